@@ -1,0 +1,1 @@
+"""Non-Gaussian Matérn fields."""

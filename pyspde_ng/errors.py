@@ -1,0 +1,13 @@
+"""The package's exceptions and warnings."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """The data were usable, but rows were dropped or values look wrong."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A Monte Carlo result has not settled, or its chains disagree."""
