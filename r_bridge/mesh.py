@@ -1,0 +1,173 @@
+"""Triangle meshes: made by fmesher, and passed to and from R."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from r_bridge import session
+from r_bridge.errors import RError
+from r_bridge.values import is_r_object
+
+
+class MeshArrays(NamedTuple):
+    """A planar mesh: n × 2 coordinates, m × 3 indices from zero, and a CRS as WKT."""
+
+    vertices: np.ndarray
+    triangles: np.ndarray
+    crs: str | None = None
+
+
+def mesh_2d(
+    points: ArrayLike,
+    *,
+    max_edge: tuple[float, float],
+    cutoff: float,
+    offset: tuple[float, float],
+    min_angle: float,
+    boundary: list[np.ndarray] | None = None,
+    max_nodes: int,
+) -> MeshArrays:
+    """A refined Delaunay mesh around `points`, by `fmesher::fm_mesh_2d_inla`.
+
+    `max_edge` and `offset` are for the inner region and for the extension around it; an outer
+    offset of zero leaves the extension out. `boundary` replaces the inner region by these rings,
+    not closed, with outer rings counter-clockwise and holes clockwise. Holes are left unmeshed.
+    Raises RError if the mesh needs more than `max_nodes` vertices.
+    """
+    locations = _coordinates(points, "points")
+    rings = [_coordinates(ring, "A boundary ring") for ring in boundary or []]
+    # fmesher does not return from some bad arguments, and cannot be interrupted.
+    if any(len(ring) < 3 for ring in rings) or (rings and sum(map(_area, rings)) <= 0):
+        raise ValueError(
+            "The boundary encloses nothing. Give rings of three or more points, "
+            "with outer rings counter-clockwise and holes clockwise."
+        )
+    if not np.isfinite([*max_edge, *offset, cutoff]).all() or min(max_edge) <= 0 or cutoff < 0:
+        raise ValueError("max_edge must be positive, cutoff at least zero, and offset finite.")
+    if not 0 <= min_angle <= 35:
+        raise ValueError(f"min_angle is {min_angle}. Refinement ends only from 0 to 35 degrees.")
+    if len(locations) == 0 and not rings:
+        raise ValueError("There is nothing to mesh. Give points or a boundary.")
+
+    session.require("fmesher")
+    origin, unit = _frame(np.vstack([locations, *rings]), max_edge[0])
+    layers = 1 if offset[1] == 0 else 2
+    margins = np.array(offset[:layers], dtype=float)
+    made = session.evaluate(
+        "build_mesh",
+        points=(locations - origin) / unit,
+        rings=[(ring - origin) / unit for ring in rings],
+        max_edge=np.array(max_edge[:layers]) / unit,
+        cutoff=max(cutoff / unit, 1e-12),
+        offset=np.where(margins > 0, margins / unit, margins),  # Negative offsets are relative.
+        min_angle=float(min_angle),
+        max_nodes=int(max_nodes),
+    )
+    vertices, triangles = made["vertices"] * unit + origin, made["triangles"] - 1
+    if len(vertices) > max_nodes:
+        raise RError(
+            f"The mesh needs more than {max_nodes:,} nodes. Raise max_edge or cutoff, "
+            "which are in the units of the coordinates, or raise max_nodes."
+        )
+    if layers == 2 and any(_area(ring) < 0 for ring in rings):
+        triangles = triangles[~_in_holes(vertices, triangles, made["constraints"] - 1, rings)]
+        used, inverse = np.unique(triangles, return_inverse=True)
+        vertices, triangles = vertices[used], inverse.reshape(-1, 3)
+    return MeshArrays(np.ascontiguousarray(vertices), np.ascontiguousarray(triangles))
+
+
+def mesh_from_r(obj: Any) -> MeshArrays:
+    """The arrays of an `fm_mesh_2d` or an `inla.mesh`."""
+    if not is_r_object(obj):
+        raise TypeError(f"Expected an R mesh held by rpy2, not a {type(obj).__name__}.")
+    mesh = session.evaluate("mesh_arrays", mesh=obj)
+    return MeshArrays(
+        np.ascontiguousarray(mesh["vertices"], dtype=float),
+        np.ascontiguousarray(mesh["triangles"], dtype=np.int64) - 1,
+        None if mesh["crs"] is None else mesh["crs"][0],
+    )
+
+
+def mesh_to_r(vertices: ArrayLike, triangles: ArrayLike, crs: str | None = None) -> Any:
+    """An `fm_mesh_2d` with these vertices and triangles, in this order.
+
+    A clockwise triangle is turned counter-clockwise, as fmesher needs.
+    """
+    vertices, triangles = checked_mesh(vertices, triangles)
+    session.require("fmesher")
+    return session.call("assemble_mesh", vertices=vertices, triangles=triangles + 1, crs=crs)
+
+
+def checked_mesh(vertices: ArrayLike, triangles: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The arrays of a mesh that fmesher can take, with every triangle counter-clockwise."""
+    xy, corners = _coordinates(vertices, "vertices"), np.asarray(triangles)
+    if corners.ndim != 2 or corners.shape[1] != 3 or corners.dtype.kind not in "iu":
+        raise ValueError("triangles must be an m × 3 array of integers.")
+    if len(corners) == 0 or not np.array_equal(np.unique(corners), np.arange(len(xy))):
+        raise ValueError(
+            f"triangles must use each of the {len(xy)} vertices and no other, counting from zero."
+        )
+    areas = _area(xy[corners])
+    if (areas == 0).any():
+        raise ValueError(f"Triangle {np.argmax(areas == 0)} has no area. Remove it from the mesh.")
+    return xy, np.where(areas[:, None] > 0, corners, corners[:, ::-1]).astype(np.int64)
+
+
+def _coordinates(values: ArrayLike, name: str) -> np.ndarray:
+    array = np.asarray(values, dtype=float)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"{name} must have two columns, but has the shape {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite. Drop the rows with missing coordinates.")
+    return array
+
+
+def _area(rings: np.ndarray) -> Any:
+    """The signed area of a ring, or of each in a stack. Counter-clockwise is positive."""
+    x, y = np.moveaxis(rings - rings[..., :1, :], -1, 0)
+    return (x[..., :-1] * y[..., 1:] - x[..., 1:] * y[..., :-1]).sum(axis=-1) / 2
+
+
+def _frame(points: np.ndarray, edge: float) -> tuple[np.ndarray, float]:
+    """An origin and a unit in which fmesher's absolute tolerances suit these points.
+
+    Coordinates of moderate size are left alone, so that they give the mesh that R users get.
+    """
+    extent = max(np.ptp(points, axis=0).max(), edge)
+    if extent >= 0.1 and np.abs(points).max() <= 1000:
+        return np.zeros(2), 1.0
+    unit = 2.0 ** np.round(np.log2(extent / 16))
+    return unit * np.round(points.mean(axis=0) / unit), unit
+
+
+def _in_holes(
+    vertices: np.ndarray, triangles: np.ndarray, constraints: np.ndarray, rings: list[np.ndarray]
+) -> np.ndarray:
+    """Which triangles lie in holes, which fmesher fills when it adds the extension.
+
+    The cutoff moves rings a little, so each region that the mesh's own constraint edges enclose
+    is judged as a whole, by where most of its area lies.
+    """
+    import shapely
+    from scipy import sparse
+
+    def keys(edges: np.ndarray) -> np.ndarray:
+        return edges.min(axis=1) * len(vertices) + edges.max(axis=1)
+
+    edges = keys(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2))
+    free = np.flatnonzero(~np.isin(edges, keys(constraints)))
+    columns = np.unique(edges[free], return_inverse=True)[1]
+    incidence = sparse.csr_array(
+        (np.ones(len(free)), (free // 3, columns)), shape=(len(triangles), len(edges))
+    )
+    region = sparse.csgraph.connected_components(incidence @ incidence.T, directed=False)[1]
+
+    x, y = vertices[triangles].mean(axis=1).T
+    winding, enclosed = np.zeros(len(triangles)), np.zeros(len(triangles), dtype=bool)
+    for ring in rings:
+        inside = shapely.contains_xy(shapely.Polygon(ring), x, y)
+        winding += np.sign(_area(ring)) * inside
+        enclosed |= inside
+    votes = np.where(enclosed & (winding <= 0), 1, -1) * _area(vertices[triangles])
+    return (np.bincount(region, votes) > 0)[region]
