@@ -1,0 +1,57 @@
+"""Reading .rds and .rda files."""
+
+import os
+import struct
+from typing import Any
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.rds.unpack import byte_limit, unpack
+
+
+def read(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
+    """The object in a file of saveRDS(), or a dict of the objects in a file of save().
+
+    | R | Python |
+    |---|---|
+    | named list, other list | dict (`RList` if it has a class), list |
+    | vector of length one | float, int, bool or str; NA is NaN for numbers, else None |
+    | other vector, `I(x)`, matrix | ndarray; integers and logicals with NA are floats |
+    | named vector | Series |
+    | factor; Date, POSIXct | Categorical; DatetimeIndex |
+    | data frame, sf points | DataFrame; see `with_points` |
+    | sparse Matrix | csc_array |
+    | NULL, function, formula, environment | None |
+
+    A compressed file may expand to `max_bytes`: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
+    """
+    limit = byte_limit(max_bytes)
+    return decode(unpack(path, limit), limit, path)
+
+
+def decode(data: bytes, limit: int, path: object, *, matrix_frames: bool = False) -> Any:
+    """`read` for decompressed bytes. `matrix_frames` makes tables of matrices with column names."""
+    from pyspde_ng.rds.convert import Converter
+    from pyspde_ng.rds.parser import parse
+
+    try:
+        tree = parse(data, limit, path)
+        return Converter(tree.extra.encoding, matrix_frames).convert(tree.object)
+    except InputError:
+        raise
+    except NotImplementedError as error:
+        raise InputError(
+            f"{path} uses a part of R's format that cannot be read here ({error}). "
+            "In R, save just the tables, lists or meshes with saveRDS(x, file, version = 3)."
+        ) from error
+    except (
+        ArithmeticError,
+        AssertionError,
+        AttributeError,
+        EOFError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+        struct.error,
+    ) as error:
+        raise InputError(f"{path} is truncated or damaged. Copy or save it again.") from error
