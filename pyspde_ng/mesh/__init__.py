@@ -1,0 +1,7 @@
+"""Triangular meshes: making them, their finite elements, and exchanging them with R."""
+
+from pyspde_ng.mesh.build import mesh_2d
+from pyspde_ng.mesh.mesh import Mesh
+from pyspde_ng.mesh.rlist import as_mesh, mesh_to_r_list, read_mesh
+
+__all__ = ["Mesh", "as_mesh", "mesh_2d", "mesh_to_r_list", "read_mesh"]

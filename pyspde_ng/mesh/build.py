@@ -1,0 +1,197 @@
+"""Making a mesh for a set of points."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.mesh.mesh import Mesh
+from pyspde_ng.mesh.points import as_points, describe_extent
+
+MAX_NODES = 500_000
+
+
+def mesh_2d(
+    points: Any,
+    max_edge: float | Sequence[float] | None = None,
+    cutoff: float | None = None,
+    offset: float | Sequence[float] | None = None,
+    min_angle: float = 21,
+    boundary: Any = None,
+    holes: Any = None,
+    hull: str | float = "convex",
+    engine: str = "auto",
+    max_nodes: int = MAX_NODES,
+    crs: str | None = None,
+) -> Mesh:
+    """A mesh with fine triangles around `points` and a coarse ring beyond them.
+
+    Lengths are in the unit of the coordinates, and those left out are chosen from the data.
+    Rescaling or shifting the input does the same to the mesh, and changes nothing else.
+
+    Parameters
+    ----------
+    points
+        N × 2 coordinates, a table of two columns, or a table of sf or GeoPandas points.
+    max_edge
+        The longest edge, as (inner, outer). One number bounds every edge, and adds no ring.
+    cutoff
+        Points closer than this share a node. 0 puts a node at every point.
+    offset
+        The margins, as (inner, outer). One number is the inner margin or, with a `boundary`,
+        the ring's width. A negative number is a share of the data's diameter.
+    min_angle
+        The smallest angle in degrees, up to 33. A boundary's own corners may be sharper.
+    boundary
+        The inner region, in place of the hull: a ring of N × 2 corners, a shapely or GeoPandas
+        polygon, or a list of these. The mesh ends there, unless `offset` or a pair of
+        `max_edge` asks for a ring.
+    holes
+        Regions that get no triangles, in the same forms. A boundary's own holes count too.
+    hull
+        "convex", "nonconvex", or the radius of the narrowest bay that a non-convex hull follows.
+    engine
+        "fmesher", "builtin", or "auto" for fmesher where it is installed.
+    max_nodes
+        A larger mesh is refused, where possible from an estimate and before any meshing.
+    crs
+        The coordinate system to record. By default, that of `points`.
+    """
+    import shapely
+
+    from pyspde_ng.mesh import domain as domains
+    from pyspde_ng.mesh.polygons import as_polygons, filled
+    from pyspde_ng.mesh.sizes import choose_sizes
+    from pyspde_ng.mesh.units import GRID, UnitSquare
+
+    _check_options(min_angle, hull, engine, max_nodes, boundary)
+    xy, own_crs = as_points(points)
+    xy = _finite(xy)
+    border = shapely.Polygon() if boundary is None else as_polygons(boundary, "boundary")
+    no_holes = holes is None or (isinstance(holes, list | tuple) and not holes)
+    gaps = shapely.Polygon() if no_holes else as_polygons(holes, "hole")
+    corners = shapely.get_coordinates(border)
+    if boundary is None:
+        _check_spread(xy)
+    elif not shapely.intersects_xy(border, xy).any():
+        raise InputError(
+            f"No point is inside the boundary. The points span {describe_extent(xy)}; the "
+            f"boundary spans {describe_extent(corners)}. Give both in one coordinate system."
+        )
+
+    units = UnitSquare(np.vstack([xy, corners]))
+    sites = np.unique(units.points(xy).view(complex)).view(float).reshape(-1, 2)
+    border, gaps = (shapely.make_valid(shapely.transform(s, units.points)) for s in (border, gaps))
+    outline = domains.convex_hull(sites) if boundary is None else border
+    sizes = choose_sizes(
+        units,
+        outline,
+        len(sites),
+        bounded=boundary is not None,
+        max_edge=max_edge,
+        cutoff=cutoff,
+        offset=offset,
+    )
+    detail = sizes.cutoff / 4
+    gaps = domains.simplified(gaps, detail, sites, is_hole=True)
+    if boundary is None:
+        bays = hull if isinstance(hull, str) else units.length(hull)
+        region = domains.hull_region(sites, outline, bays, sizes.offset[0])
+    else:
+        border = domains.simplified(border, detail, sites, is_hole=False)
+        region = filled(border)
+        gaps = gaps.union(region.difference(border))
+    domain = domains.make_domain(region, gaps, sites, sizes)
+
+    limit = f"the limit of {max_nodes:,.0f}"
+    remedy = "Give a larger max_edge or cutoff, in the unit of the coordinates, or raise max_nodes."
+    if (estimate := domain.estimate_nodes(sizes)) > max_nodes:
+        fine, coarse = (edge * units.scale for edge in sizes.max_edge)
+        count = f"{float(f'{estimate:.2g}'):,.0f}" if estimate < 1e13 else f"{estimate:.1g}"
+        raise InputError(
+            f"The mesh would have about {count} nodes, over {limit}: max_edge is ({fine:.4g}, "
+            f"{coarse:.4g}) and the points span {describe_extent(xy)}. {remedy}"
+        )
+    domain, seeds = domains.seed_nodes(domain, sites, sizes.cutoff)
+    if len(seeds) > max_nodes:
+        raise InputError(f"The points alone need {len(seeds):,} nodes, over {limit}. {remedy}")
+
+    engine, triangulate = _engine(engine)
+    # Undoing the rounding moves a vertex by up to one step of the grid.
+    tight = sizes.shortened(2 * GRID)
+    vertices, triangles = triangulate(domain, seeds, tight, float(min_angle), int(max_nodes))
+    used, triangles = np.unique(triangles, return_inverse=True)
+    vertices = units.restore(vertices[used], np.vstack([xy, corners]))
+    mesh = Mesh(vertices, triangles.reshape(-1, 3), engine, crs or own_crs)
+    if boundary is not None or not no_holes:
+        _warn_of_outsiders(mesh, xy)
+    return mesh
+
+
+def _check_options(min_angle: Any, hull: Any, engine: Any, max_nodes: Any, boundary: Any) -> None:
+    if not (isinstance(min_angle, Real) and 0 <= float(min_angle) <= 33):
+        raise InputError(f"min_angle={min_angle!r} cannot be met. Give 0 to 33 degrees.")
+    if not (
+        0 < float(hull) < np.inf if isinstance(hull, Real) else hull in ("convex", "nonconvex")
+    ):
+        raise InputError(f'hull={hull!r} is unknown. Give "convex", "nonconvex" or a radius.')
+    if boundary is not None and hull != "convex":
+        raise InputError(
+            "boundary= takes the place of the hull. Give boundary= or hull=, not both."
+        )
+    if engine not in ("auto", "fmesher", "builtin"):
+        raise InputError(f'engine={engine!r} is unknown. Give "auto", "fmesher" or "builtin".')
+    if not (isinstance(max_nodes, Real) and 3 <= float(max_nodes) <= 1e9):
+        raise InputError(f"max_nodes={max_nodes!r} is out of range. Give 3 to a billion.")
+
+
+def _finite(xy: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(xy).all(axis=1)
+    if not finite.any():
+        raise InputError("There is no point with both coordinates. A mesh needs at least three.")
+    if not finite.all():
+        message = f"The mesh leaves out {(~finite).sum():,} points with a missing coordinate."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return xy[finite]
+
+
+def _check_spread(xy: np.ndarray) -> None:
+    others = xy[(xy != xy[0]).any(axis=1)]
+    if len(others) == 0 or (others == others[0]).all():
+        raise InputError(
+            f"Too few sites: a mesh needs three distinct ones, and there are {1 + bool(len(others))}. "
+            "Check the coordinate columns, or give boundary=."
+        )
+    length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    if width < 1e-5 * length:
+        raise InputError(
+            "The sites are collinear: they lie on one line, and span no area to mesh. "
+            "Check that the two coordinates are different columns, or give boundary=."
+        )
+
+
+def _engine(name: str) -> tuple[str, Callable[..., tuple[np.ndarray, np.ndarray]]]:
+    if name == "auto":
+        import r_bridge
+
+        name = "fmesher" if r_bridge.available("fmesher") else "builtin"
+    if name == "fmesher":
+        from pyspde_ng.mesh import fmesher
+
+        return name, fmesher.triangulate
+    from pyspde_ng.mesh import builtin
+
+    return name, builtin.triangulate
+
+
+def _warn_of_outsiders(mesh: Mesh, xy: np.ndarray) -> None:
+    if count := int((mesh.locate(xy)[0] < 0).sum()):
+        warnings.warn(
+            f"{count:,} of {len(xy):,} points are beyond the boundary or in a hole, so outside "
+            "the mesh. Drop them before fitting, or extend the mesh with offset=.",
+            DataWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,103 @@
+"""What to mesh: the regions and the nodes that both engines start from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.mesh.polygons import filled, polygons_of
+from pyspde_ng.mesh.sizes import MIN_CUTOFF, NODE_DENSITY, Sizes
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The finely meshed region, the whole that is meshed, and the holes in both."""
+
+    inner: shapely.Geometry
+    whole: shapely.Geometry
+    holes: shapely.Geometry
+
+    def estimate_nodes(self, sizes: Sizes) -> float:
+        fine, coarse = (max(edge, 1e-100) for edge in sizes.max_edge)
+        squares = self.inner.area / fine**2 + (self.whole.area - self.inner.area) / coarse**2
+        return NODE_DENSITY * squares + self.inner.length / fine
+
+
+def thin(xy: np.ndarray, distance: float) -> np.ndarray:
+    """Points at least `distance` apart, with one of them that near to each point left out."""
+    tree = KDTree(xy)
+    keep = np.ones(len(xy), bool)
+    for i in np.flatnonzero(tree.query(xy, k=2)[0][:, 1] <= distance):
+        if keep[i]:
+            keep[tree.query_ball_point(xy[i], distance)] = False
+            keep[i] = True
+    return xy[keep]
+
+
+def convex_hull(xy: np.ndarray) -> shapely.Geometry:
+    """The points' convex hull. A line through them is much cheaper to make than a multipoint."""
+    return shapely.linestrings(xy).convex_hull
+
+
+def hull_region(sites: np.ndarray, convex: shapely.Polygon, hull: Any, margin: float) -> Any:
+    """The sites' convex or non-convex hull, widened by `margin`. A number is a bay's radius."""
+    if hull == "convex":
+        if margin < MIN_CUTOFF:
+            return convex
+        return convex.buffer(margin, quad_segs=4).simplify(margin / 4)
+    radius = hull if hull != "nonconvex" else max(0.05, 1.5 * np.sqrt(convex.area / len(sites)))
+    # A morphological closing: what a disc of that radius cannot reach from outside.
+    margin = max(margin, radius / 5)
+    discs = shapely.buffer(shapely.points(thin(sites, margin / 2)), margin + radius, quad_segs=8)
+    return filled(shapely.union_all(discs).buffer(-radius, quad_segs=8)).simplify(margin / 4)
+
+
+def make_domain(
+    region: shapely.Geometry, holes: shapely.Geometry, sites: np.ndarray, sizes: Sizes
+) -> Domain:
+    """The domain around `region` and the sites."""
+    inner = shapely.MultiPolygon(polygons_of(region.difference(holes)))
+    if inner.is_empty:
+        raise InputError("The holes cover the whole region. Check their coordinates.")
+    width = sizes.offset[1]
+    if width < MIN_CUTOFF:
+        return Domain(inner, inner, holes)
+    core = convex_hull(np.vstack([shapely.get_coordinates(region), sites]))
+    whole = core.buffer(width, quad_segs=4).simplify(width / 20)
+    return Domain(inner, whole.difference(holes), holes)
+
+
+def simplified(shape: Any, tolerance: float, sites: np.ndarray, *, is_hole: bool) -> Any:
+    """`shape` without detail under `tolerance`, or with enough of it that no site is lost."""
+
+    def meshed(candidate: shapely.Geometry) -> np.ndarray:
+        shapely.prepare(candidate)
+        if is_hole:
+            return ~shapely.contains_xy(candidate, sites)
+        return shapely.intersects_xy(candidate, sites)
+
+    wanted = meshed(shape)
+    while tolerance > MIN_CUTOFF / 4:
+        candidate = shape.simplify(tolerance)
+        if meshed(candidate)[wanted].all():
+            return candidate
+        tolerance /= 2
+    return shape
+
+
+def seed_nodes(domain: Domain, sites: np.ndarray, cutoff: float) -> tuple[Domain, np.ndarray]:
+    """The sites that become free nodes, and the domain with any that lie on its outline."""
+    shapely.prepare(domain.whole)
+    outline = domain.inner.boundary
+    shapely.prepare(outline)
+    seeds = thin(sites, cutoff)
+    near = shapely.dwithin(outline, shapely.points(seeds), cutoff / 2)
+    if cutoff <= MIN_CUTOFF and near.any():
+        inner = shapely.snap(domain.inner, shapely.multipoints(seeds[near]), cutoff / 2)
+        domain = Domain(
+            inner, inner if domain.whole is domain.inner else domain.whole, domain.holes
+        )
+    return domain, seeds[~near & shapely.contains_xy(domain.whole, seeds)]

@@ -1,0 +1,192 @@
+"""The mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import elements
+from pyspde_ng.mesh.points import as_points, describe_extent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pyspde_ng.mesh.locator import Locator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """An immutable triangulation of a planar region. `mesh_2d` and `read_mesh` make one.
+
+    `vertices` is n × 2. `triangles` is T × 3, counts from zero, and is turned counter-clockwise.
+    `engine` says what made the mesh, and `crs` is its coordinate system as text, if known.
+    Two meshes are equal if their vertices and triangles are.
+    """
+
+    vertices: np.ndarray
+    triangles: np.ndarray
+    engine: str = "builtin"
+    crs: str | None = None
+
+    def __post_init__(self) -> None:
+        vertices = as_points(self.vertices, "mesh's vertices")[0].copy()
+        if not np.isfinite(vertices).all():
+            raise InputError("Some of the mesh's vertices are NaN or infinite. Make it again.")
+        triangles = _checked_triangles(vertices, self.triangles)
+        for name, array in (("vertices", vertices), ("triangles", triangles)):
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Mesh, (self.vertices, self.triangles, self.engine, self.crs)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Mesh)
+            and np.array_equal(self.vertices, other.vertices)
+            and np.array_equal(self.triangles, other.triangles)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.triangles.tobytes())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh of {self.n:,} nodes and {len(self.triangles):,} triangles, "
+            f"engine {self.engine}, {describe_extent(self.vertices)}>"
+        )
+
+    @property
+    def n(self) -> int:
+        """The number of nodes."""
+        return len(self.vertices)
+
+    @cached_property
+    def _fem(self) -> tuple[np.ndarray, sparse.csc_array]:
+        return elements.mass_and_stiffness(self.vertices, self.triangles)
+
+    @cached_property
+    def _locator(self) -> "Locator":
+        from pyspde_ng.mesh.locator import Locator
+
+        return Locator(self.vertices, self.triangles)
+
+    def fem(self) -> tuple[np.ndarray, sparse.csc_array]:
+        """The lumped mass h and the stiffness matrix G: fmesher's diag(c0) and g1."""
+        h, stiffness = self._fem
+        return h.copy(), stiffness.copy()
+
+    def locate(self, points: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's triangle and its N × 3 barycentric weights; -1 and zeros if it has none.
+
+        A point within a millionth of the mesh's extent of the boundary counts as inside.
+        """
+        return self._locator(as_points(points)[0])
+
+    def basis(self, points: Any, outside: Literal["raise", "zero"] = "raise") -> sparse.csr_array:
+        """The N × n matrix A of the basis functions at `points`.
+
+        A point that is outside the mesh, or NaN, is an error, or an empty row if `outside="zero"`.
+        """
+        if outside not in ("raise", "zero"):
+            raise InputError(f'outside={outside!r} is unknown. Give "raise" or "zero".')
+        xy = as_points(points)[0]
+        found, weights = self._locator(xy)
+        if outside == "raise" and (found < 0).any():
+            raise InputError(self._outside_message(xy, int((found < 0).sum())))
+        columns = self.triangles.astype(np.int32)[found].ravel()
+        starts = np.arange(0, 3 * len(xy) + 1, 3, dtype=np.int32)
+        matrix = sparse.csr_array((weights.ravel(), columns, starts), shape=(len(xy), self.n))
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+        return matrix
+
+    def _outside_message(self, xy: np.ndarray, count: int) -> str:
+        missing = int(np.isnan(xy).any(axis=1).sum())
+        note = f" ({missing:,} of them have a missing coordinate)" if missing else ""
+        return (
+            f"{count:,} of {len(xy):,} points are outside the mesh{note}. The points span "
+            f"{describe_extent(xy)}; the mesh spans {describe_extent(self.vertices)}. Check the "
+            "units and the order of the coordinates, drop these points, or widen the mesh."
+        )
+
+    def edge_length_at(self, points: Any) -> np.ndarray:
+        """The longest edge of the triangle that holds each point; NaN outside the mesh."""
+        found, _ = self.locate(points)
+        edges = elements.edge_vectors(self.vertices, self.triangles[found])
+        return np.where(found < 0, np.nan, np.linalg.norm(edges, axis=2).max(axis=1))
+
+    def boundary_edges(self) -> np.ndarray:
+        """B × 2 node indices of the boundary's edges, holes included, with the mesh on the left."""
+        return elements.edge_ends(self.triangles)[elements.twin_edges(self.triangles) < 0]
+
+    def boundary_distance(self, points: Any) -> np.ndarray:
+        """Each point's distance to the boundary, that of holes included; NaN outside the mesh."""
+        import shapely
+
+        xy = as_points(points)[0]
+        inside = np.flatnonzero(self._locator(xy)[0] >= 0)
+        tree = shapely.STRtree(shapely.linestrings(self.vertices[self.boundary_edges()]))
+        distances = np.full(len(xy), np.nan)
+        (rows, _), nearest = tree.query_nearest(
+            shapely.points(xy[inside]), return_distance=True, all_matches=False
+        )
+        distances[inside[rows]] = nearest
+        return distances
+
+    def plot(self, ax: "Axes | None" = None, *, points: Any = None) -> "Axes":
+        """Draw the mesh, and `points` on it, on `ax` or in a new figure. Returns the axes."""
+        from matplotlib.collections import LineCollection
+
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            _, ax = plt.subplots(layout="constrained")
+        x, y = self.vertices.T
+        width = float(np.clip(25 / np.sqrt(self.n), 0.1, 0.6))
+        ax.triplot(x, y, self.triangles, color="0.45", linewidth=width)
+        outline = list(self.vertices[self.boundary_edges()])
+        ax.add_collection(LineCollection(outline, colors="black", linewidths=1))
+        if points is not None:
+            x, y = as_points(points)[0].T
+            size = float(np.clip(4000 / max(len(x), 1), 1, 12))
+            ax.scatter(x, y, s=size, color="tab:red", linewidths=0, zorder=3)
+        ax.set_aspect("equal")
+        ax.set_title(f"{self.n:,} nodes ({self.engine})")
+        return ax
+
+    def to_r(self) -> Any:
+        """The mesh as an fmesher object in the live R session."""
+        import r_bridge
+
+        return r_bridge.mesh_to_r(self.vertices, self.triangles, self.crs)
+
+
+def _checked_triangles(vertices: np.ndarray, given: Any) -> np.ndarray:
+    n = len(vertices)
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 2 or values.shape[1] != 3 or not values.size or (values % 1 != 0).any():
+        raise InputError("The mesh's triangles are malformed. Give T × 3 whole numbers.")
+    if values.min() < 0 or values.max() >= n:
+        raise InputError(
+            f"The triangles name vertices {values.min():.0f} to {values.max():.0f}. "
+            f"With {n} vertices they must lie in 0 to {n - 1}: count from zero."
+        )
+    triangles = values.astype(np.int64, order="C")
+    if unused := int((np.bincount(triangles.ravel(), minlength=n) == 0).sum()):
+        raise InputError(f"{unused} of the mesh's vertices are in no triangle. Remove them.")
+    edges = elements.edge_vectors(vertices, triangles)
+    areas = elements.signed_areas(edges)
+    if flat := int((np.abs(areas) <= 1e-14 * np.einsum("tik,tik->t", edges, edges)).sum()):
+        raise InputError(f"{flat} of the mesh's triangles have no area. Mesh with a cutoff.")
+    triangles[areas < 0] = triangles[areas < 0, ::-1]
+    start, end = elements.edge_ends(triangles).T
+    if (np.diff(np.sort(start * n + end)) == 0).any():
+        raise InputError("Some of the mesh's triangles overlap or repeat. Make the mesh again.")
+    return triangles

@@ -1,0 +1,42 @@
+"""Coordinates, from the forms in which users hold them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.tables import as_frame, is_table
+
+
+def as_points(points: Any, what: str = "points") -> tuple[np.ndarray, str | None]:
+    """An N × 2 array, in which NaN may occur, and the coordinate system if the input has one."""
+    crs = None
+    if is_table(points):
+        points = as_frame(points)
+        coords = list(points.attrs.get("coords") or ())
+        if coords and set(coords) <= set(points.columns):
+            points, crs = points[coords], points.attrs.get("crs")
+    try:
+        if isinstance(points, pd.DataFrame) and points.shape[1] == 2:
+            points = points.to_numpy(float, na_value=np.nan)
+        xy = points if isinstance(points, pd.DataFrame) else np.asarray(points, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {what} are not numbers ({error}). Give N × 2 numbers.") from error
+    if xy.shape == (2,):
+        xy = xy[None]
+    if xy.ndim != 2 or xy.shape[1] != 2:
+        raise InputError(
+            f"The {what} have shape {xy.shape}, not N × 2. "
+            'Give the two coordinates alone, as in data[["lon", "lat"]].'
+        )
+    return np.ascontiguousarray(xy), crs
+
+
+def describe_extent(xy: np.ndarray) -> str:
+    """The bounding box of the finite points, for a message."""
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    if len(xy) == 0:
+        return "nothing"
+    low, high = xy.min(axis=0), xy.max(axis=0)
+    return f"x from {low[0]:.7g} to {high[0]:.7g} and y from {low[1]:.7g} to {high[1]:.7g}"

@@ -1,0 +1,73 @@
+"""Polygons, from the forms in which users hold boundaries and holes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.geometry.polygon import orient
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.mesh.points import as_points
+
+
+def as_polygons(obj: Any, what: str) -> shapely.Geometry:
+    """One shape from a ring of N × 2 coordinates, a shapely or GeoPandas shape, or a list."""
+    shape = shapely.union_all([_valid(part, what) for part in _parts(obj, what)])
+    if shape.area == 0:
+        raise InputError(f"The {what} encloses no area. Give a polygon's corners in order.")
+    return shape
+
+
+def _parts(obj: Any, what: str) -> list[shapely.Geometry]:
+    if isinstance(obj, shapely.LineString):
+        obj = shapely.get_coordinates(obj)
+    if isinstance(obj, shapely.Geometry):
+        return [obj]
+    if isinstance(obj, pd.DataFrame) and "geometry" in obj:
+        obj = obj["geometry"]
+    if isinstance(obj, pd.Series):
+        obj = list(obj)
+    if isinstance(obj, list | tuple) and not (obj and _is_pair(obj[0])):
+        return [part for item in obj for part in _parts(item, what)]
+    ring = as_points(obj, f"corners of the {what}")[0]
+    if len(ring) < 3 or not np.isfinite(ring).all():
+        raise InputError(f"A ring of the {what} needs at least three corners, none of them NaN.")
+    return [shapely.Polygon(ring)]
+
+
+def _is_pair(item: Any) -> bool:
+    return isinstance(item, list | tuple | np.ndarray) and len(item) > 0 and np.isscalar(item[0])
+
+
+def _valid(shape: shapely.Geometry, what: str) -> shapely.Geometry:
+    """Mends the small loops of digitised borders, but not corners that are out of order."""
+    if shape.is_valid:
+        return shape
+    mended = shapely.MultiPolygon(polygons_of(shapely.make_valid(shape)))
+    if abs(mended.area - shape.area) > 0.01 * mended.area:
+        raise InputError(
+            f"The {what} crosses itself ({shapely.is_valid_reason(shape)}). "
+            "Give its corners in order along the outline."
+        )
+    return mended
+
+
+def polygons_of(shape: shapely.Geometry) -> list[shapely.Polygon]:
+    """The polygons in a shape, without any lines or points."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
+
+
+def filled(shape: shapely.Geometry) -> shapely.Geometry:
+    """A shape without its holes."""
+    return shapely.union_all([shapely.Polygon(polygon.exterior) for polygon in polygons_of(shape)])
+
+
+def rings_of(shape: shapely.Geometry) -> list[np.ndarray]:
+    """Rings that are not closed: shells counter-clockwise, holes clockwise."""
+    return [
+        shapely.get_coordinates(ring)[:-1]
+        for polygon in polygons_of(shape)
+        for ring in shapely.get_rings(orient(polygon))
+    ]
