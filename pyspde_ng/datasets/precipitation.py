@@ -15,9 +15,11 @@ _NORMAL_PERIOD = range(1961, 1991)
 
 
 def us_precip_1948() -> pd.DataFrame:
-    """April 1948 at the 5,906 observed stations: lon, lat (degrees) and precip (mm).
+    """April 1948 at 5,906 stations: lon, lat (degrees) and precip (mm). Ships with the package.
 
-    NCAR's data, as `USprecip` in the R package spam has them. They ship with this package.
+    These are the rows of `USprecip` in the R package spam that its manual calls observed.
+    NCAR's own files flag the same rows as infilled, that is, estimated from other stations;
+    `us_precip(1948, 4)` gives the 6,012 stations that NCAR flags as observed.
     """
     return pd.read_csv(Path(__file__).with_name("us_precip_1948.csv"), dtype=float)
 

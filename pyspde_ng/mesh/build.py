@@ -161,8 +161,9 @@ def _finite(xy: np.ndarray) -> np.ndarray:
 def _check_spread(xy: np.ndarray) -> None:
     others = xy[(xy != xy[0]).any(axis=1)]
     if len(others) == 0 or (others == others[0]).all():
+        count = 2 if len(others) else 1
         raise InputError(
-            f"Too few sites: a mesh needs three distinct ones, and there are {1 + bool(len(others))}. "
+            f"Too few sites: a mesh needs three distinct ones, and there are {count}. "
             "Check the coordinate columns, or give boundary=."
         )
     length, width = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)

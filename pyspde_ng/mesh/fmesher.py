@@ -11,23 +11,29 @@ from pyspde_ng.mesh.polygons import rings_of
 from pyspde_ng.mesh.sizes import Sizes
 from pyspde_ng.mesh.units import GRID
 
+# fmesher's tolerances are absolute: in the unit square it leaves small triangles unrefined.
+_SCALE = 256.0
+
 
 def triangulate(
     domain: Domain, seeds: np.ndarray, sizes: Sizes, min_angle: float, max_nodes: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Vertices and triangles, as `builtin.triangulate` gives them."""
+    fine, coarse = sizes.max_edge
+    ring = 0.0 if domain.whole is domain.inner else sizes.offset[1]
     try:
         mesh = r_bridge.mesh_2d(
-            seeds,
-            max_edge=sizes.max_edge,
-            cutoff=GRID / 4,
-            offset=(sizes.offset[0], 0.0 if domain.whole is domain.inner else sizes.offset[1]),
+            _SCALE * seeds,
+            max_edge=(_SCALE * fine, _SCALE * coarse),
+            cutoff=_SCALE * GRID / 4,
+            offset=(_SCALE * sizes.offset[0], _SCALE * ring),
             min_angle=min_angle,
-            boundary=rings_of(domain.inner),
+            boundary=[_SCALE * corners for corners in rings_of(domain.inner)],
             max_nodes=max_nodes,
         )
     except r_bridge.RError as error:
         raise InputError(str(error)) from error
+    vertices = mesh.vertices / _SCALE
     # fmesher's outer ring covers a hole that reaches out of the inner region.
-    in_hole = shapely.contains_xy(domain.holes, elements.centroids(mesh.vertices, mesh.triangles))
-    return mesh.vertices, mesh.triangles[~in_hole]
+    in_hole = shapely.contains_xy(domain.holes, elements.centroids(vertices, mesh.triangles))
+    return vertices, mesh.triangles[~in_hole]

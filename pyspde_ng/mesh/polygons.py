@@ -25,7 +25,7 @@ def _parts(obj: Any, what: str) -> list[shapely.Geometry]:
     if isinstance(obj, shapely.Geometry):
         return [obj]
     if isinstance(obj, pd.DataFrame) and "geometry" in obj:
-        obj = obj["geometry"]
+        return [part for item in obj["geometry"] for part in _feature(item, what)]
     if isinstance(obj, pd.Series):
         obj = list(obj)
     if isinstance(obj, list | tuple) and not (obj and _is_pair(obj[0])):
@@ -34,6 +34,15 @@ def _parts(obj: Any, what: str) -> list[shapely.Geometry]:
     if len(ring) < 3 or not np.isfinite(ring).all():
         raise InputError(f"A ring of the {what} needs at least three corners, none of them NaN.")
     return [shapely.Polygon(ring)]
+
+
+def _feature(item: Any, what: str) -> list[shapely.Geometry]:
+    """One row's geometry. sf keeps a polygon as a list of its shell and then its holes."""
+    if not isinstance(item, list):
+        return _parts(item, what)
+    if item and isinstance(item[0], np.ndarray):
+        return [shapely.Polygon(item[0][:, :2], [ring[:, :2] for ring in item[1:]])]
+    return [part for polygon in item for part in _feature(polygon, what)]
 
 
 def _is_pair(item: Any) -> bool:

@@ -78,6 +78,7 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
     adjacency = sparse.coo_array((np.ones(len(start), bool), (start, end))).tocsc()
     one_triangle = np.empty(mesh.n, int)
     one_triangle[triangles] = np.arange(len(triangles))[:, None]
+    # vt is in its compact form, one triangle a node. fmesher expands it when it needs to.
     graph = {
         "tv": triangles + 1,
         "vt": one_triangle[:, None] + 1,
@@ -103,6 +104,6 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
 
 
 def _segments(edges: np.ndarray, is_boundary: bool) -> rds.RList:
-    groups = np.zeros(len(edges), int)
-    fields = {"loc": None, "idx": edges + 1, "grp": groups, "is.bnd": is_boundary, "crs": None}
+    groups, flags = np.zeros(len(edges), int), np.full(len(edges), is_boundary)
+    fields = {"loc": None, "idx": edges + 1, "grp": groups, "is.bnd": flags, "crs": None}
     return rds.RList(fields, ("fm_segm", "inla.mesh.segment"))

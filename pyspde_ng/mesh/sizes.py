@@ -39,7 +39,7 @@ def choose_sizes(
     cutoff: Any,
     offset: Any,
 ) -> Sizes:
-    """`outline` is the user's boundary if `bounded`, else the hull of the `sites` distinct sites."""
+    """`outline` is the user's boundary if `bounded`, else the hull of that many `sites`."""
     left, bottom, right, top = outline.bounds
     diameter = math.hypot(right - left, top - bottom)
     edges = _numbers("max_edge", max_edge, 2)

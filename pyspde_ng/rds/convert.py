@@ -25,6 +25,8 @@ class Converter:
     def __init__(self, encoding: str | None, matrix_frames: bool) -> None:
         self._encoding = encoding or "utf-8"
         self._matrix_frames = matrix_frames
+        # The matrices inside a mesh, a model or a geometry are its parts, not tables.
+        self._parts: Converter = Converter(encoding, False) if matrix_frames else self
 
     def convert(self, obj: RObject | None) -> Any:
         if obj is None:
@@ -46,7 +48,8 @@ class Converter:
             return None
         if "data.frame" in classes:
             return self._frame(obj, attributes)
-        items = [self.convert(item) for item in obj.value]
+        converter = self._parts if classes else self
+        items = [converter.convert(item) for item in obj.value]
         if "names" not in attributes:
             return items
         named = dict(zip(unique_names(self._strings(attributes["names"])), items, strict=True))
@@ -174,7 +177,7 @@ class Converter:
         if "POSIXlt" in classes:
             return [(name, _broken_down_times(self.convert(obj)))]
         if obj.info.type not in _ATOMIC:
-            return [(name, np.fromiter(map(self.convert, obj.value), dtype=object))]
+            return [(name, np.fromiter(map(self._parts.convert, obj.value), dtype=object))]
         values = self._vector(obj, attributes, classes)
         shape = attributes["dim"].value if "dim" in attributes else ()
         if len(shape) != 2 or shape[1] == 1:
@@ -203,7 +206,9 @@ class Converter:
         return xy, crs_text(self.convert(attributes.get("crs")))
 
     def _s4(self, attributes: Attributes, classes: list[str]) -> Any:
-        slots = {key: self.convert(item) for key, item in attributes.items() if key != "class"}
+        slots = {
+            key: self._parts.convert(item) for key, item in attributes.items() if key != "class"
+        }
         if classes and sparse.MATRIX_CLASS.fullmatch(classes[0]):
             return sparse.from_slots(classes[0], slots)
         if classes == ["SpatialPointsDataFrame"]:

@@ -17,26 +17,19 @@ from rdata.parser import (
 from rdata.parser._xdr import ParserXDR
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.rds.unpack import check_size
+from pyspde_ng.rds.unpack import SAVE_HEADERS, check_size, is_r_file
 
 _INT = struct.Struct(">i").unpack
 _TWO_INTS = struct.Struct(">ii").unpack
 _NUMERIC = {13: (RObjectType.INT, np.int32), 14: (RObjectType.REAL, np.float64)}
 _HAS_ATTRIBUTES = 1 << 9
-_SAVE_HEADERS = tuple(b"RD%c%c" % (kind, version) for kind in b"XAB" for version in b"23")
-_STREAM_HEADERS = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r", b"B\n")
-
-
-def is_r_file(data: bytes) -> bool:
-    """Whether these decompressed bytes start as a file of saveRDS() or save() does."""
-    return data.startswith(_SAVE_HEADERS) or data.startswith(_STREAM_HEADERS)
 
 
 def parse(data: bytes, limit: int, path: object) -> RData:
     """The tree of R objects in a decompressed file."""
     if not is_r_file(data):
         raise InputError(f"{path} is not an R data file. Write it with saveRDS() or save().")
-    saved = data.startswith(_SAVE_HEADERS)
+    saved = data.startswith(SAVE_HEADERS)
     start = data.index(b"\n") + 1 if saved else 0
     altrep = _altrep_constructors(limit, path)
     if data[start : start + 2] != b"X\n":

@@ -12,12 +12,21 @@ from typing import Any
 from pyspde_ng.errors import InputError
 
 MAX_BYTES = 2**29
+SAVE_HEADERS = tuple(b"RD%c%c" % (kind, version) for kind in b"XAB" for version in b"23")
+_STREAM_HEADERS = (b"X\n\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r", b"B\n\2\0", b"B\n\3\0")
 _CHUNK = 2**22
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+
+
+def is_r_file(data: bytes) -> bool:
+    """Whether these decompressed bytes start as a file of saveRDS() or save() does."""
+    return data.startswith(_STREAM_HEADERS) or (
+        data.startswith(SAVE_HEADERS) and data[4:5] in (b"\n", b"\r")
+    )
 
 
 def byte_limit(max_bytes: int | None) -> int:

@@ -1,0 +1,43 @@
+"""Sending results to R."""
+
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pyspde_ng import rds
+from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import Mesh, mesh_to_r_list
+from pyspde_ng.tables import as_frame
+
+
+def write_rds(obj: Any, path: str | os.PathLike[str]) -> None:
+    """Write `obj`, atomically, as a file that R's readRDS() opens. Needs no R.
+
+    Tables and predictions become data frames, with NaN as NA; one on a grid gets a row for each
+    cell. A mesh becomes an `fm_mesh_2d`, a sparse matrix a `dgCMatrix`, an array a vector or
+    matrix, and a dict or list of these an R list.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("The file's name comes second: write_rds(obj, path).")
+    rds.write(path, _for_r(obj))
+
+
+def _for_r(obj: Any) -> Any:
+    if isinstance(obj, Mesh):
+        return mesh_to_r_list(obj)
+    if isinstance(obj, pd.DataFrame):
+        return as_frame(obj)
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(obj, xarray.DataArray):
+        obj = obj.to_dataset(name=obj.name or "value")
+    if xarray and isinstance(obj, xarray.Dataset):
+        return obj.to_dataframe().reset_index()
+    if isinstance(obj, Mapping):
+        items = {key: _for_r(item) for key, item in obj.items()}
+        return rds.RList(items, obj.r_class) if isinstance(obj, rds.RList) else items
+    if isinstance(obj, list | tuple):
+        return [_for_r(item) for item in obj]
+    return obj

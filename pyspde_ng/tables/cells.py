@@ -1,0 +1,48 @@
+"""What the text of one cell stands for."""
+
+import re
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """The trimmed cells of a row, and its line in the file, counted from 1."""
+
+    line: int
+    cells: list[str]
+
+
+class Number(str):
+    """The text of a cell that a spreadsheet holds as a number: its decimal mark is a point."""
+
+
+# Missing in any column. In a column of numbers, the longer list applies, in any letter case.
+MISSING_TEXT = frozenset(["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"])
+MISSING_NUMBER = frozenset(
+    {text.lower() for text in MISSING_TEXT}
+    | {"none", "nil", "missing", "n.a.", "n.a", "n.d.", "nd", "-nan", "nat", "\\n"}
+    | {".", "..", "-", "--", "---", "–", "—", "?"}
+    | {"#na", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!"}
+)
+
+# A spreadsheet runs text that starts like this. An apostrophe before it keeps it text.
+FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@＝＋－＠])")
+GROUP_MARKS = " '’\u00a0\u2009\u202f"
+
+
+def _number(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{GROUP_MARKS}]\d{{3}})+)"
+    digits = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+−]?\d+)?"
+    return re.compile(rf"[-+−]?(?:{digits}|inf|infinity)", re.IGNORECASE | re.ASCII)
+
+
+NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell is neither a number nor missing."""
+    return cell.lower() not in MISSING_NUMBER and not is_number(cell)

@@ -1,0 +1,72 @@
+"""A text file's bytes as text."""
+
+import codecs
+import contextlib
+import re
+import warnings
+
+from pyspde_ng.errors import DataWarning, InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "mac_roman")
+# Western European text has accents here and there; other scripts have runs of high bytes.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|(?<![A-Za-z\x80-\xff])[\x80-\xff]{3}")
+
+
+def decode(data: bytes, encoding: str | None, path: object) -> str:
+    """Decodes by the byte-order mark, else by `encoding`, else by what the bytes allow."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 5:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f'encoding={encoding!r} is unknown. Give one like "cp1252".') from None
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(
+                f"{path} is not {encoding} text at byte {error.start}. "
+                "Give the right encoding=, or save it as CSV in UTF-8."
+            ) from error
+        _require_text(data.decode("latin-1"), path)
+        text = _code_page(data, error.start, path)
+    _require_text(text, path)
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _require_text(text: str, path: object) -> None:
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{path} is not a text table. Save it as .csv, .xlsx or .rds.")
+
+
+def _code_page(data: bytes, position: int, path: object) -> str:
+    run = _NOT_WESTERN.search(data)
+    position = run.start() if run else position
+    line = len(data[: position + 1].splitlines())
+    before = re.split(rb'[\r\n\t,;"]', data[max(position - 20, 0) : position])[-1]
+    word = before + re.split(rb'[\r\n\t,;"]', data[position : position + 20])[0]
+    if run is None and data.decode("utf-8", "ignore").isascii():
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode("cp1252")
+            warnings.warn(
+                f"{path} is not UTF-8, and was read as Windows-1252: line {line} has "
+                f"{word.decode('cp1252')!r}. If that is wrong, give encoding=.",
+                DataWarning,
+                stacklevel=4,
+            )
+            return text
+    readings = []
+    for name in _CODE_PAGES:
+        with contextlib.suppress(UnicodeDecodeError):
+            readings.append(f"{word.decode(name)!r} in {name}")
+    raise InputError(
+        f"The encoding of {path} is ambiguous: it is not UTF-8, and line {line} has "
+        f"{', '.join(readings)}. Give encoding=, or save it as CSV in UTF-8."
+    )
