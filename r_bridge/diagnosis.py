@@ -28,18 +28,12 @@ class Finding(NamedTuple):
     remedy: str
 
 
+@functools.cache
 def available(package: str) -> bool:
     """Whether rpy2, R and this R package can all be used. It never raises or prints.
 
     R is started only if all three are installed. The answer is cached.
     """
-    if startup.hosted_by_r() and not startup.on_main_thread():
-        return False
-    return _available(package)
-
-
-@functools.cache
-def _available(package: str) -> bool:
     try:
         if installation.rpy2_version() is None:
             return False
@@ -70,6 +64,11 @@ def diagnose() -> list[Finding]:
 
 
 def _check_rpy2(r: installation.Installation) -> Finding:
+    try:
+        startup.refuse_inside_r()
+    except RUnavailable:
+        detail = "cannot call R safely while Python runs inside R"
+        return Finding("rpy2", False, detail, "run Python as a program of its own")
     version = installation.rpy2_version()
     remedy = installation.install_rpy2(r.version)
     if version is None:

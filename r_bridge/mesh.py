@@ -81,7 +81,11 @@ def mesh_from_r(obj: Any) -> MeshArrays:
     """The arrays of an `fm_mesh_2d` or an `inla.mesh`."""
     if not is_r_object(obj):
         raise TypeError(f"Expected an R mesh held by rpy2, not a {type(obj).__name__}.")
-    mesh = session.evaluate("mesh_arrays", mesh=obj)
+    return mesh_from_parts(session.evaluate("mesh_arrays", mesh=obj))
+
+
+def mesh_from_parts(mesh: dict[str, Any]) -> MeshArrays:
+    """The mesh that R's `mesh_arrays` describes."""
     return MeshArrays(
         np.ascontiguousarray(mesh["vertices"], dtype=float),
         np.ascontiguousarray(mesh["triangles"], dtype=np.int64) - 1,
@@ -137,7 +141,7 @@ def _frame(points: np.ndarray, edge: float) -> tuple[np.ndarray, float]:
     extent = max(np.ptp(points, axis=0).max(), edge)
     if extent >= 0.1 and np.abs(points).max() <= 1000:
         return np.zeros(2), 1.0
-    unit = 2.0 ** np.round(np.log2(extent / 16))
+    unit = 2.0 ** round(float(np.log2(extent / 16)))
     return unit * np.round(points.mean(axis=0) / unit), unit
 
 

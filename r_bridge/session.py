@@ -31,11 +31,6 @@ def uses_r(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def locked(*args: P.args, **kwargs: P.kwargs) -> T:
-        if startup.hosted_by_r() and not startup.on_main_thread():
-            raise RUnavailable(
-                "Python runs inside R here, and that R serves the main thread alone. "
-                "Make this call from the main thread."
-            )
         with _starting:
             _functions()
         from rpy2.rinterface_lib import openrlib
@@ -57,7 +52,8 @@ def _functions() -> Any:
     from rpy2.rinterface_lib import openrlib
 
     with openrlib.rlock:
-        functions = base["new.env"](parent=base)
+        # INLA looks for stats' functions in its caller's environment.
+        functions = base["new.env"](parent=base["asNamespace"]("stats"))
         for path in sorted(R_SOURCES.glob("*.R")):
             base["sys.source"](encode(str(path)), envir=functions)
     return functions
@@ -88,6 +84,7 @@ def require(package: str) -> None:
     """Loads an R package, or raises RUnavailable. R stays unstarted if the package is absent."""
     if package in _usable_packages:
         return
+    startup.refuse_inside_r()
     command = installation.install_package(package)
     if not startup.running():
         r = installation.find_r()
@@ -107,7 +104,7 @@ def _interrupts_forwarded() -> Iterator[None]:
     Python's handlers run inside rpy2's callbacks while R works, and an exception there is lost.
     """
     handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or not startup.on_main_thread() or startup.hosted_by_r():
+    if not callable(handler) or not startup.on_main_thread():
         yield
         return
     from rpy2.rinterface_lib.openrlib import rlib

@@ -1,8 +1,6 @@
 """Starting the embedded R, while leaving the process as it was found."""
 
-import atexit
 import contextlib
-import ctypes
 import importlib.util
 import logging
 import os
@@ -17,21 +15,28 @@ from r_bridge import installation
 from r_bridge.errors import RUnavailable
 
 # R's front end sets these for building packages and for its console. Other programs read them too.
-_FRONT_END_VARIABLES = frozenset(
-    ["EDITOR", "LD_LIBRARY_PATH", "LN_S", "MAKE", "PAGER", "PYTHON_SESSION_INITIALIZED"]
-    + ["PWD", "SED", "SHLVL", "TAR"]
-)
+_FRONT_END_VARIABLES = {"EDITOR", "LN_S", "MAKE", "PAGER", "PWD", "SED", "SHLVL", "TAR"}
+_NOT_KEPT = _FRONT_END_VARIABLES | {"LD_LIBRARY_PATH", "PYTHON_SESSION_INITIALIZED"}
 
 
-def hosted_by_r() -> bool:
-    """Whether this Python runs inside R, as it does under reticulate."""
-    return f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "").split(":")
+def refuse_inside_r() -> None:
+    """Raises RUnavailable if this Python runs inside R, as it does under reticulate.
+
+    rpy2 releases the GIL while R works. reticulate's hooks in that R then enter Python without
+    it, which aborts the process.
+    """
+    if f"PID={os.getpid()}" in os.environ.get("R_SESSION_INITIALIZED", "").split(":"):
+        raise RUnavailable(
+            "Python runs inside R here, where rpy2 cannot call R safely. "
+            "Call fmesher or INLA from R itself, or run Python as a program of its own."
+        )
 
 
 def running() -> bool:
-    """Whether R runs in this process, whoever started it."""
+    """Whether rpy2 has started R in this process, for the bridge or for another caller."""
     embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
-    return hosted_by_r() or (hasattr(embedded, "isready") and embedded.isready())  # type: ignore[union-attr]
+    # Another thread may be part of the way through importing that module.
+    return embedded is not None and hasattr(embedded, "isready") and embedded.isready()
 
 
 def on_main_thread() -> bool:
@@ -47,7 +52,8 @@ def require_rpy2() -> None:
 
 def start() -> Any:
     """Starts R unless it is running, and returns the module `rpy2.rinterface`."""
-    if running() and not hosted_by_r():
+    refuse_inside_r()
+    if running():
         return importlib.import_module("rpy2.rinterface")
     r = installation.find_r()
     require_rpy2()
@@ -57,17 +63,15 @@ def start() -> Any:
             from rpy2 import rinterface
             from rpy2.rinterface_lib import embedded
 
-            if not embedded.isinitialized():
-                embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
-                # rpy2 turns off R's signal handlers, and its stack check, which knows one thread.
-                rinterface.initr()
+            options: Any = ("rpy2", "--quiet", "--no-save", "--no-restore")
+            embedded.set_initoptions(options)
+            # rpy2 turns off R's signal handlers, and its stack check, which knows one thread.
+            rinterface.initr()
     except Exception as error:  # A mismatch of versions surfaces as any of several classes.
         raise RUnavailable(
             f"rpy2 {installation.rpy2_version()} does not work with {r.label} "
             f"({type(error).__name__}: {error}). Run: {installation.install_rpy2(r.version)}"
         ) from error
-    if hosted_by_r():
-        atexit.unregister(rinterface.endr)  # The host ends its own R.
     return rinterface
 
 
@@ -85,7 +89,7 @@ def _environment_kept() -> Iterator[None]:
         for name, value in dict(os.environ).items():
             if name not in before:
                 del os.environ[name]
-                if running() and name not in _FRONT_END_VARIABLES:
+                if running() and name not in _NOT_KEPT:
                     os.putenv(name, value)
             elif value != before[name]:
                 os.environ[name] = before[name]
@@ -93,23 +97,13 @@ def _environment_kept() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _interrupt_handler_kept() -> Iterator[None]:
-    """Restores the handler of Ctrl-C, which rpy2 replaces.
-
-    A host such as R installs its handler in C, where `signal.getsignal` cannot see it.
-    """
+    """Restores the handler of Ctrl-C, which rpy2 replaces."""
     handler = signal.getsignal(signal.SIGINT)
-    libc = ctypes.CDLL(None) if os.name == "posix" else None
-    action = ctypes.create_string_buffer(512)  # Larger than any system's struct sigaction.
-    if libc:
-        libc.sigaction(signal.SIGINT, None, action)
     try:
         yield
     finally:
-        if on_main_thread():
-            if handler is not None:
-                signal.signal(signal.SIGINT, handler)
-            if libc:
-                libc.sigaction(signal.SIGINT, action, None)
+        if on_main_thread() and handler is not None:
+            signal.signal(signal.SIGINT, handler)
 
 
 @contextlib.contextmanager
