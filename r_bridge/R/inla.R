@@ -49,7 +49,8 @@ fit_inla <- function(vertices, triangles, A, B, y, priors, initial, held, by_sig
     variances = fit$misc$cov.intern.eigenvalues,
     above = fit$misc$stdev.corr.positive,
     below = fit$misc$stdev.corr.negative,
-    log_marginal_likelihood = fit$mlik[[1]],
+    # The Laplace approximation. The other figure, from the few points of the design, is biased.
+    log_marginal_likelihood = fit$mlik[[2]],
     predictor = unname(as.matrix(predictor[c("mean", "sd", "0.025quant", "0.975quant")]))
   )
 }
