@@ -1,6 +1,7 @@
 """The mesher that needs no R: constrained Delaunay refinement, on pythoncdt."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pythoncdt as cdt
@@ -35,7 +36,8 @@ def triangulate(
     nodes = np.vstack([nodes, _lattice(inner, _SPACING * fine, nodes)])
     nodes = np.vstack([nodes, _lattice(ring, _SPACING * coarse, nodes)])
 
-    mesher = cdt.Triangulation(
+    # Typed Any because NumPy's stubs do not declare arrays to be buffers before Python 3.12.
+    mesher: Any = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, GRID / 4
     )
     mesher.insert_vertices(nodes)

@@ -46,7 +46,7 @@ def hull_region(sites: np.ndarray, convex: shapely.Polygon, hull: Any, margin: f
     """The sites' convex or non-convex hull, widened by `margin`. A number is a bay's radius."""
     if hull == "convex":
         if margin < MIN_CUTOFF:
-            return convex
+            return convex.simplify(MIN_CUTOFF / 8)
         return convex.buffer(margin, quad_segs=4).simplify(margin / 4)
     radius = hull if hull != "nonconvex" else max(0.05, 1.5 * np.sqrt(convex.area / len(sites)))
     # A morphological closing: what a disc of that radius cannot reach from outside.

@@ -179,7 +179,7 @@ class Converter:
         if obj.info.type not in _ATOMIC:
             return [(name, np.fromiter(map(self._parts.convert, obj.value), dtype=object))]
         values = self._vector(obj, attributes, classes)
-        shape = attributes["dim"].value if "dim" in attributes else ()
+        shape = list(attributes["dim"].value) if "dim" in attributes else []
         if len(shape) != 2 or shape[1] == 1:
             return [(name, values)]
         labels = self._dimnames(attributes)[1] or range(1, shape[1] + 1)

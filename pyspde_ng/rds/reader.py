@@ -20,7 +20,7 @@ def read(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
     | factor; Date, POSIXct | Categorical; DatetimeIndex |
     | data frame, sf points | DataFrame; see `with_points` |
     | sparse Matrix | csc_array |
-    | NULL, function, formula, environment | None |
+    | NULL, function, formula, environment, raw | None |
 
     A compressed file may expand to `max_bytes`: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
     """
@@ -38,7 +38,7 @@ def decode(data: bytes, limit: int, path: object, *, matrix_frames: bool = False
         return Converter(tree.extra.encoding, matrix_frames).convert(tree.object)
     except InputError:
         raise
-    except NotImplementedError as error:
+    except (NotImplementedError, RecursionError) as error:
         raise InputError(
             f"{path} uses a part of R's format that cannot be read here ({error}). "
             "In R, save just the tables, lists or meshes with saveRDS(x, file, version = 3)."
@@ -49,7 +49,6 @@ def decode(data: bytes, limit: int, path: object, *, matrix_frames: bool = False
         AttributeError,
         EOFError,
         LookupError,
-        RecursionError,
         TypeError,
         ValueError,
         struct.error,

@@ -14,7 +14,7 @@ MATRIX_CLASS = re.compile(r"[dln]([gst][CRT]|di|ge)Matrix")
 def from_slots(r_class: str, slots: Mapping[str, Any]) -> Any:
     """A csc_array from the slots of a sparse Matrix, or an ndarray from those of a dense one."""
     shape = tuple(slots["Dim"])
-    kind, storage = r_class[1:3]
+    kind, storage = r_class[1], r_class[2]
     i, j, p, x = (np.atleast_1d(slots.get(key, [])) for key in "ijpx")
     unit_diagonal = slots.get("diag") == "U"
     if storage == "e":

@@ -28,7 +28,7 @@ def write(
     scalar is written as a vector of length one, and an array of length one as `I(x)`. These
     change their type: a tuple comes back as a list, a NumPy scalar as Python's, numbers in 64
     bits, integers beyond 32 bits as floats, a Series with the default index as an array,
-    labels as text, and a sparse matrix as a csc_array.
+    a nullable column without NA as a plain one, labels as text, and a sparse matrix as a csc_array.
 
     A table's index becomes its row names if it is unique text or integers, else columns.
     """
@@ -84,9 +84,7 @@ def _series(values: Any) -> pd.Series:
     series = pd.Series(data.astype(object) if data.dtype.kind in "UT" else data)
     if not isinstance(values, np.ma.MaskedArray):
         return series
-    return series.convert_dtypes(convert_integer=data.dtype.kind != "f").mask(
-        np.ma.getmaskarray(values)
-    )
+    return series.convert_dtypes().mask(np.ma.getmaskarray(values))
 
 
 def _vector(values: pd.Series, attributes: xdr.Attributes) -> bytes:
@@ -100,7 +98,7 @@ def _vector(values: pd.Series, attributes: xdr.Attributes) -> bytes:
     kind = types.infer_dtype(values, skipna=True)
     missing = values.isna().to_numpy()
     if kind in ("string", "empty") or (values.dtype == object and missing.all()):
-        return xdr.strings(np.where(missing, None, values.to_numpy(object)).tolist(), attributes)
+        return xdr.strings(values.to_numpy(object, copy=True, na_value=None).tolist(), attributes)
     if kind in ("datetime64", "datetime", "date"):
         return _times(pd.to_datetime(values), attributes)
     if kind in ("timedelta64", "timedelta"):

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import re
+import unicodedata
 import warnings
 
 from pyspde_ng.errors import DataWarning, InputError
@@ -38,7 +39,7 @@ def decode(data: bytes, encoding: str | None, path: object) -> str:
         _require_text(data.decode("latin-1"), path)
         text = _code_page(data, error.start, path)
     _require_text(text, path)
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def _require_text(text: str, path: object) -> None:

@@ -4,6 +4,7 @@ import datetime
 import io
 import math
 import re
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -66,7 +67,7 @@ def _text(cell: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value).strip()
+        return unicodedata.normalize("NFC", str(value).strip())
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # an id shown with its leading zeros
     return Number(value)

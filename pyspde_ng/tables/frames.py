@@ -36,16 +36,26 @@ def as_frame(obj: Any) -> pd.DataFrame:
         obj = obj.to_frame("geometry")
     if isinstance(obj, pd.DataFrame):
         return _without_geometry(obj)
+    if not isinstance(obj, Mapping | np.ndarray):
+        return _from_r(obj)
     try:
-        if isinstance(obj, Mapping | np.ndarray):
-            return pd.DataFrame(dict(obj) if isinstance(obj, Mapping) else obj)
-        import r_bridge
-
-        return r_bridge.from_r(obj)
+        return pd.DataFrame(dict(obj) if isinstance(obj, Mapping) else obj)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The columns make no table ({error}). Give equal-length vectors."
         ) from error
+
+
+def _from_r(obj: Any) -> pd.DataFrame:
+    import r_bridge
+
+    try:
+        frame = r_bridge.from_r(obj)
+    except r_bridge.RError as error:
+        raise InputError(str(error)) from error
+    if "sf" in obj.rclass:
+        frame.attrs.setdefault("coords", ("X", "Y"))
+    return frame
 
 
 def _is_geometry(obj: Any) -> bool:

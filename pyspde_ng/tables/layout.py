@@ -10,6 +10,7 @@ from pyspde_ng.rds.objects import unique_names
 from pyspde_ng.tables.cells import Row, is_number, is_word
 
 _SAMPLE = 500
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 class Grid(NamedTuple):
@@ -114,14 +115,15 @@ def _find_header(rows: list[Row], width: int, numeric: list[int], sep: str, path
 
 
 def _without_notes(body: list[Row], width: int, numeric: list[int], path: object) -> list[Row]:
-    """Drops a row of units under the header, and notes in one cell below the table."""
+    """Drops a row of units under the header, and totals and notes below the table."""
     notes = []
     if len(numeric) > 1 and body:
         cells = body[0].cells
         if _is_prose(body[0], width, numeric) and len(cells) == width:
-            words = sum(is_word(cells[k]) or set(cells[k]) == {"-"} for k in numeric)
-            notes += [body.pop(0)] if words > 1 else []
-    while width > 1 and body and _filled(body[-1].cells) == 1 and _is_note(body[-1], numeric):
+            is_rule = not "".join(cells).strip("-:")
+            if is_rule or sum(is_word(cells[k]) for k in numeric) > 1:
+                notes.append(body.pop(0))
+    while width > 1 and body and _is_footer(body[-1], numeric):
         notes.append(body.pop())
     if notes:
         listed = "; ".join(f"line {n.line} ({' '.join(n.cells).strip()[:40]!r})" for n in notes[:5])
@@ -129,8 +131,10 @@ def _without_notes(body: list[Row], width: int, numeric: list[int], path: object
     return body
 
 
-def _is_note(row: Row, numeric: list[int]) -> bool:
+def _is_footer(row: Row, numeric: list[int]) -> bool:
     first = row.cells[0]
+    if _filled(row.cells) > 1:
+        return next(filter(None, row.cells)).lower().rstrip(":") in _TOTALS
     return is_word(first) and (0 in numeric or " " in first or len(row.cells) == 1)
 
 

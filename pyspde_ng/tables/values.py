@@ -23,6 +23,7 @@ _TO_POINT = {
     ".": str.maketrans("−", "-", "," + GROUP_MARKS),
     ",": str.maketrans("−,", "-.", "." + GROUP_MARKS),
 }
+_PLAIN = re.compile(r"[-+.0-9a-zA-Z]*")
 # Leading zeros, or more digits than a float holds.
 _ID = re.compile(r"0\d+|\d{16,}")
 _TIME = r"(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?"
@@ -102,15 +103,9 @@ def _choose_mark(
 
 
 def _numbers(cells: Sequence[str], mark: str) -> np.ndarray:
-    table = _TO_POINT[mark]
-    plain = [
-        "nan"
-        if cell.lower() in MISSING_NUMBER
-        else cell
-        if isinstance(cell, Number)
-        else cell.translate(table)
-        for cell in cells
-    ]
+    plain = ["nan" if cell.lower() in MISSING_NUMBER else cell for cell in cells]
+    if mark == "," or not _PLAIN.fullmatch("".join(plain)):
+        plain = [c if isinstance(c, Number) else c.translate(_TO_POINT[mark]) for c in plain]
     try:
         return np.array(plain, dtype=np.int64)
     except (ValueError, OverflowError):
