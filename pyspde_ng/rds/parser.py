@@ -14,6 +14,7 @@ from rdata.parser import (
     RObjectType,
     parse_data,
 )
+from rdata.parser._parser import BYTECODE_SPECIAL_SET
 from rdata.parser._xdr import ParserXDR
 
 from pyspde_ng.errors import InputError
@@ -22,6 +23,7 @@ from pyspde_ng.rds.unpack import SAVE_HEADERS, check_size, is_r_file
 _INT = struct.Struct(">i").unpack
 _TWO_INTS = struct.Struct(">ii").unpack
 _NUMERIC = {13: (RObjectType.INT, np.int32), 14: (RObjectType.REAL, np.float64)}
+_BYTECODE_TYPES = frozenset(kind.value for kind in BYTECODE_SPECIAL_SET)
 _RAW, _BASE_NAMESPACE, _UNBOUND = 24, 250, 252
 _HAS_ATTRIBUTES = 1 << 9
 
@@ -93,16 +95,19 @@ class _Parser(ParserXDR):
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
     ) -> RObject:
         """Also steps over raw vectors and R's built-in markers, which rdata does not know."""
+        if info_int in _BYTECODE_TYPES:
+            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+        # Any other constant in byte code is an ordinary object, and so is all that it holds.
         start = self.file.tell()
         flags = self.parse_int()
-        if info_int in (None, 0, _RAW) and flags & 0xFF in (_RAW, _BASE_NAMESPACE, _UNBOUND):
+        if flags & 0xFF in (_RAW, _BASE_NAMESPACE, _UNBOUND):
             if flags & 0xFF == _RAW:
                 self._parse_array(np.uint8)
             if flags & _HAS_ATTRIBUTES:
-                self.parse_R_object(reference_list, bytecode_rep_list)
+                self.parse_R_object(reference_list)
             return RObject(_info(RObjectType.NILVALUE), None, None)
         self.file.seek(start)
-        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+        return super().parse_R_object(reference_list)
 
     def _parse_vector_value(self, reference_list: Any, bytecode_rep_list: Any = None) -> Any:
         length = self.parse_int()
