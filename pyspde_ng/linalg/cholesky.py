@@ -1,0 +1,50 @@
+"""A sparse Cholesky factorisation whose pattern is analysed once."""
+
+import functools
+
+import numpy as np
+from scipy import sparse
+
+from pyspde_ng.linalg import cholmod, supernodal
+
+
+class Cholesky:
+    """Factorises symmetric matrices with one pattern, given as a lower triangle in sorted rows.
+
+    `factorise` takes the values in that triangle's order, and `selected_inverse` returns them so.
+    """
+
+    def __init__(self, lower: sparse.csr_array) -> None:
+        self._lower = lower
+        self.binding = cholmod.BINDINGS[0](lower.T)
+        self._rank = np.argsort(self.binding.order)
+        diagonal = np.arange(lower.shape[0])
+        self._diagonal = supernodal.locate(self.binding.supernodes, diagonal, diagonal)
+
+    def factorise(self, values: np.ndarray) -> None:
+        """Raises LinAlgError if the matrix is not positive definite."""
+        self.binding.load(values)
+        if not self.binding.factorise():
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+        self._factor = self.binding.factor()
+        self.log_determinant = 2 * float(np.log(self._factor[self._diagonal]).sum())
+        if not np.isfinite(self.log_determinant):
+            raise np.linalg.LinAlgError("the matrix has entries that are not finite")
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """The solution for a vector, or for each row of a matrix."""
+        x = np.take(np.atleast_2d(b), self.binding.order, axis=1)
+        supernodal.solve(self.binding.supernodes, self._factor, x)
+        return np.take(x, self._rank, axis=1).reshape(b.shape)
+
+    def selected_inverse(self) -> np.ndarray:
+        """The inverse's entries on the matrix's own pattern."""
+        place, inverse = self._inverse_storage
+        supernodal.invert(self.binding.supernodes, self._factor, inverse)
+        return inverse[place]
+
+    @functools.cached_property
+    def _inverse_storage(self) -> tuple[np.ndarray, np.ndarray]:
+        nodes, lower = self.binding.supernodes, self._lower
+        rows = np.repeat(self._rank, np.diff(lower.indptr))
+        return supernodal.locate(nodes, rows, self._rank[lower.indices]), np.zeros(nodes.start[-1])

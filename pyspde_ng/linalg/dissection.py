@@ -1,0 +1,282 @@
+"""Gaussian messages on a binary tree of patches of a weighted least-squares problem.
+
+The rows of T, each with a weight and a target, define a Gaussian in w. Rows are split into
+patches, the leaves of a binary tree. The *border* of a subtree is the variables that it shares
+with other rows. Its upward message is its own rows with all else integrated out; its downward
+message is all other rows, likewise. Visiting the patches from left to right, and renewing
+messages on the way, gives each patch its exact marginal under the current values of *all* rows,
+those just changed included, for a few factorisations' worth of work in all. This carries the
+forward-backward scheme of Gerlach, Carter and Kohn (2000) from a line over to a mesh.
+
+Tree nodes are numbered as a heap: the root is 1, and the children of t are 2t and 2t + 1.
+A Gaussian exp(−½ wᵀJw + bᵀw) is held as the lower triangle of [[J, b], [bᵀ, ·]].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pymetis
+from numba import njit
+from scipy import sparse
+
+from pyspde_ng.linalg import blas
+from pyspde_ng.linalg.blas import T, at
+from pyspde_ng.linalg.graph import metis_graph
+
+
+class Ragged(NamedTuple):
+    """List k is ``items[start[k]:start[k + 1]]``."""
+
+    start: np.ndarray
+    items: np.ndarray
+
+
+def ragged(group: np.ndarray, items: np.ndarray, groups: int) -> Ragged:
+    start = np.r_[0, np.cumsum(np.bincount(group, minlength=groups))]
+    return Ragged(start, items[np.argsort(group, kind="stable")].astype(np.int64))
+
+
+@njit(cache=True)
+def part(lists: Ragged, k: int) -> np.ndarray:
+    return lists.items[lists.start[k] : lists.start[k + 1]]
+
+
+class Tree(NamedTuple):
+    depth: int
+    rows: Ragged  # of each patch
+    variables: Ragged  # of each patch
+    border: Ragged  # of each tree node
+    up: np.ndarray  # where each tree node's upward message is stored
+    down: np.ndarray  # the same for the downward message at each depth
+    storage: int
+    front: int  # the order of the largest dense matrix
+
+
+class Rows(NamedTuple):
+    """T in compressed rows. A variance of infinity leaves a row out."""
+
+    start: np.ndarray
+    index: np.ndarray
+    values: np.ndarray
+    variance: np.ndarray
+    target: np.ndarray
+
+
+class Scratch(NamedTuple):
+    messages: np.ndarray
+    front: np.ndarray
+    position: np.ndarray  # of each variable in the front; −1 between uses
+
+
+def bisect(graph: sparse.sparray, size: int, seed: int) -> tuple[np.ndarray, int]:
+    """Patches of at most about `size` vertices, numbered in the tree's order, and its depth."""
+    n = graph.shape[0]
+    depth = max(0, int(np.ceil(np.log2(n / size))))
+    if depth == 0:
+        return np.zeros(n, np.int64), 0
+    options = pymetis.Options(seed=seed, ufactor=100)
+    parts = pymetis.part_graph(2**depth, metis_graph(graph), recursive=True, options=options)
+    return np.asarray(parts.vertex_part, dtype=np.int64), depth
+
+
+def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree:
+    """The tree for rows that belong to the given patches."""
+    n, patches = pattern.shape[1], 2**depth
+    leaf, variable = np.divmod(
+        np.unique(np.repeat(patch, np.diff(pattern.indptr)) * n + pattern.indices), n
+    )
+    variables = ragged(leaf, variable, patches)
+    first, last = np.full(n, patches), np.zeros(n, np.int64)
+    np.minimum.at(first, variable, leaf)
+    np.maximum.at(last, variable, leaf)
+    node, borders = leaf + patches, []
+    for height in range(depth + 1):
+        shared = first[variable] >> height != last[variable] >> height
+        node, variable = np.divmod(np.unique(node[shared] * n + variable[shared]), n)
+        borders.append((node, variable))
+        node = node // 2
+    node, variable = map(np.concatenate, zip(*borders, strict=True))
+    border = ragged(node, variable, 2 * patches)
+
+    # A right child's message is kept. Left children at one depth use the same slot in turn.
+    order = np.diff(border.start) + 1
+    packed = order * (order + 1) // 2
+    level = np.log2(np.maximum(np.arange(2 * patches), 1)).astype(np.int64)
+    slots = np.r_[0, np.cumsum([packed[level == d].max() for d in range(depth + 1)])]
+    up = slots[-1] + slots[level]
+    kept = 2 * slots[-1] + np.r_[0, np.cumsum(packed[1::2])]
+    up[1::2] = kept[:-1]
+    rows = ragged(patch, np.arange(len(patch)), patches)
+    inner = (order[2::2] + order[3::2] + order[1:patches]).max(initial=0) // 2 + order.max()
+    front = max(inner, (np.diff(variables.start) + np.diff(rows.start)).max() + 1)
+    return Tree(depth, rows, variables, border, up, slots[:-1], int(kept[-1]), int(front))
+
+
+def scratch_for(trees: list[Tree], variables: int) -> Scratch:
+    front = max(tree.front for tree in trees)
+    storage = max(tree.storage for tree in trees)
+    return Scratch(np.zeros(storage), np.empty(front * front), np.full(variables, -1, np.int64))
+
+
+@njit(cache=True)
+def _clear(front: np.ndarray, size: int) -> None:
+    for j in range(size):
+        column = front[j * size + j : (j + 1) * size]
+        for i in range(len(column)):
+            column[i] = 0.0
+
+
+@njit(cache=True)
+def _place(position: np.ndarray, first: np.ndarray, second: np.ndarray, keep: np.ndarray) -> int:
+    """Numbers the variables of `first` and `second`, with `keep` last. Returns how many go."""
+    for v in keep:
+        position[v] = 0
+    count = 0
+    for variables in (first, second):
+        for v in variables:
+            if position[v] < 0:
+                position[v] = count
+                count += 1
+    for k in range(len(keep)):
+        position[keep[k]] = count + k
+    return count
+
+
+@njit(cache=True)
+def _forget(position: np.ndarray, variables: np.ndarray) -> None:
+    for v in variables:
+        position[v] = -1
+
+
+@njit(cache=True)
+def _add_message(scratch: Scratch, size: int, offset: int, variables: np.ndarray) -> None:
+    front, order = scratch.front, len(variables) + 1
+    index = np.empty(order, np.uint32)
+    for k in range(order - 1):
+        index[k] = scratch.position[variables[k]]
+    index[-1] = size - 1
+    stride = np.uint32(size)
+    for j in range(order - 1):
+        column, rows, c = scratch.messages[offset : offset + order - j], index[j:], index[j]
+        for i in range(len(column)):
+            front[min(rows[i], c) * stride + max(rows[i], c)] += column[i]
+        offset += order - j
+
+
+@njit(cache=True, error_model="numpy")
+def _add_rows(scratch: Scratch, size: int, data: Rows, rows: np.ndarray) -> None:
+    front, position = scratch.front, scratch.position
+    for row in rows:
+        weight = 1.0 / data.variance[row]
+        for a in range(data.start[row], data.start[row + 1]):
+            i, scaled = position[data.index[a]], weight * data.values[a]
+            front[i * size + size - 1] += scaled * data.target[row]
+            for b in range(data.start[row], a + 1):
+                j = position[data.index[b]]
+                front[np.uint64(min(i, j) * size + max(i, j))] += scaled * data.values[b]
+
+
+@njit(cache=True)
+def _eliminate(front: np.ndarray, size: int, count: int) -> None:
+    """Leaves the Schur complement of the first `count` variables in the front's corner."""
+    if count == 0:
+        return
+    rest = size - count
+    blas.cholesky(count, at(front, 0), size)
+    for j in range(count):
+        if not front[j * size + j] > 0:
+            raise np.linalg.LinAlgError("a patch's precision is not positive definite")
+    blas.solve_right(T, rest, count, at(front, 0), size, at(front, count), size)
+    blas.downdate(rest, count, at(front, count), size, at(front, count * size + count), size)
+
+
+@njit(cache=True)
+def _send(scratch: Scratch, size: int, count: int, offset: int) -> None:
+    _eliminate(scratch.front, size, count)
+    for j in range(count, size - 1):
+        column, out = scratch.front[j * size + j : (j + 1) * size], scratch.messages[offset:]
+        for i in range(len(column)):
+            out[i] = column[i]
+        offset += size - j
+
+
+@njit(cache=True)
+def _combine(
+    scratch: Scratch, border: Ragged, a: int, at_a: int, b: int, at_b: int, to: int, at_to: int
+) -> None:
+    """Multiplies messages on the borders of a and b, and integrates down to that of `to`."""
+    first, second, keep = part(border, a), part(border, b), part(border, to)
+    count = _place(scratch.position, first, second, keep)
+    size = count + len(keep) + 1
+    _clear(scratch.front, size)
+    _add_message(scratch, size, at_a, first)
+    _add_message(scratch, size, at_b, second)
+    _send(scratch, size, count, at_to)
+    _forget(scratch.position, first)
+    _forget(scratch.position, second)
+
+
+@njit(cache=True)
+def leave(tree: Tree, scratch: Scratch, data: Rows, patch: int, skip: int) -> None:
+    """Renews the upward messages of a patch and of the subtrees that end with it.
+
+    Those on the path from the root to the patch `skip` are never read, and are left out.
+    """
+    node, unread = patch + 2**tree.depth, skip + 2**tree.depth
+    if node == unread:
+        return
+    variables, keep = part(tree.variables, patch), part(tree.border, node)
+    count = _place(scratch.position, variables, keep, keep)
+    size = len(variables) + 1
+    _clear(scratch.front, size)
+    _add_rows(scratch, size, data, part(tree.rows, patch))
+    _send(scratch, size, count, tree.up[node])
+    _forget(scratch.position, variables)
+    while node % 2 == 1 and node // 2 != unread // 2:
+        left, parent, up = node - 1, node // 2, tree.up
+        _combine(scratch, tree.border, left, up[left], node, up[node], parent, up[parent])
+        node, unread = parent, unread // 2
+
+
+@njit(cache=True, error_model="numpy")
+def enter(
+    tree: Tree, scratch: Scratch, data: Rows, patch: int, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """P and P t on the `chosen` rows of a patch, where P = D⁻¹ − D⁻¹T (TᵀD⁻¹T)⁻¹ TᵀD⁻¹.
+
+    With w integrated out, the likelihood of the rows' variances D and targets t is
+    proportional to (|D| |TᵀD⁻¹T|)^(−½) exp(−½ tᵀPt). Patches must be entered in order.
+    """
+    leaf = patch + 2**tree.depth
+    for depth in range(1, tree.depth + 1):
+        height = tree.depth - depth
+        if patch % 2**height == 0:
+            node, down = leaf >> height, tree.down
+            parent, sibling = node // 2, node ^ 1
+            above, beside = down[depth - 1], tree.up[sibling]
+            _combine(scratch, tree.border, parent, above, sibling, beside, node, down[depth])
+    m = len(chosen)
+    precision, pull = np.empty((m, m)), np.empty(m)
+    if m == 0:
+        return precision, pull
+    front, variables = scratch.front, part(tree.variables, patch)
+    count = _place(scratch.position, variables, variables[:0], variables[:0])
+    size = count + m + 1
+    _clear(front, size)
+    _add_message(scratch, size, tree.down[tree.depth], part(tree.border, leaf))
+    _add_rows(scratch, size, data, part(tree.rows, patch))
+    for k in range(m):
+        row, i = chosen[k], count + k
+        for a in range(data.start[row], data.start[row + 1]):
+            front[scratch.position[data.index[a]] * size + i] = data.values[a]
+        front[i * size + i] = data.variance[row]
+        front[i * size + size - 1] = data.target[row]
+    _eliminate(front, size, count)
+    _forget(scratch.position, variables)
+    weight = 1.0 / data.variance[chosen]
+    for j in range(m):
+        column = front[(count + j) * size + count :]
+        pull[j] = column[m] * weight[j]
+        for i in range(j, m):
+            precision[i, j] = precision[j, i] = column[i] * weight[i] * weight[j]
+    return precision, pull

@@ -1,0 +1,1 @@
+"""The model: its arrays, its parameters and its Gaussian given the variances."""
