@@ -1,1 +1,72 @@
-"""Non-Gaussian Matérn fields."""
+"""Non-Gaussian Matérn fields for station data. Start at `fit`, `compare` and `mesh_2d`.
+
+Names load on first use, so importing the package is quick, and never starts R.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pyspde_ng._version import __version__
+from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, MomentWarning
+
+if TYPE_CHECKING:
+    from pyspde_ng import datasets
+    from pyspde_ng.api.comparison import compare
+    from pyspde_ng.api.fitting import fit, load
+    from pyspde_ng.api.handle import Fit
+    from pyspde_ng.api.many import fit_many
+    from pyspde_ng.api.normality import nongaussianity
+    from pyspde_ng.api.simulation import simulate
+    from pyspde_ng.files.export import write_rds
+    from pyspde_ng.mesh import Mesh, mesh_2d, read_mesh
+    from pyspde_ng.tables import read_table, write_table
+
+_HOMES = {
+    "Fit": "api.handle",
+    "Mesh": "mesh",
+    "compare": "api.comparison",
+    "fit": "api.fitting",
+    "fit_many": "api.many",
+    "load": "api.fitting",
+    "mesh_2d": "mesh",
+    "nongaussianity": "api.normality",
+    "read_mesh": "mesh",
+    "read_table": "tables",
+    "simulate": "api.simulation",
+    "write_rds": "files.export",
+    "write_table": "tables",
+}
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "InputError",
+    "Mesh",
+    "MomentWarning",
+    "__version__",
+    "compare",
+    "datasets",
+    "fit",
+    "fit_many",
+    "load",
+    "mesh_2d",
+    "nongaussianity",
+    "read_mesh",
+    "read_table",
+    "simulate",
+    "write_rds",
+    "write_table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return importlib.import_module(f"{__name__}.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

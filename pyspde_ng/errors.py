@@ -11,3 +11,7 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A Monte Carlo result has not settled, or its chains disagree."""
+
+
+class MomentWarning(UserWarning):
+    """A mean or a variance is NaN because the predictive law does not have one."""

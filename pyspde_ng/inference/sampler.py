@@ -24,7 +24,9 @@ class _Partitions:
             corner = system.pattern.indices[system.pattern.indptr[n:-1]]
             tree = dissection.build_tree(system.pattern, np.r_[patch, patch[corner]], depth)
             pairs = np.c_[near.row, near.col][patch[near.row] == patch[near.col]].ravel()
-            self.patches.append(collapsed.Patches(tree, dissection.ragged(patch[pairs], pairs, 2**depth)))
+            self.patches.append(
+                collapsed.Patches(tree, dissection.ragged(patch[pairs], pairs, 2**depth))
+            )
         self.scratch = dissection.scratch_for([patches.tree for patches in self.patches], n)
 
 

@@ -9,7 +9,9 @@ class Gram:
     """Maps each pair of entries in a row of T to its place in the product's lower triangle."""
 
     def __init__(self, pattern: sparse.csr_array) -> None:
-        ones = sparse.csr_array((np.ones(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape)
+        ones = sparse.csr_array(
+            (np.ones(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape
+        )
         self.lower = sparse.csr_array(sparse.tril(ones.T @ ones))
         self.lower.sort_indices()
         self._start = pattern.indptr.astype(np.int64)

@@ -13,7 +13,11 @@ class Conditional:
     """Q̂ = TᵀD⁻¹T is factorised on first use, which ends the use of any earlier Conditional."""
 
     def __init__(
-        self, problem: Problem, theta: np.ndarray, latent: Latent, held_out: np.ndarray | None = None
+        self,
+        problem: Problem,
+        theta: np.ndarray,
+        latent: Latent,
+        held_out: np.ndarray | None = None,
     ) -> None:
         self.problem, self.theta, self.latent = problem, theta, latent
         self.system = system_for(problem)

@@ -81,6 +81,13 @@ class Problem:
             out[block] = self.penalties.get(name, 0.0)
         return out
 
+    @functools.cached_property
+    def logarithmic(self) -> np.ndarray:
+        """Which parameters act through a logarithm."""
+        return np.concatenate(
+            [[name in LOGARITHMIC] * len(self.designs[name]) for name in self.blocks]
+        )
+
     def value(self, theta: np.ndarray, name: str) -> np.ndarray:
         """A block's values at the nodes or the sites. A block not in use is zero."""
         if name not in self.blocks:

@@ -113,12 +113,20 @@ class System:
         self.operator = Operator(problem.h, problem.stiffness, problem.alpha)
         self._basis = problem.basis
         self.pattern = sparse.vstack([self.operator.pattern, problem.basis], format="csr")
-        self.gram = Gram(self.pattern)
-        self.cholesky = Cholesky(self.gram.lower)
+
+    @functools.cached_property
+    def gram(self) -> Gram:
+        return Gram(self.pattern)
+
+    @functools.cached_property
+    def cholesky(self) -> Cholesky:
+        return Cholesky(self.gram.lower)
 
     def matrix(self, k: np.ndarray) -> sparse.csr_array:
         values = np.r_[self.operator.values(k), self._basis.data]
-        return sparse.csr_array((values, self.pattern.indices, self.pattern.indptr), self.pattern.shape)
+        return sparse.csr_array(
+            (values, self.pattern.indices, self.pattern.indptr), self.pattern.shape
+        )
 
 
 _recent = threading.local()

@@ -34,7 +34,9 @@ class FieldFamily(Family):
     """A law that is closed under convolution, with E V = h and Var V = h/η: it can drive a field."""
 
     @abstractmethod
-    def shape_statistic(self, p: np.ndarray, a: np.ndarray, log_b: np.ndarray, h: np.ndarray) -> float:
+    def shape_statistic(
+        self, p: np.ndarray, a: np.ndarray, log_b: np.ndarray, h: np.ndarray
+    ) -> float:
         """The expectation of η's sufficient statistic, when V is GIG(p, a, b)."""
 
     @abstractmethod

@@ -23,7 +23,9 @@ class Gal(FieldFamily):
     def move(self, log_v: np.ndarray, h: np.ndarray, eta: float, new: float) -> np.ndarray:
         return gamma.move(log_v + np.log(eta), eta * h, new * h) - np.log(new)
 
-    def shape_statistic(self, p: np.ndarray, a: np.ndarray, log_b: np.ndarray, h: np.ndarray) -> float:
+    def shape_statistic(
+        self, p: np.ndarray, a: np.ndarray, log_b: np.ndarray, h: np.ndarray
+    ) -> float:
         """Σ E (h log V − V)."""
         mean = np.exp(gig.log_moment(1, p, a, log_b))
         return float(np.sum(h * gig.mean_log(p, a, log_b) - mean))

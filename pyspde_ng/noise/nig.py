@@ -34,7 +34,9 @@ class Nig(FieldFamily):
             log_v = log_v + d / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
         return log_v
 
-    def shape_statistic(self, p: np.ndarray, a: np.ndarray, log_b: np.ndarray, h: np.ndarray) -> float:
+    def shape_statistic(
+        self, p: np.ndarray, a: np.ndarray, log_b: np.ndarray, h: np.ndarray
+    ) -> float:
         """Σ E (V − h)² / V."""
         mean, inverse = (np.exp(gig.log_moment(k, p, a, log_b)) for k in (1, -1))
         return float(np.sum(mean - 2 * h + h**2 * inverse))

@@ -1,0 +1,78 @@
+"""`compare`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng import arguments
+from pyspde_ng.api.handle import FOLD_SWEEPS, Fit
+from pyspde_ng.errors import InputError
+from pyspde_ng.prediction import crossval
+from pyspde_ng.prediction.folds import make_folds
+
+
+def compare(
+    fits: Mapping[str, Fit],
+    folds: Any = 10,
+    seed: int | None = 0,
+    *,
+    blocks: float | None = None,
+    refit: bool = False,
+    baseline: str | None = None,
+    chains: int = 2,
+    sweeps: int = FOLD_SWEEPS,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Cross-validates models of the same data on the same folds: a row a model.
+
+    Scores are on the response's original scale, and lower is better. A residual is the prediction
+    less the observation. A score that does not exist for a model is NaN, and `note` says why.
+
+    Parameters
+    ----------
+    folds
+        The number of random folds, or a label for each row.
+    blocks
+        Keeps squares of this side, in the mesh's units, together in a fold.
+    refit
+        Estimates the parameters again without each fold. By default they come from all the data,
+        as in the paper.
+    baseline
+        The model that the paired differences `crps_diff` are taken from. By default the first.
+    chains, sweeps
+        For each fold of a model that is not Gaussian. `crps_mc_error` is what they leave.
+    """
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise InputError('Give the fits by name, as in compare({"tGauss": a, "GAL": b}).')
+    baseline = next(iter(fits)) if baseline is None else baseline
+    if baseline not in fits:
+        raise InputError(f"baseline={baseline!r} is not among the fits. Give one of {list(fits)}.")
+    reference = fits[baseline]._result.model
+    for name, fit in fits.items():
+        model = fit._result.model
+        if len(model.y) != len(reference.y) or not np.allclose(
+            model.y, reference.y, rtol=1e-9, atol=0
+        ):
+            raise InputError(
+                f"{name!r} ({len(model.y):,} rows) and {baseline!r} ({len(reference.y):,} rows) were "
+                "fitted to different responses. Fit both to the same rows in the same order, with "
+                "missing values dropped first, and give a transform as transform=."
+            )
+    seed = arguments.seed_from(seed)
+    fold = make_folds(reference.xy, folds, blocks, seed)
+    how = (fold, seed, None, refit, chains, sweeps, workers, executor, progress)
+    results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}
+    rows = [
+        crossval.summarise(result, results[baseline])
+        | {"engine": fits[name].engine, "note": result.note}
+        for name, result in results.items()
+    ]
+    return pd.DataFrame(rows, index=pd.Index(list(fits), name="model"))

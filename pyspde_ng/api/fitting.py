@@ -1,0 +1,165 @@
+"""`fit` and `load`."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import r_bridge
+from pyspde_ng import arguments
+from pyspde_ng.api import options
+from pyspde_ng.api.handle import Fit
+from pyspde_ng.errors import ConvergenceWarning, InputError
+from pyspde_ng.files import fits
+from pyspde_ng.fitted import inla, native
+from pyspde_ng.fitted.result import Result
+from pyspde_ng.progress import bar
+from pyspde_ng.specification.model import Model
+from pyspde_ng.specification.prepare import prepare
+from pyspde_ng.specification.settings import named
+
+
+def fit(
+    formula: str,
+    data: Any,
+    coords: Sequence[str] | None = None,
+    mesh: Any = None,
+    noise: str = "gaussian",
+    transform: str | None = None,
+    engine: str = "auto",
+    alpha: int = 2,
+    seed: int | None = 0,
+    progress: bool = True,
+    *,
+    error: str = "gaussian",
+    censored: bool = False,
+    varying: Mapping[str, str] | None = None,
+    node_data: Any = None,
+    replicate: str | None = None,
+    crs: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    priors: Mapping[str, Sequence[float]] | None = None,
+    method: str = "accelerated",
+    chains: int = 2,
+    max_iterations: int = 1000,
+    checkpoint: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+) -> Fit:
+    """Fits a Matérn field with covariates and measurement error, by maximum likelihood.
+
+        g(y) = B β + A w + ε,        K_α w = h γ + μ (V − h) + σ √V Z
+
+    Gaussian models are fitted exactly, and the others by Monte Carlo EM, which stops by its own
+    rule. A fit that has not converged warns, and names the parameters. Rows with a missing value
+    are dropped with a warning.
+
+    Parameters
+    ----------
+    formula
+        As in R: ``"precip ~ 1"``, ``"precip ~ log(elev.m) + I(x^2) + factor(g)"``.
+    data
+        A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table.
+    coords
+        The two columns of coordinates, which are taken as planar. By default a geometry's, or
+        those named lon and lat, or x and y.
+    mesh
+        A `Mesh`, an fmesher mesh, or a file with one. By default `mesh_2d` chooses it.
+    noise
+        What drives the field: "gaussian", "nig" or "gal".
+    transform
+        g: None, "sqrt", "log", or "boxcox", whose `power` is estimated. Covariates stay as given.
+    engine
+        "native", "inla", or "auto" for INLA where it is installed and can fit the model.
+    alpha
+        The smoothness: 2, 4, or a higher even number where double precision allows.
+    seed
+        The same seed gives the same fit on any number of workers. None picks one.
+    error
+        The law of ε: "gaussian", "nig" or "t". Its shape is `eta_eps`.
+    censored
+        Whether a zero stands for any value of the field at or below zero, as at a dry station.
+    varying
+        Formulas for "kappa", "sigma" and "sigma_eps" (their logarithms), "mu" and "drift", as in
+        ``{"sigma": "~ elev + level + smooth(30)"}``. The last two terms are built in, for the
+        two sigmas: the mean of the nearest responses, and a penalised surface.
+    node_data
+        The covariates of `varying` at the mesh's nodes: a table, a function of (x, y), an xarray
+        raster, or a dict of these. The coordinates are always available.
+    replicate
+        A column whose values are independent fields with the same parameters.
+    crs
+        Projects longitude and latitude to this system. "auto" is equidistant, in km.
+    fixed, start
+        Parameters by name, to hold or to start from.
+    priors
+        INLA's PC priors, as ``{"range": (5, 0.5), "sd": (10, 0.05), "sigma_eps": (2, 0.05)}``.
+    method
+        "accelerated", or "plain" for the paper's own E- and M-steps, which can be very slow.
+    chains, max_iterations
+        How many chains run, and after how many iterations each gives up.
+    checkpoint
+        A file that is saved as the run goes. The same call resumes from it, to the same result.
+    workers, executor
+        The number of local processes, or a Dask Client or concurrent.futures.Executor.
+    """
+    engine = arguments.one_of("engine", engine, ("auto", "native", "inla"))
+    method = arguments.one_of("method", method, native.METHODS)
+    chains, limit = (
+        arguments.whole("chains", chains, 2),
+        arguments.whole("max_iterations", max_iterations, 2),
+    )
+    if checkpoint is not None and seed is None:
+        raise InputError("A run can be resumed only with the same seed. Give seed= a number.")
+    start, priors = (
+        named("start", start, '{"eta": 1}'),
+        named("priors", priors, '{"range": (5, 0.5)}'),
+    )
+    seed = arguments.seed_from(seed)
+    model = prepare(
+        formula, data, coords, mesh, node_data, crs, noise=noise, error=error, transform=transform,
+        censored=censored, alpha=alpha, varying=varying, replicate=replicate, fixed=fixed,
+    )  # fmt: skip
+    runner = options.runner(model.problem.n + len(model.y), chains, workers, executor)
+    result = _by_inla(model, engine, priors, start)
+    if result is None:
+        with bar(
+            f"fitting {model.settings.noise}", 1.0, progress and not model.problem.is_gaussian
+        ) as meter:
+
+            def report(iterations: int, done: float) -> None:
+                meter.set_postfix_str(f"{iterations} iterations", refresh=False)
+                meter.update(max(min(done, 0.95) - meter.n, 0))
+
+            path = None if checkpoint is None else Path(checkpoint)
+            how = native.Options(method, chains, seed, limit, start, path, runner, report)
+            result = native.fit_native(model, how)
+            meter.update(1 - meter.n)
+    if not result.converged:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+    return Fit(result)
+
+
+def _by_inla(
+    model: Model, engine: str, priors: dict[str, Any], start: dict[str, float]
+) -> Result | None:
+    """None where the native engine is to run."""
+    if engine == "inla" or (engine == "auto" and priors):
+        return inla.fit_inla(model, priors, start)
+    if priors:
+        raise InputError('The native engine uses no priors. Leave them out, or give engine="inla".')
+    if engine == "auto" and not inla.obstacle(model) and r_bridge.available("INLA"):
+        try:
+            return inla.fit_inla(model, priors, start)
+        except r_bridge.RError as error:
+            warnings.warn(
+                f"INLA failed, so the native engine runs: {error}", r_bridge.RWarning, stacklevel=3
+            )
+    return None
+
+
+def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:
+    """Opens a saved fit, also after R has saved it again. Needs no R, and runs no code from it."""
+    return Fit(fits.read(path, max_bytes))

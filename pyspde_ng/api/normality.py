@@ -1,0 +1,67 @@
+"""`nongaussianity`."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng import arguments
+from pyspde_ng.api.handle import Fit
+from pyspde_ng.errors import InputError
+from pyspde_ng.inference.normality import score_test
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.system import gaussian_latent
+
+
+@dataclass(frozen=True, repr=False)
+class NonGaussianity:
+    """`statistic` (heavy tails) and `skewness` are in standard deviations of their null laws.
+
+    `p_value` is for both together. `local` has each node's share of `statistic`, which is large
+    where the field is sharper than a Gaussian one can be.
+    """
+
+    statistic: float
+    skewness: float
+    p_value: float
+    p_tails: float
+    p_skewness: float
+    local: pd.DataFrame
+    _fit: Fit = field(compare=False)
+
+    def __repr__(self) -> str:
+        verdict = (
+            "NIG or GAL noise is worth fitting. Outlying measurements give this result too: "
+            'compare with error="t".'
+            if self.p_value <= 0.01
+            else f"There is {'weak' if self.p_value <= 0.05 else 'no'} evidence against a Gaussian field."
+        )
+        return (
+            f"Score test at 1/eta = 0: p = {self.p_value:.3g}\n"
+            f"  heavy tails {self.statistic:.1f} (p = {self.p_tails:.3g}), "
+            f"skewness {self.skewness:.1f} (p = {self.p_skewness:.3g})\n{verdict}"
+        )
+
+
+def nongaussianity(fit: Fit, simulations: int = 499, seed: int | None = 0) -> NonGaussianity:
+    """Tells from a Gaussian fit alone whether NIG or GAL noise is worth fitting, and where.
+
+    It is the score test at 1/η = 0 (Cabral, Bolin and Rue), with a second score for skewness. The
+    p-values come from data simulated from the fit, so the least is 1 / (simulations + 1).
+    """
+    if not isinstance(fit, Fit) or not fit._result.arrays()[0].is_gaussian:
+        raise InputError(
+            'This test takes a fit with noise="gaussian", Gaussian errors and no censoring.'
+        )
+    simulations, rng = (
+        arguments.whole("simulations", simulations, 19),
+        np.random.default_rng(arguments.seed_from(seed)),
+    )
+    problem, theta, _ = fit._result.arrays()
+    with single_thread():
+        test = score_test(Conditional(problem, theta, gaussian_latent(problem)), rng, simulations)
+    local = fit._result.model.node_positions().assign(statistic=test.local)
+    return NonGaussianity(
+        test.tails, test.skewness, test.p_value, test.p_tails, test.p_skewness, local, fit
+    )

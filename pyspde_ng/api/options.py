@@ -1,0 +1,45 @@
+"""Arguments that several public functions share."""
+
+from typing import Any
+
+import numpy as np
+
+from pyspde_ng import arguments
+from pyspde_ng.errors import InputError
+from pyspde_ng.parallel import Runner
+from pyspde_ng.prediction.sampling import Sampling
+
+#: Below this many nodes and sites, starting workers takes longer than they save.
+SMALL = 2500
+
+
+def runner(size: int, tasks: int, workers: Any, executor: Any) -> Runner:
+    workers = None if workers is None else arguments.whole("workers", workers, 1)
+    return Runner.choose(workers, executor, 1 if workers is None and size < SMALL else tasks)
+
+
+def sampling(
+    size: int,
+    seed: Any,
+    chains: Any,
+    sweeps: Any,
+    workers: Any,
+    executor: Any,
+    progress: bool,
+    tasks: int = 0,
+) -> Sampling:
+    chains, sweeps = arguments.whole("chains", chains, 2), arguments.whole("sweeps", sweeps, 4)
+    where = runner(size, tasks or chains, workers, executor)
+    return Sampling(arguments.seed_from(seed), chains, sweeps, where, bool(progress))
+
+
+def levels(name: str, values: Any) -> list[float]:
+    values = [] if values is None else np.ravel(values).tolist()
+    return [arguments.number(name, value) for value in values]
+
+
+def probabilities(values: Any) -> list[float]:
+    values = levels("quantiles", values)
+    if not all(0 < value < 1 for value in values):
+        raise InputError(f"quantiles={values} must lie between 0 and 1, as in (0.05, 0.95).")
+    return values

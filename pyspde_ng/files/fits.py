@@ -1,0 +1,134 @@
+"""A fit as a versioned R list. docs/file-format.md describes each field."""
+
+import os
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng import rds
+from pyspde_ng._version import __version__
+from pyspde_ng.errors import InputError
+from pyspde_ng.fitted.result import Result
+from pyspde_ng.fitted.summary import summarise, trace_table
+from pyspde_ng.mesh import as_mesh, mesh_to_r_list
+from pyspde_ng.specification.model import Model
+from pyspde_ng.specification.settings import Settings
+
+FORMAT, VERSION = "pyspde_ng_fit", 1
+_VECTORS = ("linear", "mc_error", "unsettled", "at_limit")
+
+
+def _index_to_r(index: pd.Index) -> dict[str, Any]:
+    """R's row names must be unique text or counts, so the index is stored beside the table."""
+    levels = index.to_frame(index=False).set_axis(
+        [f"level{k}" for k in range(index.nlevels)], axis=1
+    )
+    return {
+        "values": levels,
+        "names": [None if name is None else str(name) for name in index.names],
+    }
+
+
+def _index_from_r(saved: dict[str, Any]) -> pd.Index:
+    levels, names = saved["values"], saved["names"]
+    if len(names) > 1:
+        return pd.MultiIndex.from_frame(levels, names=names)
+    return pd.Index(levels.iloc[:, 0]).rename(names[0])
+
+
+def to_list(result: Result) -> rds.RList:
+    model, names = result.model, result.model.parameters.names
+    settings = asdict(model.settings) | {"coords": np.array(model.settings.coords)}
+    options = {k: str(v) if k == "seed" else v for k, v in result.options.items()}
+    state = {
+        "names": np.array(names),
+        **{name: getattr(result, name) for name in _VECTORS},
+        "covariance": result.covariance,
+        "trace": result.trace.reshape(-1, len(names)),
+        "chains": len(result.trace),
+        "posterior": result.posterior,
+        "disagreement": result.disagreement,
+        "gaussian_limit": result.gaussian_limit,
+        "index": _index_to_r(model.data.index),
+    }
+    fields = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "package_version": __version__,
+        "engine": result.engine,
+        "converged": result.converged,
+        "message": result.message,
+        "log_likelihood": result.log_likelihood,
+        "parameters": summarise(result),
+        "trace": trace_table(result),
+        "settings": settings,
+        "options": options,
+        "data": model.data.reset_index(drop=True),
+        "response": model.y,
+        "sites": model.xy,
+        "mesh": mesh_to_r_list(model.mesh),
+        "node_data": model.nodes.reset_index(drop=True),
+        "state": state,
+    }
+    return rds.RList(fields, "pyspde_fit")
+
+
+def _number(value: Any) -> float:
+    return np.nan if pd.isna(value) else float(value)
+
+
+def _from_list(saved: dict[str, Any]) -> Result:
+    state, options = saved["state"], dict(saved["options"] or {})
+    settings = dict(saved["settings"]) | {"coords": tuple(map(str, saved["settings"]["coords"]))}
+    settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed")}
+    data = saved["data"].set_axis(_index_from_r(state["index"]))
+    model = Model(Settings(**settings), data, as_mesh(saved["mesh"]), saved["node_data"])
+    if list(state["names"]) != model.parameters.names:
+        raise ValueError("its parameters are not those of its formula and data")
+    if "seed" in options:
+        options |= {"seed": int(options["seed"]), "start": dict(options["start"] or {})}
+    size = len(model.parameters.names)
+    return Result(
+        model,
+        saved["engine"],
+        **{name: np.asarray(state[name]).reshape(size) for name in _VECTORS},
+        covariance=np.asarray(state["covariance"], float).reshape(size, size),
+        trace=np.asarray(state["trace"], float).reshape(int(state["chains"]), -1, size),
+        log_likelihood=_number(saved["log_likelihood"]),
+        disagreement=_number(state["disagreement"]),
+        message=saved["message"],
+        gaussian_limit=bool(state["gaussian_limit"]),
+        posterior=state["posterior"],
+        options=options,
+    )
+
+
+def write(result: Result, path: str | os.PathLike[str]) -> None:
+    rds.write(path, to_list(result))
+
+
+def read(path: str | os.PathLike[str], max_bytes: int | None = None) -> Result:
+    saved = rds.read(path, max_bytes=max_bytes)
+
+    def is_fit(item: Any) -> bool:
+        return (
+            isinstance(item, dict)
+            and isinstance(item.get("format"), str)
+            and item["format"] == FORMAT
+        )
+
+    saved = rds.find(saved, is_fit, name=None, what="pyspde-ng fit", source=path)
+    try:
+        if (version := saved["format_version"]) <= VERSION:
+            return _from_list(saved)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(
+            f"The fit in {path} is damaged: {cause}. Use the file as it was saved."
+        ) from error
+    raise InputError(
+        f"{path} has format version {version:g}, and this pyspde-ng ({__version__}) reads up to "
+        f"{VERSION}. Upgrade pyspde-ng to open it."
+    )

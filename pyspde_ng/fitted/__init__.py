@@ -1,0 +1,1 @@
+"""Fitting a Model by either engine, and the result as data."""

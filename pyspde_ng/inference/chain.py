@@ -1,0 +1,130 @@
+"""One chain's round of iterations: a pure step from a state to a state and a record."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from pyspde_ng.inference import plain, sampler, steps
+from pyspde_ng.inference.cells import Cells
+from pyspde_ng.inference.score import Derivatives
+from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.problem import Problem
+from pyspde_ng.model.system import Latent, follow
+
+SEARCH, HOLD, PLAIN = "search", "hold", "plain"
+GAIN, MOMENTUM, CAP = 1.0, 0.4, 0.3
+RETRIES = 5
+NUMERICAL_FAILURES = (np.linalg.LinAlgError, FloatingPointError)
+
+
+class Chain(NamedTuple):
+    theta: np.ndarray
+    latent: Latent
+    velocity: np.ndarray  # the last step
+    rng: np.random.Generator
+    age: int
+
+
+class Record(NamedTuple):
+    """A round's averages. They take the same memory however long it is, but for the trace."""
+
+    trace: np.ndarray
+    score: np.ndarray
+    totals: np.ndarray  # cells × parameters: each cell's share of the score
+    scatter: np.ndarray  # the score's covariance within the round
+    information: np.ndarray
+    curvature: np.ndarray
+
+
+class Iteration(NamedTuple):
+    chain: Chain
+    score: np.ndarray
+    totals: np.ndarray
+    information: np.ndarray
+    curvature: np.ndarray | None
+
+
+def iterate(
+    problem: Problem,
+    region: steps.Region,
+    cells: Cells,
+    chain: Chain,
+    mode: str,
+    information: np.ndarray | None,
+    curved: bool = False,
+) -> Iteration:
+    """One factorisation gives the score, a Gibbs sweep and, where none is given, the information.
+
+    SEARCH then takes a Newton step with momentum, PLAIN takes the M-step, and HOLD stays.
+    """
+    theta, rng = chain.theta, chain.rng
+    state = Conditional(problem, theta, chain.latent)
+    derivatives = Derivatives(state)
+    score, totals = derivatives.score, cells.totals(derivatives.terms)
+    if not np.isfinite(score).all():
+        raise FloatingPointError("the score is not finite")
+    if information is None:
+        information = derivatives.information
+    w = state.draw(rng)
+    latent, log_b = sampler.given_field(state, w, rng)
+    curvature = derivatives.curvature(region.free) if curved else None
+
+    new = theta
+    if mode == SEARCH:
+        moving = steps.movable(problem, region, theta, score)
+        push = GAIN * score + MOMENTUM * information @ chain.velocity
+        new = steps.confine(
+            problem, region, theta + steps.newton(problem, information, push, moving, CAP)
+        )
+        latent = follow(problem, latent, theta, new)
+    elif mode == PLAIN:
+        statistics = plain.expectation(state, w, latent, log_b)
+        new = steps.confine(
+            problem, region, plain.maximisation(problem, theta, region.free, statistics)
+        )
+    return Iteration(
+        Chain(new, latent, new - theta, rng, chain.age + 1), score, totals, information, curvature
+    )
+
+
+def advance(
+    problem: Problem, region: steps.Region, cells: Cells, chain: Chain, mode: str, length: int
+) -> tuple[Chain, Record]:
+    """`length` iterations, each after a collapsed sweep.
+
+    One that fails is tried again with new random numbers, from the state before it.
+    """
+    chain = earlier = chain._replace(rng=copy.deepcopy(chain.rng))
+    trace, scores, totals, informations, curvatures = [], [], [], [], []
+    failures = 0
+    while (done := len(trace)) < length:
+        fresh = done % (2 if mode == SEARCH else length) == 0
+        curved = mode != SEARCH and done % 8 == 0
+        try:
+            start = Conditional(problem, chain.theta, chain.latent)
+            mixed = chain._replace(latent=sampler.collapsed_sweep(start, chain.rng, chain.age))
+            step = iterate(
+                problem, region, cells, mixed, mode, None if fresh else informations[-1], curved
+            )
+        except NUMERICAL_FAILURES:
+            failures += 1
+            if failures > RETRIES:
+                raise
+            chain = earlier._replace(velocity=0 * chain.velocity)
+            continue
+        trace.append(chain.theta)
+        scores.append(step.score)
+        totals.append(step.totals)
+        informations.append(step.information)
+        curvatures += [] if step.curvature is None else [step.curvature]
+        earlier, chain, failures = chain, step.chain, 0
+    information = np.mean(informations, axis=0)
+    return chain, Record(
+        np.array(trace),
+        np.mean(scores, axis=0),
+        np.mean(totals, axis=0),
+        cells.covariance(np.array(totals)) * (1 - 1 / length),
+        information,
+        np.mean(curvatures, axis=0) if curvatures else information,
+    )

@@ -1,0 +1,93 @@
+"""Exact maximum likelihood for the Gaussian model."""
+
+import numpy as np
+
+from pyspde_ng.inference import steps
+from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.inference.score import Derivatives
+from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.problem import Problem
+from pyspde_ng.model.system import gaussian_latent
+
+MAX_STEPS = 100
+TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
+
+
+def initial(problem: Problem, given: np.ndarray) -> np.ndarray:
+    """`given`, with a first guess in place of each NaN: a range of a few spacings of the sites."""
+    spread, first = steps.residual_sd(problem), {k: v.start for k, v in problem.blocks.items()}
+    theta = np.zeros(problem.size)
+    z = problem.transform.forward(problem.y)
+    theta[problem.blocks["beta"]] = np.linalg.lstsq(problem.designs["beta"].T, z)[0]
+    kappa = np.sqrt(len(z)) / 2 if np.isnan(given[0]) else np.exp(given[0])
+    theta[0] = np.log(kappa)
+    root = np.sqrt(4 * np.pi * (problem.alpha - 1)) * kappa ** (problem.alpha - 1)
+    theta[first["sigma"]] = np.log(0.7 * spread * root)
+    theta[first["sigma_eps"]] = np.log(0.4 * spread)
+    if "power" in first:
+        theta[first["power"]] = np.log(problem.transform.power)
+    return np.where(np.isnan(given), theta, given)
+
+
+def log_likelihood(state: Conditional) -> float:
+    """Of the transformed response. The Jacobian counts only where the transform is estimated."""
+    problem, value = state.problem, state.log_likelihood()
+    if "power" in problem.blocks:
+        value += problem.transform_at(state.theta).log_jacobian(problem.y).sum()
+    return value
+
+
+def maximise(
+    problem: Problem, theta: np.ndarray, free: np.ndarray, tolerance: float = TOLERANCE
+) -> Estimate:
+    """Newton's method on the average information, with a secant correction and backtracking."""
+    region, latent = steps.region_for(problem, free), gaussian_latent(problem)
+
+    def evaluate(theta: np.ndarray) -> tuple[Conditional, float]:
+        state = Conditional(problem, steps.confine(problem, region, theta), latent)
+        return state, log_likelihood(state) - 0.5 * float(problem.penalty @ state.theta**2)
+
+    state, value = evaluate(theta)
+    trace, cap, last_score = [], 1.0, None
+    for _ in range(MAX_STEPS):
+        derivatives, theta = Derivatives(state), state.theta
+        score, information = derivatives.score, derivatives.information
+        trace.append(theta)
+        moving = steps.movable(problem, region, theta, score)
+        covariance = steps.inverse(information, moving)
+        distance = np.sqrt(score @ covariance @ score)
+        if distance < tolerance:
+            break
+        if last_score is not None and distance < 3:
+            information = _secant(information, theta - trace[-2], last_score - score)
+        last_score = score
+        step = steps.newton(problem, information, score, moving, cap)
+        for halving in range(12):
+            try:
+                trial, trial_value = evaluate(theta + step / 2**halving)
+            except np.linalg.LinAlgError:
+                continue
+            if trial_value > value:
+                state, value = trial, trial_value
+                break
+        else:  # rounding hides any further gain
+            break
+    error = np.sqrt(np.diag(covariance))
+    return Estimate(
+        theta=theta,
+        covariance=covariance,
+        mc_error=np.zeros(problem.size),
+        unsettled=np.abs(covariance @ score) > max(0.1, tolerance) * error,
+        at_limit=free & ~moving,
+        trace=np.array([trace]),
+        log_likelihood=value + 0.5 * float(problem.penalty @ theta**2),
+    )
+
+
+def _secant(information: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """One BFGS update, so that the matrix has the true curvature along the last step."""
+    expected = information @ step
+    if step @ change < 0.2 * step @ expected:
+        return information
+    added = np.outer(change, change) / (step @ change)
+    return information + added - np.outer(expected, expected) / (step @ expected)

@@ -1,0 +1,149 @@
+"""Monte Carlo EM over several chains, in rounds.
+
+The accelerated method first *searches*: each chain steps on its own, along the score. Once the
+scores are down to noise, all chains *hold* one θ for a round at a time. That measures the
+information in y, and θ moves between rounds by Newton's method, which is not slowed, as EM is,
+by the information that V hides. The plain method takes the paper's M-step throughout.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyspde_ng.inference import monitor, sampler, steps
+from pyspde_ng.inference.cells import Cells, divide
+from pyspde_ng.inference.chain import (
+    HOLD,
+    NUMERICAL_FAILURES,
+    PLAIN,
+    SEARCH,
+    Chain,
+    Record,
+    advance,
+)
+from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.problem import Problem
+from pyspde_ng.model.system import follow, gaussian_latent
+from pyspde_ng.parallel import Runner
+
+ROUND = 8  # iterations, at least
+LONGEST_ROUND = 64
+SEARCH_PATIENCE = 10  # rounds, after which the search hands over even if it is not at rest
+
+
+@dataclass
+class Run:
+    """All that a run needs to go on, as a checkpoint holds it."""
+
+    chains: list[Chain]
+    cells: Cells
+    mode: str
+    trace: np.ndarray  # chains × iterations × parameters
+    rounds: list[list[Record]] = field(default_factory=list)  # those that the estimate rests on
+    streak: int = 0  # rounds in this mode
+
+    @property
+    def iterations(self) -> int:
+        return self.trace.shape[1]
+
+
+def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: int) -> Run:
+    latent, rngs = gaussian_latent(problem), np.random.default_rng(seed).spawn(chains)
+    return Run(
+        [Chain(theta, latent, np.zeros(len(theta)), rng, 0) for rng in rngs],
+        divide(Conditional(problem, theta, latent)),
+        PLAIN if method == "plain" else SEARCH,
+        np.zeros((chains, 0, len(theta))),
+    )
+
+
+def warm_up(problem: Problem, theta: np.ndarray) -> None:
+    """Has a worker analyse the geometry and load the kernels."""
+    state = Conditional(problem, theta, gaussian_latent(problem))
+    sampler.collapsed_sweep(state, np.random.default_rng(0), 0)
+
+
+def _gather(problem: Problem, run: Run, theta: np.ndarray) -> None:
+    run.chains = [
+        chain._replace(
+            theta=theta,
+            latent=follow(problem, chain.latent, chain.theta, theta),
+            velocity=0 * theta,
+        )
+        for chain in run.chains
+    ]
+
+
+def _after_round(problem: Problem, region: steps.Region, run: Run, records: list[Record]) -> None:
+    run.trace = np.concatenate([run.trace, [record.trace for record in records]], axis=1)
+    run.streak += 1
+    if run.mode == SEARCH:
+        if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, region, records):
+            _gather(problem, run, run.trace[:, -ROUND:].mean(axis=(0, 1)))
+            run.mode, run.streak = HOLD, 0
+        return
+    run.rounds.append(records)
+    # Early rounds were held further from the estimate, so one in four is dropped from the front.
+    if run.streak % (2 if run.mode == PLAIN else 4) == 0 and len(run.rounds) > monitor.MIN_ROUNDS:
+        del run.rounds[0]
+    if run.mode == HOLD:
+        verdict = monitor.assess(problem, region, run.cells, run.rounds)
+        _gather(problem, run, verdict.cautious)
+        if verdict.distance > 1.5:
+            run.rounds = []
+
+
+def estimate(
+    problem: Problem,
+    free: np.ndarray,
+    run: Run,
+    max_iterations: int,
+    runner: Runner,
+    report: Callable[[Run, float], None],
+) -> Estimate:
+    """Runs until the stopping rule is met. `report` gets the run and its progress each round."""
+    region, failure = steps.region_for(problem, free), ""
+    while True:
+        verdict = monitor.assess(problem, region, run.cells, run.rounds) if run.rounds else None
+        report(run, verdict.progress if verdict else 0.0)
+        if run.iterations >= max_iterations or (verdict and not verdict.unsettled.any()):
+            break
+        length = ROUND * int(np.clip(run.iterations // (8 * ROUND), 1, LONGEST_ROUND // ROUND))
+        length = ROUND if run.mode == SEARCH else length
+        length = max(2, min(length, max_iterations - run.iterations))
+        tasks = [(problem, region, run.cells, chain, run.mode, length) for chain in run.chains]
+        try:
+            results = runner.map(advance, tasks)
+        except NUMERICAL_FAILURES as error:
+            failure = f"an iteration failed repeatedly ({error})"
+            break
+        run.chains = [chain for chain, _ in results]
+        _after_round(problem, region, run, [record for _, record in results])
+
+    last = np.mean([chain.theta for chain in run.chains], axis=0)
+    if verdict is None:
+        unknown = np.where(free, np.nan, 0.0)
+        return Estimate(
+            last,
+            np.outer(unknown, unknown),
+            unknown,
+            free,
+            free & False,
+            run.trace,
+            failure=failure,
+        )
+    theta = verdict.theta
+    if run.mode == PLAIN:  # the M-steps' own average, with no Newton step
+        theta = np.concatenate([r.trace for records in run.rounds for r in records]).mean(axis=0)
+    return Estimate(
+        theta=theta,
+        covariance=verdict.covariance,
+        mc_error=verdict.mc_error,
+        unsettled=verdict.unsettled,
+        at_limit=free & ~verdict.moving,
+        trace=run.trace,
+        disagreement=verdict.disagreement,
+        failure=failure,
+    )

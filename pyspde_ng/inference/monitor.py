@@ -1,0 +1,134 @@
+"""The estimate, its errors and the stopping rule, from the chains' records.
+
+The information in y is the curvature given V less the variance of the score (Louis, 1982). One
+Newton step with it, from the average θ along the average score, gives the estimate. A run has
+converged when, for every parameter, that step is small, the Monte Carlo error is small, and the
+standard error is itself well estimated. The size of the chains' steps plays no part: a stuck
+run takes small ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from pyspde_ng.inference import steps
+from pyspde_ng.inference.cells import Cells
+from pyspde_ng.inference.chain import Record
+from pyspde_ng.model.problem import Problem
+
+# As fractions of the standard error:
+MAX_CORRECTION = 0.75
+MAX_MC_ERROR = 1 / 3
+MAX_SE_ERROR = 0.2
+MIN_ROUNDS = 3
+#: No direction is taken to keep less than this share of the information given V.
+LEAST_SHARE = 0.01
+
+
+class Verdict(NamedTuple):
+    theta: np.ndarray
+    covariance: np.ndarray
+    mc_error: np.ndarray
+    unsettled: np.ndarray
+    moving: np.ndarray
+    disagreement: float
+    cautious: np.ndarray  # where to go next: a shorter step where the information is uncertain
+    distance: float  # of the average θ from the estimate, in standard errors
+    progress: float  # the share of the work done, roughly
+
+
+def has_arrived(problem: Problem, region: steps.Region, records: list[Record]) -> bool:
+    """Whether a round of the search ended with an average score that noise can explain."""
+    score = np.mean([record.score for record in records], axis=0)
+    information = np.mean([record.information for record in records], axis=0)
+    theta = records[0].trace[-1]
+    moving = steps.movable(problem, region, theta, score)
+    draws = sum(len(record.trace) for record in records)
+    return bool(draws * score @ steps.inverse(information, moving) @ score <= 2 * moving.sum())
+
+
+def _louis(cells: Cells, records: list[Record]) -> tuple[np.ndarray, np.ndarray]:
+    """A round's estimate of the information in y, and the covariance of a chain's mean score."""
+    between = cells.covariance(np.array([record.totals for record in records]))
+    return np.mean(
+        [record.curvature - record.scatter for record in records], axis=0
+    ) - between, between
+
+
+def assess(
+    problem: Problem, region: steps.Region, cells: Cells, rounds: list[list[Record]]
+) -> Verdict:
+    weights = np.array([len(records[0].trace) for records in rounds], float)
+    weights /= weights.sum()
+    chains = len(rounds[0])
+
+    def by_chain(field: str) -> np.ndarray:
+        values = [[getattr(record, field) for record in records] for records in rounds]
+        return np.tensordot(weights, np.array(values), 1)
+
+    centre = weights @ np.array(
+        [np.mean([r.trace for r in records], axis=(0, 1)) for records in rounds]
+    )
+    score, given_v = by_chain("score").mean(axis=0), by_chain("information").mean(axis=0)
+    moving = steps.movable(problem, region, centre, score)
+    each, between = map(np.array, zip(*(_louis(cells, records) for records in rounds), strict=True))
+
+    # Directions in which both informations are diagonal. Penalised parameters are too many for
+    # Louis' estimate, so they keep the information given V, and the rest is made orthogonal to them.
+    penalised, core = moving & (problem.penalty > 0), moving & (problem.penalty == 0)
+    of_penalised = steps.inverse(given_v, penalised)
+    basis = (np.eye(problem.size) - of_penalised @ given_v)[:, core]
+    values, vectors = np.linalg.eigh(steps.inverse(basis.T @ given_v @ basis, core[core]))
+    basis = basis @ (vectors * np.sqrt(np.abs(values)))
+    share, vectors = linalg.eigh(basis.T @ np.tensordot(weights, each, 1) @ basis)
+    basis = basis @ vectors
+
+    def uncertainty(directions: np.ndarray) -> np.ndarray:
+        """The standard error of the information along each direction, from the rounds' spread."""
+        along = np.einsum("ia,kij,ja->ka", directions, each, directions)
+        return np.sqrt(
+            weights**2 @ (along - weights @ along) ** 2 * len(each) / max(len(each) - 1, 1)
+        )
+
+    doubt = uncertainty(basis) if len(rounds) >= MIN_ROUNDS else np.full(len(share), 0.1)
+    of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, doubt / 2)) @ basis.T
+    covariance = of_core + of_penalised
+    error = np.sqrt(np.diag(covariance))
+    careful = basis / (np.maximum(share, LEAST_SHARE) + doubt) @ basis.T + of_penalised
+
+    # Three estimates: with independent iterations, with independent rounds, and with whatever a
+    # chain never forgets. The later ones see more and are noisier, so the largest counts.
+    iterations = sum(len(records[0].trace) for records in rounds)
+    least = np.diag(covariance @ by_chain("scatter").mean(axis=0) @ covariance) / iterations
+    brief = np.diag(covariance @ np.tensordot(weights**2, between, 1) @ covariance)
+    brief = np.maximum(brief, least) / chains
+    lasting = np.diag(covariance @ cells.covariance(by_chain("totals")) @ covariance) / chains
+    mc_error = np.sqrt(np.maximum(np.maximum(brief, lasting), 0))
+
+    correction, scale = covariance @ score, np.where(error > 0, error, 1.0)
+    se_error = 0.5 * uncertainty(of_core) / scale**2
+    excess = np.maximum(mc_error / scale / MAX_MC_ERROR, se_error / MAX_SE_ERROR) * core
+    unresolved = (basis[:, share < np.maximum(LEAST_SHARE, doubt)] ** 2).sum(axis=1)
+    unsettled = (
+        (excess > 1) | (np.abs(correction) > MAX_CORRECTION * scale) | (len(rounds) < MIN_ROUNDS)
+    )
+    unsettled |= unresolved > 0.1 * (basis**2).sum(axis=1)
+
+    def towards(step: np.ndarray) -> np.ndarray:
+        shrink = max(1.0, steps.largest_change(problem, step) / 0.5)
+        return steps.confine(problem, region, centre + step / shrink)
+
+    return Verdict(
+        theta=towards(correction),
+        covariance=covariance,
+        mc_error=mc_error,
+        unsettled=unsettled & core,
+        moving=moving,
+        disagreement=float(
+            np.sqrt(np.max(lasting[core] / np.maximum(brief[core], 1e-300), initial=0))
+        ),
+        cautious=towards(careful @ score),
+        distance=float(np.sqrt(abs(score @ careful @ score) / max(moving.sum(), 1))),
+        progress=min(len(rounds) / MIN_ROUNDS, 1 / max(excess.max(), 1) ** 2),
+    )

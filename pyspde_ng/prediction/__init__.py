@@ -1,0 +1,1 @@
+"""Predictions, joint draws, simulation and scores."""

@@ -1,0 +1,155 @@
+"""Cross-validation of one fitted model."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.fitted.refit import refit_without
+from pyspde_ng.fitted.result import Result
+from pyspde_ng.model.problem import Problem
+from pyspde_ng.prediction import posterior, sampling, scores
+from pyspde_ng.prediction.marginal import Marginal, Outcome
+from pyspde_ng.prediction.posterior import Interpolation, Request
+from pyspde_ng.prediction.sampling import Sampling
+from pyspde_ng.progress import tracked
+
+JOINT_DRAWS = 48  # for the energy score, which averages over all sites too
+
+
+class Validation(NamedTuple):
+    sites: pd.DataFrame
+    energy_score: float
+    note: str
+
+
+class _Fold(NamedTuple):
+    scores: dict[str, np.ndarray]
+    draws: np.ndarray
+    apart: np.ndarray
+    outcome: Outcome
+
+
+def _run_fold(
+    arrays: tuple[Problem, np.ndarray, np.ndarray],
+    held_out: np.ndarray | None,
+    interpolation: Interpolation,
+    height: float,
+    y: np.ndarray,
+    plan: tuple[int, int],
+    rng: np.random.Generator,
+) -> _Fold:
+    chains, sweeps = plan
+    draws = -(-JOINT_DRAWS // chains)
+    request = Request(interpolation.nodes, interpolation.pairs, sweeps, draws, held_out)
+    sample = posterior.join(
+        [posterior.run_chain(*arrays, request, own) for own in rng.spawn(chains)]
+    )
+    outcome = Outcome.of(*arrays[:2], height, with_error=True)
+    error_sd, parts, apart = outcome.error_sd(interpolation.points.error), [], []
+    for rows in interpolation.chunks(scores.DRAWS):
+        law = Marginal(*interpolation.components(sample, rows), error_sd[rows], outcome)
+        parts.append(scores.site_scores(law, y[rows], chains, rng))
+        apart.append(sampling.disagrees(law.mean, law.variance + error_sd[rows, None] ** 2, chains))
+    joint = outcome.respond(interpolation.draws(sample, slice(None)), error_sd, rng)
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return _Fold(joined, joint, np.concatenate(apart), outcome)
+
+
+def cross_validate(
+    result: Result, fold: np.ndarray, how: Sampling, refit: bool, label: str
+) -> Validation:
+    """Predicts each fold's observations from the other folds.
+
+    Without `refit` the parameters are those from all the data, and the folds share one symbolic
+    analysis: a site is held out by giving it an infinite variance.
+    """
+    model, rngs = result.model, np.random.default_rng([how.seed, 2]).spawn(fold.max() + 1)
+    rows_of = [np.flatnonzero(fold == k) for k in range(len(rngs))]
+    tasks = []
+    for k in tracked(range(len(rngs)), f"refitting {label}", len(rngs), how.progress and refit):
+        rows, own = rows_of[k], result
+        if refit:
+            own = refit_without(result, rows, how.runner)
+            arrays, points = (
+                own.arrays(),
+                own.model.points(model.data.iloc[rows], model.xy[rows], True),
+            )
+        else:
+            arrays = result.arrays(rows)
+            points = model.sites(arrays[0], rows)
+            _check_identified(arrays[0].designs["beta"][arrays[2]][:, fold != k], k)
+        interpolation, plan = Interpolation(points, arrays[0].n), how.plan(arrays[0])
+        tasks.append(
+            (
+                arrays,
+                None if refit else rows,
+                interpolation,
+                own.model.height,
+                model.y[rows],
+                plan,
+                rngs[k],
+            )
+        )
+    finished = how.runner_for(tasks[0][0][0]).each(_run_fold, tasks)
+    folds = dict(tracked(finished, f"validating {label}", len(tasks), how.progress))
+    parts, back = [folds[k] for k in range(len(tasks))], np.argsort(np.concatenate(rows_of))
+
+    sites = (
+        pd.concat([pd.DataFrame(part.scores) for part in parts])
+        .iloc[back]
+        .set_axis(model.data.index)
+    )
+    sites.insert(0, "fold", fold)
+    sampling.warn_of_disagreement(np.concatenate([part.apart for part in parts])[back], sites.index)
+    outcome = min((part.outcome for part in parts), key=lambda outcome: outcome.moments)
+    count = min(part.draws.shape[1] for part in parts)
+    draws = np.concatenate([part.draws[:, :count] for part in parts])[back]
+    energy = scores.energy_score(draws, model.y) if outcome.moments else np.nan
+    return Validation(sites, energy, _note(sites, outcome))
+
+
+def _check_identified(design: np.ndarray, fold: int) -> None:
+    if len(design) and np.linalg.matrix_rank(design) < len(design):
+        raise InputError(
+            f"Without fold {fold}, a coefficient cannot be estimated: all rows of a factor level "
+            "are in that fold. Merge rare levels, or give folds that split them."
+        )
+
+
+def _note(sites: pd.DataFrame, outcome: Outcome) -> str:
+    notes, zeros = [outcome.lacks], int((sites["observed"] == 0).sum())
+    if zeros and outcome.transform.folded:
+        notes.append(f"No log score: the density is infinite at the {zeros:,} zeros.")
+    elif sites["log_score"].isna().any():
+        notes.append("No log score: some observations have a density that rounds to zero.")
+    elif zeros and outcome.transform.has_atom:
+        notes.append(
+            "The log score takes zeros as probabilities: compare it among censored models."
+        )
+    if outcome.moments and not np.isfinite(sites["scaled_crps"]).all():
+        notes.append("No scaled CRPS: some predictions are zero with near certainty.")
+    return " ".join(filter(None, notes))
+
+
+def summarise(validation: Validation, baseline: Validation) -> dict[str, float]:
+    """The paper's measures and ours. Standard errors take the sites as independent."""
+    column = {name: values.to_numpy() for name, values in validation.sites.items()}
+    crps, root = column["crps"], np.sqrt(len(column["crps"]))
+    difference, scaled = crps - baseline.sites["crps"].to_numpy(), column["scaled_crps"]
+    return {
+        "var_std_resid": column["std_resid"].var(ddof=1),
+        "mean_resid": column["resid"].mean(),
+        "var_resid": column["resid"].var(ddof=1),
+        "mae": np.abs(column["resid"]).mean(),
+        "energy_score": validation.energy_score,
+        "crps": crps.mean(),
+        "crps_se": crps.std(ddof=1) / root,
+        "coverage90": np.mean(np.abs(column["pit"] - 0.5) <= 0.45),
+        "crps_mc_error": np.linalg.norm(column["crps_mc_error"]) / len(crps),
+        "crps_diff": difference.mean(),
+        "crps_diff_se": difference.std(ddof=1) / root,
+        "scaled_crps": scaled.mean() if np.isfinite(scaled).all() else np.nan,
+        "log_score": column["log_score"].mean(),
+    }

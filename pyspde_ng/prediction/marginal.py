@@ -1,0 +1,129 @@
+"""The predictive law at each point: a mixture of normal laws for z, taken back to y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pyspde_ng.model.problem import Problem
+from pyspde_ng.model.transform import Transform
+from pyspde_ng.prediction import kernels
+from pyspde_ng.prediction.errors import GAUSSIAN, ErrorLaw, error_law
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How the linear predictor becomes y."""
+
+    transform: Transform
+    height: float  # the unit of y
+    error: ErrorLaw
+    error_coefficients: np.ndarray  # of log σ_ε; empty where the field itself is predicted
+    moments: int  # how many of the mean and the variance are finite
+    reason: str  # why that is less than two
+
+    @classmethod
+    def of(cls, problem: Problem, theta: np.ndarray, height: float, with_error: bool) -> "Outcome":
+        transform = problem.transform_at(theta)
+        error = error_law(problem, theta) if with_error else GAUSSIAN
+        moments, reason = 2, ""
+        if transform.name == "log":
+            if problem.family is not None or error.law is not None:
+                moments, reason = 0, "the exponential of a heavy-tailed law need not have one"
+        elif error.moments <= 2 * transform.degree:
+            moments = int(error.moments > transform.degree)
+            reason = f"t errors with {error.moments:.3g} degrees of freedom have too heavy a tail"
+        coefficients = theta[problem.blocks["sigma_eps"]] if with_error else np.zeros(0)
+        return cls(transform, height, error, coefficients, moments, reason)
+
+    @property
+    def lacks(self) -> str:
+        """A sentence on the moments that do not exist, or nothing."""
+        what = ("mean or variance", "variance", "")[self.moments]
+        return what and f"The prediction has no finite {what}: {self.reason}."
+
+    def error_sd(self, design: np.ndarray) -> np.ndarray:
+        return np.exp(self.error_coefficients @ design) * bool(len(self.error_coefficients))
+
+    def respond(
+        self, field: np.ndarray, error_sd: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draws of y, from points × draws of the linear predictor."""
+        if error_sd.any():
+            field = field + error_sd[:, None] * self.error.draw(rng, field.shape)
+        with np.errstate(over="ignore"):
+            return self.height * self.transform.inverse(field)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    mean: np.ndarray  # points × components
+    variance: np.ndarray
+    error_sd: np.ndarray
+    outcome: Outcome
+
+    @property
+    def _mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        error = self.outcome.error
+        return self.mean, self.variance, np.outer(self.error_sd**2, error.values), error.weights
+
+    def _normal_moments(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E y and E y² of normal components."""
+        transform, mean = self.outcome.transform, self.mean
+        if transform.name == "log":
+            return np.exp(mean + variance / 2), np.exp(2 * (mean + variance))
+        if transform.name == "boxcox":
+            base, spread = 1 + transform.power * mean, transform.power**2 * variance
+            first, second = kernels.power_moments(base.ravel(), spread.ravel(), transform.degree)
+            return first.reshape(mean.shape), second.reshape(mean.shape)
+        raw = [np.ones(1), mean]
+        if transform.censored:  # the recursion below holds for E z₊^k too
+            ratio = mean / np.sqrt(variance)
+            raw[0] = special.ndtr(ratio)
+            raw[1] = mean * raw[0] + np.sqrt(variance / (2 * np.pi)) * np.exp(-(ratio**2) / 2)
+        degree = int(transform.degree)
+        for k in range(2, 2 * degree + 1):
+            raw.append(mean * raw[k - 1] + (k - 1) * variance * raw[k - 2])
+        return raw[degree], raw[2 * degree]
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each component's E y, and the mixture's variance. NaN where they are not finite."""
+        outcome = self.outcome
+        if outcome.moments == 0:
+            return np.full_like(self.mean, np.nan), np.full(len(self.mean), np.nan)
+        first, second = np.zeros_like(self.mean), np.zeros(len(self.mean))
+        for value, weight in zip(outcome.error.values, outcome.error.weights, strict=True):
+            moments = self._normal_moments(self.variance + value * self.error_sd[:, None] ** 2)
+            first += weight * outcome.height * moments[0]
+            second += weight * outcome.height**2 * moments[1].mean(axis=1)
+        variance = np.maximum(second - first.mean(axis=1) ** 2, 0)
+        return first, variance if outcome.moments == 2 else np.nan * variance
+
+    def quantile(self, probability: float) -> np.ndarray:
+        transform = self.outcome.transform
+        z = kernels.quantile(
+            probability, special.ndtri(probability), transform.folded, *self._mixture
+        )
+        return self.outcome.height * transform.inverse(z)
+
+    def distribution(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """P(Y ≤ y), and the log density at y; at an atom, the log probability."""
+        transform, height = self.outcome.transform, self.outcome.height
+        bounded = transform.name is not None or transform.censored
+        scaled = np.maximum(y, 0) / height if bounded else y / height
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = transform.forward(scaled)
+            below, density = kernels.distribution(z, *self._mixture)
+            if transform.folded:
+                mirrored = kernels.distribution(-z, *self._mixture)
+                below, density = below - mirrored[0], density + mirrored[1]
+            log_density = np.log(density / height) + transform.log_jacobian(scaled)
+            if transform.has_atom:
+                log_density = np.where(y == 0, np.log(below), log_density)
+        return np.where(bounded & (y < 0), 0.0, below), log_density
+
+    def draw(self, rng: np.random.Generator, components: np.ndarray) -> np.ndarray:
+        """Independent draws of y, points × draws, one from each of the components listed."""
+        normal = rng.standard_normal((len(self.mean), len(components)))
+        field = self.mean[:, components] + np.sqrt(self.variance)[:, components] * normal
+        return self.outcome.respond(field, self.error_sd, rng)

@@ -1,0 +1,61 @@
+"""How many chains and sweeps a prediction takes, and whether they agree."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyspde_ng.errors import ConvergenceWarning
+from pyspde_ng.model.problem import Problem
+from pyspde_ng.parallel import Runner
+
+#: A chain disagrees at a point if its mean is this many predictive sds from that of all chains.
+FAR = 0.5
+TOLERATED = 0.01  # the share of points where that may happen
+
+
+@dataclass(frozen=True)
+class Sampling:
+    seed: int
+    chains: int
+    sweeps: int
+    runner: Runner = field(default_factory=Runner)
+    progress: bool = False
+
+    def plan(self, problem: Problem) -> tuple[int, int]:
+        """The chains and sweeps needed: a Gaussian posterior is exact after one."""
+        return (1, 1) if problem.is_gaussian else (self.chains, self.sweeps)
+
+    def runner_for(self, problem: Problem) -> Runner:
+        return Runner() if problem.is_gaussian else self.runner
+
+
+def by_chain(values: np.ndarray, chains: int) -> np.ndarray:
+    """Each chain's average, from points × (chains · sweeps)."""
+    return values.reshape(len(values), chains, -1).mean(axis=2)
+
+
+def mc_error(values: np.ndarray, chains: int) -> np.ndarray:
+    """Of each row's average, from the means of four batches of each chain."""
+    if values.shape[1] == 1:
+        return 0 * values[:, 0]
+    series = values.reshape(len(values), chains, -1)
+    batches = np.hstack([batch.mean(axis=2) for batch in np.array_split(series, 4, axis=2)])
+    return batches.std(axis=1, ddof=1) / np.sqrt(batches.shape[1])
+
+
+def disagrees(mean: np.ndarray, variance: np.ndarray, chains: int) -> np.ndarray:
+    """At which points, given the components of the linear predictor."""
+    centre, means = mean.mean(axis=1), by_chain(mean, chains)
+    spread = (variance + mean * mean).mean(axis=1) - centre**2
+    return ((means - centre[:, None]) ** 2).max(axis=1) > FAR**2 * np.maximum(spread, 0)
+
+
+def warn_of_disagreement(where: np.ndarray, labels: np.ndarray) -> None:
+    if where.sum() > TOLERATED * len(where):
+        warnings.warn(
+            f"The chains disagree at {where.sum():,} of {len(where):,} points, such as the rows "
+            f"{labels[where][:5].tolist()}. Raise sweeps= or chains=.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )

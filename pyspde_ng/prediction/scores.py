@@ -1,0 +1,56 @@
+"""Proper scores, all so that lower is better.
+
+E|Y − Y′| pairs draws from different chains, which are independent. So each score estimates that
+of the exact predictive law, and does not grow when the chains are short.
+"""
+
+import numpy as np
+
+from pyspde_ng.prediction import sampling
+from pyspde_ng.prediction.marginal import Marginal
+
+DRAWS = 1000  # of each chain, at each site
+
+
+def site_scores(
+    law: Marginal, y: np.ndarray, chains: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    means, variance = law.moments()
+    mean, sd = means.mean(axis=1), np.sqrt(variance)
+    below, log_density = law.distribution(y)
+    transform, groups = law.outcome.transform, max(chains, 2)
+    atom = transform.has_atom & (y == 0)
+    sweeps = law.mean.shape[1] // chains
+    draws = [
+        law.draw(rng, k % chains * sweeps + rng.permutation(DRAWS) % sweeps) for k in range(groups)
+    ]
+    with np.errstate(all="ignore"):
+        miss = np.array([np.abs(d - y[:, None]).mean(axis=1) for d in draws])
+        within = np.array([np.abs(d - np.roll(d, 1, axis=1)).mean(axis=1) for d in draws])
+        across = np.mean(
+            [np.abs(draws[k] - np.roll(draws[k - 1], k, axis=1)) for k in range(groups)],
+            axis=(0, 2),
+        )
+        finite = 1.0 if law.outcome.moments else np.nan
+        return {
+            "observed": y,
+            "mean": mean,
+            "sd": sd,
+            "q0.05": law.quantile(0.05),
+            "q0.95": law.quantile(0.95),
+            "resid": mean - y,
+            "std_resid": (mean - y) / sd,
+            "pit": np.where(atom, below * rng.random(len(y)), below),
+            "crps": finite * (miss.mean(axis=0) - across / 2),
+            "scaled_crps": finite * (miss.mean(axis=0) / across + np.log(across) / 2),
+            "log_score": np.where(np.isfinite(log_density), -log_density, np.nan),
+            "mc_error": sampling.mc_error(means, chains),
+            "crps_mc_error": finite * (miss - within / 2).std(axis=0, ddof=1) / np.sqrt(groups),
+        }
+
+
+def energy_score(draws: np.ndarray, y: np.ndarray) -> float:
+    """Of sites × draws, whose halves come from different chains."""
+    other = np.roll(draws, draws.shape[1] // 2, axis=1)
+    miss, spread = (np.linalg.norm(draws - x, axis=0).mean() for x in (y[:, None], other))
+    return float(miss - spread / 2)

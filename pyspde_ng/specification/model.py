@@ -1,0 +1,285 @@
+"""Settings, data and a mesh, bound together: the arrays to fit, and those to predict with."""
+
+import functools
+import uuid
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import Mesh, elements
+from pyspde_ng.model.problem import BLOCKS, LOGARITHMIC, ON_NODES, Problem
+from pyspde_ng.model.transform import Transform
+from pyspde_ng.specification import formula, observations
+from pyspde_ng.specification.coordinates import numbers, project
+from pyspde_ng.specification.predictor import LEVEL, Predictor, parse
+from pyspde_ng.specification.settings import Settings
+from pyspde_ng.specification.surfaces import Level
+from pyspde_ng.specification.units import Parameters, on_grid, shortened
+from pyspde_ng.tables import match_column
+
+
+class Points(NamedTuple):
+    """Places to predict at, in standard units."""
+
+    triangles: np.ndarray  # the corners of each triangle in use, as nodes of the problem
+    triangle: np.ndarray  # each point's row of `triangles`
+    weights: np.ndarray
+    trend: np.ndarray  # the design of β
+    error: np.ndarray  # that of log σ_ε
+
+
+def right_side(settings: Settings, block: str) -> str:
+    if block == "beta":
+        return formula.split(settings.formula)[1]
+    text = settings.varying.get(block, "1")
+    return formula.split(text if isinstance(text, str) and "~" in text else f"~ {text}")[1]
+
+
+def response_terms(settings: Settings, frame: pd.DataFrame) -> formula.Terms:
+    if not (text := formula.split(settings.formula)[0]):
+        raise InputError(f'The formula {settings.formula!r} has no response. Write it as "y ~ 1".')
+    return formula.Terms(text, frame, expression=True)
+
+
+def site_columns(settings: Settings, frame: pd.DataFrame, blocks: tuple[str, ...]) -> list[str]:
+    """The columns that a site needs besides the response."""
+    columns = [match_column(frame, name) for name in settings.coords]
+    for block in blocks:
+        columns += [
+            c for c in parse(block, right_side(settings, block), frame)[0].columns if c in frame
+        ]
+    if settings.replicate is not None:
+        columns.append(match_column(frame, settings.replicate))
+    return list(dict.fromkeys(columns))
+
+
+def positions(settings: Settings, frame: pd.DataFrame, own_crs: str | None = None) -> np.ndarray:
+    """The rows' coordinates in the mesh's system."""
+    xy = np.column_stack([numbers(frame, name) for name in settings.coords])
+    return project(xy, own_crs or settings.data_crs, settings.crs or settings.data_crs)
+
+
+class Model:
+    """`data` has no missing values, and `nodes` has a row of covariates for each node."""
+
+    def __init__(
+        self, settings: Settings, data: pd.DataFrame, mesh: Mesh, nodes: pd.DataFrame
+    ) -> None:
+        self.settings, self.data, self.mesh = settings, data, mesh
+        self.xy = positions(settings, data)
+        self.y = self._read_response()
+        self.length = float(np.ptp(self.xy, axis=0).max())
+        self.labels = pd.Index(
+            [0] if settings.replicate is None else pd.unique(data[settings.replicate])
+        )
+        self._replicate = self._replicates_of(data)
+        self._sites, self._vertices = self._standard(self.xy), self._standard(mesh.vertices)
+        self._geometry = uuid.uuid4().hex
+
+        absent = {"mu": settings.noise == "gaussian", "drift": "drift" not in settings.varying}
+        blocks = [b for b in (*ON_NODES, "sigma_eps", "beta") if not absent.get(b)]
+        self.predictors = {
+            block: Predictor(
+                block,
+                right_side(settings, block),
+                nodes if block in ON_NODES else data,
+                self._sites,
+            )
+            for block in blocks
+        }
+        used = {
+            c for block in ON_NODES if block in blocks for c in self.predictors[block].terms.columns
+        }
+        self.nodes = nodes[[c for c in nodes.columns if c in used or c in settings.coords]]
+        if leaked := used & {*response_terms(settings, data).columns}:
+            raise InputError(
+                f"The response {leaked.pop()!r} cannot be a covariate. Use `level` for that."
+            )
+        for block, predictor in self.predictors.items():
+            predictor.learn(self._frame(block, None)[0])
+
+    def _read_response(self) -> np.ndarray:
+        terms = response_terms(self.settings, self.data)
+        self.response = terms.text.strip("`")
+        y = terms.learn(pd.DataFrame({name: numbers(self.data, name) for name in terms.columns}))
+        observations.check_finite("the response", [self.response], y)
+        observations.check_response(self.response, y[:, 0], self.settings)
+        return y[:, 0]
+
+    def _standard(self, xy: np.ndarray) -> np.ndarray:
+        return on_grid((xy - self.xy.min(axis=0)) / self.length, 30)
+
+    def _replicates_of(self, frame: pd.DataFrame) -> np.ndarray:
+        if self.settings.replicate is None:
+            return np.zeros(len(frame), np.int64)
+        column = frame[match_column(frame, self.settings.replicate)]
+        index = self.labels.get_indexer(column)
+        if (index < 0).any():
+            raise InputError(
+                f"The replicate {column[index < 0].iloc[0]!r} is not in the fit, and its field is "
+                f"independent of those that are. Use one of {list(self.labels[:12])}."
+            )
+        return index
+
+    @functools.cached_property
+    def height(self) -> float:
+        """The unit of the response. Under a logarithm it shifts z, which needs an intercept."""
+        if self.settings.transform not in ("log", "boxcox"):
+            return float(np.sqrt(np.mean(self.y**2)))
+        if self.settings.transform == "log" and "Intercept" not in self.predictors["beta"].names:
+            return 1.0
+        return float(np.exp(np.log(self.y[self.y > 0]).mean()))
+
+    def _level(self, held_out: np.ndarray | None) -> tuple[Level, np.ndarray]:
+        """From the sites that are not held out, and each site's index among those."""
+        known = np.setdiff1d(np.arange(len(self.y)), [] if held_out is None else held_out)
+        z = Transform(self.settings.transform).forward(
+            shortened(self.y / np.abs(self.y).mean())[known]
+        )
+        own = np.full(len(self.y), -1)
+        own[known] = np.arange(len(known))
+        return Level(self._sites[known], self._replicate[known], z), own
+
+    def _frame(self, block: str, held_out: np.ndarray | None) -> tuple[pd.DataFrame, np.ndarray]:
+        """The covariates and positions of a block's rows: all sites, or all replicates' nodes."""
+        frame, xy, replicate = self.data, self._sites, self._replicate
+        if block in ON_NODES:
+            replicate, node = np.divmod(np.arange(len(self.labels) * self.mesh.n), self.mesh.n)
+            frame, xy = self.nodes.iloc[node], self._vertices[node]
+        if self.predictors[block].uses_level:
+            level, own = self._level(held_out)
+            frame = frame.assign(
+                **{LEVEL: level(xy, replicate, None if block in ON_NODES else own)}
+            )
+        return frame, xy
+
+    def _located(
+        self, xy: np.ndarray, replicate: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        found, weights = self.mesh.locate(xy)
+        if (found < 0).any():
+            self.mesh.basis(xy)  # raises, with the count and both extents
+        used, triangle = np.unique(
+            replicate * len(self.mesh.triangles) + found, return_inverse=True
+        )
+        replicate, used = np.divmod(used, len(self.mesh.triangles))
+        weights = on_grid(weights, 26)
+        weights[np.arange(len(weights)), weights.argmax(axis=1)] += 1 - weights.sum(axis=1)
+        return self.mesh.triangles[used] + self.mesh.n * replicate[:, None], triangle, weights
+
+    @functools.cached_property
+    def _matrices(self) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
+        h, stiffness = elements.mass_and_stiffness(self._vertices, self.mesh.triangles)
+        # An edge between two right angles has no stiffness, but its ends' covariance is needed.
+        ends = elements.edge_ends(self.mesh.triangles)
+        entries = sparse.coo_array(stiffness)
+        index = np.c_[entries.coords, ends.T, ends.T[::-1]]
+        stiffness = sparse.csr_array((np.r_[entries.data, np.zeros(2 * len(ends))], tuple(index)))
+        stiffness = sparse.csr_array(sparse.block_diag([stiffness] * len(self.labels)))
+        triangles, triangle, weights = self._located(self.xy, self._replicate)
+        index = np.repeat(np.arange(len(weights)), 3), triangles[triangle].ravel()
+        basis = sparse.csr_array((weights.ravel(), index), shape=(len(weights), stiffness.shape[0]))
+        basis.eliminate_zeros()
+        return np.tile(h, len(self.labels)), stiffness, basis
+
+    def problem_without(self, held_out: np.ndarray | None) -> Problem:
+        """All sites are in it, but no covariate is made from the responses of those held out."""
+        s = self.settings
+        designs = {
+            block: predictor(*self._frame(block, held_out))
+            for block, predictor in self.predictors.items()
+        }
+        scalars = {
+            "eta": s.noise != "gaussian",
+            "eta_eps": s.error != "gaussian",
+            "power": s.transform == "boxcox",
+        }
+        designs |= {name: np.ones((1, 1)) for name, used in scalars.items() if used}
+        return Problem(
+            *self._matrices,
+            y=shortened(self.y / self.height),
+            designs=designs,
+            noise=s.noise,
+            error=s.error,
+            alpha=s.alpha,
+            transform=Transform(s.transform, censored=s.censored),
+            penalties={block: predictor.penalty for block, predictor in self.predictors.items()},
+            geometry=self._geometry,
+        )
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        return self.problem_without(None)
+
+    @property
+    def z_unit(self) -> float:
+        """The unit of the transformed response."""
+        return self.height ** {"sqrt": 0.5, "log": 0.0}.get(self.settings.transform or "", 1.0)
+
+    @functools.cached_property
+    def parameters(self) -> Parameters:
+        z, length, alpha = self.z_unit, self.length, self.settings.alpha
+        units = {"kappa": 1 / length, "sigma": z / length ** (alpha - 1), "eta": length**-2}
+        units |= {"mu": z / length**alpha, "drift": z / length**alpha, "sigma_eps": z, "beta": z}
+        rows = []
+        for block in self.problem.blocks:
+            predictor, unit = self.predictors.get(block), units.get(block, 1.0)
+            terms = (
+                zip(predictor.names, predictor.scales, strict=True)
+                if predictor
+                else [("Intercept", 1.0)]
+            )
+            for term, scale in terms:
+                constant, logarithmic = term == "Intercept", block in LOGARITHMIC
+                if block == "beta":
+                    name, rank = (f"`{term}`" if term in BLOCKS else term), 1
+                    offset = (
+                        np.log(self.height)
+                        if constant and self.settings.transform == "log"
+                        else 0.0
+                    )
+                else:
+                    name = block if constant else f"{block}:{term}"
+                    rank = 0 if name in BLOCKS[:5] else 2 if constant else 3
+                    offset = np.log(unit) if constant and logarithmic else 0.0
+                rows.append(
+                    (
+                        name,
+                        offset,
+                        (1 if logarithmic else unit) / scale,
+                        constant and logarithmic,
+                        rank,
+                    )
+                )
+        names, offsets, factors, exponential, ranks = map(np.array, zip(*rows, strict=True))
+        return Parameters(
+            names.tolist(), offsets, factors, exponential, np.argsort(ranks, kind="stable").tolist()
+        )
+
+    def node_positions(self) -> pd.DataFrame:
+        """A row for each of the problem's nodes: its coordinates, and its replicate if any."""
+        table = pd.concat(
+            [self.nodes[list(self.settings.coords)]] * len(self.labels), ignore_index=True
+        )
+        if self.settings.replicate is not None:
+            table[self.settings.replicate] = self.labels.repeat(self.mesh.n)
+        return table
+
+    def points(self, frame: pd.DataFrame, xy: np.ndarray, with_error: bool) -> Points:
+        """For new rows that are complete. The design of σ_ε is made only if it is asked for."""
+        replicate, standard = self._replicates_of(frame), self._standard(xy)
+        located, error = self._located(xy, replicate), self.predictors["sigma_eps"]
+        trend = self.predictors["beta"](frame, standard)
+        if not with_error:
+            return Points(*located, trend, np.zeros((0, len(xy))))
+        if error.uses_level:
+            frame = frame.assign(**{LEVEL: self._level(None)[0](standard, replicate)})
+        return Points(*located, trend, error(frame, standard))
+
+    def sites(self, problem: Problem, rows: np.ndarray) -> Points:
+        """Some of the data's own sites."""
+        designs = (problem.designs[block][:, rows] for block in ("beta", "sigma_eps"))
+        return Points(*self._located(self.xy[rows], self._replicate[rows]), *designs)

@@ -1,0 +1,54 @@
+"""From the user's arguments to a Model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import as_mesh, mesh_2d
+from pyspde_ng.specification import observations
+from pyspde_ng.specification.coordinates import choose_systems, find_coordinates, numbers
+from pyspde_ng.specification.model import Model, positions, response_terms, site_columns
+from pyspde_ng.specification.nodes import node_table
+from pyspde_ng.specification.settings import Settings
+from pyspde_ng.tables import as_frame, match_column
+
+
+def prepare(
+    formula: str, data: Any, coords: Any, mesh: Any, node_data: Any, crs: Any, **options: Any
+) -> Model:
+    frame = as_frame(data)
+    if options.get("replicate") is not None:
+        options["replicate"] = match_column(frame, options["replicate"])
+    settings = Settings(formula, find_coordinates(frame, coords), **options)
+    own_crs = (
+        frame.attrs.get("crs") if settings.coords == tuple(frame.attrs.get("coords", ())) else None
+    )
+    columns = response_terms(settings, frame).columns + site_columns(
+        settings, frame, ("beta", "sigma_eps")
+    )
+    frame = observations.complete_rows(frame, list(dict.fromkeys(columns))).copy()
+    frame.attrs = {}
+
+    given = np.column_stack([numbers(frame, name) for name in settings.coords])
+    observations.check_sites(given, 4)
+    data_crs, crs = choose_systems(given, settings.coords, own_crs, crs)
+    settings = replace(settings, data_crs=data_crs, crs=crs)
+    xy = positions(settings, frame)
+    if not np.isfinite(xy).all():
+        raise InputError(
+            f"Some sites cannot be projected to {crs}. Choose a system that covers them."
+        )
+    mesh = mesh_2d(xy, crs=crs or data_crs) if mesh is None else as_mesh(mesh)
+
+    model = Model(settings, frame, mesh, node_table(node_data, mesh.vertices, settings))
+    problem = model.problem
+    observations.check_sites(xy, int((problem.penalty == 0).sum()))
+    z, design = problem.transform.forward(problem.y), problem.designs["beta"].T
+    if np.std(z - design @ np.linalg.lstsq(design, z)[0]) < 1e-7 * np.std(z):
+        raise InputError(
+            f"The covariates explain {model.response!r} exactly, which leaves no field to fit. "
+            "Check that the response is not among them."
+        )
+    return model

@@ -1,0 +1,85 @@
+"""The two covariates that the package makes itself: `smooth(k)` and `level`."""
+
+import re
+
+import numpy as np
+from scipy import spatial
+
+from pyspde_ng.errors import InputError
+
+NEIGHBOURS = 6
+_SMOOTH = re.compile(r"(?<![\w.`])smooth\(\s*(\d+)?\s*(?:,?\s*sd\s*=\s*(\d*\.?\d+)\s*)?\)")
+
+
+def take_smooth(text: str) -> tuple[str, int, float]:
+    """The terms without `smooth(k, sd=…)`, its k (zero if there is none) and its prior sd."""
+    found = _SMOOTH.search(text)
+    if found is None:
+        return text, 0, 1.0
+    before, after = text[: found.start()].rstrip(), text[found.end() :].lstrip()
+    count, sd = int(found[1] or 30), float(found[2] or 0.5)
+    if before[-1:] not in "+" or after[:1] not in "+" or not 2 <= count <= 300 or sd <= 0:
+        raise InputError(
+            f"In {text!r}, smooth() must be a term of its own, with 2 to 300 functions and a "
+            'positive sd, as in "~ elev + smooth(30, sd=0.5)".'
+        )
+    return f"{before} 1 {after}", count, sd
+
+
+class Smooth:
+    """Gaussian bumps spread evenly over the sites.
+
+    Their squares sum to one, so independent N(0, sd²) coefficients give a surface with that sd
+    everywhere. Each is then centred, which leaves the average to the block's constant.
+    """
+
+    def __init__(self, sites: np.ndarray, count: int) -> None:
+        sites = np.unique(sites, axis=0)
+        if count > len(sites) // 3:
+            raise InputError(
+                f"smooth({count}) needs {3 * count} distinct sites. Use fewer functions."
+            )
+        chosen, distance = [], np.linalg.norm(sites - sites.mean(axis=0), axis=1)
+        for k in range(count):  # farthest-point sampling, then Lloyd's iteration
+            chosen.append(distance.argmax())
+            new = np.linalg.norm(sites - sites[chosen[-1]], axis=1)
+            distance = new if k == 0 else np.minimum(distance, new)
+        self._centres = sites[chosen]
+        for _ in range(10):
+            nearest = spatial.KDTree(self._centres).query(sites)[1]
+            for k in np.unique(nearest):
+                self._centres[k] = sites[nearest == k].mean(axis=0)
+        spacing = np.median(spatial.KDTree(self._centres).query(self._centres, k=2)[0][:, 1])
+        self._width = spacing
+        self._offset = self._bumps(sites).mean(axis=0)
+
+    def _bumps(self, xy: np.ndarray) -> np.ndarray:
+        squares = spatial.distance.cdist(xy, self._centres, "sqeuclidean")
+        bumps = np.exp((squares.min(axis=1, keepdims=True) - squares) / self._width**2)
+        return bumps / np.linalg.norm(bumps, axis=1, keepdims=True)
+
+    def __call__(self, xy: np.ndarray) -> np.ndarray:
+        return self._bumps(xy) - self._offset
+
+
+class Level:
+    """The field's level: the standardised mean of z at the nearest sites of the same replicate."""
+
+    def __init__(self, sites: np.ndarray, replicate: np.ndarray, z: np.ndarray) -> None:
+        self._sites, self._replicate = sites, replicate
+        self._z = (z - z.mean()) / z.std()
+
+    def __call__(
+        self, xy: np.ndarray, replicate: np.ndarray, own: np.ndarray | None = None
+    ) -> np.ndarray:
+        """`own` gives each point's index among the sites, or −1. A site never sees its own z."""
+        out = np.zeros(len(xy))
+        own = np.full(len(xy), -1) if own is None else own
+        for group in np.intersect1d(replicate, self._replicate):
+            known, asked = np.flatnonzero(self._replicate == group), replicate == group
+            ranks = np.arange(1, min(NEIGHBOURS + 1, len(known)) + 1)
+            nearest = known[spatial.KDTree(self._sites[known]).query(xy[asked], k=ranks)[1]]
+            used = nearest != own[asked, None]
+            used &= used.cumsum(axis=1) <= NEIGHBOURS
+            out[asked] = (self._z[nearest] * used).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
+        return out
