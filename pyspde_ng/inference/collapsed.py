@@ -26,7 +26,22 @@ class Patches(NamedTuple):
     pairs: Ragged  # of nearby noise rows in each patch, as i₀, j₀, i₁, j₁, …
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+class Patch(NamedTuple):
+    """The likelihood of a patch's rows, as `dissection.enter` gives it."""
+
+    rows: np.ndarray
+    pairs: np.ndarray
+    precision: np.ndarray
+    pull: np.ndarray
+    local: np.ndarray  # each row's place in the patch
+    column: np.ndarray  # room for a column of `precision`
+
+
+# The moves allocate nothing, so they can do without numba's costly reference counts.
+_inlined = njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)
+
+
+@_inlined
 def _gain(precision: float, pull: float, spread: float, shift: float) -> float:
     """The change of the log-likelihood when a row's variance and target change by so much."""
     ratio = 1.0 + spread * precision
@@ -34,41 +49,41 @@ def _gain(precision: float, pull: float, spread: float, shift: float) -> float:
     return -0.5 * (math.log(ratio) + change / ratio) if ratio > 0.0 else -math.inf
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@_inlined
 def _change(data: Rows, mixing: Mixing, row: int, v: float) -> tuple[float, float]:
     """How far V = v would take a row's variance and target from their present values."""
     spread = mixing.scale[row] * (v + mixing.floor[row]) - data.variance[row]
     return spread, mixing.offset[row] + mixing.skew[row] * v - data.target[row]
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
-def _update(precision: np.ndarray, pull: np.ndarray, k: int, spread: float, shift: float) -> None:
-    m = len(pull)
-    column = precision[k].copy()
-    ratio = 1.0 + spread * column[k]
+@njit(cache=True, error_model="numpy", _nrt=False, fastmath={"contract"})
+def _update(
+    precision: np.ndarray, pull: np.ndarray, column: np.ndarray, k: int, spread: float, shift: float
+) -> None:
+    m, ratio = len(pull), 1.0 + spread * precision[k, k]
     push = (shift - spread * pull[k]) / ratio
     for i in range(m):
+        column[i] = precision[k, i]
         pull[i] += push * column[i]
     if spread != 0.0:
         for i in range(m):
-            factor = spread / ratio * column[i]
+            factor, out = spread / ratio * column[i], precision[i]
             for j in range(m):
-                precision[i, j] -= factor * column[j]
+                out[j] -= factor * column[j]
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
-def _accept(
-    data: Rows, mixing: Mixing, precision: np.ndarray, pull: np.ndarray, k: int, row: int
-) -> None:
-    """Brings the patch up to date with a row's V, unless the change is lost in rounding."""
+@_inlined
+def _accept(data: Rows, mixing: Mixing, patch: Patch, row: int) -> None:
+    """Brings the patch up to date with a row's state, unless the change is lost in rounding."""
+    k = patch.local[row]
     spread, shift = _change(data, mixing, row, math.exp(mixing.log_v[row]))
-    if (abs(spread) + 1e6 * shift * shift) * precision[k, k] > 1e-12:
-        _update(precision, pull, k, spread, shift)
+    if (abs(spread) + 1e7 * shift * shift) * patch.precision[k, k] > 1e-7:
+        _update(patch.precision, patch.pull, patch.column, k, spread, shift)
         data.variance[row] += spread
         data.target[row] += shift
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@_inlined
 def _resample(
     rng: np.random.Generator, data: Rows, mixing: Mixing, row: int, precision: float, pull: float
 ) -> float:
@@ -111,14 +126,12 @@ def _resample(
     return current
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@_inlined
 def _relocate(
     rng: np.random.Generator,
     data: Rows,
     mixing: Mixing,
-    precision: np.ndarray,
-    pull: np.ndarray,
-    local: np.ndarray,
+    patch: Patch,
     source: int,
     sink: int,
 ) -> None:
@@ -130,7 +143,7 @@ def _relocate(
         return
     ratio = log_kernel(jump, mixing.p[sink], mixing.a[sink], mixing.b[sink])
     ratio += mixing.log_normaliser[sink] - mixing.log_normaliser[source] - log_kernel(jump, p, a, b)
-    i, j = local[sink], local[source]
+    precision, pull, i, j = patch.precision, patch.pull, patch.local[sink], patch.local[source]
     spread, shift = _change(data, mixing, sink, math.exp(jump))
     ratio += _gain(precision[i, i], pull[i], spread, shift)
     coupling = precision[i, j] / (1.0 + spread * precision[i, i])
@@ -139,8 +152,34 @@ def _relocate(
     spread, shift = _change(data, mixing, source, math.exp(fresh))
     if ratio + _gain(precision_j, pull_j, spread, shift) > -rng.standard_exponential():
         mixing.log_v[sink], mixing.log_v[source] = jump, fresh
-        _accept(data, mixing, precision, pull, i, sink)
-        _accept(data, mixing, precision, pull, j, source)
+        _accept(data, mixing, patch, sink)
+        _accept(data, mixing, patch, source)
+
+
+@njit(cache=True, error_model="numpy", _nrt=False)
+def _pass(
+    rng: np.random.Generator, data: Rows, mixing: Mixing, patch: Patch, large: np.ndarray
+) -> None:
+    """Each row in turn, and then each pair of which one has a log V above `large`."""
+    for k in range(len(patch.rows)):
+        row = patch.rows[k]
+        if mixing.free[row]:
+            log_v = _resample(rng, data, mixing, row, patch.precision[k, k], patch.pull[k])
+            if log_v != mixing.log_v[row]:
+                mixing.log_v[row] = log_v
+                _accept(data, mixing, patch, row)
+        if mixing.censored[row]:
+            root = math.sqrt(patch.precision[k, k])
+            slack = tail_excess(rng, -mixing.slack[row] * root - patch.pull[k] / root) / root
+            mixing.offset[row] += mixing.slack[row] - slack
+            mixing.slack[row] = slack
+            _accept(data, mixing, patch, row)
+    for k in range(0, len(patch.pairs), 2):
+        i, j = patch.pairs[k], patch.pairs[k + 1]
+        if mixing.log_v[i] < mixing.log_v[j]:
+            i, j = j, i
+        if mixing.log_v[i] > 0.5 * (large[i] + large[j]) and mixing.free[i]:
+            _relocate(rng, data, mixing, patch, i, j)
 
 
 @njit(cache=True, error_model="numpy")
@@ -149,34 +188,18 @@ def sweep(
 ) -> None:
     """Updates `mixing.log_v` and `mixing.slack` in place, and `data` with them."""
     tree, count = patches.tree, 2**patches.tree.depth
-    local = np.empty(len(data.target), np.int64)
-    log_size = np.log(mixing.size)
-    for patch in range(count):
-        leave(tree, scratch, data, patch, 0)
-    for patch in range(count):
-        rows = part(tree.rows, patch)
-        rows = rows[(mixing.free[rows] | mixing.censored[rows]) & (data.variance[rows] < np.inf)]
-        precision, pull = enter(tree, scratch, data, patch, rows)
-        pairs = part(patches.pairs, patch)
+    local, chosen = np.empty(len(data.target), np.int64), np.empty(tree.front, np.int64)
+    large, column = np.log(mixing.size) + 0.5, np.empty(tree.front)
+    for k in range(count):
+        leave(tree, scratch, data, k, np.int64(0))
+    for k in range(count):
+        size = 0
+        for row in part(tree.rows, k):
+            if (mixing.free[row] or mixing.censored[row]) and data.variance[row] < math.inf:
+                chosen[size], local[row] = row, size
+                size += 1
+        precision, pull = enter(tree, scratch, data, k, chosen[:size])
+        patch = Patch(chosen[:size], part(patches.pairs, k), precision, pull, local, column)
         for _ in range(PASSES):
-            for k in range(len(rows)):
-                row = rows[k]
-                local[row] = k
-                if mixing.free[row]:
-                    log_v = _resample(rng, data, mixing, row, precision[k, k], pull[k])
-                    if log_v != mixing.log_v[row]:
-                        mixing.log_v[row] = log_v
-                        _accept(data, mixing, precision, pull, k, row)
-                if mixing.censored[row]:
-                    root = math.sqrt(precision[k, k])
-                    slack = tail_excess(rng, -mixing.slack[row] * root - pull[k] / root) / root
-                    mixing.offset[row] += mixing.slack[row] - slack
-                    mixing.slack[row] = slack
-                    _accept(data, mixing, precision, pull, k, row)
-            for k in range(0, len(pairs), 2):
-                i, j = pairs[k], pairs[k + 1]
-                if mixing.log_v[i] < mixing.log_v[j]:
-                    i, j = j, i
-                if mixing.free[i] and mixing.log_v[i] > 0.5 * (log_size[i] + log_size[j] + 1.0):
-                    _relocate(rng, data, mixing, precision, pull, local, i, j)
-        leave(tree, scratch, data, patch, count - 1)
+            _pass(rng, data, mixing, patch, large)
+        leave(tree, scratch, data, k, count - 1)
