@@ -67,8 +67,17 @@ def write(path: Path, run: Run, identity: str) -> None:
 
 def read(path: Path, identity: str) -> Run:
     saved = rds.read(path)
-    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+    if not isinstance(saved, dict) or str(saved.get("format")) != FORMAT:
         raise InputError(f"{path} exists and is not a checkpoint. Give checkpoint= another name.")
+    try:
+        return _from_list(saved, path, identity)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"The checkpoint {path} is damaged. Delete it to start again.") from error
+
+
+def _from_list(saved: dict[str, Any], path: Path, identity: str) -> Run:
     if saved["format_version"] > VERSION:
         raise InputError(f"{path} was written by a newer pyspde-ng. Upgrade to resume from it.")
     if saved["identity"] != identity:
@@ -82,9 +91,9 @@ def read(path: Path, identity: str) -> Run:
         rng = np.random.default_rng()
         rng.bit_generator.state = json.loads(chain["generator"])
         chains.append(Chain(theta, Latent(log_v, slack), velocity, rng, chain["age"]))
-    of_row, touching = map(_unpacked, saved["cells"])
+    of_row, *rest = map(_unpacked, saved["cells"])
     rounds = [
         [Record(*map(_unpacked, record)) for record in records] for records in saved["rounds"]
     ]
-    cells = Cells(of_row.astype(np.int64), touching)
+    cells = Cells(of_row.astype(np.int64), *rest)
     return Run(chains, cells, saved["mode"], _unpacked(saved["trace"]), rounds, saved["streak"])

@@ -11,28 +11,48 @@ import numpy as np
 import pymetis
 from scipy import sparse
 
+from pyspde_ng.inference.score import Derivatives
 from pyspde_ng.linalg.graph import metis_graph
 from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.problem import Problem
 
 #: The field's effective degrees of freedom in a cell. Dependence reaches across two or three.
-FREEDOM = 16
-MOST = 400
+FREEDOM = 12
+MOST = 500
+_SHIFTING = ("power", "beta")
 
 
 class Cells(NamedTuple):
     of_row: np.ndarray
     touching: np.ndarray  # cells × cells, with ones on the diagonal
+    #: For each parameter that shifts the sites' targets, the w that makes nearly the same shift.
+    stand_ins: np.ndarray
 
-    def totals(self, terms: list[tuple[slice, np.ndarray]]) -> np.ndarray:
-        """Cells × parameters, from each row's share of the score."""
-        count = len(self.touching)
-        shares = ((self.of_row[rows], share) for rows, block in terms for share in block)
-        return np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
+    def totals(self, derivatives: Derivatives) -> np.ndarray:
+        """Cells × parameters, from each row's share of the score.
+
+        The sites' shares of a coefficient's score are large, and cancel between neighbours, which
+        would swamp a cell's total with noise from its border. Since Tᵀe = 0, adding e ∘ T w for
+        any w leaves the score as it is; with the stand-ins, it moves the shares to the nodes.
+        """
+        state, count = derivatives.state, len(self.touching)
+        shares = (
+            (self.of_row[rows], share) for rows, block in derivatives.terms for share in block
+        )
+        totals = np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
+        for k, w in zip(_shifting(state.problem), self.stand_ins, strict=True):
+            totals[:, k] += np.bincount(self.of_row, state.pull * (state.matrix @ w), count)
+        return totals
 
     def covariance(self, totals: np.ndarray) -> np.ndarray:
         """Of the sum over cells, from draws × cells × parameters. The divisor is draws − 1."""
         centred = totals - totals.mean(axis=0)
         return np.tensordot(centred, self.touching @ centred, ((0, 1), (0, 1))) / (len(totals) - 1)
+
+
+def _shifting(problem: Problem) -> list[int]:
+    blocks = (problem.blocks[name] for name in _SHIFTING if name in problem.blocks)
+    return [k for block in blocks for k in range(block.start, block.stop)]
 
 
 def divide(state: Conditional) -> Cells:
@@ -47,4 +67,11 @@ def divide(state: Conditional) -> Cells:
         parts = pymetis.part_graph(count, metis_graph(graph), vweights=weights, recursive=True)
         cell = np.asarray(parts.vertex_part, dtype=np.int64)
     member = sparse.csr_array((np.ones(n), (np.arange(n), cell)), shape=(n, count))
-    return Cells(np.r_[cell, cell[corner]], np.sign((member.T @ graph @ member).toarray()))
+    effects, designs = Derivatives(state).effects, state.problem.designs
+    shifts = np.vstack(
+        [designs[name] * effects[name].target for name in _SHIFTING if name in effects]
+    )
+    stand_ins = state.regress(np.pad(shifts, ((0, 0), (n, 0))))
+    return Cells(
+        np.r_[cell, cell[corner]], np.sign((member.T @ graph @ member).toarray()), stand_ins
+    )

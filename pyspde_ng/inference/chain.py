@@ -61,7 +61,7 @@ def iterate(
     theta, rng = chain.theta, chain.rng
     state = Conditional(problem, theta, chain.latent)
     derivatives = Derivatives(state)
-    score, totals = derivatives.score, cells.totals(derivatives.terms)
+    score, totals = derivatives.score, cells.totals(derivatives)
     if not np.isfinite(score).all():
         raise FloatingPointError("the score is not finite")
     if information is None:

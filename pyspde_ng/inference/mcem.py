@@ -81,7 +81,9 @@ def _after_round(problem: Problem, region: steps.Region, run: Run, records: list
     run.streak += 1
     if run.mode == SEARCH:
         if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, region, records):
-            _gather(problem, run, run.trace[:, -ROUND:].mean(axis=(0, 1)))
+            theta = run.trace[:, -ROUND // 2 :].mean(axis=(0, 1))
+            _gather(problem, run, theta)
+            run.cells = divide(Conditional(problem, theta, gaussian_latent(problem)))
             run.mode, run.streak = HOLD, 0
         return
     run.rounds.append(records)
