@@ -24,6 +24,8 @@ MAX_SE_ERROR = 0.2
 MIN_ROUNDS = 3
 #: No direction is taken to keep less than this share of the information given V.
 LEAST_SHARE = 0.01
+#: The error assumed for those shares until there are enough rounds to measure it.
+EARLY_DOUBT = 0.15
 
 
 class Verdict(NamedTuple):
@@ -91,7 +93,7 @@ def assess(
             weights**2 @ (along - weights @ along) ** 2 * len(each) / max(len(each) - 1, 1)
         )
 
-    doubt = uncertainty(basis) if len(rounds) >= MIN_ROUNDS else np.full(len(share), 0.1)
+    doubt = uncertainty(basis) if len(rounds) >= MIN_ROUNDS else np.full(len(share), EARLY_DOUBT)
     of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, doubt / 2)) @ basis.T
     covariance = of_core + of_penalised
     error = np.sqrt(np.diag(covariance))

@@ -1,0 +1,99 @@
+"""The benchmarks' data, meshes and clocks.
+
+PYSPDE_NG_MESHES names a folder with us_mesh_6k.rds and us_mesh_31k.rds. Without it, meshes of
+about those sizes are made here. The data come from `ng.datasets.us_precip`.
+"""
+
+import functools
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pyspde_ng as ng
+from pyspde_ng.inference import sampler
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.system import gaussian_latent
+from pyspde_ng.specification.prepare import prepare
+
+RESULTS = Path(__file__).parent / "results"
+COORDS = ["lon", "lat"]
+#: Near the estimates for January 1997 on the 31k mesh.
+TYPICAL = {
+    "gal": {
+        "kappa": 1.33,
+        "sigma": 500,
+        "mu": 100,
+        "eta": 0.35,
+        "sigma_eps": 15.4,
+        "Intercept": 75,
+    },
+    "nig": {
+        "kappa": 1.45,
+        "sigma": 600,
+        "mu": 110,
+        "eta": 0.06,
+        "sigma_eps": 15.5,
+        "Intercept": 75,
+    },
+}
+
+pd.set_option("display.width", 160, "display.max_columns", 30, "display.precision", 4)
+
+
+@functools.cache
+def january():
+    return ng.datasets.us_precip(1997, 1)
+
+
+@functools.cache
+def us_mesh(size):
+    if folder := os.environ.get("PYSPDE_NG_MESHES"):
+        return ng.read_mesh(Path(folder) / f"us_mesh_{size}.rds")
+    edge = {"6k": 0.8, "31k": 0.33}[size]
+    return ng.mesh_2d(january()[COORDS], (edge, 4), edge / 3, (1, 8), engine="builtin")
+
+
+def fit(size, noise, **options):
+    options = {"engine": "native", "progress": False} | options
+    return ng.fit("precip ~ 1", january(), mesh=us_mesh(size), noise=noise, **options)
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def median_time(function, repeats=9):
+    with single_thread():
+        function()
+        return float(np.median([timed(function)[1] for _ in range(repeats)]))
+
+
+def typical_state(data, mesh, noise, sweeps=3):
+    """A Conditional at the typical parameters, after a few sweeps."""
+    model = prepare("precip ~ 1", data, COORDS, mesh, None, None, noise=noise)
+    problem, theta = model.problem, model.parameters.read("start", TYPICAL[noise])
+    state, rng = Conditional(problem, theta, gaussian_latent(problem)), np.random.default_rng(0)
+    with single_thread():
+        for turn in range(sweeps):
+            state = Conditional(problem, theta, sampler.collapsed_sweep(state, rng, turn))
+        state.draw(rng)
+    return model, state
+
+
+def bare_factorisation(size):
+    """T, in seconds: CHOLMOD's numeric factorisation of Q̂, alone and on one thread."""
+    state = typical_state(january(), us_mesh(size), "gal", sweeps=0)[1]
+    return median_time(state.system.cholesky.binding.factorise, 15)
+
+
+def show(title, table):
+    """Prints a result, and keeps it as CSV in results/."""
+    table = pd.DataFrame(table)
+    print(f"\n{title}\n{table.to_string()}", flush=True)
+    RESULTS.mkdir(exist_ok=True)
+    table.to_csv(RESULTS / f"{title.lower().replace(',', '').replace(' ', '_')}.csv")

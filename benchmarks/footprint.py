@@ -1,0 +1,95 @@
+"""Start-up time, a worker's memory, the gain from a second worker, and ten times the size.
+
+python benchmarks/footprint.py [startup] [workers] [scale]
+"""
+
+import re
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import loky
+import numpy as np
+import pandas as pd
+from common import COORDS, TYPICAL, fit, january, show, timed, typical_state, us_mesh
+
+import pyspde_ng as ng
+from pyspde_ng.inference import cells, chain, steps
+from pyspde_ng.linalg.threads import single_thread
+
+SMALL_FIT = """
+import pyspde_ng as ng
+data = ng.datasets.us_precip_1948()[::12]
+mesh = ng.mesh_2d(data[["lon", "lat"]], (2.5, 8), 1.2, engine="builtin")
+assert ng.fit("precip ~ 1", data, mesh=mesh, noise={!r}, engine="native", progress=False).converged
+"""
+
+
+def peak_megabytes():
+    """Of this process, on Linux. getrusage would count the parent that it was forked from."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def startup():
+    programs = {"import": "import pyspde_ng"}
+    programs |= {
+        f"small {noise} fit": SMALL_FIT.format(noise) for noise in ("gaussian", "nig", "gal")
+    }
+    seconds = {
+        name: min(
+            timed(subprocess.run, [sys.executable, "-c", code], check=True)[1] for _ in range(2)
+        )
+        for name, code in programs.items()
+    }
+    show("New process", {"seconds": seconds})
+
+
+def workers():
+    """The same 32 iterations on the 31k mesh, with the start of the workers and the Gaussian fit."""
+    warnings.simplefilter("ignore", ng.ConvergenceWarning)
+    us_mesh("31k")
+    rows = {
+        f"{k} local": {"seconds": timed(fit, "31k", "gal", max_iterations=32, workers=k)[1]}
+        for k in (1, 2)
+    }
+    show("Workers", rows)
+
+
+def _iteration(data, mesh, rounds):
+    """In a new process: seconds an iteration, and the peak memory after each round."""
+    state = typical_state(data, mesh, "gal", sweeps=2)[1]
+    problem, memory = state.problem, []
+    region, division = steps.region_for(problem, np.ones(problem.size, bool)), cells.divide(state)
+    current = chain.Chain(state.theta, state.latent, 0 * state.theta, np.random.default_rng(1), 0)
+    with single_thread():
+        for _ in range(rounds):
+            (current, _), seconds = timed(
+                chain.advance, problem, region, division, current, chain.HOLD, 8
+            )
+            memory.append(peak_megabytes())
+    sizes = {"nodes": mesh.n, "sites": len(data), "iterations": 8 * rounds}
+    return sizes | {
+        "seconds an iteration": seconds / 8,
+        "MB after 8": memory[0],
+        "MB at the end": memory[-1],
+    }
+
+
+def scale():
+    """The large problem has the small one's density of sites and nodes, over ten times the area."""
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.uniform(0, (140, 60), (60_000, 2)), columns=COORDS)
+    mesh = ng.mesh_2d(data, (0.29, 4), 0.1, (1, 8), engine="builtin")
+    given = {k: v for k, v in TYPICAL["gal"].items() if k != "Intercept"}
+    data["precip"] = ng.simulate(mesh, data, "gal", **given, mean=75.0, seed=1)
+    rows = {}
+    for name, task in {"31k": (january(), us_mesh("31k"), 6), "ten times": (data, mesh, 1)}.items():
+        with loky.ProcessPoolExecutor(1) as pool:
+            rows[name] = pool.submit(_iteration, *task).result()
+    show("Scale", rows)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["startup", "workers", "scale"]:
+        {"startup": startup, "workers": workers, "scale": scale}[part]()

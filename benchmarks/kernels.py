@@ -1,0 +1,63 @@
+"""The cost of each step on the 31k mesh, in bare factorisations T."""
+
+import numpy as np
+from common import (
+    bare_factorisation,
+    fit,
+    january,
+    median_time,
+    show,
+    timed,
+    typical_state,
+    us_mesh,
+)
+
+import r_bridge
+from pyspde_ng.inference import cells, chain, sampler, steps
+from pyspde_ng.model.conditional import Conditional
+
+
+def costs(noise):
+    state = typical_state(january(), us_mesh("31k"), noise)[1]
+    problem, rng = state.problem, np.random.default_rng(1)
+    region, division = steps.region_for(problem, np.ones(problem.size, bool)), cells.divide(state)
+    start = chain.Chain(state.theta, state.latent, 0 * state.theta, rng, 0)
+    information = chain.iterate(problem, region, division, start, chain.HOLD, None).information
+
+    def fresh():
+        return Conditional(problem, state.theta, state.latent)
+
+    def iterate(mode):
+        return lambda: chain.iterate(problem, region, division, start, mode, information)
+
+    cholesky = state.system.cholesky
+    seconds = {
+        "T": median_time(cholesky.binding.factorise, 15),
+        "selected inverse": median_time(cholesky.selected_inverse),
+        "Gibbs sweep": median_time(lambda: sampler.gibbs_sweep(fresh(), rng)),
+        "Gibbs sweep and exact score": median_time(iterate(chain.HOLD)),
+        "the same with a step in θ": median_time(iterate(chain.SEARCH)),
+        "collapsed sweep": median_time(lambda: sampler.collapsed_sweep(fresh(), rng, 0)),
+        "all of an iteration": median_time(
+            lambda: chain.advance(problem, region, division, start, chain.HOLD, 8), 1
+        )
+        / 8,
+    }
+    return {
+        f"{noise} ms": {name: 1e3 * value for name, value in seconds.items()},
+        f"{noise} T": {name: value / seconds["T"] for name, value in seconds.items()},
+    }
+
+
+def main():
+    show("Steps", costs("nig") | costs("gal"))
+    unit, rows = bare_factorisation("31k"), {}
+    for engine in ["native"] + ["inla"] * r_bridge.available("INLA"):
+        fit("6k", "gaussian", engine=engine)
+        result, seconds = timed(fit, "31k", "gaussian", engine=engine)
+        rows[engine] = {"seconds": seconds, "T": seconds / unit, **result.params}
+    show("Gaussian fit", rows)
+
+
+if __name__ == "__main__":
+    main()

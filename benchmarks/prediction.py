@@ -1,0 +1,44 @@
+"""Cross-validation and large grids, for the GAL fit on the 31k mesh.
+
+    python benchmarks/prediction.py [folds] [grid]
+
+The folds stay the same over the seeds, so that the CRPS differs by Monte Carlo error alone.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from common import COORDS, RESULTS, bare_factorisation, fit, january, show, timed
+from footprint import peak_megabytes
+
+import pyspde_ng as ng
+from pyspde_ng.prediction.folds import make_folds
+
+
+def folds(gal):
+    unit, rows = bare_factorisation("31k"), {}
+    fold = make_folds(january()[COORDS].to_numpy(), 10, None, 1)
+    for seed in (1, 2, 3):
+        table, seconds = timed(ng.compare, {"GAL": gal}, fold, seed, workers=2, progress=False)
+        scores = table.loc["GAL", ["crps", "crps_mc_error", "coverage90", "var_resid"]]
+        rows[seed] = {"seconds": seconds, "T": seconds / unit, **scores}
+    show("Ten folds", rows)
+
+
+def grid(gal):
+    rows = {}
+    gal.predict(january()[:1], sweeps=4, workers=2)
+    for nx, ny in ((40, 25), (1250, 800)):
+        lon, lat = np.meshgrid(np.linspace(-124, -68, nx), np.linspace(26, 49, ny))
+        points = pd.DataFrame({"lon": lon.ravel(), "lat": lat.ravel()})
+        seconds = timed(gal.predict, points, quantiles=(), outside="nan", workers=2)[1]
+        rows[len(points)] = {"seconds": seconds, "peak MB, this process": peak_megabytes()}
+    show("Grid", rows)
+
+
+if __name__ == "__main__":
+    saved = RESULTS / "31k_gal_1.rds"
+    fitted = ng.load(saved) if saved.exists() else fit("31k", "gal", seed=1)
+    for part in sys.argv[1:] or ["grid", "folds"]:
+        {"folds": folds, "grid": grid}[part](fitted)
