@@ -31,7 +31,7 @@ class Family(ABC):
 
 
 class FieldFamily(Family):
-    """A law that is closed under convolution, with E V = h and Var V = h/η: it can drive a field."""
+    """A law that can drive a field: closed under convolution, with E V = h and Var V = h/η."""
 
     @abstractmethod
     def shape_statistic(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pyspde_ng.model.problem import Problem
 from pyspde_ng.noise import gig
@@ -24,13 +25,31 @@ class ErrorLaw(NamedTuple):
         law = gig.Gig(*(np.repeat(x, normal.size) for x in self.law))
         return normal * np.exp(0.5 * gig.sample_log(rng, law)).reshape(shape)
 
+    def refined(self) -> "ErrorLaw":
+        """A rule with many more nodes, which also gives the density far out in the tails."""
+        if self.law is None:
+            return self
+        grid, log_weight = _trapezoid(self.law, 0.2)
+        kept = log_weight > -300
+        return self._replace(values=np.exp(grid[kept]), weights=np.exp(log_weight[kept]))
+
     def quantile(self, probability: float) -> float:
         """Of U."""
-        below = np.cumsum(self.weights) - self.weights / 2
-        return float(np.exp(np.interp(probability, below, np.log(self.values))))
+        if self.law is None:
+            return 1.0
+        grid, log_weight = _trapezoid(self.law, 0.02)
+        weights = np.exp(log_weight)
+        return float(np.exp(np.interp(probability, np.cumsum(weights) - weights / 2, grid)))
 
 
 GAUSSIAN = ErrorLaw(None, np.ones(1), np.ones(1), np.inf)
+
+
+def _trapezoid(law: gig.Gig, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes in log U and their log weights. A `spacing` of one resolves the body of the law."""
+    p, a, b = (float(x[0]) for x in law)
+    grid = np.arange(-30, 60, spacing * min(0.7, 0.9 * np.sqrt(2 / (a + b))))
+    return grid, special.log_softmax(p * grid - 0.5 * (a * np.exp(grid) + b * np.exp(-grid)))
 
 
 def error_law(problem: Problem, theta: np.ndarray) -> ErrorLaw:
@@ -38,12 +57,12 @@ def error_law(problem: Problem, theta: np.ndarray) -> ErrorLaw:
     if problem.error_family is None:
         return GAUSSIAN
     law = problem.error_family.prior(np.ones(1), problem.scalar(theta, "eta_eps"))
-    p, a, b = (float(x[0]) for x in law)
-    moments, degree = np.inf if a > 0 else -2 * p, problem.transform_at(theta).degree
+    moments = np.inf if law.a[0] > 0 else -2 * float(law.p[0])
+    degree = problem.transform_at(theta).degree
     power = max([0, *(k / 2 for k in (degree, 2 * degree) if k < moments)])
-    grid = np.arange(-30, 60, min(0.7, 0.9 * np.sqrt(2 / (a + b))))
-    log_weight = p * grid - 0.5 * (a * np.exp(grid) + b * np.exp(-grid))
+    grid, log_weight = _trapezoid(law, 1.0)
+    # Past the grid, the terms of the highest moment fall geometrically: the last node takes them.
+    log_weight[-1] -= np.log(-np.expm1((power - moments / 2) * (grid[1] - grid[0])))
     tilted = log_weight + power * grid
     kept = (log_weight > log_weight.max() - 12) | (tilted > tilted.max() - 10)
-    weights = np.exp(log_weight[kept] - log_weight.max())
-    return ErrorLaw(law, np.exp(grid[kept]), weights / weights.sum(), moments)
+    return ErrorLaw(law, np.exp(grid[kept]), special.softmax(log_weight[kept]), moments)

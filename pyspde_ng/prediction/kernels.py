@@ -47,7 +47,7 @@ def quantile(
     extra: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """Of z, or of |z| if `folded`, by Newton's method in a bracket. `normal` is Φ⁻¹(probability)."""
+    """Of z, or of |z| if `folded`, by a bracketed Newton method. `normal` is Φ⁻¹(probability)."""
     out = np.empty(len(mean))
     for i in range(len(mean)):
         scale = math.sqrt(variance[i].mean() + mean[i].var() + extra[i, weights.argmax()])

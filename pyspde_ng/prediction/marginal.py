@@ -1,6 +1,6 @@
 """The predictive law at each point: a mixture of normal laws for z, taken back to y."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -122,8 +122,19 @@ class Marginal:
                 log_density = np.where(y == 0, np.log(below), log_density)
         return np.where(bounded & (y < 0), 0.0, below), log_density
 
+    def at_observations(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`distribution`, with the finer rule for the error that an outlier's density needs."""
+        below, log_density = self.distribution(y)
+        far = np.abs(below - 0.5) > 0.495
+        if self.outcome.error.law is not None and far.any():
+            outcome = replace(self.outcome, error=self.outcome.error.refined())
+            tails = Marginal(self.mean[far], self.variance[far], self.error_sd[far], outcome)
+            below[far], log_density[far] = tails.distribution(y[far])
+        return below, log_density
+
     def draw(self, rng: np.random.Generator, components: np.ndarray) -> np.ndarray:
-        """Independent draws of y, points × draws, one from each of the components listed."""
-        normal = rng.standard_normal((len(self.mean), len(components)))
-        field = self.mean[:, components] + np.sqrt(self.variance)[:, components] * normal
+        """Independent draws of y, one from each of the points × draws `components`."""
+        index = components + self.mean.shape[1] * np.arange(len(self.mean))[:, None]
+        normal = rng.standard_normal(index.shape)
+        field = self.mean.take(index) + np.sqrt(self.variance).take(index) * normal
         return self.outcome.respond(field, self.error_sd, rng)

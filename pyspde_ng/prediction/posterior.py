@@ -177,4 +177,4 @@ def join(samples: list[Sample]) -> Sample:
     """Chains of equal length, one after another."""
     *series, mean_v, exceeded = zip(*samples, strict=True)
     joined = (np.concatenate(parts, axis=-1) for parts in series)
-    return Sample(*joined, np.mean(mean_v, axis=0), np.mean(exceeded, axis=0))
+    return Sample._make([*joined, np.mean(mean_v, axis=0), np.mean(exceeded, axis=0)])

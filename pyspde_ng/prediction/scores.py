@@ -12,17 +12,28 @@ from pyspde_ng.prediction.marginal import Marginal
 DRAWS = 1000  # of each chain, at each site
 
 
+def _spread_over(sweeps: int, sites: int, rng: np.random.Generator) -> np.ndarray:
+    """A sweep for each site and draw, all about equally often.
+
+    Each site has its own shift. With one pairing of sweeps for all sites, their Monte Carlo
+    errors would not average out.
+    """
+    shifted = (rng.permutation(DRAWS) + np.arange(sweeps)[:, None]) % sweeps
+    return shifted[rng.integers(sweeps, size=sites)]
+
+
 def site_scores(
     law: Marginal, y: np.ndarray, chains: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     means, variance = law.moments()
     mean, sd = means.mean(axis=1), np.sqrt(variance)
-    below, log_density = law.distribution(y)
+    below, log_density = law.at_observations(y)
     transform, groups = law.outcome.transform, max(chains, 2)
     atom = transform.has_atom & (y == 0)
     sweeps = law.mean.shape[1] // chains
     draws = [
-        law.draw(rng, k % chains * sweeps + rng.permutation(DRAWS) % sweeps) for k in range(groups)
+        law.draw(rng, k % chains * sweeps + _spread_over(sweeps, len(y), rng))
+        for k in range(groups)
     ]
     with np.errstate(all="ignore"):
         miss = np.array([np.abs(d - y[:, None]).mean(axis=1) for d in draws])
