@@ -1,0 +1,112 @@
+"""The sparse algebra against dense algebra."""
+
+import numpy as np
+import pytest
+from dense import tiny_problem
+from scipy import sparse
+
+from pyspde_ng.linalg import cholmod, dissection
+from pyspde_ng.linalg.cholesky import Cholesky
+from pyspde_ng.linalg.gram import Gram
+from pyspde_ng.model.system import System
+
+
+def stacked(alpha=2, side=13):
+    problem, _ = tiny_problem(side, 90, alpha=alpha)
+    system = System(problem)
+    matrix = system.matrix(150 * problem.h)
+    # Rows of unit length keep the dense reference accurate.
+    matrix.data /= np.repeat(sparse.linalg.norm(matrix, axis=1), np.diff(matrix.indptr))
+    return system, matrix
+
+
+def on(pattern, matrix):
+    return matrix[np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr)), pattern.indices]
+
+
+@pytest.fixture(params=cholmod.BINDINGS, ids=lambda binding: binding.name)
+def factorised(request, monkeypatch):
+    """A factorisation that follows one of another matrix, and one that failed."""
+    monkeypatch.setattr(cholmod, "BINDINGS", [request.param])
+    t = stacked()[1]
+    lower, matrix = Gram(t).lower, (t.T @ t).toarray()
+    cholesky = Cholesky(lower)
+    assert isinstance(cholesky.binding, request.param)
+    cholesky.factorise(on(lower, matrix + np.eye(len(matrix))))
+    cholesky.selected_inverse()
+    with pytest.raises(np.linalg.LinAlgError):
+        cholesky.factorise(on(lower, matrix - 0.5 * np.eye(len(matrix))))
+    cholesky.factorise(on(lower, matrix))
+    return cholesky, lower, matrix
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (5,)])
+def test_solves(factorised, shape):
+    cholesky, _, matrix = factorised
+    b = np.random.default_rng(0).standard_normal((*shape, len(matrix)))
+    np.testing.assert_allclose(cholesky.solve(b), np.linalg.solve(matrix, b.T).T, atol=1e-8)
+
+
+def test_the_log_determinant(factorised):
+    cholesky, _, matrix = factorised
+    assert cholesky.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-9)
+
+
+def test_the_selected_inverse(factorised):
+    cholesky, lower, matrix = factorised
+    expected = on(lower, np.linalg.inv(matrix))
+    np.testing.assert_allclose(cholesky.selected_inverse(), expected, atol=1e-9)
+
+
+def test_a_matrix_with_nan_is_refused(factorised):
+    cholesky, lower, matrix = factorised
+    matrix[7, 7] = np.nan
+    with pytest.raises(np.linalg.LinAlgError):
+        cholesky.factorise(on(lower, matrix))
+
+
+@pytest.mark.parametrize("alpha", [2, 4])
+def test_the_gram_map_assembles_the_product(alpha):
+    t = stacked(alpha)[1]
+    gram, weight = Gram(t), np.random.default_rng(1).random(t.shape[0])
+    found = gram.lower.copy()
+    found.data = gram.assemble(t.data, weight)
+    expected = np.tril(t.toarray().T * weight @ t.toarray())
+    np.testing.assert_allclose(found.toarray(), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("alpha", [2, 4])
+def test_the_gram_map_multiplies_by_a_symmetric_matrix(alpha):
+    t = stacked(alpha)[1]
+    gram, matrix = Gram(t), np.cov(np.random.default_rng(2).random((t.shape[1], 9)))
+    found = gram.times(t.data, on(gram.lower, matrix))
+    np.testing.assert_allclose(found, on(t, t @ matrix), atol=1e-13)
+
+
+@pytest.mark.parametrize(("alpha", "size"), [(2, 500), (2, 50), (2, 7), (2, 2), (4, 12)])
+@pytest.mark.parametrize("changing", [False, True], ids=["still", "changing"])
+def test_patch_precisions(alpha, size, changing):
+    system, t = stacked(alpha, side=9)
+    rng, (count, n), full = np.random.default_rng(3), t.shape, t.toarray()
+    patch, depth = dissection.bisect(system.operator.graph, size, 1)
+    tree = dissection.build_tree(t, np.r_[patch, patch[t.indices[t.indptr[n:-1]]]], depth)
+    scratch, patches = dissection.scratch_for([tree], n), 2**depth
+    variance, target = np.exp(rng.standard_normal(count)), rng.standard_normal(count)
+    variance[n::7] = np.inf
+    index = t.indptr.astype(np.int64), t.indices.astype(np.int64)
+    data = dissection.Rows(*index, t.data, variance, target)
+
+    for k in range(patches):
+        dissection.leave(tree, scratch, data, k, 0)
+    for k in range(patches):
+        rows = dissection.part(tree.rows, k)
+        rows = rows[np.isfinite(variance[rows])]
+        precision, pull = dissection.enter(tree, scratch, data, k, rows)
+        weighted = full / variance[:, None]
+        p = np.diag(1 / variance) - weighted @ np.linalg.solve(full.T @ weighted, weighted.T)
+        np.testing.assert_allclose(precision, p[np.ix_(rows, rows)], atol=1e-8)
+        np.testing.assert_allclose(pull, (p @ target)[rows], atol=1e-8)
+        if changing:
+            variance[rows] = np.exp(rng.standard_normal(len(rows)))
+            target[rows] = rng.standard_normal(len(rows))
+        dissection.leave(tree, scratch, data, k, patches - 1)

@@ -1,0 +1,134 @@
+"""Joint-distribution tests (Geweke, 2004) of both samplers.
+
+(V, y) is drawn from the model by SciPy and dense algebra, and V is then swept given y. A correct
+kernel leaves the joint law as it is, so the change of any statistic has mean zero. The copies of
+a tiny problem are independent, and run together as one block-diagonal problem.
+"""
+
+from dataclasses import replace
+
+import dense
+import numpy as np
+import pytest
+from scipy import sparse
+
+from pyspde_ng.inference import sampler
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.model.system import Latent
+from pyspde_ng.model.transform import Transform
+
+COPIES, BATCHES, SWEEPS = 200, 12, 4
+LIMIT = 4.2  # standard errors: one false alarm in 40,000 statistics
+CENSORED = Transform(censored=True)
+MODELS = {
+    "nig": {"noise": "nig"},
+    "gal": {"noise": "gal"},
+    "nig, varying": {"noise": "nig", "varying": True, "drift": True},
+    "gal, nig errors": {"noise": "gal", "error": "nig"},
+    "nig, t errors, held out": {"noise": "nig", "error": "t", "held_out": [0, 3, 4]},
+    "censored": {"transform": CENSORED},
+    "gal, t errors, censored, held out": {
+        "noise": "gal",
+        "error": "t",
+        "transform": CENSORED,
+        "held_out": [1, 2],
+    },
+    "nig, alpha 4": {"noise": "nig", "alpha": 4},
+    "gal, alpha 4": {"noise": "gal", "alpha": 4},
+}
+KERNELS = {
+    "gibbs": lambda state, rng, turn: sampler.gibbs_sweep(state, rng),
+    "collapsed": lambda state, rng, turn: sampler.collapsed_sweep(state, rng, turn),
+}
+
+
+def copied(one):
+    designs = {
+        name: rows if name.startswith("eta") else np.tile(rows, COPIES)
+        for name, rows in one.designs.items()
+    }
+    stiffness, basis = (
+        sparse.csr_array(sparse.block_diag([m] * COPIES)) for m in (one.stiffness, one.basis)
+    )
+    arrays = {"h": np.tile(one.h, COPIES), "stiffness": stiffness, "basis": basis}
+    return replace(one, **arrays, designs=designs, geometry=f"copies of {one.geometry}")
+
+
+def statistics(one, theta, v, z, seen):
+    """Functions of V and the uncensored response, a value for each copy."""
+    mean, covariance = dense.moments(one, theta, v)
+    root = np.linalg.cholesky(covariance[:, seen][:, :, seen])
+    white = np.linalg.solve(root, (z - mean)[:, seen, None])[..., 0]
+    out = {
+        "misfit": (white**2).sum(axis=1),
+        "bias": white.sum(axis=1),
+        "spread": np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1),
+        "depth": np.arctan(z[:, seen]).sum(axis=1),
+    }
+    for rows, law in dense.mixed(one, theta):
+        u, kind = law.cdf(v[:, rows]), "error" if rows.start else "field"
+        small = np.arange(u.shape[1]) % 2 == 0 if rows.start else one.h < np.median(one.h)
+        for label, own in (("small", u[:, small]), ("large", u[:, ~small])):
+            out[f"{kind} {label} mean"] = own.sum(axis=1)
+            for level in (0.2, 0.7, 0.9, 0.98):
+                out[f"{kind} {label} above {level}"] = (own > level).sum(axis=1)
+        out[f"{kind} with y"] = u.sum(axis=1) * np.arctan(z[:, seen].mean(axis=1))
+    return out
+
+
+def departures(kernel, held_out=(), **model):
+    """Each statistic's mean change in standard errors, and the share of the state that moved."""
+    one, theta = dense.tiny_problem(4, 10, **model)
+    many, rng, n, sites = copied(one), np.random.default_rng(7), one.n, len(one.y)
+    seen = ~np.isin(np.arange(sites), held_out)
+    hidden = np.flatnonzero(np.tile(~seen, COPIES)) if len(held_out) else None
+    changes, moved = [], []
+    for _ in range(BATCHES):
+        v = dense.draw_variances(one, theta, rng, COPIES)
+        mean, covariance = dense.moments(one, theta, v)
+        z = mean + (np.linalg.cholesky(covariance) @ rng.normal(size=(COPIES, sites, 1)))[..., 0]
+        y = np.maximum(z, 0) if one.transform.censored else z
+        problem = replace(many, y=np.where(seen, y, 1e3).ravel())
+        slack = np.r_[np.zeros(many.n), (y - z).ravel()]
+        latent = Latent(np.log(np.r_[v[:, :n].ravel(), v[:, n:].ravel()]), slack)
+        first = latent
+        with single_thread():
+            for turn in range(SWEEPS):
+                latent = kernel(Conditional(problem, theta, latent, hidden), rng, turn)
+        new_v = np.hstack([x.reshape(COPIES, -1) for x in np.split(np.exp(latent.log_v), [many.n])])
+        new_z = y - latent.slack[many.n :].reshape(COPIES, -1)
+        before, after = (statistics(one, theta, *s, seen) for s in ((v, z), (new_v, new_z)))
+        changes.append([after[name] - before[name] for name in before])
+        if one.family is None:
+            moved.append(np.mean((latent.slack != slack)[slack > 0]))
+        else:
+            moved.append(np.mean((latent.log_v != first.log_v)[: many.n]))
+    changes = np.hstack(changes)
+    error = changes.std(axis=1) / np.sqrt(changes.shape[1])
+    return dict(zip(before, changes.mean(axis=1) / (error + 1e-9), strict=True)), np.mean(moved)
+
+
+@pytest.fixture(autouse=True)
+def small_patches(monkeypatch):
+    """Each copy is cut into two or three patches."""
+    monkeypatch.setattr(sampler, "PATCH_SIZE", 8)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_sweep_keeps_the_joint_law(kernel, model):
+    found, moved = departures(KERNELS[kernel], **MODELS[model])
+    assert moved > 0.9
+    assert not {name: z for name, z in found.items() if not abs(z) < LIMIT}
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_kernel_for_a_slightly_wrong_model_is_caught(kernel):
+    def wrong(state, rng, turn):
+        theta = state.theta.copy()
+        theta[state.problem.blocks["eta"]] += 0.1
+        return KERNELS[kernel](Conditional(state.problem, theta, state.latent), rng, turn)
+
+    found, _ = departures(wrong, noise="nig")
+    assert max(map(abs, found.values())) > LIMIT
