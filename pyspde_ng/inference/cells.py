@@ -42,7 +42,10 @@ class Cells(NamedTuple):
         totals = np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
         for k, w in zip(_shifting(state.problem), self.stand_ins, strict=True):
             totals[:, k] += np.bincount(self.of_row, state.pull * (state.matrix @ w), count)
-        return totals
+        # The rest of the score, log |K|'s slope, has no V in it but moves with κ. It goes by area.
+        h = state.problem.h
+        area = np.bincount(self.of_row[: len(h)], h / h.sum(), count)
+        return totals + np.outer(area, derivatives.score - totals.sum(axis=0))
 
     def covariance(self, totals: np.ndarray) -> np.ndarray:
         """Of the sum over cells, from draws × cells × parameters. The divisor is draws − 1."""
