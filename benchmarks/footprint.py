@@ -46,7 +46,7 @@ def startup():
 
 
 def workers():
-    """The same 32 iterations on the 31k mesh, with the start of the workers and the Gaussian fit."""
+    """The same 32 iterations on the 31k mesh, with the workers' start and the Gaussian fit."""
     warnings.simplefilter("ignore", ng.ConvergenceWarning)
     us_mesh("31k")
     rows = {

@@ -83,9 +83,9 @@ def _estimate(model: Model, given: np.ndarray, free: np.ndarray, options: Option
 
     estimate = _monte_carlo(problem, theta, free, options)
     eta = problem.blocks.get("eta", slice(0))
-    if field_alone and free[shape_blocks].all():
-        if (estimate.theta[eta] > steps.region_for(problem, free).upper[eta] - 1).all():
-            return limit("eta grew without bound")
+    unbounded = (estimate.theta[eta] > steps.region_for(problem, free).upper[eta] - 1).all()
+    if field_alone and free[shape_blocks].all() and unbounded:
+        return limit("eta grew without bound")
     result = Result.of(model, estimate)
     if result.converged:
         return result

@@ -96,7 +96,9 @@ def advance(
     One that fails is tried again with new random numbers, from the state before it.
     """
     chain = earlier = chain._replace(rng=copy.deepcopy(chain.rng))
-    trace, scores, totals, informations, curvatures = [], [], [], [], []
+    trace: list[np.ndarray] = []
+    informations: list[np.ndarray] = []
+    scores, totals, curvatures = [], [], []
     failures = 0
     while (done := len(trace)) < length:
         fresh = done % (2 if mode == SEARCH else length) == 0

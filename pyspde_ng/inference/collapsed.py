@@ -7,7 +7,7 @@ accepted change is a rank-one update.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -38,7 +38,8 @@ class Patch(NamedTuple):
 
 
 # The moves allocate nothing, so they can do without numba's costly reference counts.
-_inlined = njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)
+_UNCOUNTED: dict[str, Any] = {"cache": True, "error_model": "numpy", "_nrt": False}
+_inlined = njit(**_UNCOUNTED, forceinline=True)
 
 
 @_inlined
@@ -56,7 +57,7 @@ def _change(data: Rows, mixing: Mixing, row: int, v: float) -> tuple[float, floa
     return spread, mixing.offset[row] + mixing.skew[row] * v - data.target[row]
 
 
-@njit(cache=True, error_model="numpy", _nrt=False, fastmath={"contract"})
+@njit(**_UNCOUNTED, fastmath={"contract"})
 def _update(
     precision: np.ndarray, pull: np.ndarray, column: np.ndarray, k: int, spread: float, shift: float
 ) -> None:
@@ -74,7 +75,7 @@ def _update(
 
 @_inlined
 def _accept(data: Rows, mixing: Mixing, patch: Patch, row: int) -> None:
-    """Brings the patch up to date with a row's state, unless the change is lost in rounding."""
+    """Brings the patch up to date with a row's state, unless that would change nothing in 7 digits."""
     k = patch.local[row]
     spread, shift = _change(data, mixing, row, math.exp(mixing.log_v[row]))
     if (abs(spread) + 1e7 * shift * shift) * patch.precision[k, k] > 1e-7:
@@ -156,7 +157,7 @@ def _relocate(
         _accept(data, mixing, patch, source)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@njit(**_UNCOUNTED)
 def _pass(
     rng: np.random.Generator, data: Rows, mixing: Mixing, patch: Patch, large: np.ndarray
 ) -> None:
@@ -191,7 +192,7 @@ def sweep(
     local, chosen = np.empty(len(data.target), np.int64), np.empty(tree.front, np.int64)
     large, column = np.log(mixing.size) + 0.5, np.empty(tree.front)
     for k in range(count):
-        leave(tree, scratch, data, k, np.int64(0))
+        leave(tree, scratch, data, k, 0)
     for k in range(count):
         size = 0
         for row in part(tree.rows, k):

@@ -77,7 +77,7 @@ def assess(
     each, between = map(np.array, zip(*(_louis(cells, records) for records in rounds), strict=True))
 
     # Directions in which both informations are diagonal. Penalised parameters are too many for
-    # Louis' estimate, so they keep the information given V, and the rest is made orthogonal to them.
+    # Louis' estimate. They keep the information given V, and the rest is made orthogonal to them.
     penalised, core = moving & (problem.penalty > 0), moving & (problem.penalty == 0)
     of_penalised = steps.inverse(given_v, penalised)
     basis = (np.eye(problem.size) - of_penalised @ given_v)[:, core]

@@ -1,4 +1,4 @@
-"""The two Markov kernels for V. Each takes a Conditional and a generator, and returns a new state."""
+"""The two Markov kernels for V: a Conditional and a generator in, a new state out."""
 
 import weakref
 
