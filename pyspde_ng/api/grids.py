@@ -6,24 +6,55 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
+from pyspde_ng.specification.coordinates import numbers
 from pyspde_ng.specification.model import Model, positions, site_columns
 from pyspde_ng.tables import match_column
 
 if TYPE_CHECKING:
     import xarray
 
+CELLS = 200
+
 
 def is_grid(new: Any) -> bool:
     return type(new).__module__.partition(".")[0] == "xarray"
 
 
+def in_degrees(model: Model) -> bool:
+    """Whether the data's coordinates are longitude and latitude, by their system or names."""
+    settings = model.settings
+    if settings.data_crs is not None:
+        import pyproj
+
+        return pyproj.CRS.from_user_input(settings.data_crs).is_geographic
+    x, y = (str(name).strip().lower() for name in settings.coords)
+    in_range = (np.abs(model.xy).max(axis=0) <= (360, 90)).all()
+    return bool(in_range) and x.startswith(("lon", "lng")) and y.startswith("lat")
+
+
+def site_coordinates(model: Model) -> np.ndarray:
+    """As in the data, except that projected longitudes run on across the date line."""
+    xy = np.column_stack([numbers(model.data, name) for name in model.settings.coords])
+    if model.settings.crs is not None and in_degrees(model):
+        lon = xy[:, 0]
+        xy[:, 0] = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda a: np.ptp(a).round(6))
+    return xy
+
+
+def covariates(model: Model) -> list[str]:
+    """The columns that a prediction of the field needs, and that `make_grid` cannot supply."""
+    settings = model.settings
+    needed = site_columns(settings, model.data, ("beta",))
+    return [name for name in needed if name not in (*settings.coords, settings.replicate)]
+
+
 def make_grid(model: Model, cells: int) -> "xarray.Dataset":
-    """`cells` along the longer side. `inside` marks those within the mesh and the sites' outline."""
+    """`cells` along the longer side. `inside` marks those in the mesh and the sites' outline."""
     import shapely
     import xarray
 
     names = model.settings.coords
-    given = model.data[list(names)].to_numpy(float)
+    given = site_coordinates(model)
     step = np.ptp(given, axis=0).max() / cells
     x, y = (
         np.arange(low - step / 2, high + step, step)
@@ -34,10 +65,12 @@ def make_grid(model: Model, cells: int) -> "xarray.Dataset":
     outline = shapely.concave_hull(shapely.multipoints(sites), min(1.0, 8 / np.sqrt(len(sites))))
     outline = outline.buffer(0.5 * np.sqrt(outline.area / len(sites)))
     inside = shapely.contains_xy(outline, *xy.T) & (model.mesh.locate(xy)[0] >= 0)
-    return xarray.Dataset(
+    grid = xarray.Dataset(
         {"inside": (names[::-1], inside.reshape(len(y), len(x)))},
         dict(zip(names, (x, y), strict=True)),
     )
+    column = model.settings.replicate
+    return grid if column is None else grid.assign_coords({column: model.labels.to_numpy()})
 
 
 class Flattened:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.api import grids, options
+from pyspde_ng.api.plotting import Plotting
 from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
 from pyspde_ng.fitted import summary
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 SWEEPS, FOLD_SWEEPS = 64, 24
 
 
-class Fit:
+class Fit(Plotting):
     """A fitted model. `fit` and `load` make one.
 
     Predictions hold the parameters at their estimates, and integrate the coefficients out. For
@@ -39,6 +40,7 @@ class Fit:
     def __init__(self, result: Result) -> None:
         self._result = result
         self._validations: dict[tuple, crossval.Validation] = {}
+        self._maps = {}
 
     def __repr__(self) -> str:
         settings, result = self._result.model.settings, self._result
@@ -118,8 +120,11 @@ class Fit:
         """Writes, atomically, an .rds file that `load` and R's readRDS() open."""
         fits.write(self._result, path)
 
-    def grid(self, cells: int = 200) -> "xarray.Dataset":
-        """A grid over the sites, for `predict`. Add the formula's covariates to it, if any."""
+    def grid(self, cells: int = grids.CELLS) -> "xarray.Dataset":
+        """A grid over the sites, for `predict`. Add the formula's covariates to it, if any.
+
+        It has `cells` along its longer side, and a third dimension if there are replicates.
+        """
         return grids.make_grid(self._result.model, arguments.whole("cells", cells, 2))
 
     def _sampling(

@@ -1,6 +1,7 @@
 """`nongaussianity`."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from pyspde_ng.inference.normality import score_test
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.conditional import Conditional
 from pyspde_ng.model.system import gaussian_latent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,17 +35,23 @@ class NonGaussianity:
     _fit: Fit = field(compare=False)
 
     def __repr__(self) -> str:
+        evidence = "weak" if self.p_value <= 0.05 else "no"
         verdict = (
             "NIG or GAL noise is worth fitting. Outlying measurements give this result too: "
             'compare with error="t".'
             if self.p_value <= 0.01
-            else f"There is {'weak' if self.p_value <= 0.05 else 'no'} evidence against a Gaussian field."
+            else f"There is {evidence} evidence against a Gaussian field."
         )
         return (
             f"Score test at 1/eta = 0: p = {self.p_value:.3g}\n"
             f"  heavy tails {self.statistic:.1f} (p = {self.p_tails:.3g}), "
             f"skewness {self.skewness:.1f} (p = {self.p_skewness:.3g})\n{verdict}"
         )
+
+    def plot(self, ax: "Axes | None" = None, *, replicate: Any = None, **style: Any) -> "Axes":
+        """A map of `local`: red where the field is sharper than a Gaussian one can be."""
+        values, style = self.local["statistic"].to_numpy(), {"centred": True} | style
+        return self._fit._atlas(replicate).nodes(values, "share of the statistic", ax, **style)
 
 
 def nongaussianity(fit: Fit, simulations: int = 499, seed: int | None = 0) -> NonGaussianity:

@@ -1,0 +1,219 @@
+"""The plotting methods of a fit. matplotlib loads when the first is called."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng import arguments
+from pyspde_ng.api import grids
+from pyspde_ng.errors import InputError
+from pyspde_ng.fitted import summary
+from pyspde_ng.fitted.result import Result
+from pyspde_ng.prediction.crossval import Validation
+from pyspde_ng.specification.coordinates import numbers
+from pyspde_ng.tables import match_column
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+    from pyspde_ng.api.atlas import Atlas
+
+
+class Plotting(ABC):
+    """Each method draws on `ax`, or in a new figure, and returns the axes.
+
+    A map shows one `replicate`, by default the first. Further keywords, such as `cmap`, `vmin`,
+    `vmax` and `norm`, go to matplotlib. `validation` is a table from `cross_validate`: by default
+    this fit's latest, that of `compare` included, or else a new one.
+    """
+
+    _result: Result
+    _validations: dict[tuple, Validation]
+    _maps: dict[int, "xarray.Dataset"]
+
+    @abstractmethod
+    def predict(self, new: Any) -> Any: ...
+
+    @abstractmethod
+    def cross_validate(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def jumps(self) -> pd.DataFrame: ...
+
+    def plot_data(
+        self,
+        column: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        replicate: Any = None,
+        **style: Any,
+    ) -> "Axes":
+        """The response at the sites, or another `column` of `data`."""
+        model = self._result.model
+        values = model.y if column is None else numbers(model.data, column)
+        return self._atlas(replicate).sites(values, column or model.response, ax, **style)
+
+    def plot_map(
+        self,
+        what: str = "mean",
+        prediction: "xarray.Dataset | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        replicate: Any = None,
+        **style: Any,
+    ) -> "Axes":
+        """The "mean", the "sd", or any other variable of `prediction`.
+
+        That is the result of `predict` on a grid. Without it, one is made on `grid()` and kept,
+        which is possible if the formula has no covariates besides the coordinates.
+        """
+        atlas = self._atlas(replicate)
+        layer = self._layer(atlas, what, prediction)
+        return atlas.cells(layer, f"{self._result.model.response}: {what}", ax, **style)
+
+    def plot_difference(
+        self,
+        other: "Plotting",
+        what: str = "mean",
+        prediction: "xarray.Dataset | None" = None,
+        other_prediction: "xarray.Dataset | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        replicate: Any = None,
+        **style: Any,
+    ) -> "Axes":
+        """This fit's map less that of `other`. The predictions are as in `plot_map`."""
+        import xarray
+
+        if not isinstance(other, Plotting):
+            raise InputError(f"A {type(other).__name__} is not a fit. Give the other model first.")
+        atlas = self._atlas(replicate)
+        ours = self._layer(atlas, what, prediction)
+        theirs = other._layer(other._atlas(atlas.replicate), what, other_prediction)
+        try:
+            ours, theirs = xarray.align(ours, theirs, join="exact")
+        except ValueError:
+            raise InputError(
+                "The two predictions are on different grids. Predict both models on one, and "
+                "give prediction= and other_prediction=."
+            ) from None
+        label = f"{self._result.model.response}: difference in {what}"
+        return atlas.cells(ours - theirs, label, ax, **({"centred": True} | style))
+
+    def plot_qq(
+        self, validation: pd.DataFrame | None = None, *, ax: "Axes | None" = None, **style: Any
+    ) -> "Axes":
+        """Held-out (observed − mean) / sd against normal quantiles.
+
+        Only a Gaussian predictive law should follow the line: `plot_pit` judges every law.
+        """
+        from pyspde_ng.plots import diagnostics
+
+        values = -self._held_out(validation, "std_resid")
+        return diagnostics.qq(values[np.isfinite(values)], ax, **style)
+
+    def plot_pit(
+        self,
+        validation: pd.DataFrame | None = None,
+        *,
+        bins: int = 20,
+        ax: "Axes | None" = None,
+        **style: Any,
+    ) -> "Axes":
+        """The held-out PIT: flat if calibrated, a U if intervals are too narrow, else a hump."""
+        from pyspde_ng.plots import diagnostics
+
+        bins, values = arguments.whole("bins", bins, 2), self._held_out(validation, "pit")
+        return diagnostics.pit(values[np.isfinite(values)], bins, ax, **style)
+
+    def plot_residual_sd(
+        self,
+        validation: pd.DataFrame | None = None,
+        *,
+        standardised: bool = False,
+        neighbours: int = 30,
+        ax: "Axes | None" = None,
+        replicate: Any = None,
+        **style: Any,
+    ) -> "Axes":
+        """The sd of the nearest held-out residuals, of all replicates unless one is named.
+
+        That of the `standardised` residuals is near 1 wherever the model's sd is right.
+        """
+        atlas, neighbours = self._atlas(replicate), arguments.whole("neighbours", neighbours, 2)
+        values = self._held_out(validation, "std_resid" if standardised else "resid")
+        if validation is not None and not validation.index.equals(self._result.model.data.index):
+            raise InputError("The table's rows are not this fit's. Give all of cross_validate().")
+        label = f"local sd of {'standardised ' * standardised}residuals"
+        return atlas.spread(values, neighbours, label, ax, **style)
+
+    def plot_trace(self, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Each chain's path: of one `parameter`, or of all that have a standard error."""
+        from pyspde_ng.plots import diagnostics
+
+        table, estimates = summary.trace_table(self._result), summary.summarise(self._result)
+        if parameter is not None:
+            name = _chosen("parameter", parameter, list(estimates.index))
+            return diagnostics.trace(table, name, estimates.loc[name, "estimate"], ax)
+        shown = (estimates["se"] > 0) & ~estimates.index.str.contains(":smooth[", regex=False)
+        if not shown.any():
+            raise InputError('No parameter has a standard error. Name one: plot_trace("kappa").')
+        return diagnostics.traces(table, estimates[shown], ax)
+
+    def plot_jumps(
+        self,
+        jumps: pd.DataFrame | None = None,
+        *,
+        ax: "Axes | None" = None,
+        replicate: Any = None,
+        **style: Any,
+    ) -> "Axes":
+        """E(V/h | y), on a logarithmic scale. `jumps` is the table of that method, if at hand."""
+        atlas, model = self._atlas(replicate), self._result.model
+        if model.settings.noise == "gaussian":
+            raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')
+        ratio = numbers(self.jumps() if jumps is None else jumps, "ratio")
+        if len(ratio) != model.problem.n:
+            raise InputError("The table's rows are not this fit's nodes. Give all of jumps().")
+        scale = {} if "norm" in style else {"norm": "log", "vmin": min(0.1, np.median(ratio))}
+        return atlas.nodes(ratio, "E(V/h | y)", ax, **({"cmap": "magma_r"} | scale | style))
+
+    def _atlas(self, replicate: Any) -> "Atlas":
+        from pyspde_ng.api.atlas import Atlas
+
+        return Atlas(self._result.model, replicate)
+
+    def _layer(self, atlas: "Atlas", what: str, prediction: Any) -> "xarray.DataArray":
+        if prediction is None:
+            if lacking := grids.covariates(self._result.model):
+                raise InputError(
+                    f"A map needs {', '.join(map(repr, lacking))} in each cell. Add that to "
+                    "fit.grid(), and give prediction=fit.predict(grid)."
+                )
+            if atlas.index not in self._maps:
+                grid = atlas.layer(grids.make_grid(self._result.model, grids.CELLS))
+                self._maps[atlas.index] = self.predict(grid)
+            prediction = self._maps[atlas.index]
+        if not (grids.is_grid(prediction) and hasattr(prediction, "data_vars")):
+            raise InputError("prediction must be the Dataset that fit.predict(fit.grid()) returns.")
+        return atlas.layer(prediction)[_chosen("what", what, list(prediction.data_vars))]
+
+    def _held_out(self, table: pd.DataFrame | None, column: str) -> np.ndarray:
+        if table is None:
+            kept = list(self._validations.values())
+            table = kept[-1].sites if kept else self.cross_validate()
+        if not isinstance(table, pd.DataFrame):
+            raise InputError("validation must be the table of cross_validate(). Axes go in ax=.")
+        values = table[match_column(table, column)].to_numpy(float)
+        if not np.isfinite(values).any():
+            raise InputError(
+                f"{column} is NaN at every site: this model has no such moment. Use plot_pit()."
+            )
+        return values
+
+
+def _chosen(name: str, value: Any, options: list[Any]) -> str:
+    return value if value in options else arguments.one_of(name, value, options)
