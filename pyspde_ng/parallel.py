@@ -4,13 +4,17 @@ Tasks are pure functions of their arguments, random generators included, so the 
 depend on where they run.
 """
 
+import multiprocessing
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
+from multiprocessing.util import Finalize
 from typing import Any, TypeVar
 
 import loky
@@ -21,8 +25,9 @@ Result = TypeVar("Result")
 
 _WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
 _IDLE_SECONDS = 120
-_lock = threading.Lock()
-_pools: dict[int, Executor] = {}
+#: Pools that no call is using, by the process that owns them and their size. A forked child
+#: inherits its parent's pools without the threads that serve them, so it must not take those.
+_idle: dict[tuple[int, int], list[Executor]] = {}
 
 
 def _start_worker(parent: int) -> None:
@@ -37,25 +42,32 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _local_pool(workers: int) -> Executor:
-    """Workers are kept between calls. loky starts them without importing the user's script."""
-    with _lock:
-        if workers not in _pools:
-            _pools[workers] = loky.ProcessPoolExecutor(
-                workers,
-                timeout=_IDLE_SECONDS,
-                initializer=_start_worker,
-                initargs=(os.getpid(),),
-                env=_WORKER_ENVIRONMENT,
-            )
-        return _pools[workers]
+@contextmanager
+def _local_pool(workers: int) -> Iterator[Executor]:
+    """A pool for one call alone, so that a failure in one thread ends no other thread's work.
 
-
-def _end_local_pool(workers: int) -> None:
-    with _lock:
-        pool: Any = _pools.pop(workers, None)
-    if pool is not None:
+    Workers are kept between calls. loky starts them without importing the user's script.
+    """
+    idle = _idle.setdefault((os.getpid(), workers), [])
+    try:
+        pool: Any = idle.pop()
+    except IndexError:
+        pool = loky.ProcessPoolExecutor(
+            workers,
+            timeout=_IDLE_SECONDS,
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+            env=_WORKER_ENVIRONMENT,
+        )
+        # A child of multiprocessing waits for its own children before loky's exit hook runs.
+        # This comes first, and before the queues close, which they do at priority 10.
+        Finalize(None, pool.shutdown, kwargs={"kill_workers": True}, exitpriority=20)
+    try:
+        yield pool
+    except BaseException:
         pool.shutdown(wait=True, kill_workers=True)
+        raise
+    idle.append(pool)
 
 
 def _run(function: Callable[..., Result], arguments: tuple) -> Result:
@@ -84,23 +96,24 @@ class Runner:
                     "concurrent.futures.Executor, or use workers= for local processes."
                 )
             return cls(executor=executor)
+        if multiprocessing.current_process().daemon:  # which may not start processes
+            return cls()
         return cls(min(useful, loky.cpu_count() if workers is None else workers))
 
     def prepare(self, function: Callable[..., Any], *arguments: Any) -> None:
         """Lets local workers start, and fill their caches, while this process does other work."""
         if self.executor is None and self.workers > 1:
-            try:
+            with suppress(loky.BrokenProcessPool), _local_pool(self.workers) as pool:
                 for _ in range(self.workers):
-                    _local_pool(self.workers).submit(_run, function, arguments)
-            except loky.BrokenProcessPool:
-                _end_local_pool(self.workers)
+                    pool.submit(_run, function, arguments)
 
     def each(
         self, function: Callable[..., Result], tasks: Sequence[tuple]
     ) -> Iterator[tuple[int, Result]]:
         """Each task's index and result, as it finishes."""
         if self.executor is not None:
-            yield from _completed(self.executor, function, dict(enumerate(tasks)))
+            with closing(_completed(self.executor, function, dict(enumerate(tasks)))) as futures:
+                yield from ((k, future.result()) for k, future in futures)
         elif self.workers == 1:
             yield from ((k, _run(function, task)) for k, task in enumerate(tasks))
         else:
@@ -110,29 +123,55 @@ class Runner:
         done = dict(self.each(function, tasks))
         return [done[k] for k in range(len(tasks))]
 
+    def attempt(
+        self, function: Callable[..., Result], tasks: Sequence[tuple]
+    ) -> Generator[tuple[int, Result | Exception], None, None]:
+        """As `each`, but a task that kills its workers gives an error, and the others go on."""
+        left = dict(enumerate(tasks))
+        if self.executor is not None:
+            for k, future in _completed(self.executor, function, left):
+                try:
+                    outcome: Result | Exception = future.result()
+                except Exception as error:
+                    outcome = error
+                yield k, outcome
+        elif self.workers == 1:
+            yield from self.each(function, tasks)
+        else:
+            with suppress(loky.BrokenProcessPool):
+                yield from self._locally(function, left)
+            for k, task in left.items():  # alone, since a broken pool does not say who broke it
+                try:
+                    yield from self._locally(function, {k: task}, tries=1)
+                except loky.BrokenProcessPool as error:
+                    yield k, error
+
     def _locally(
-        self, function: Callable[..., Result], tasks: dict[int, tuple]
+        self, function: Callable[..., Result], tasks: dict[int, tuple], tries: int = 2
     ) -> Iterator[tuple[int, Result]]:
-        """What a worker leaves unfinished when it dies is tried once more, on new workers."""
-        for last in (False, True):
+        """Takes each task out of `tasks` as it finishes. If a worker dies, new ones do the rest."""
+        for tried in range(1, tries + 1):
             try:
-                for k, result in _completed(_local_pool(self.workers), function, dict(tasks)):
-                    del tasks[k]
-                    yield k, result
+                with _local_pool(self.workers) as pool:
+                    futures = {pool.submit(_run, function, task): k for k, task in tasks.items()}
+                    for future in as_completed(futures):
+                        result, k = future.result(), futures.pop(future)
+                        del tasks[k]
+                        yield k, result
                 return
-            except BaseException as error:
-                _end_local_pool(self.workers)
-                if last or not isinstance(error, loky.BrokenProcessPool):
+            except loky.BrokenProcessPool:
+                if tried == tries:
                     raise
 
 
 def _completed(
     executor: Executor, function: Callable[..., Result], tasks: dict[int, tuple]
-) -> Iterator[tuple[int, Result]]:
-    futures = {executor.submit(_run, function, task): k for k, task in tasks.items()}
+) -> Generator[tuple[int, Future[Result]], None, None]:
+    # Dask looks through a task's arguments, and rebuilds their containers. A partial is opaque.
+    futures = {executor.submit(partial(_run, function, task)): k for k, task in tasks.items()}
     try:
         for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+            yield futures.pop(future), future
     finally:
         for future in futures:
             future.cancel()

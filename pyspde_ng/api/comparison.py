@@ -62,9 +62,9 @@ def compare(
             model.y, reference.y, rtol=1e-9, atol=0
         ):
             raise InputError(
-                f"{name!r} ({len(model.y):,} rows) and {baseline!r} ({len(reference.y):,} rows) were "
-                "fitted to different responses. Fit both to the same rows in the same order, with "
-                "missing values dropped first, and give a transform as transform=."
+                f"{name!r} ({len(model.y):,} rows) and {baseline!r} ({len(reference.y):,} rows) "
+                "were fitted to different responses. Fit both to the same rows in the same order, "
+                "with missing values dropped first, and give a transform as transform=."
             )
     seed = arguments.seed_from(seed)
     fold = make_folds(reference.xy, folds, blocks, seed)

@@ -1,23 +1,17 @@
 """`fit` and `load`."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import r_bridge
-from pyspde_ng import arguments
 from pyspde_ng.api import options
+from pyspde_ng.api.engines import Plan, warn_of_outcome
 from pyspde_ng.api.handle import Fit
-from pyspde_ng.errors import ConvergenceWarning, InputError
+from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
-from pyspde_ng.fitted import inla, native
-from pyspde_ng.fitted.result import Result
 from pyspde_ng.progress import bar
-from pyspde_ng.specification.model import Model
 from pyspde_ng.specification.prepare import prepare
-from pyspde_ng.specification.settings import named
 
 
 def fit(
@@ -105,59 +99,30 @@ def fit(
     workers, executor
         The number of local processes, or a Dask Client or concurrent.futures.Executor.
     """
-    engine = arguments.one_of("engine", engine, ("auto", "native", "inla"))
-    method = arguments.one_of("method", method, native.METHODS)
-    chains, limit = (
-        arguments.whole("chains", chains, 2),
-        arguments.whole("max_iterations", max_iterations, 2),
-    )
+    plan = Plan.checked(engine, method, chains, seed, max_iterations, start, priors)
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise InputError(f'checkpoint={checkpoint!r} is not a path. Give one, such as "run.rds".')
     if checkpoint is not None and seed is None:
         raise InputError("A run can be resumed only with the same seed. Give seed= a number.")
-    start, priors = (
-        named("start", start, '{"eta": 1}'),
-        named("priors", priors, '{"range": (5, 0.5)}'),
-    )
-    seed = arguments.seed_from(seed)
     model = prepare(
         formula, data, coords, mesh, node_data, crs, noise=noise, error=error, transform=transform,
         censored=censored, alpha=alpha, varying=varying, replicate=replicate, fixed=fixed,
     )  # fmt: skip
-    runner = options.runner(model.problem.n + len(model.y), chains, workers, executor)
-    result = _by_inla(model, engine, priors, start)
+    runner = options.runner(model.problem.n + len(model.y), plan.chains, workers, executor)
+    result = plan.by_inla(model)
     if result is None:
-        with bar(
-            f"fitting {model.settings.noise}", 1.0, progress and not model.problem.is_gaussian
-        ) as meter:
+        shown = progress and not model.problem.is_gaussian
+        with bar(f"fitting {model.settings.noise}", 1.0, shown) as meter:
 
             def report(iterations: int, done: float) -> None:
                 meter.set_postfix_str(f"{iterations} iterations", refresh=False)
                 meter.update(max(min(done, 0.95) - meter.n, 0))
 
-            path = None if checkpoint is None else Path(checkpoint)
-            how = native.Options(method, chains, seed, limit, start, path, runner, report)
-            result = native.fit_native(model, how)
+            path = None if checkpoint is None else Path(checkpoint).expanduser()
+            result = plan.natively(model, checkpoint=path, runner=runner, report=report)
             meter.update(1 - meter.n)
-    if not result.converged:
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+    warn_of_outcome(result)
     return Fit(result)
-
-
-def _by_inla(
-    model: Model, engine: str, priors: dict[str, Any], start: dict[str, float]
-) -> Result | None:
-    """None where the native engine is to run."""
-    if engine == "inla" or (engine == "auto" and priors):
-        return inla.fit_inla(model, priors, start)
-    if priors:
-        raise InputError('The native engine uses no priors. Leave them out, or give engine="inla".')
-    if engine == "auto" and not inla.obstacle(model) and r_bridge.available("INLA"):
-        try:
-            return inla.fit_inla(model, priors, start)
-        except r_bridge.RError as error:
-            warnings.warn(
-                f"INLA failed, so the native engine runs: {error}", r_bridge.RWarning, stacklevel=3
-            )
-    return None
 
 
 def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:

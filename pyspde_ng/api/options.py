@@ -13,9 +13,11 @@ from pyspde_ng.prediction.sampling import Sampling
 SMALL = 2500
 
 
-def runner(size: int, tasks: int, workers: Any, executor: Any) -> Runner:
+def runner(size: int | None, tasks: int, workers: Any, executor: Any) -> Runner:
+    """`size` is None for tasks that are worth a worker however small the problem is."""
     workers = None if workers is None else arguments.whole("workers", workers, 1)
-    return Runner.choose(workers, executor, 1 if workers is None and size < SMALL else tasks)
+    small = workers is None and size is not None and size < SMALL
+    return Runner.choose(workers, executor, 1 if small else tasks)
 
 
 def sampling(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from pyspde_ng import rds
 from pyspde_ng._version import __version__
@@ -13,20 +14,33 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.fitted.result import Result
 from pyspde_ng.fitted.summary import summarise, trace_table
 from pyspde_ng.mesh import as_mesh, mesh_to_r_list
+from pyspde_ng.specification.labels import label
 from pyspde_ng.specification.model import Model
 from pyspde_ng.specification.settings import Settings
 
 FORMAT, VERSION = "pyspde_ng_fit", 1
 _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")
+_STORABLE = ("string", "boolean", "integer", "floating", "mixed-integer-float")
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """Values that R has no vector for, such as periods or mixed objects, become their labels."""
+    table = table.reset_index(drop=True)
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            table[name] = column.cat.rename_categories(label)
+        elif column.dtype.kind == "O" and infer_dtype(column) not in _STORABLE:
+            table[name] = column.astype(object).map(label, na_action="ignore")
+        elif column.dtype.kind in "iu" and (column.astype(float).abs() >= 2**53).any():
+            table[name] = column.astype(str)
+    return table
 
 
 def _index_to_r(index: pd.Index) -> dict[str, Any]:
     """R's row names must be unique text or counts, so the index is stored beside the table."""
-    levels = index.to_frame(index=False).set_axis(
-        [f"level{k}" for k in range(index.nlevels)], axis=1
-    )
+    levels = {f"level{k}": index.get_level_values(k) for k in range(index.nlevels)}
     return {
-        "values": levels,
+        "values": _storable(pd.DataFrame(levels)),
         "names": [None if name is None else str(name) for name in index.names],
     }
 
@@ -65,11 +79,11 @@ def to_list(result: Result) -> rds.RList:
         "trace": trace_table(result),
         "settings": settings,
         "options": options,
-        "data": model.data.reset_index(drop=True),
+        "data": _storable(model.data),
         "response": model.y,
         "sites": model.xy,
         "mesh": mesh_to_r_list(model.mesh),
-        "node_data": model.nodes.reset_index(drop=True),
+        "node_data": _storable(model.nodes),
         "state": state,
     }
     return rds.RList(fields, "pyspde_fit")
@@ -81,7 +95,8 @@ def _number(value: Any) -> float:
 
 def _from_list(saved: dict[str, Any]) -> Result:
     state, options = saved["state"], dict(saved["options"] or {})
-    settings = dict(saved["settings"]) | {"coords": tuple(map(str, saved["settings"]["coords"]))}
+    settings: dict[str, Any] = dict(saved["settings"])
+    settings["coords"] = tuple(map(str, settings["coords"]))
     settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed")}
     data = saved["data"].set_axis(_index_from_r(state["index"]))
     model = Model(Settings(**settings), data, as_mesh(saved["mesh"]), saved["node_data"])
@@ -105,12 +120,24 @@ def _from_list(saved: dict[str, Any]) -> Result:
     )
 
 
-def write(result: Result, path: str | os.PathLike[str]) -> None:
-    rds.write(path, to_list(result))
+def write(result: Result, path: str | os.PathLike[str], request: str | None = None) -> None:
+    """`request` is a digest of what was asked for, by which `read` can know the fit again."""
+    saved = to_list(result)
+    if request is not None:
+        saved["request"] = request
+    rds.write(_checked(path), saved)
 
 
-def read(path: str | os.PathLike[str], max_bytes: int | None = None) -> Result:
-    saved = rds.read(path, max_bytes=max_bytes)
+def _checked(path: Any) -> str | os.PathLike[str]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f'A {type(path).__name__} is not a path. Give one, such as "fit.rds".')
+    return path
+
+
+def read(
+    path: str | os.PathLike[str], max_bytes: int | None = None, request: str | None = None
+) -> Result:
+    saved = rds.read(_checked(path), max_bytes=max_bytes)
 
     def is_fit(item: Any) -> bool:
         return (
@@ -120,11 +147,13 @@ def read(path: str | os.PathLike[str], max_bytes: int | None = None) -> Result:
         )
 
     saved = rds.find(saved, is_fit, name=None, what="pyspde-ng fit", source=path)
+    if request is not None and str(saved.get("request")) != request:
+        raise InputError(f"{path} holds a fit with other data, mesh or settings.")
     try:
         if (version := saved["format_version"]) <= VERSION:
             return _from_list(saved)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(
             f"The fit in {path} is damaged: {cause}. Use the file as it was saved."
         ) from error

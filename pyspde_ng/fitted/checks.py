@@ -4,22 +4,38 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.fitted.result import Result
+from pyspde_ng.specification.doubts import doubts
 
 MAX_DISAGREEMENT = 3.5
 MAX_EDGE = 1 / 3  # as shares of the range
 MIN_MARGIN = 0.75
 
 
-def run_checks(result: Result) -> pd.DataFrame:
-    """Columns `ok`, `finding` and, where a check fails, `advice`."""
+def _range_and_edge(result: Result) -> tuple[np.ndarray, float]:
+    """The range at each site, and the typical edge there as a share of it."""
     model = result.model
     problem, theta, _ = result.arrays()
     kappa = problem.basis @ problem.value(theta, "kappa") / model.length
     reach = np.sqrt(8 * (problem.alpha - 1)) / kappa
-    edge = float(np.median(model.mesh.edge_length_at(model.xy) / reach))
+    return reach, float(np.median(model.mesh.edge_length_at(model.xy) / reach))
+
+
+def grave_fault(result: Result) -> str:
+    """What makes the estimates meaningless although they have converged, if anything does."""
+    if limited := result.names(result.at_limit):
+        return f"The estimate of {limited} is at a limit, so the data do not determine it."
+    if result.free[0] and (edge := _range_and_edge(result)[1]) > 1:
+        return f"The mesh's edges are {edge:.1f} times the range, so it cannot show the field."
+    return ""
+
+
+def run_checks(result: Result) -> pd.DataFrame:
+    """Columns `ok`, `finding` and, where a check fails, `advice`."""
+    model, (reach, edge) = result.model, _range_and_edge(result)
     margin = float(np.quantile(model.mesh.boundary_distance(model.xy) / reach, 0.01))
     typical, iterations = float(np.median(reach)), result.trace.shape[1]
     sampled, limited = np.isfinite(result.disagreement), result.names(result.at_limit)
+    unsuited = doubts(model)
     rows = {
         "convergence": (
             result.converged,
@@ -50,6 +66,11 @@ def run_checks(result: Result) -> pd.DataFrame:
             not limited,
             f"{limited} at a limit" if limited else "no parameter is at a limit",
             "the data do not bound it: simplify the model, or hold it with fixed=",
+        ),
+        "data": (
+            not unsuited,
+            "; ".join(doubt.finding for doubt in unsuited) or "nothing speaks against this model",
+            "; ".join(doubt.advice for doubt in unsuited),
         ),
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["ok", "finding", "advice"])

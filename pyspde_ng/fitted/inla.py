@@ -39,7 +39,7 @@ def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
         "sigma_eps": (spread, 0.05),
     }
     for name, pair in given.items():
-        arguments.one_of("a key of priors", name, priors)
+        name = arguments.one_of("a key of priors", name, priors)
         if np.shape(pair) != (2,) or not 0 < arguments.number(f"priors[{name!r}][1]", pair[1]) < 1:
             raise InputError(f"priors[{name!r}] must be a value and a probability, as in (5, 0.5).")
         priors[name] = (

@@ -42,7 +42,8 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     parameters = result.model.parameters
     if form != "spde" and result.model.settings.varying.keys() & {"kappa", "sigma", "mu"}:
         raise InputError(
-            f'form="{form}" describes a stationary field, and this one varies. Use the default form.'
+            f'form="{form}" describes a stationary field, and this one varies. '
+            "Use the default form."
         )
     convert: Callable[[Result, Values], Values]
     convert = {"paper": _paper, "matern": _matern}.get(form, lambda _, values: values)

@@ -13,6 +13,7 @@ _USUAL = (
     *((lon, lat) for lon in ("lon", "long", "lng", "longitude") for lat in ("lat", "latitude")),
     ("x", "y"),
     ("easting", "northing"),
+    ("east", "north"),
 )
 
 
@@ -21,7 +22,7 @@ def find_coordinates(frame: pd.DataFrame, coords: Any) -> tuple[str, str]:
     if coords is None:
         folded = {str(column).strip().casefold() for column in frame.columns}
         coords = frame.attrs.get("coords") or next((p for p in _USUAL if folded >= set(p)), None)
-    if coords is None or isinstance(coords, str) or len(coords) != 2:
+    if not pd.api.types.is_list_like(coords, allow_sets=False) or len(coords) != 2:
         raise InputError(
             'Name the two columns of coordinates, as in coords=("lon", "lat"). '
             f"The columns are: {', '.join(map(repr, frame.columns[:30]))}."
@@ -64,19 +65,26 @@ def project(xy: np.ndarray, source: str | None, target: str | None) -> np.ndarra
     return np.column_stack(transformer.transform(*xy.T.tolist()))
 
 
+def _in_range(xy: np.ndarray) -> bool:
+    return bool(len(xy) and (np.abs(xy).max(axis=0) <= (360, 90)).all())
+
+
+def in_degrees(xy: np.ndarray, names: tuple[str, str], own: str | None) -> bool:
+    """Whether they are longitude and latitude, going by their system or else by their names."""
+    if not _in_range(xy):
+        return False
+    return _parse(own).is_geographic if own else str(names[0]).lower().startswith(("lon", "lng"))
+
+
 def choose_systems(
     xy: np.ndarray, names: tuple[str, str], own: str | None, crs: Any
 ) -> tuple[str | None, str | None]:
     """The data's system, and the one to work in. "auto" is equidistant about the centre, in km."""
-    in_range = bool(len(xy)) and (np.abs(xy).max(axis=0) <= (360, 90)).all()
     if crs is None:
-        degrees = (
-            _parse(own).is_geographic if own else str(names[0]).lower().startswith(("lon", "lng"))
-        )
-        if in_range and degrees:
+        if in_degrees(xy, names, own):
             _refuse_wrapped(xy[:, 0])
         return own, None
-    if own is None and not in_range:
+    if own is None and not _in_range(xy):
         raise InputError(
             f"crs= projects longitude and latitude, but {names[0]!r} and {names[1]!r} are outside "
             "their range. Check their order, or leave crs out if they are projected already."

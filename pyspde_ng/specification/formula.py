@@ -7,6 +7,7 @@ strings and operators. With no attributes, brackets or other names, there is not
 
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import formulaic
@@ -16,16 +17,44 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from pyspde_ng.errors import InputError
+from pyspde_ng.specification.labels import as_factor
 from pyspde_ng.tables import match_column
 
+#: Of the power in (a + b)^2. formulaic expands it term by term, which takes exponential time.
+MAX_ORDER = 4
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def _factor(x: Any) -> Any:
+    return TRANSFORMS["C"](as_factor(x))
+
+
+def _strict(function: np.ufunc) -> Callable[..., Any]:
+    """NumPy would take a further argument as the place for its result."""
+
+    def call(*values: Any) -> Any:
+        if len(values) != function.nin:
+            raise TypeError(f"{function.__name__} takes {function.nin}, not {len(values)} values.")
+        return function(*values)
+
+    return call
+
+
+_ELEMENTWISE = ("abs", "cos", "exp", "log10", "log1p", "log2", "sin", "sqrt")
 _FUNCTIONS: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ("abs", "cos", "exp", "log", "log10", "log1p", "log2")},
-    **{"sin": np.sin, "sqrt": np.sqrt, "pmin": np.minimum, "pmax": np.maximum},
-    **{name: TRANSFORMS[name] for name in ("I", "C", "bs", "center", "poly", "scale")},
-    "factor": TRANSFORMS["C"],
+    **{name: _strict(getattr(np, name)) for name in _ELEMENTWISE},
+    **{name: TRANSFORMS[name] for name in ("I", "bs", "center", "poly", "scale")},
+    "pmin": _strict(np.minimum),
+    "pmax": _strict(np.maximum),
+    "log": _log,
+    "factor": _factor,
+    "C": _factor,
 }
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False", "pi": repr(np.pi)}
-_KEYWORDS = ("df", "degree", "raw", "center", "scale")
+_KEYWORDS = ("base", "df", "degree", "raw", "center", "scale")
 _TOKEN = re.compile(
     r"""\s*(?: `(?P<quoted>[^`]+)` | (?P<text>"[^"\\]*"|'[^'\\]*')
         | (?P<operator>\*\*|[<>=!]=|[-+*/:^(),=<>&|])
@@ -52,7 +81,9 @@ class Terms:
     """One side of a formula. `learn` fixes factor levels and the like; calling applies them."""
 
     def __init__(self, text: str, frame: pd.DataFrame, expression: bool = False) -> None:
-        self.text, self._texts = text, {}
+        self.text = text
+        self._texts: dict[str, str] = {}
+        self._factors: set[str] = set()
         self.columns: list[str] = []
         code = self._translate(f"I({text})" if expression else text, frame)
         self._code = f"0 + {code}" if expression else code
@@ -65,8 +96,8 @@ class Terms:
             token = _TOKEN.match(text, position)
             if token is None:
                 raise InputError(
-                    f"The formula {self.text!r} cannot be read from {text[position:].strip()!r} on. "
-                    "Put a column's name in backticks if it has unusual characters."
+                    f"The formula {self.text!r} cannot be read from {text[position:].strip()!r} "
+                    "on. Put a column's name in backticks if it has unusual characters."
                 )
             position = token.end()
             following, word, piece = text[position:].lstrip(), token["word"], token["operator"]
@@ -83,15 +114,23 @@ class Terms:
             elif word and _NUMBER.fullmatch(word):
                 # Floats, but for counts: a tower of whole numbers would never finish.
                 count = word.isdigit() and (
-                    not inside or (out[-1] in ",=" and int(word) < 1000 and following[:1] in ",)")
+                    not inside
+                    or (out[-1] in (",", "=") and int(word) < 1000 and following[:1] in ",)")
                 )
                 piece = str(int(word)) if count else repr(float(word))
+                if not inside and out[-1:] == ["**"] and float(word) > MAX_ORDER:
+                    raise InputError(
+                        f"The formula {self.text!r} asks for interactions of order {word}, and the "
+                        f"limit is {MAX_ORDER}. For a power, write I(x^{word})."
+                    )
+            elif word == ".":
+                raise InputError(f"The formula {self.text!r} has a dot. Name each covariate.")
             elif word and following.startswith("("):
                 piece = word.removeprefix("np.").removeprefix("as.")
                 if piece not in _FUNCTIONS:
                     raise InputError(
-                        f"The formula {self.text!r} calls {word}(), which is not available. Use one "
-                        f"of {', '.join(sorted(_FUNCTIONS))}, or add the values as a column."
+                        f"The formula {self.text!r} calls {word}(), which is not available. Use "
+                        f"one of {', '.join(sorted(_FUNCTIONS))}, or add the values as a column."
                     )
             elif inside and word in _KEYWORDS and re.match("=[^=]", following):
                 piece = word
@@ -117,15 +156,13 @@ class Terms:
     def _placeholders(self, frame: pd.DataFrame) -> pd.DataFrame:
         out = pd.DataFrame(index=range(len(frame)))
         for k, name in enumerate(self.columns):
-            column = frame[match_column(frame, name)].reset_index(drop=True)
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                column = column.cat.remove_unused_categories()
-            elif pd.api.types.is_numeric_dtype(column):
-                column = column.astype(float)
-            elif column.dtype.kind in "mM":
+            column = frame[match_column(frame, name)].reset_index(drop=True).infer_objects()
+            if column.dtype.kind in "mM":
                 raise InputError(f"The column {name!r} holds dates. Make it a number or text.")
+            if name in self._factors or not pd.api.types.is_numeric_dtype(column):
+                column = as_factor(column)
             else:
-                column = column.astype(str).astype("category")
+                column = column.astype(float)
             out[f"_v{k}_"] = column
         return out
 
@@ -144,13 +181,15 @@ class Terms:
                 f"{levels[0] if levels else warning}. Drop those rows, or recode them."
             ) from None
         except (FormulaicError, SyntaxError, TypeError, ValueError, ArithmeticError) as error:
-            reason = self._readable(str(error).splitlines()[0])
+            reason = self._readable(str(error).partition("\n")[0])
             raise InputError(
                 f"The formula {self.text!r} cannot be evaluated: {reason} "
                 "Check its syntax, and that columns used as numbers hold numbers."
             ) from None
 
     def learn(self, frame: pd.DataFrame) -> np.ndarray:
+        kinds = zip(self.columns, self._placeholders(frame).dtypes, strict=True)
+        self._factors = {name for name, kind in kinds if kind == "category"}
         matrix = self._evaluate(self._code, frame)
         if not isinstance(matrix, formulaic.ModelMatrix):
             raise InputError(f"The formula {self.text!r} has several parts. Remove the | from it.")

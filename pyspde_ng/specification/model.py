@@ -10,10 +10,12 @@ from scipy import sparse
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import Mesh, elements
-from pyspde_ng.model.problem import BLOCKS, LOGARITHMIC, ON_NODES, Problem
+from pyspde_ng.model.problem import ON_NODES, Problem
 from pyspde_ng.model.transform import Transform
 from pyspde_ng.specification import formula, observations
 from pyspde_ng.specification.coordinates import numbers, project
+from pyspde_ng.specification.labels import label
+from pyspde_ng.specification.naming import block_units, name_parameters
 from pyspde_ng.specification.predictor import LEVEL, Predictor, parse
 from pyspde_ng.specification.settings import Settings
 from pyspde_ng.specification.surfaces import Level
@@ -81,25 +83,35 @@ class Model:
 
         absent = {"mu": settings.noise == "gaussian", "drift": "drift" not in settings.varying}
         blocks = [b for b in (*ON_NODES, "sigma_eps", "beta") if not absent.get(b)]
-        self.predictors = {
-            block: Predictor(
-                block,
-                right_side(settings, block),
-                nodes if block in ON_NODES else data,
-                self._sites,
-            )
-            for block in blocks
-        }
+        self.predictors = {block: self._predictor(block, nodes) for block in blocks}
         used = {
             c for block in ON_NODES if block in blocks for c in self.predictors[block].terms.columns
         }
         self.nodes = nodes[[c for c in nodes.columns if c in used or c in settings.coords]]
-        if leaked := used & {*response_terms(settings, data).columns}:
+        response = {*response_terms(settings, data).columns}
+        if response <= {*self.predictors["sigma_eps"].terms.columns}:
+            used |= response
+        if leaked := used & response:
             raise InputError(
                 f"The response {leaked.pop()!r} cannot be a covariate. Use `level` for that."
             )
         for block, predictor in self.predictors.items():
             predictor.learn(self._frame(block, None)[0])
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        """All else follows from these, as it does for a saved fit."""
+        return Model, (self.settings, self.data, self.mesh, self.nodes)
+
+    def _predictor(self, block: str, nodes: pd.DataFrame) -> Predictor:
+        text = right_side(self.settings, block)
+        try:
+            return Predictor(block, text, nodes if block in ON_NODES else self.data, self._sites)
+        except InputError as error:
+            if block not in ON_NODES or "no column" not in str(error):
+                raise
+            raise InputError(
+                f"{error} The covariates of {block} lie at the nodes: give them as node_data=."
+            ) from None
 
     def _read_response(self) -> np.ndarray:
         terms = response_terms(self.settings, self.data)
@@ -116,11 +128,14 @@ class Model:
         if self.settings.replicate is None:
             return np.zeros(len(frame), np.int64)
         column = frame[match_column(frame, self.settings.replicate)]
-        index = self.labels.get_indexer(column)
+        known = {label(value): k for k, value in enumerate(self.labels)}
+        codes, values = pd.factorize(column)
+        index = np.array([known.get(label(value), -1) for value in values], np.int64)[codes]
         if (index < 0).any():
             raise InputError(
-                f"The replicate {column[index < 0].iloc[0]!r} is not in the fit, and its field is "
-                f"independent of those that are. Use one of {list(self.labels[:12])}."
+                f"The replicate {label(column[index < 0].iloc[0])} is not in the fit, and its "
+                "field is independent of those that are. "
+                f"Use one of {', '.join(list(known)[:12])}."
             )
         return index
 
@@ -221,43 +236,9 @@ class Model:
 
     @functools.cached_property
     def parameters(self) -> Parameters:
-        z, length, alpha = self.z_unit, self.length, self.settings.alpha
-        units = {"kappa": 1 / length, "sigma": z / length ** (alpha - 1), "eta": length**-2}
-        units |= {"mu": z / length**alpha, "drift": z / length**alpha, "sigma_eps": z, "beta": z}
-        rows = []
-        for block in self.problem.blocks:
-            predictor, unit = self.predictors.get(block), units.get(block, 1.0)
-            terms = (
-                zip(predictor.names, predictor.scales, strict=True)
-                if predictor
-                else [("Intercept", 1.0)]
-            )
-            for term, scale in terms:
-                constant, logarithmic = term == "Intercept", block in LOGARITHMIC
-                if block == "beta":
-                    name, rank = (f"`{term}`" if term in BLOCKS else term), 1
-                    offset = (
-                        np.log(self.height)
-                        if constant and self.settings.transform == "log"
-                        else 0.0
-                    )
-                else:
-                    name = block if constant else f"{block}:{term}"
-                    rank = 0 if name in BLOCKS[:5] else 2 if constant else 3
-                    offset = np.log(unit) if constant and logarithmic else 0.0
-                rows.append(
-                    (
-                        name,
-                        offset,
-                        (1 if logarithmic else unit) / scale,
-                        constant and logarithmic,
-                        rank,
-                    )
-                )
-        names, offsets, factors, exponential, ranks = map(np.array, zip(*rows, strict=True))
-        return Parameters(
-            names.tolist(), offsets, factors, exponential, np.argsort(ranks, kind="stable").tolist()
-        )
+        units = block_units(self.z_unit, self.length, self.settings.alpha)
+        shift = np.log(self.height) if self.settings.transform == "log" else 0.0
+        return name_parameters(self.problem.blocks, self.predictors, units, shift)
 
     def node_positions(self) -> pd.DataFrame:
         """A row for each of the problem's nodes: its coordinates, and its replicate if any."""

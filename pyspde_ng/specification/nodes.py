@@ -11,7 +11,7 @@ from scipy import spatial
 from pyspde_ng.errors import InputError
 from pyspde_ng.specification.coordinates import find_coordinates, numbers, project
 from pyspde_ng.specification.settings import Settings
-from pyspde_ng.tables import as_frame, match_column
+from pyspde_ng.tables import as_frame, is_table, match_column
 
 
 def node_table(source: Any, vertices: np.ndarray, settings: Settings) -> pd.DataFrame:
@@ -27,6 +27,8 @@ def node_table(source: Any, vertices: np.ndarray, settings: Settings) -> pd.Data
         source = {source.name or "value": source}
     elif callable(source):
         source = source(*xy.T)
+        if source is not None and not is_table(source):
+            raise InputError('node_data needs a name for its values. Give {"elev": function}.')
     if source is None:
         return table
     if not isinstance(source, Mapping):
@@ -38,7 +40,8 @@ def node_table(source: Any, vertices: np.ndarray, settings: Settings) -> pd.Data
         if np.shape(values) != (len(xy),):
             raise InputError(
                 f"node_data gives {name!r} the shape {np.shape(values)}, but the mesh has "
-                f"{len(xy):,} nodes. Give a value a node, or a table with the columns {settings.coords}."
+                f"{len(xy):,} nodes. Give a value a node, or a table with the columns "
+                f"{settings.coords}."
             )
         if name not in settings.coords:
             table[name] = values.array if isinstance(values, pd.Series) else values

@@ -36,7 +36,7 @@ def complete_rows(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         message = (
             f"{dropped.sum():,} of {len(frame):,} rows are dropped for missing values ({counts})."
         )
-        warnings.warn(message, DataWarning, stacklevel=5)
+        warnings.warn(message, DataWarning, stacklevel=4)
     kept = frame.loc[~dropped, columns]
     for name, column in kept.select_dtypes("number").items():
         _warn_of_codes(str(name), column.to_numpy(float))
@@ -56,7 +56,7 @@ def _warn_of_codes(name: str, values: np.ndarray) -> None:
             f"The column {name!r} has {odd.sum():,} values of {found}, and the rest lie between "
             f"{low:g} and {high:g}. If they stand for missing values, replace them with NaN.",
             DataWarning,
-            stacklevel=6,
+            stacklevel=5,
         )
 
 
@@ -103,7 +103,7 @@ def check_finite(what: str, names: list[str], matrix: np.ndarray) -> None:
 def check_design(what: str, names: list[str], matrix: np.ndarray) -> None:
     check_finite(what, names, matrix)
     norms = np.linalg.norm(matrix, axis=0)
-    r = np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r")
+    r = np.asarray(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r"))
     for j in np.flatnonzero(np.abs(np.diag(r)) < 1e-7)[:1]:
         others = [
             names[k] for k in np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-5)

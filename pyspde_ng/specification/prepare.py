@@ -1,14 +1,16 @@
 """From the user's arguments to a Model."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.mesh import as_mesh, mesh_2d
 from pyspde_ng.specification import observations
 from pyspde_ng.specification.coordinates import choose_systems, find_coordinates, numbers
+from pyspde_ng.specification.doubts import doubts
 from pyspde_ng.specification.model import Model, positions, response_terms, site_columns
 from pyspde_ng.specification.nodes import node_table
 from pyspde_ng.specification.settings import Settings
@@ -51,4 +53,6 @@ def prepare(
             f"The covariates explain {model.response!r} exactly, which leaves no field to fit. "
             "Check that the response is not among them."
         )
+    for finding, advice in doubts(model):
+        warnings.warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning, stacklevel=3)
     return model

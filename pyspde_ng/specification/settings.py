@@ -36,7 +36,10 @@ class Settings:
             "transform": arguments.one_of("transform", self.transform, transform.NAMES),
             "censored": bool(self.censored),
             "alpha": arguments.whole("alpha", self.alpha, 2),
-            "varying": named("varying", self.varying, '{"sigma": "~ elev"}'),
+            "varying": {
+                arguments.one_of("a key of varying", name, VARYING): text
+                for name, text in named("varying", self.varying, '{"sigma": "~ elev"}').items()
+            },
             "fixed": named("fixed", self.fixed, '{"kappa": 1.5}'),
         }
         for name, value in checked.items():
@@ -45,8 +48,12 @@ class Settings:
             raise InputError(
                 f"alpha={self.alpha} is odd. The noise needs an even one: give 2 or 4."
             )
-        for name in self.varying:
-            arguments.one_of("a key of varying", name, VARYING)
+        for name, text in self.varying.items():
+            if not isinstance(text, str):
+                raise InputError(
+                    f'varying[{name!r}] is not a formula. Write it as in "~ elev"; a value is '
+                    "held with fixed=."
+                )
         if "mu" in self.varying and self.noise == "gaussian":
             raise InputError(
                 "mu cannot be identified with Gaussian noise, which has no skewness. "

@@ -1,0 +1,212 @@
+"""`fit_many`."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import r_bridge
+from pyspde_ng.api.engines import Plan, warn_of_outcome
+from pyspde_ng.api.fitting import fit
+from pyspde_ng.api.handle import Fit
+from pyspde_ng.api.options import runner
+from pyspde_ng.api.recording import Notice, recorded
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.files import fits
+from pyspde_ng.files.folder import paths_in, request_digest
+from pyspde_ng.fitted.result import Result
+from pyspde_ng.mesh import as_mesh
+from pyspde_ng.parallel import Runner
+from pyspde_ng.progress import tracked
+from pyspde_ng.specification.formula import split
+from pyspde_ng.specification.model import Model
+from pyspde_ng.specification.prepare import prepare
+from pyspde_ng.specification.settings import Settings
+from pyspde_ng.tables import read_table
+
+_NOT_SHARED = ("formula", "data", "mesh", "checkpoint", "workers", "executor", "progress")
+
+
+class Fits(dict[Hashable, Fit]):
+    """The fits that succeeded, by name. `report` has a row for every name, failed or not."""
+
+    report: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return self.report.drop(columns="path").to_string(max_colwidth=80)
+
+
+@dataclass
+class _Job:
+    name: Hashable
+    path: Path
+    request: str = ""
+    status: str = "waiting"
+    message: str = ""
+    result: Result | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+    def finish(self, result: Result, status: str = "fitted") -> None:
+        if status == "fitted":
+            fits.write(result, self.path, self.request)
+        self.result, self.status, self.message = result, status, result.message
+        with recorded(self.notices):
+            warn_of_outcome(result)
+
+    def fail(self, error: Exception) -> None:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        self.status, self.message = "failed", f"{kind}{error}"
+        self.notices.append((DataWarning, f"The fit failed. {self.message}"))
+
+
+def fit_many(
+    formula: str,
+    datasets: Mapping[Any, Any],
+    folder: str | os.PathLike[str],
+    mesh: Any,
+    *,
+    overwrite: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> Fits:
+    """Fits one model to each of several tables, on one mesh, and saves each fit as it finishes.
+
+    Each fit is the one that `fit` gives with the same options. The same call again loads those
+    that are saved, and runs the rest. A fit that fails gives a warning, and the others go on.
+    The result is a dict of the fits. Its `report` has each name's `status` ("fitted", "reused" or
+    "failed"), `converged`, `engine`, `message` and `path`.
+
+    Parameters
+    ----------
+    datasets
+        Names, and for each a table or the path of one.
+    folder
+        Gets a file `<name>.rds` for each. Only the calling process writes to it.
+    overwrite
+        Whether to replace a file that holds anything but this very fit. By default the file is
+        kept, and its name fails.
+    workers, executor
+        Each runs whole fits. Tables are read, and INLA runs, in the calling process.
+    options
+        Those of `fit`, except `checkpoint`.
+    """
+    if not isinstance(datasets, Mapping) or not datasets:
+        raise InputError(
+            'Give the tables by name, as in {"jan": a, "feb": "feb.csv"} or '
+            'dict(list(data.groupby("month"))).'
+        )
+    plan, specification = _read_options(formula, options)
+    mesh = as_mesh(mesh)
+    where = runner(None, len(datasets), workers, executor)
+    jobs = [_Job(name, path) for name, path in paths_in(folder, datasets).items()]
+
+    def finished() -> Iterator[_Job]:
+        waiting = []
+        for job in jobs:
+            try:
+                with recorded(job.notices):
+                    data = datasets[job.name]
+                    data = read_table(data) if isinstance(data, str | os.PathLike) else data
+                    model = prepare(formula, data, mesh=mesh, **specification)
+                    job.request = request_digest(model, asdict(plan))
+                    saved = _saved(job, overwrite)
+                    result = saved or plan.by_inla(model)
+                if result is None:
+                    waiting.append((job, model))
+                    continue
+                job.finish(result, "reused" if saved else "fitted")
+            except r_bridge.RUnavailable:
+                raise
+            except Exception as error:
+                job.fail(error)
+            yield job
+        yield from _on_workers(waiting, plan, where)
+
+    try:
+        for _ in tracked(finished(), "fitting", len(jobs), progress):
+            pass
+    finally:
+        # Last, because a filter may turn a warning into an error, which must not cost any fit.
+        for job in jobs:
+            for category, text in job.notices:
+                warnings.warn(f"{job.name}: {text}", category, stacklevel=2)
+    return _collected(jobs)
+
+
+def _read_options(formula: str, given: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    """The plan, and the arguments that specify the model. A mistake here would fail every fit."""
+    parameters = inspect.signature(fit).parameters
+    options = {name: p.default for name, p in parameters.items() if name not in _NOT_SHARED}
+    if unknown := sorted(given.keys() - options.keys()):
+        raise InputError(f"fit_many has no option {unknown[0]}=. It takes: {', '.join(options)}.")
+    options |= given
+    if options["seed"] is None:
+        raise InputError("The fits can be resumed only with the same seed. Give seed= a number.")
+    plan = Plan.checked(**{item.name: options.pop(item.name) for item in fields(Plan)})
+    split(formula)
+    shared = {item.name for item in fields(Settings)} & options.keys() - {"coords", "crs"}
+    Settings(formula, ("x", "y"), **{name: options[name] for name in shared})
+    return plan, options
+
+
+def _saved(job: _Job, overwrite: bool) -> Result | None:
+    if not job.path.exists():
+        return None
+    try:
+        return fits.read(job.path, request=job.request)
+    except InputError as error:
+        if overwrite:
+            return None
+        raise InputError(
+            f"{error} To replace it give overwrite=True, or else use another folder."
+        ) from error
+
+
+def _fit(model: Model, plan: Plan) -> tuple[Result | Exception, list[Notice]]:
+    notices: list[Notice] = []
+    with recorded(notices):
+        try:
+            return plan.natively(model), notices
+        except Exception as error:
+            return error, notices
+
+
+def _on_workers(waiting: list[tuple[_Job, Model]], plan: Plan, where: Runner) -> Iterator[_Job]:
+    with closing(where.attempt(_fit, [(model, plan) for _, model in waiting])) as outcomes:
+        for k, outcome in outcomes:
+            job = waiting[k][0]
+            result, notices = (outcome, []) if isinstance(outcome, Exception) else outcome
+            job.notices += notices
+            try:
+                if isinstance(result, Exception):
+                    raise result
+                job.finish(result)
+            except Exception as error:
+                job.fail(error)
+            yield job
+
+
+def _collected(jobs: list[_Job]) -> Fits:
+    out = Fits({job.name: Fit(job.result) for job in jobs if job.result is not None})
+    rows = [
+        {
+            "status": job.status,
+            "converged": job.result is not None and job.result.converged,
+            "engine": job.result.engine if job.result else None,
+            "message": job.message,
+            "path": str(job.path) if job.result else None,
+        }
+        for job in jobs
+    ]
+    out.report = pd.DataFrame(
+        rows, pd.Index([j.name for j in jobs], name="name", tupleize_cols=False)
+    )
+    return out

@@ -1,0 +1,70 @@
+"""A folder of fits: the file that a name gets, and the digest that says what is in it."""
+
+import hashlib
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.specification.model import Model
+
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # reserved on Windows
+
+
+def file_name(name: Hashable) -> str:
+    """A plain name is kept. Any other is cut down to letters and digits, and gains a digest."""
+    text = str(name)
+    stem = "_".join(re.findall(r"[\w-]+", text)).lstrip("-")[:48]
+    if not stem or stem != text or _DEVICES.fullmatch(stem):
+        digest = hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+        stem = f"{stem or 'fit'}-{digest[:10]}"
+    return f"{stem}.rds"
+
+
+def paths_in(folder: Any, names: Iterable[Hashable]) -> dict[Hashable, Path]:
+    """Each name's file. The folder is made if it is absent."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"A {type(folder).__name__} is not a path. Give the name of a folder.")
+    root = Path(folder).expanduser().absolute()
+    paths = {name: root / file_name(name) for name in names}
+    owners: dict[str, Hashable] = {}
+    for name, path in paths.items():
+        other = owners.setdefault(unicodedata.normalize("NFC", path.name).casefold(), name)
+        if other is not name:
+            raise InputError(
+                f"The names {other!r} and {name!r} would share a file, at least where letter "
+                "case is ignored. Rename one of them."
+            )
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another path."
+        ) from error
+    return paths
+
+
+def request_digest(model: Model, options: dict[str, Any]) -> str:
+    """Of the settings, the options, the rows and columns in use, and the mesh."""
+    tables = [
+        [table.index.astype(object).map(str).tolist(), table.columns.tolist()]
+        + [column.tolist() for _, column in table.items()]
+        for table in (model.data, model.nodes)
+    ]
+    described = [asdict(model.settings), options, model.parameters.names, tables]
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=_plain).encode())
+    for array in (model.mesh.vertices, model.mesh.triangles):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic | pd.Series) else str(value)

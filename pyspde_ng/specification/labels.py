@@ -1,0 +1,25 @@
+"""The values of factors and replicates, as text.
+
+R's factor levels are text, so a saved fit has "2" where the data had 2 or 2.0. All are one label.
+"""
+
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+
+def label(value: Any) -> str:
+    if isinstance(value, pd.Timestamp) and value == value.normalize() and value.tz is None:
+        return str(value.date())
+    if isinstance(value, Real):
+        return str(value).removesuffix(".0")
+    return str(value)
+
+
+def as_factor(values: Any) -> pd.Series:
+    """A categorical column's levels keep their order. Numbers sort as numbers, the rest as text."""
+    column = pd.Series(values)
+    if column.dtype == object:
+        column = column.map(label)
+    return column.astype("category").cat.remove_unused_categories().cat.rename_categories(label)

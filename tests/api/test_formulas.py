@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+from api.stations import fit, table
+
+import pyspde_ng as ng
+
+
+@pytest.mark.parametrize(
+    ("terms", "name", "column"),
+    [
+        ("log(a)", "log(a)", lambda d: np.log(d.a)),
+        ("log(a, 2)", "log(a, 2)", lambda d: np.log2(d.a)),
+        ("log(a, k + 1)", "log(a, k + 1)", lambda d: np.log(d.a) / np.log(d.k + 1)),
+        ("I(a^2)", "I(a^2)", lambda d: d.a**2),
+        ("I(a^-1)", "I(a^(-1))", lambda d: 1 / d.a),
+        ("I(a / 1e3)", "I(a / 1000)", lambda d: d.a / 1000),
+        ("I(a > 2)", "I(a > 2)", lambda d: 1.0 * (d.a > 2)),
+        ("I(g == 'mid')", "I(g == 'mid')", lambda d: 1.0 * (d.g == "mid")),
+        ("pmax(b, 0)", "pmax(b, 0)", lambda d: d.b.clip(0)),
+        ("a:b", "a:b", lambda d: d.a * d.b),
+        ("A", "a", lambda d: d.a),
+    ],
+)
+def test_a_term_is_the_column_that_r_would_make(terms, name, column):
+    data = table()
+    params = fit(f"z ~ {terms}", data).params
+    assert params.index[-1] == name
+    np.testing.assert_allclose(params, fit("z ~ c", data.assign(c=column)).params, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("terms", "names"),
+    [
+        ("g", ["Intercept", "g[T.mid]", "g[T.top]"]),
+        ("0 + g", ["g[low]", "g[mid]", "g[top]"]),
+        ("a - 1", ["a"]),
+        ("0", []),
+        ("factor(k)", ["Intercept", "factor(k)[T.2]", "factor(k)[T.10]"]),
+        ("as.factor(k)", ["Intercept", "factor(k)[T.2]", "factor(k)[T.10]"]),
+        ("poly(a, 2)", ["Intercept", "poly(a, 2)[1]", "poly(a, 2)[2]"]),
+        ("a * b", ["Intercept", "a", "b", "a:b"]),
+        ("(a + b)^2", ["Intercept", "a", "b", "a:b"]),
+        ("a:g", ["Intercept", "a:g[low]", "a:g[mid]", "a:g[top]"]),
+    ],
+)
+def test_terms_have_readable_names(terms, names):
+    fitted = fit(f"z ~ {terms}")
+    assert fitted.params.index[3:].tolist() == names
+    assert np.isfinite(fitted.predict(table().head(2))).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("column", "written"),
+    [
+        ("elev.m", "elev.m"),
+        ("höhe (m)", "`höhe (m)`"),
+        ("海拔", "海拔"),
+        ("ऊँचाई", "ऊँचाई"),
+        ("Высота", "высота"),
+        ("lambda", "lambda"),
+        ("log", "log"),
+        ("a~b", "`a~b`"),
+        ("_v0_", "_v0_"),
+    ],
+)
+def test_a_column_may_have_any_name(column, written):
+    data = table().rename(columns={"a": column, "z": "rain mm"})
+    fitted = fit(f"`Rain mm` ~ {written}", data)
+    assert fitted.params[column] == fit().params["a"]
+
+
+def test_a_covariate_named_as_a_parameter_is_quoted():
+    fitted = fit("z ~ sigma", table().rename(columns={"a": "sigma"}))
+    assert fitted.params.index.tolist() == ["kappa", "sigma", "sigma_eps", "Intercept", "`sigma`"]
+
+
+def test_the_response_may_be_an_expression():
+    data = table().assign(w=lambda d: np.log(d.z))
+    assert fit("log(z) ~ a", data).params.equals(fit("w ~ a", data).params)
+
+
+def test_numbers_held_as_objects_are_numbers():
+    assert fit(data=table().astype({"a": object})).params.equals(fit().params)
+
+
+@pytest.mark.parametrize("kind", [int, float, str, pd.CategoricalDtype([10, 2, 1])])
+def test_a_level_matches_whatever_its_type(kind):
+    fitted, new = fit("z ~ k", table().astype({"k": "category"})), table().head(9)
+    assert fitted.predict(new.astype({"k": kind})).equals(fitted.predict(fitted.data.head(9)))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("z", "not a formula"),
+        ("~ a", "no response"),
+        ("z ~ elev", "no column 'elev'"),
+        ("z ~ .", "Name each covariate"),
+        ("z ~ s(a)", r"calls s\(\)"),
+        ("z ~ a +", "cannot be evaluated"),
+        ("z ~ (a", "cannot be evaluated"),
+        ("z ~ a | g", "several parts"),
+        ("z ~ a + (1 | g)", "cannot be evaluated"),
+        ("z ~ log(g)", "hold numbers"),
+        ("z ~ sqrt(a, b)", "takes 1, not 2"),
+        ("z ~ log(b)", r"log\(b\) is not finite in \d+ rows"),
+        ("z ~ (a + b)^99", "order 99"),
+        ("z ~ I(a^9^9^9)", "cannot be evaluated"),
+        ("z ~ a$b", "backticks"),
+        ("g ~ a", "must hold numbers"),
+    ],
+)
+def test_a_bad_formula_names_its_fault(formula, message):
+    with pytest.raises(ng.InputError, match=message):
+        fit(formula)
