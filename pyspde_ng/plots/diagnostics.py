@@ -25,7 +25,7 @@ def pit(values: np.ndarray, bins: int, ax: Axes | None, **style: Any) -> Axes:
     """A histogram, and the band that holds 95% of the bars of independent uniform values."""
     ax = axes(ax)
     low, high = np.array(stats.binom.interval(0.95, len(values), 1 / bins)) * bins / len(values)
-    ax.hist(values, bins, (0, 1), density=True, **({"edgecolor": "white"} | style))
+    ax.hist(values, bins, range=(0, 1), density=True, **({"edgecolor": "white"} | style))
     ax.axhspan(low, high, color="0.3", alpha=0.2, linewidth=0)
     ax.axhline(1, color="0.2", linewidth=0.8)
     ax.set(xlim=(0, 1), xlabel="probability integral transform", ylabel="density")

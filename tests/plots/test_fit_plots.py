@@ -9,7 +9,9 @@ import pyspde_ng as ng
 
 NAME = r"cost $\in^$"
 QUIET = {"engine": "native", "workers": 1, "progress": False}
-pytestmark = pytest.mark.filterwarnings("ignore::pyspde_ng.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::pyspde_ng.ConvergenceWarning", "ignore:The fit may mislead"
+)
 
 
 @pytest.fixture
@@ -130,7 +132,8 @@ def test_replicates_are_drawn_one_at_a_time(sites, mesh):
 
 def test_a_map_runs_on_across_the_date_line(sites, ax):
     moved = sites.assign(lon=(sites["lon"] + 355) % 360 - 180).iloc[:80]
-    fit = ng.fit("z ~ 1", moved, crs="auto", **QUIET)
+    mesh = ng.mesh_2d([(-800, -900), (800, -900), (800, 900), (-800, 900)], 200, engine="builtin")
+    fit = ng.fit("z ~ 1", moved, mesh=mesh, crs="auto", **QUIET)
     fit.plot_map("mean", fit.predict(fit.grid(30)), ax=ax)
     assert value_at(ax, 183, 57) > value_at(ax, 177, 57) + 4
 

@@ -1,0 +1,91 @@
+# Reads, prints and plots a fit saved by pyspde-ng. Needs base R alone, and no Python.
+#
+#   source("pyspde.R")
+#   fit <- read_pyspde("fit.rds")
+#   summary(fit); coef(fit); plot(fit); plot(fit, "trace"); plot(fit, "mesh")
+
+read_pyspde <- function(path) {
+  if (!file.exists(path)) stop("There is no file ", path, ".", call. = FALSE)
+  fit <- tryCatch(readRDS(path), error = function(e) {
+    stop(path, " is not a whole .rds file: ", conditionMessage(e), call. = FALSE)
+  })
+  if (!is.list(fit) || !identical(fit[["format"]], "pyspde_ng_fit")) {
+    stop(path, " is not a pyspde-ng fit. readRDS() opens tables and meshes.", call. = FALSE)
+  }
+  if (fit$format_version > 1) {
+    stop(path, " has format version ", fit$format_version, ", and this script reads version 1. ",
+         "Use the pyspde.R of pyspde-ng ", fit$package_version, ".", call. = FALSE)
+  }
+  structure(fit, class = "pyspde_fit")
+}
+
+coef.pyspde_fit <- function(object, ...) {
+  stats::setNames(object$parameters$estimate, rownames(object$parameters))
+}
+
+summary.pyspde_fit <- function(object, ...) {
+  s <- object$settings
+  model <- c(
+    paste(s$noise, "noise"),
+    if (s$error != "gaussian") paste(s$error, "errors"),
+    if (!is.null(s$transform)) paste(s$transform, "transform"),
+    if (s$censored) "censored",
+    paste("alpha", s$alpha)
+  )
+  heading <- c(
+    paste0(s$formula, ": ", paste(model, collapse = ", ")),
+    sprintf("%d rows, %d nodes, %s engine, %s", nrow(object$data), nrow(object$mesh$loc),
+            object$engine, if (object$converged) "converged" else "NOT CONVERGED"),
+    if (nzchar(object$message)) strwrap(object$message)
+  )
+  structure(list(heading = heading, parameters = object$parameters), class = "summary.pyspde_fit")
+}
+
+print.summary.pyspde_fit <- function(x, digits = 4, ...) {
+  writeLines(x$heading)
+  print(x$parameters, digits = digits, ...)
+  invisible(x)
+}
+
+print.pyspde_fit <- function(x, digits = 4, ...) {
+  writeLines(summary(x)$heading)
+  print(coef(x), digits = digits, ...)
+  invisible(x)
+}
+
+# Maps are in the mesh's coordinates, and the data are those of one replicate: by default the first.
+plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...) {
+  what <- match.arg(what)
+  if (what == "trace") {
+    names <- grep(":smooth[", names(x$trace)[-(1:2)], fixed = TRUE, invert = TRUE, value = TRUE)
+    old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(names), 9)), mar = c(4, 4, 1, 1))
+    on.exit(graphics::par(old))
+    for (name in names) {
+      paths <- matrix(x$trace[[name]], ncol = max(x$trace$.chain))
+      graphics::matplot(paths, type = if (nrow(paths) > 1) "l" else "p", lty = 1, pch = 16,
+                        xlab = "iteration", ylab = name, ...)
+    }
+    return(invisible(x))
+  }
+  projected <- !is.null(x$settings$crs)
+  labels <- if (projected) c("x", "y") else x$settings$coords
+  degrees <- grepl("^(lon|lng)", tolower(labels[1])) && all(abs(x$sites[, 2]) < 90)
+  extent <- if (what == "mesh") x$mesh$loc[, 1:2] else x$sites
+  graphics::plot(extent, type = "n", xlab = labels[1], ylab = labels[2],
+                 asp = if (degrees) 1 / cospi(mean(range(x$sites[, 2])) / 180) else 1, ...)
+  if (what == "mesh") {
+    corners <- t(cbind(x$mesh$graph$tv, NA))
+    graphics::polygon(extent[c(corners), ], border = "grey60", lwd = 0.5)
+    graphics::points(x$sites, pch = 16, cex = 0.3, col = "red")
+    return(invisible(x))
+  }
+  groups <- if (is.null(x$settings$replicate)) 1 else x$data[[x$settings$replicate]]
+  rows <- groups == if (is.null(replicate)) groups[1] else replicate
+  if (!any(rows)) stop("The replicate ", replicate, " is not in the fit.", call. = FALSE)
+  level <- cut(x$response[rows], pretty(x$response, 7), include.lowest = TRUE, dig.lab = 6)
+  colours <- grDevices::hcl.colors(nlevels(level))
+  graphics::points(x$sites[rows, , drop = FALSE], pch = 16, cex = 0.7, col = colours[level])
+  graphics::legend("bottomright", levels(level), col = colours, pch = 16, cex = 0.7, bg = "white",
+                   title = trimws(sub("~.*", "", x$settings$formula)))
+  invisible(x)
+}

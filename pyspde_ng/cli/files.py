@@ -1,0 +1,116 @@
+"""Reading the commands' inputs, and writing their results in the format of each file's suffix."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyspde_ng as ng
+from pyspde_ng.atomic import atomic_path
+from pyspde_ng.cli import options
+from pyspde_ng.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray
+    from matplotlib.axes import Axes
+
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds")
+FIGURES = (".png", ".pdf", ".svg")
+NETCDF = (".nc",)
+
+
+def suffix(path: Path) -> str:
+    return path.suffix.lower()
+
+
+def check_outputs(
+    outputs: Iterable[tuple[Path | None, Sequence[str]]], inputs: Iterable[Path | None] = ()
+) -> None:
+    """Finds, before any work, a file that has the wrong suffix or could not be written."""
+    taken = {os.path.realpath(path.expanduser()) for path in inputs if path is not None}
+    for path, suffixes in outputs:
+        if path is None:
+            continue
+        if suffixes and suffix(path) not in suffixes:
+            raise InputError(f"Cannot write this result as {path}. Use {', '.join(suffixes)}.")
+        target = Path(os.path.realpath(path.expanduser()))
+        if str(target) in taken:
+            raise InputError(f"{path} is an input, or another output. Choose another name.")
+        taken.add(str(target))
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is a folder or a device. Give a file name.")
+        try:
+            tempfile.TemporaryFile(dir=target.parent).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path}: {error.strerror}. Choose a folder that exists and is yours."
+            ) from error
+
+
+def read_table(path: Path, given: Mapping[str, Any]) -> "pd.DataFrame":
+    """`given` has the command's parameters, with the table options among them."""
+    return ng.read_table(
+        path,
+        given["table"],
+        sep={"tab": "\t", r"\t": "\t", "space": " "}.get(given["sep"], given["sep"]),
+        names=options.words(given["names"]),
+        text=given["text"] or (),
+        na_values=given["na"] or (),
+        **{name: given[name] for name in ("decimal", "encoding", "header", "max_bytes")},
+    )
+
+
+def read_grid(path: Path) -> "xarray.Dataset":
+    import xarray
+
+    try:
+        return xarray.load_dataset(path)
+    except (ImportError, IndexError, TypeError, ValueError) as error:
+        raise InputError(
+            f"Cannot read {path} as NetCDF. If it is NetCDF-4, run: pip install netCDF4"
+        ) from error
+
+
+def write_netcdf(grid: "xarray.Dataset", path: Path) -> None:
+    with atomic_path(path) as temporary:
+        try:
+            grid.to_netcdf(temporary, engine="scipy")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"NetCDF cannot hold this result ({error}). Use .csv.") from error
+
+
+def print_csv(table: "pd.DataFrame") -> None:
+    """Exactly what a .csv file would hold."""
+    with tempfile.TemporaryDirectory() as folder:
+        ng.write_table(table, path := Path(folder, "table.csv"))
+        with path.open(encoding="utf-8") as file:
+            shutil.copyfileobj(file, sys.stdout)
+
+
+def titled(title: str, panel: Callable[..., "Axes"]) -> Callable[..., object]:
+    from pyspde_ng.plots.canvas import plain
+
+    return lambda ax: panel(ax=ax).set_title(plain(title))
+
+
+def write_figure(panels: Sequence[Callable[..., object]], path: Path, columns: int = 1) -> None:
+    """Each panel draws on the `ax` that it is given. Needs no display."""
+    from matplotlib.figure import Figure
+
+    figure, rows = Figure(layout="compressed"), -(-len(panels) // columns)
+    for k, panel in enumerate(panels):
+        panel(ax=figure.add_subplot(rows, columns, k + 1))
+    figure.set_size_inches(7 * columns, 4.2 * rows)
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=suffix(path)[1:], dpi=130, bbox_inches="tight")
+
+
+def with_row_numbers(sites: "pd.DataFrame") -> "pd.DataFrame":
+    """Names each site by its row of the data, counted from 1, unless the rows have names."""
+    if sites.index.name is None and sites.index.inferred_type == "integer":
+        return sites.set_axis((sites.index + 1).rename("row"))
+    return sites

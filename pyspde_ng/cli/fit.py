@@ -1,0 +1,118 @@
+"""`pyspde-ng fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pyspde_ng as ng
+from pyspde_ng.cli import files
+from pyspde_ng.cli import options as o
+from pyspde_ng.cli.console import say
+from pyspde_ng.errors import InputError
+
+EXAMPLES = """\b
+Examples:
+  pyspde-ng fit stations.csv "precip ~ elev" --noise gal -o gal.rds
+  pyspde-ng fit stations.rds "precip ~ 1" --coords east,north --mesh mesh.rds -o fit.rds
+  pyspde-ng fit stations.csv "precip ~ 1" --transform sqrt --censored --error nig \\
+      --varying "sigma=level" --outliers outliers.csv --checkpoint run.rds -o fit.rds
+"""
+Pairs = list[str] | None
+
+
+def run(
+    context: typer.Context,
+    data: o.Data,
+    formula: Annotated[str, typer.Argument(help='As in R: "precip ~ log(elev) + factor(g)".')],
+    output: Annotated[Path, o.output("The fit, as .rds.")],
+    coords: o.Coords = None,
+    mesh: Annotated[Path | None, o.option("A mesh; by default, from the data.", "FILE")] = None,
+    noise: Annotated[str, o.option("Of the field: gaussian, nig or gal.", "LAW")] = "gaussian",
+    transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
+    error: Annotated[str, o.option("Of measurements: gaussian, nig or t.", "LAW")] = "gaussian",
+    censored: Annotated[bool, o.option("Zeros are censored.", None, "--censored")] = False,
+    varying: Annotated[
+        Pairs, o.option("For kappa, sigma, mu, drift or sigma_eps. Repeatable.", "NAME=FORMULA")
+    ] = None,
+    node_data: Annotated[
+        Path | None, o.option("The covariates of --varying: a table, or a .nc raster.", "FILE")
+    ] = None,
+    replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
+    crs: o.Crs = None,
+    alpha: Annotated[int, o.option("The smoothness: 2 or 4.", "N")] = 2,
+    fixed: Annotated[Pairs, o.option("Hold a parameter. Repeatable.", "NAME=VALUE")] = None,
+    start: Annotated[Pairs, o.option("A starting value. Repeatable.", "NAME=VALUE")] = None,
+    engine: Annotated[str, o.option("native, inla or auto.", "NAME")] = "auto",
+    prior: Annotated[
+        Pairs, o.option("INLA's PC prior for range, sd or sigma_eps.", "NAME=VALUE,P")
+    ] = None,
+    method: Annotated[str, o.option("accelerated or plain.", "NAME")] = "accelerated",
+    max_iterations: Annotated[int | None, o.option("Give up after this many.", "N")] = None,
+    checkpoint: Annotated[
+        Path | None, o.option("Saved as the fit goes. The same command resumes.", "FILE")
+    ] = None,
+    summary: Annotated[Path | None, o.option("Write the parameter table.", "FILE")] = None,
+    outliers: Annotated[
+        Path | None, o.option("Write each site's outlier score. Needs --error.", "FILE")
+    ] = None,
+    chains: o.Chains = 2,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    quiet: o.Quiet = False,
+    table: o.Table = None,
+    sep: o.Sep = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    header: o.Header = None,
+    names: o.Names = None,
+    text: o.Text = None,
+    na: o.Na = None,
+    max_bytes: o.MaxBytes = None,
+) -> None:
+    """Fit a model to a table, print its parameters and checks, and save it."""
+    files.check_outputs(
+        [(output, [".rds"]), (summary, files.TABLES), (outliers, files.TABLES), (checkpoint, [])],
+        [data, mesh, node_data],
+    )
+    if outliers is not None and error.lower() == "gaussian":
+        raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
+    read_nodes = (
+        files.read_grid if node_data and files.suffix(node_data) == ".nc" else ng.read_table
+    )
+    fit = ng.fit(
+        formula,
+        files.read_table(data, context.params),
+        coords=o.words(coords),
+        mesh=mesh and ng.read_mesh(mesh, max_bytes=max_bytes),
+        noise=noise,
+        transform=transform,
+        engine=engine,
+        alpha=alpha,
+        seed=seed,
+        progress=not quiet,
+        error=error,
+        censored=censored,
+        varying=o.pairs("--varying", varying, "sigma=elev + level"),
+        node_data=node_data and read_nodes(node_data),
+        replicate=replicate,
+        crs=crs,
+        fixed=o.parameters("--fixed", fixed),
+        start=o.parameters("--start", start),
+        priors=o.parameters("--prior", prior),
+        method=method,
+        chains=chains,
+        checkpoint=checkpoint,
+        workers=workers,
+        **o.given(max_iterations=max_iterations),
+    )
+    fit.save(output)
+    if summary is not None:
+        ng.write_table(fit.summary().rename_axis("parameter"), summary)
+    if outliers is not None:
+        scores = fit.outliers(seed, workers=workers)
+        ng.write_table(files.with_row_numbers(scores), outliers)
+    print(fit, end="\n\n")
+    fit.check()
+    if not quiet:
+        say(f"wrote {output}")

@@ -1,0 +1,108 @@
+"""`pyspde-ng mesh`."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import pyspde_ng as ng
+from pyspde_ng.cli import files
+from pyspde_ng.cli import options as o
+from pyspde_ng.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+EXAMPLES = """\b
+Examples:
+  pyspde-ng mesh stations.csv -o mesh.rds -o mesh.png
+  pyspde-ng mesh stations.csv --max-edge 0.7,4 --cutoff 0.3 --offset 1,8 -o mesh.rds
+  pyspde-ng mesh stations.rds --boundary border.csv --hole lake.csv --max-edge 0.5 -o mesh.rds
+"""
+
+
+def run(
+    context: typer.Context,
+    data: o.Data,
+    output: Annotated[list[Path], o.output("An fmesher mesh as .rds, or a .png. Repeatable.")],
+    coords: o.Coords = None,
+    crs: o.Crs = None,
+    max_edge: Annotated[str | None, o.option("The longest edge.", "INNER,OUTER")] = None,
+    cutoff: Annotated[float | None, o.option("Closer sites share a node.", "LENGTH")] = None,
+    offset: Annotated[str | None, o.option("The margins.", "INNER,OUTER")] = None,
+    min_angle: Annotated[float | None, o.option("The smallest angle (21).", "DEGREES")] = None,
+    hull: Annotated[str, o.option("convex, nonconvex, or a bay's radius.", "HULL")] = "convex",
+    boundary: Annotated[Path | None, o.option("Corners in order, or sf polygons.", "FILE")] = None,
+    hole: Annotated[list[Path] | None, o.option("Likewise. Repeatable.", "FILE")] = None,
+    engine: Annotated[str, o.option("fmesher, builtin or auto.", "NAME")] = "auto",
+    max_nodes: Annotated[int | None, o.option("Refuse a larger mesh (500000).", "N")] = None,
+    table: o.Table = None,
+    sep: o.Sep = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    header: o.Header = None,
+    names: o.Names = None,
+    text: o.Text = None,
+    na: o.Na = None,
+    max_bytes: o.MaxBytes = None,
+) -> None:
+    """Make a mesh for the sites in a table. Lengths are in the unit of the mesh."""
+    formats = (".rds", *files.FIGURES)
+    files.check_outputs([(path, formats) for path in output], [data, boundary, *(hole or [])])
+
+    from pyspde_ng.specification.coordinates import choose_systems, find_coordinates, project
+
+    frame = files.read_table(data, context.params)
+    columns = find_coordinates(frame, o.words(coords))
+    own = frame.attrs.get("crs") if columns == tuple(frame.attrs.get("coords", ())) else None
+    xy = _coordinates(frame, columns)
+    source, target = choose_systems(xy, columns, own, crs)
+    place = partial(project, source=source, target=target)
+    sites = place(xy)
+    mesh = ng.mesh_2d(
+        sites,
+        max_edge=o.lengths("--max-edge", max_edge),
+        cutoff=cutoff,
+        offset=o.lengths("--offset", offset),
+        boundary=boundary and _region(boundary, columns, place),
+        holes=[_region(path, columns, place) for path in hole or []],
+        hull=hull if hull.isalpha() else o.numbers("--hull", hull)[0],
+        engine=engine,
+        crs=target or source,
+        **o.given(min_angle=min_angle, max_nodes=max_nodes),
+    )
+    for path in output:
+        if files.suffix(path) == ".rds":
+            ng.write_rds(mesh, path)
+        else:
+            files.write_figure([partial(mesh.plot, points=sites)], path)
+    print(repr(mesh).strip("<>"))
+
+
+def _coordinates(frame: "pd.DataFrame", columns: tuple[str, str]) -> "np.ndarray":
+    import numpy as np
+
+    from pyspde_ng.specification.coordinates import numbers
+    from pyspde_ng.specification.observations import complete_rows
+
+    frame = complete_rows(frame, list(dict.fromkeys(columns)))
+    return np.column_stack([numbers(frame, name) for name in columns])
+
+
+def _region(path: Path, columns: tuple[str, str], place: Any) -> Any:
+    """The polygon in a file, which is in the data's coordinates."""
+    import shapely
+
+    from pyspde_ng.mesh.polygons import as_polygons
+    from pyspde_ng.specification.coordinates import find_coordinates
+
+    frame = ng.read_table(path)
+    if "geometry" not in frame:
+        try:
+            frame = frame[list(find_coordinates(frame, columns))]
+        except InputError:
+            if frame.shape[1] != 2:
+                frame = frame[list(find_coordinates(frame, None))]
+    return shapely.transform(as_polygons(frame, f"region in {path}"), place)

@@ -1,0 +1,79 @@
+"""Options that several commands share, and the reading of their values."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pyspde_ng.errors import InputError
+
+
+def option(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar)
+
+
+def output(text: str) -> Any:
+    return option(text, "FILE", "--output", "-o")
+
+
+Data = Annotated[Path, typer.Argument(help="A table: .csv, .tsv, .txt, .xlsx, .rds or .rda.")]
+Coords = Annotated[str | None, option("The coordinates' columns; by default, by name.", "X,Y")]
+Crs = Annotated[
+    str | None, option("Project longitude and latitude: auto (km), or as EPSG:5070.", "SYSTEM")
+]
+Seed = Annotated[int, option("The same seed gives the same result.", "N")]
+Chains = Annotated[int, option("The number of Markov chains.", "N")]
+Sweeps = Annotated[int | None, option("Of each chain. More give a smaller Monte Carlo error.", "N")]
+Workers = Annotated[int | None, option("The number of processes.", "N")]
+Quiet = Annotated[bool, option("Show no progress.", None, "--quiet", "-q")]
+
+Table = Annotated[str | None, option("The sheet or R object, if there are several.", "NAME")]
+Sep = Annotated[str | None, option("The table's separator: a character, tab or space.", "CHAR")]
+Decimal = Annotated[str | None, option("The table's decimal mark.", "CHAR")]
+Encoding = Annotated[str | None, option("The table's encoding, such as cp1251.", "NAME")]
+Header = Annotated[int | None, option("The line of the table's header, from 1.", "N")]
+Names = Annotated[str | None, option("Column names, for a table that has none.", "A,B,...")]
+Text = Annotated[list[str] | None, option("A column to keep as text. Repeatable.", "COLUMN")]
+Na = Annotated[list[str] | None, option("A value that means missing. Repeatable.", "VALUE")]
+MaxBytes = Annotated[int | None, option("How far a compressed file may expand.", "N")]
+
+
+def words(text: str | None) -> list[str] | None:
+    return None if text is None else [word.strip() for word in text.split(",")]
+
+
+def numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{name} takes numbers, with commas between them, but got {text!r}."
+        ) from None
+
+
+def lengths(name: str, text: str | None) -> float | list[float] | None:
+    """One number, or an inner and an outer one."""
+    values = None if text is None else numbers(name, text)
+    return values[0] if values and len(values) == 1 else values
+
+
+def pairs(name: str, items: list[str] | None, example: str) -> dict[str, str]:
+    found = {}
+    for item in items or []:
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not key or not value or key in found:
+            raise InputError(
+                f"{name} takes NAME=VALUE, once for each name, but got {item!r}. "
+                f"Write it as {name} {example!r}."
+            )
+        found[key] = value
+    return found
+
+
+def parameters(name: str, items: list[str] | None) -> dict[str, Any]:
+    return {key: lengths(name, text) for key, text in pairs(name, items, "kappa=1.5").items()}
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """Those that the user set, so that the others keep the library's defaults."""
+    return {name: value for name, value in values.items() if value is not None}
