@@ -7,7 +7,7 @@ from scipy import spatial
 
 from pyspde_ng.errors import InputError
 
-NEIGHBOURS = 6
+NEIGHBOURS = 20
 _SMOOTH = re.compile(r"(?<![\w.`])smooth\(\s*(\d+)?\s*(?:,?\s*sd\s*=\s*(\d*\.?\d+)\s*)?\)")
 
 

@@ -1,0 +1,21 @@
+import numpy as np
+import pandas as pd
+
+import pyspde_ng as ng
+
+
+def test_variances_tied_to_the_level_are_recovered():
+    """The level is a broad trend here. Where the field itself makes it, there is no true slope."""
+    sites = pd.DataFrame(np.random.default_rng(1).uniform(0, 20, (1200, 2)), columns=["x", "y"])
+    mesh = ng.mesh_2d(sites, (0.7, 3), 0.3, (0.5, 2), engine="builtin")
+    at_sites = (sites["x"] - sites["x"].mean()) / sites["x"].std()
+    at_nodes = (mesh.vertices[:, 0].clip(0, 20) - sites["x"].mean()) / sites["x"].std()
+    sigma, sigma_eps = 5 * np.exp(0.5 * at_nodes), 0.4 * np.exp(0.3 * at_sites)
+    sites["z"] = ng.simulate(
+        mesh, sites, kappa=2, sigma=sigma, sigma_eps=sigma_eps, mean=8 * at_sites, seed=2
+    )
+    varying = {"sigma": "~ level", "sigma_eps": "~ level"}
+    table = ng.fit("z ~ x", sites, mesh=mesh, varying=varying, engine="native").summary()
+    for name, truth in {"sigma:level": 0.5, "sigma_eps:level": 0.3}.items():
+        assert table.loc[name, "se"] < truth / 4
+        assert abs(table.loc[name, "estimate"] - truth) < 3 * table.loc[name, "se"]
