@@ -89,3 +89,24 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
                    title = trimws(sub("~.*", "", x$settings$formula)))
   invisible(x)
 }
+
+# The last two are for calls through reticulate, whose older versions cannot convert matrices or
+# data frames with NumPy 2. These go through a temporary file, and so suit every version.
+
+# An fmesher mesh, a data frame or an sf table, as an argument for the package's functions.
+to_pyspde <- function(x) {
+  ng <- reticulate::import("pyspde_ng", convert = FALSE)
+  path <- tempfile(fileext = ".rds")
+  on.exit(unlink(path))
+  saveRDS(x, path, compress = FALSE)
+  if (inherits(x, c("fm_mesh_2d", "inla.mesh"))) ng$read_mesh(path) else ng$read_table(path)
+}
+
+# A table, grid, array or mesh from the package, as an R object.
+from_pyspde <- function(x) {
+  if (!inherits(x, "python.builtin.object")) return(x)
+  path <- tempfile(fileext = ".rds")
+  on.exit(unlink(path))
+  reticulate::import("pyspde_ng", convert = FALSE)$write_rds(x, path)
+  readRDS(path)
+}

@@ -58,10 +58,10 @@ def run(
 
     how: dict[str, Any] = {"seed": seed, "workers": workers}
     short: dict[str, Any] = {"sweeps": 4} if quick else {}
-    fits = {}
+    fits: dict[str, ng.Fit] = {}
     for name, model in _MODELS.items():
         step(f"fitting {name}" + "; a first run also compiles the kernels" * (not fits))
-        settings = model | how | ({"max_iterations": 20} if quick else {})
+        settings: dict[str, Any] = model | how | ({"max_iterations": 20} if quick else {})
         fits[name] = ng.fit(
             "precip ~ 1", data, mesh=mesh, engine="native", progress=not quiet, **settings
         )

@@ -15,7 +15,8 @@ def qq(residuals: np.ndarray, ax: Axes | None, **style: Any) -> Axes:
     """Ordered values against the standard normal's quantiles."""
     ax, count = axes(ax, (4.2, 4.0)), len(residuals)
     expected = special.ndtri((np.arange(count) + 0.5) / count)
-    ax.scatter(expected, np.sort(residuals), **({"s": 10, "linewidths": 0} | style))
+    style = {"s": 10, "linewidths": 0, **style}
+    ax.scatter(expected, np.sort(residuals), **style)
     ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
     ax.set(xlabel="normal quantile", ylabel="(observed − mean) / sd")
     return ax
@@ -25,7 +26,8 @@ def pit(values: np.ndarray, bins: int, ax: Axes | None, **style: Any) -> Axes:
     """A histogram, and the band that holds 95% of the bars of independent uniform values."""
     ax = axes(ax)
     low, high = np.array(stats.binom.interval(0.95, len(values), 1 / bins)) * bins / len(values)
-    ax.hist(values, bins, range=(0, 1), density=True, **({"edgecolor": "white"} | style))
+    style.setdefault("edgecolor", "white")
+    ax.hist(values, bins, range=(0, 1), density=True, **style)
     ax.axhspan(low, high, color="0.3", alpha=0.2, linewidth=0)
     ax.axhline(1, color="0.2", linewidth=0.8)
     ax.set(xlim=(0, 1), xlabel="probability integral transform", ylabel="density")

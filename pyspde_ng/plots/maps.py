@@ -23,9 +23,10 @@ def points(
     plane: Plane, xy: np.ndarray, values: np.ndarray, label: str, ax: Axes | None, **style: Any
 ) -> Axes:
     """Coloured dots, with the largest values on top."""
-    ax, order = _map_axes(plane, *xy.T, ax), np.argsort(values)
+    ax, order = _map_axes(plane, xy[:, 0], xy[:, 1], ax), np.argsort(values)
     style = {"s": np.clip(25_000 / len(xy), 1, 30), "linewidths": 0} | _colours(values, style)
-    _colour_bar(ax, ax.scatter(*xy[order].T, c=values[order], **style), values, label)
+    x, y = xy[order].T
+    _colour_bar(ax, ax.scatter(x, y, c=values[order], **style), values, label)
     return ax
 
 
