@@ -66,6 +66,7 @@ def statistics(one, theta, v, z, seen):
         "spread": np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1),
         "depth": np.arctan(z[:, seen]).sum(axis=1),
     }
+    out["log misfit"] = np.log(out["misfit"] + 1)
     for rows, law in dense.mixed(one, theta):
         u, kind = law.cdf(v[:, rows]), "error" if rows.start else "field"
         small = np.arange(u.shape[1]) % 2 == 0 if rows.start else one.h < np.median(one.h)
@@ -77,14 +78,16 @@ def statistics(one, theta, v, z, seen):
     return out
 
 
-def departures(kernel, held_out=(), **model):
+def departures(kernel, held_out=(), sites=10, values=(), batches=BATCHES, **model):
     """Each statistic's mean change in standard errors, and the share of the state that moved."""
-    one, theta = dense.tiny_problem(4, 10, **model)
-    many, rng, n, sites = copied(one), np.random.default_rng(7), one.n, len(one.y)
+    one, theta = dense.tiny_problem(4, sites, **model)
+    for name, value in dict(values).items():
+        theta[one.blocks[name].start] = np.log(value) if name in dense.LOGARITHMIC else value
+    many, rng, n = copied(one), np.random.default_rng(7), one.n
     seen = ~np.isin(np.arange(sites), held_out)
     hidden = np.flatnonzero(np.tile(~seen, COPIES)) if len(held_out) else None
     changes, moved = [], []
-    for _ in range(BATCHES):
+    for _ in range(batches):
         v = dense.draw_variances(one, theta, rng, COPIES)
         mean, covariance = dense.moments(one, theta, v)
         z = mean + (np.linalg.cholesky(covariance) @ rng.normal(size=(COPIES, sites, 1)))[..., 0]
@@ -119,6 +122,24 @@ def small_patches(monkeypatch):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_sweep_keeps_the_joint_law(kernel, model):
     found, moved = departures(KERNELS[kernel], **MODELS[model])
+    assert moved > 0.9
+    assert not {name: z for name, z in found.items() if not abs(z) < LIMIT}
+
+
+@pytest.mark.parametrize(
+    ("noise", "values"),
+    [
+        ("gal", {"sigma_eps": 0.03, "mu": 20, "sigma": 1.5, "eta": 4}),
+        ("nig", {"sigma_eps": 0.15, "mu": 30, "sigma": 1, "eta": 10}),
+    ],
+)
+def test_the_collapsed_sweep_keeps_the_joint_law_where_jumps_compete(noise, values):
+    """Few, precise sites and strong skewness tie the variances together.
+
+    Only here do errors in the random walk, in a relocation's cross term, or in the messages
+    between patches show.
+    """
+    found, moved = departures(KERNELS["collapsed"], sites=5, values=values, batches=30, noise=noise)
     assert moved > 0.9
     assert not {name: z for name, z in found.items() if not abs(z) < LIMIT}
 
