@@ -70,7 +70,7 @@ def _estimate(model: Model, given: np.ndarray, free: np.ndarray, options: Option
     def limit(evidence: str) -> Result:
         result = _exact(model, gaussian.maximise(simple, pilot.theta, free[shared]))
         message = (
-            f"The data are consistent with a Gaussian field: {evidence}. This is the Gaussian "
+            f"The data are consistent with a Gaussian field {evidence}. This is the Gaussian "
             f"fit, which is the limit eta = inf of {problem.noise.upper()} noise."
         )
         return replace(result, gaussian_limit=True, message=message)
@@ -79,21 +79,23 @@ def _estimate(model: Model, given: np.ndarray, free: np.ndarray, options: Option
         state = Conditional(simple, pilot.theta, gaussian_latent(simple))
         p_value = normality.p_value(state, np.random.default_rng(options.seed), GAUSSIAN_LEVEL)
         if p_value > GAUSSIAN_LEVEL:
-            return limit(f"the score test gives p = {p_value:.2f}")
+            return limit(f"at the 1% level, by the score test (p = {p_value:.2f})")
 
     estimate = _monte_carlo(problem, theta, free, options)
     eta = problem.blocks.get("eta", slice(0))
     unbounded = (estimate.theta[eta] > steps.region_for(problem, free).upper[eta] - 1).all()
     if field_alone and free[shape_blocks].all() and unbounded:
-        return limit("eta grew without bound")
+        return limit("in that eta grew without bound")
     result = Result.of(model, estimate)
     if result.converged:
         return result
-    cause = estimate.failure or f"it reached max_iterations={options.max_iterations}"
+    cause = f"it reached max_iterations={options.max_iterations}. Raise that"
+    if estimate.failure:
+        cause = f"{estimate.failure}. Use a coarser mesh"
     return replace(
         result,
-        message=f"The fit has not converged in {result.names(result.unsettled)}: {cause}. Raise "
-        "max_iterations, or hold a parameter that the data cannot identify with fixed=.",
+        message=f"The fit has not converged in {result.names(result.unsettled)}: {cause}, "
+        "or hold a parameter that the data cannot identify with fixed=.",
     )
 
 

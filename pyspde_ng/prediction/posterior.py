@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng.fitted.suitability import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
 from pyspde_ng.model.conditional import Conditional
@@ -101,10 +102,10 @@ def run_chain(
                     problem, theta, sampler.collapsed_sweep(state, rng, sweep), request.held_out
                 )
             component = _Component(state, free)
-        except NUMERICAL_FAILURES:
+        except NUMERICAL_FAILURES as error:
             failures += 1
             if failures > RETRIES:
-                raise
+                raise ill_conditioned(problem) from error
             continue
         if sweep >= 0:
             if place is None:
