@@ -59,7 +59,7 @@ class Page:
             png, count = io.BytesIO(), len(self.figures) + 1
             plt.figure(number).savefig(png, dpi=DPI, bbox_inches="tight")
             path = f"figures/{self.name}_{count}.png"
-            self.figures[path] = Image.open(png).convert("RGB").quantize(256)
+            self.figures[path] = Image.open(png).convert("RGB")
             self.blocks.append(f"![Figure {count}]({path})")
         plt.close("all")
 

@@ -1,0 +1,110 @@
+# %% [markdown]
+# # Working with R
+#
+# A colleague makes a mesh with fmesher. We fit R-INLA's baselines and a NIG field on it, and send
+# back files that plain R opens. A part whose R package is absent says so and is skipped;
+# `pyspde-ng doctor` tells how to install it.
+
+# %%
+import os
+import shutil
+import subprocess
+from importlib.resources import files
+
+import matplotlib.pyplot as plt
+
+import pyspde_ng as ng
+import r_bridge
+
+QUICK = os.environ.get("PYSPDE_NG_QUICK") == "1"
+
+
+def run_r(code):
+    done = subprocess.run(["Rscript", "-e", code], stdout=subprocess.PIPE, text=True, check=True)
+    print(done.stdout, end="")
+
+
+data = ng.datasets.us_precip_1948().sample(200 if QUICK else 800, random_state=1)
+ng.write_rds(data, "stations.rds")
+
+# %% [markdown]
+# ## An fmesher mesh in
+#
+# The mesh is made in R, as the colleague would. Reading it needs no R.
+
+# %%
+if r_bridge.available("fmesher"):
+    run_r("""
+        sites <- as.matrix(readRDS("stations.rds")[c("lon", "lat")])
+        mesh <- fmesher::fm_mesh_2d_inla(sites, max.edge = c(2, 8), cutoff = 1, offset = c(1, 10))
+        saveRDS(mesh, "mesh.rds")
+    """)
+    mesh = ng.read_mesh("mesh.rds")
+else:
+    print("Skipped, as fmesher cannot be used here. The built-in mesher takes its place.")
+    mesh = ng.mesh_2d(data[["lon", "lat"]], max_edge=(2, 8), cutoff=1, offset=(1, 10))
+mesh.plot(points=data[["lon", "lat"]])
+plt.show()
+
+# %% [markdown]
+# ## INLA baselines
+#
+# `engine="inla"` gives the same kind of fit, with INLA's posterior intervals. The PC priors here
+# say that P(range < 5) = 0.5 and P(sd > 10) = 0.05; without `priors` they follow the data's scale.
+# The native engine's maximum likelihood estimates stand beside the posterior mode.
+
+# %%
+common = {"formula": "precip ~ 1", "data": data, "mesh": mesh}
+fits = {"tGauss": ng.fit(**common, transform="sqrt", engine="native")}
+if r_bridge.available("INLA"):
+    priors = {"range": (5, 0.5), "sd": (10, 0.05)}
+    fits["tGauss, INLA"] = ng.fit(**common, transform="sqrt", engine="inla", priors=priors)
+    print(fits["tGauss, INLA"].summary().assign(native=fits["tGauss"].params).round(3))
+    if not QUICK:
+        fits["Gauss, INLA"] = ng.fit(**common, engine="inla")
+else:
+    print("Skipped, as INLA cannot be used here.")
+
+# %% [markdown]
+# ## One table for all engines
+
+# %%
+fits["NIG"] = nig = ng.fit(**common, noise="nig", max_iterations=6 if QUICK else 1000)
+scores = ng.compare(fits, folds=2 if QUICK else 10, seed=1)
+print(scores[["engine", "mae", "crps", "crps_diff", "crps_diff_se", "coverage90"]].round(3))
+
+# %% [markdown]
+# ## Files out
+#
+# Writing needs no R. `pyspde.R`, which ships with the package, goes along with the results.
+
+# %%
+nig.save("nig.rds")
+ng.write_rds(scores, "scores.rds")
+ng.write_rds(nig.predict(nig.grid(50)), "grid.rds")
+shutil.copy(files("pyspde_ng") / "R" / "pyspde.R", "pyspde.R")
+
+# %% [markdown]
+# ## Reading them in R
+#
+# This needs base R alone. In the grid, a cell outside the region is `NA`.
+
+# %%
+if shutil.which("Rscript"):
+    run_r("""
+        source("pyspde.R")
+        fit <- read_pyspde("nig.rds")
+        print(summary(fit))
+        print(readRDS("scores.rds")[c("engine", "crps")])
+        print(head(na.omit(readRDS("grid.rds")), 3), digits = 3)
+        png("from_r.png", 800, 520, res = 100); plot(fit); invisible(dev.off())
+    """)
+    plt.figure(figsize=(8, 5.2)).add_axes((0, 0, 1, 1)).imshow(plt.imread("from_r.png"))
+    plt.axis("off")
+    plt.show()
+else:
+    print("Skipped, as R is not installed.")
+
+# %% [markdown]
+# To fit from within R, use the [command line](../docs/cli.md), or
+# [reticulate](../docs/r.md#calling-the-package-from-r).
