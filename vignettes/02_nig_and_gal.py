@@ -52,13 +52,17 @@ plt.show()
 #
 # We observe one field of each kind at random sites, with measurement error, and fit it. The
 # intervals are at 95%, so about one in twenty should miss the truth.
+#
+# Where the skewness carries most of the variance, as with `sigma` 1 here, GAL's likelihood is
+# nearly flat along a ridge in `sigma`, `mu` and `eta`. The fit then reports that those three have
+# not converged.
 
 # %%
 rng = np.random.default_rng(1)
 sites = pd.DataFrame(rng.uniform(0, 20, (300 if QUICK else 1500, 2)), columns=["x", "y"])
 edge = 2.5 if QUICK else 1.1
 mesh = ng.mesh_2d(sites, max_edge=(edge, 4), cutoff=edge / 2, offset=(0.5, 5), engine="builtin")
-truth = {"kappa": 0.7, "sigma": 1.0, "mu": 1.0, "eta": 0.5, "sigma_eps": 0.2}
+truth = {"kappa": 0.7, "sigma": 2.0, "mu": 1.0, "eta": 0.5, "sigma_eps": 0.2}
 
 fits = {}
 for noise in ("nig", "gal"):
