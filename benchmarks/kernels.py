@@ -1,4 +1,9 @@
-"""The cost of each step on the 31k mesh, in bare factorisations T."""
+"""The cost of each step on the 31k mesh, in bare factorisations T.
+
+python benchmarks/kernels.py [steps] [gaussian]
+"""
+
+import sys
 
 import numpy as np
 from common import (
@@ -49,8 +54,11 @@ def costs(noise):
     }
 
 
-def main():
+def each_step():
     show("Steps", costs("nig") | costs("gal"))
+
+
+def gaussian():
     unit, rows = bare_factorisation("31k"), {}
     for engine in ["native"] + ["inla"] * r_bridge.available("INLA"):
         fit("6k", "gaussian", engine=engine)
@@ -60,4 +68,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or ["steps", "gaussian"]:
+        {"steps": each_step, "gaussian": gaussian}[part]()

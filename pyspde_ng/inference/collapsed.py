@@ -75,7 +75,7 @@ def _update(
 
 @_inlined
 def _accept(data: Rows, mixing: Mixing, patch: Patch, row: int) -> None:
-    """Brings the patch up to date with a row's state, unless that would change nothing in 7 digits."""
+    """Brings the patch up to date with a row, unless that would change nothing in 7 digits."""
     k = patch.local[row]
     spread, shift = _change(data, mixing, row, math.exp(mixing.log_v[row]))
     if (abs(spread) + 1e7 * shift * shift) * patch.precision[k, k] > 1e-7:
