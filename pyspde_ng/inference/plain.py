@@ -90,7 +90,7 @@ def maximisation(
 
     if free[0]:
         edge = theta[0] + np.copysign(0.3, profile(theta[0])[2])
-        crosses = profile(edge)[2] * profile(theta[0])[2] < 0
+        crosses = profile(edge)[2] * profile(theta[0])[2] <= 0
         new[0] = optimize.brentq(lambda x: profile(x)[2], theta[0], edge) if crosses else edge
     new[linear], variance, _ = profile(new[0])
     new[sigma] = 0.5 * np.log(variance)
