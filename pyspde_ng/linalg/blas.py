@@ -31,8 +31,7 @@ _dtrtri = _routine("lapack", "dtrtri", 6)
 L, R, N, T = (np.uint8(ord(letter)) for letter in "LRNT")
 
 
-@intrinsic
-def _ref(context: Any, value: Any) -> Any:
+def _reference(context: Any, value: Any) -> Any:
     """The address of a copy of `value` on the caller's stack, as Fortran wants its arguments."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -40,6 +39,9 @@ def _ref(context: Any, value: Any) -> Any:
         return builder.ptrtoint(slot, context.get_value_type(types.intp))
 
     return types.intp(value), generate
+
+
+_ref: Any = intrinsic(_reference)
 
 
 @njit(cache=True)

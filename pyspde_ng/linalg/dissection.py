@@ -56,7 +56,7 @@ class Rows(NamedTuple):
     """T in compressed rows. A variance of infinity leaves a row out."""
 
     start: np.ndarray
-    index: np.ndarray
+    columns: np.ndarray
     values: np.ndarray
     variance: np.ndarray
     target: np.ndarray
@@ -169,10 +169,10 @@ def _add_rows(scratch: Scratch, size: int, data: Rows, rows: np.ndarray) -> None
     for row in rows:
         weight = 1.0 / data.variance[row]
         for a in range(data.start[row], data.start[row + 1]):
-            i, scaled = position[data.index[a]], weight * data.values[a]
+            i, scaled = position[data.columns[a]], weight * data.values[a]
             front[i * size + size - 1] += scaled * data.target[row]
             for b in range(data.start[row], a + 1):
-                j = position[data.index[b]]
+                j = position[data.columns[b]]
                 front[np.uint64(min(i, j) * size + max(i, j))] += scaled * data.values[b]
 
 
@@ -268,7 +268,7 @@ def enter(
     for k in range(m):
         row, i = chosen[k], count + k
         for a in range(data.start[row], data.start[row + 1]):
-            front[scratch.position[data.index[a]] * size + i] = data.values[a]
+            front[scratch.position[data.columns[a]] * size + i] = data.values[a]
         front[i * size + i] = data.variance[row]
         front[i * size + size - 1] = data.target[row]
     _eliminate(front, size, count)

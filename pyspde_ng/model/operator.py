@@ -54,7 +54,8 @@ class Operator:
         if self._repeats == 1:
             return dk * x
         powers = self._powers(k)
-        return sum((dk * (b @ x)) @ a for a, b in zip(powers, powers[::-1], strict=True))
+        pairs = zip(powers, powers[::-1], strict=True)
+        return np.sum([(dk * (b @ x)) @ a for a, b in pairs], axis=0)
 
     def pull_back(self, k: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Turns a gradient in the entries of K_α into one in k."""
@@ -62,7 +63,7 @@ class Operator:
             return gradient[self._diagonal]
         powers, matrix = self._powers(k), self._on(self.pattern, gradient)
         pairs = zip(powers, powers[::-1], strict=True)
-        return sum(((a @ matrix) * b).sum(axis=1) for a, b in pairs)
+        return np.sum([((a @ matrix) * b).sum(axis=1) for a, b in pairs], axis=0)
 
     @functools.cached_property
     def _cholesky(self) -> Cholesky:
@@ -97,9 +98,10 @@ class Operator:
         The function is analytic, and six knots give its slope to about 1e-6.
         """
         cell = math.floor(log_kappa / _SPACING)
-        for knot in cell + _KNOTS:
+        knots = (cell + _KNOTS).tolist()
+        for knot in knots:
             if knot not in self._table:
                 self._table[knot] = self.log_determinant(np.exp(2 * _SPACING * knot) * self.h)
-        values = np.array([self._table[knot] - self._table[cell] for knot in cell + _KNOTS])
+        values = np.array([self._table[knot] - self._table[cell] for knot in knots])
         slope = np.polyval(np.polyder(_TO_POLYNOMIAL @ values), log_kappa / _SPACING - cell)
         return float(slope) / _SPACING
