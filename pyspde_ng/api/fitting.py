@@ -77,8 +77,9 @@ def fit(
         Whether a zero stands for any value of the field at or below zero, as at a dry station.
     varying
         Formulas for "kappa", "sigma" and "sigma_eps" (their logarithms), "mu" and "drift", as in
-        ``{"sigma": "~ elev + level + smooth(30)"}``. The last two terms are built in, for the
-        two sigmas: the mean of the nearest responses, and a penalised surface.
+        ``{"sigma": "~ elev + level + spread + smooth(30)"}``. The last three terms are built in,
+        for the two sigmas: the mean and the roughness of the nearest responses, and a penalised
+        surface.
     node_data
         The covariates of `varying` at the mesh's nodes: a table, a function of (x, y), an xarray
         raster, or a dict of these. The coordinates are always available.

@@ -268,7 +268,7 @@ class Fit(Plotting):
         return self._validate(label, *how).sites.copy()
 
     def simulate(self, seed: int | None = None) -> pd.Series:
-        """A new response at the data's sites, from the fitted model. `level` stays as observed."""
+        """A new response at the data's sites. `level` and `spread` stay as observed."""
         problem, theta, _ = self._result.arrays()
         y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)))
         model = self._result.model

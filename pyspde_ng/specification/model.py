@@ -16,9 +16,9 @@ from pyspde_ng.specification import formula, observations
 from pyspde_ng.specification.coordinates import numbers, project
 from pyspde_ng.specification.labels import label
 from pyspde_ng.specification.naming import block_units, name_parameters
-from pyspde_ng.specification.predictor import LEVEL, Predictor, parse
+from pyspde_ng.specification.neighbours import Neighbourhood
+from pyspde_ng.specification.predictor import Predictor, parse
 from pyspde_ng.specification.settings import Settings
-from pyspde_ng.specification.surfaces import Level
 from pyspde_ng.specification.units import Parameters, on_grid, shortened
 from pyspde_ng.tables import match_column
 
@@ -148,15 +148,25 @@ class Model:
             return 1.0
         return float(np.exp(np.log(self.y[self.y > 0]).mean()))
 
-    def _level(self, held_out: np.ndarray | None) -> tuple[Level, np.ndarray]:
-        """From the sites that are not held out, and each site's index among those."""
+    def _made(
+        self,
+        block: str,
+        xy: np.ndarray,
+        replicate: np.ndarray,
+        held_out: np.ndarray | None = None,
+        at_sites: bool = False,
+    ) -> dict[str, np.ndarray]:
+        """A block's `level` and `spread`, from the sites that are not held out."""
+        if not (names := self.predictors[block].made):
+            return {}
         known = np.setdiff1d(np.arange(len(self.y)), [] if held_out is None else held_out)
         z = Transform(self.settings.transform).forward(
             shortened(self.y / np.abs(self.y).mean())[known]
         )
         own = np.full(len(self.y), -1)
         own[known] = np.arange(len(known))
-        return Level(self._sites[known], self._replicate[known], z), own
+        around = Neighbourhood(self._sites[known], self._replicate[known], z)
+        return {name: around(name, xy, replicate, own if at_sites else None) for name in names}
 
     def _frame(self, block: str, held_out: np.ndarray | None) -> tuple[pd.DataFrame, np.ndarray]:
         """The covariates and positions of a block's rows: all sites, or all replicates' nodes."""
@@ -164,12 +174,7 @@ class Model:
         if block in ON_NODES:
             replicate, node = np.divmod(np.arange(len(self.labels) * self.mesh.n), self.mesh.n)
             frame, xy = self.nodes.iloc[node], self._vertices[node]
-        if self.predictors[block].uses_level:
-            level, own = self._level(held_out)
-            frame = frame.assign(
-                **{LEVEL: level(xy, replicate, None if block in ON_NODES else own)}
-            )
-        return frame, xy
+        return frame.assign(**self._made(block, xy, replicate, held_out, block not in ON_NODES)), xy
 
     def _located(
         self, xy: np.ndarray, replicate: np.ndarray
@@ -256,8 +261,7 @@ class Model:
         trend = self.predictors["beta"](frame, standard)
         if not with_error:
             return Points(*located, trend, np.zeros((0, len(xy))))
-        if error.uses_level:
-            frame = frame.assign(**{LEVEL: self._level(None)[0](standard, replicate)})
+        frame = frame.assign(**self._made("sigma_eps", standard, replicate))
         return Points(*located, trend, error(frame, standard))
 
     def sites(self, problem: Problem, rows: np.ndarray) -> Points:

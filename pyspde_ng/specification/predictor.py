@@ -6,27 +6,28 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.specification import formula, surfaces
+from pyspde_ng.specification import formula, smooth
+from pyspde_ng.specification.neighbours import NEIGHBOURS
 from pyspde_ng.specification.observations import check_design
 from pyspde_ng.specification.units import on_grid
-
-LEVEL = "level"
 
 
 def parse(block: str, text: str, frame: pd.DataFrame) -> tuple[formula.Terms, int, float]:
     """The terms, and the size and prior sd of `smooth`, which only σ and σ_ε may have."""
     if block not in ("sigma", "sigma_eps"):
         return formula.Terms(text, frame), 0, 1.0
-    text, count, sd = surfaces.take_smooth(text)
-    return formula.Terms(text, frame if LEVEL in frame else frame.assign(**{LEVEL: 0.0})), count, sd
+    text, count, sd = smooth.take_smooth(text)
+    made = {name: 0.0 for name in NEIGHBOURS if name not in frame}
+    return formula.Terms(text, frame.assign(**made)), count, sd
 
 
 class Predictor:
     def __init__(self, block: str, text: str, frame: pd.DataFrame, sites: np.ndarray) -> None:
         self.block = block
         self.terms, count, self._sd = parse(block, text, frame)
-        self.uses_level = LEVEL in self.terms.columns and LEVEL not in frame
-        self._smooth = surfaces.Smooth(sites, count) if count else None
+        #: The covariates to make from the responses. A column of the same name takes precedence.
+        self.made = [c for c in self.terms.columns if c in NEIGHBOURS and c not in frame]
+        self._smooth = smooth.Smooth(sites, count) if count else None
         self._count = count
 
     def learn(self, frame: pd.DataFrame) -> None:

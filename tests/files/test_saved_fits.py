@@ -53,7 +53,7 @@ KINDS = {
     "dated replicates": lambda: replicated(*pd.date_range("1997", periods=2)),
     "monthly replicates": lambda: replicated(*pd.period_range("1997", periods=2, freq="M")),
     "varying": lambda: fit(
-        varying={"kappa": "~ e", "sigma": "~ smooth(4)", "sigma_eps": "~ level + g"},
+        varying={"kappa": "~ e", "sigma": "~ smooth(4)", "sigma_eps": "~ level + spread + g"},
         node_data={"e": lambda x, y: np.sin(x)},
     ),
     "fixed": lambda: fit("z ~ 0", fixed=FIELD),

@@ -241,13 +241,14 @@ def test_non_gaussian_cross_validation_is_prediction_from_the_other_folds():
     [
         {},
         {"noise": "gal", "error": "t", "transform": "sqrt", "censored": True},
-        {"varying": {"sigma": "~ level", "sigma_eps": "~ level"}},
+        {"varying": {"sigma": "~ level + spread", "sigma_eps": "~ level + spread"}},
         {"noise": "nig", "varying": {"sigma": "~ level", "sigma_eps": "~ level"}},
     ],
-    ids=["gaussian", "censored gal", "level", "nig with level"],
+    ids=["gaussian", "censored gal", "level and spread", "nig with level"],
 )
 def test_held_out_responses_do_not_reach_their_fold(model):
     values = ROUGH | {"sigma:level": 0.5, "sigma_eps:level": 0.4}
+    values |= {"sigma:spread": 0.7, "sigma_eps:spread": 0.6}
     data = DATA.assign(z=DATA.z.mask(DATA.index == 1, 0.0))
     changed = data.assign(z=data.z.mask(FOLD == 0, 10 * data.z * (data.index % 2)))
     first, second = (

@@ -19,3 +19,18 @@ def test_variances_tied_to_the_level_are_recovered():
     for name, truth in {"sigma:level": 0.5, "sigma_eps:level": 0.3}.items():
         assert table.loc[name, "se"] < truth / 4
         assert abs(table.loc[name, "estimate"] - truth) < 3 * table.loc[name, "se"]
+
+
+def test_an_error_variance_tied_to_the_spread_is_recovered():
+    """Errors dominate the roughness here, so it is proportional to their sd."""
+    sites = pd.DataFrame(np.random.default_rng(1).uniform(0, 20, (3000, 2)), columns=["x", "y"])
+    mesh = ng.mesh_2d(sites, (1, 3), 0.5, (0.5, 4), engine="builtin")
+    sigma_eps = np.exp((sites["x"] - 10) / 10)
+    sites["z"] = ng.simulate(mesh, sites, kappa=0.5, sigma=1, sigma_eps=sigma_eps, seed=2)
+    varying = {"sigma_eps": "~ spread"}
+    row = ng.fit("z ~ 1", sites, mesh=mesh, varying=varying, engine="native").summary()
+    row = row.loc["sigma_eps:spread"]
+    ratio = sigma_eps / sigma_eps.mean()
+    slope = np.polyfit(np.log(0.1 + 0.9 * ratio), np.log(sigma_eps), 1)[0]  # the floor steepens it
+    assert row["se"] < 0.05
+    assert abs(row["estimate"] - slope) < 3 * row["se"]

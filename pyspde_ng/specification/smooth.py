@@ -1,4 +1,4 @@
-"""The two covariates that the package makes itself: `smooth(k)` and `level`."""
+"""The term `smooth(k)`: a penalised surface over the sites."""
 
 import re
 
@@ -7,7 +7,6 @@ from scipy import spatial
 
 from pyspde_ng.errors import InputError
 
-NEIGHBOURS = 20
 _SMOOTH = re.compile(r"(?<![\w.`])smooth\(\s*(\d+)?\s*(?:,?\s*sd\s*=\s*(\d*\.?\d+)\s*)?\)")
 
 
@@ -60,26 +59,3 @@ class Smooth:
 
     def __call__(self, xy: np.ndarray) -> np.ndarray:
         return self._bumps(xy) - self._offset
-
-
-class Level:
-    """The field's level: the standardised mean of z at the nearest sites of the same replicate."""
-
-    def __init__(self, sites: np.ndarray, replicate: np.ndarray, z: np.ndarray) -> None:
-        self._sites, self._replicate = sites, replicate
-        self._z = (z - z.mean()) / z.std()
-
-    def __call__(
-        self, xy: np.ndarray, replicate: np.ndarray, own: np.ndarray | None = None
-    ) -> np.ndarray:
-        """`own` gives each point's index among the sites, or −1. A site never sees its own z."""
-        out = np.zeros(len(xy))
-        own = np.full(len(xy), -1) if own is None else own
-        for group in np.intersect1d(replicate, self._replicate):
-            known, asked = np.flatnonzero(self._replicate == group), replicate == group
-            ranks = np.arange(1, min(NEIGHBOURS + 1, len(known)) + 1)
-            nearest = known[spatial.KDTree(self._sites[known]).query(xy[asked], k=ranks)[1]]
-            used = nearest != own[asked, None]
-            used &= used.cumsum(axis=1) <= NEIGHBOURS
-            out[asked] = (self._z[nearest] * used).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
-        return out

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from pyspde_ng.specification.neighbours import Neighbourhood
+
+RNG = np.random.default_rng(1)
+SITES, Z = RNG.uniform(size=(210, 2)), RNG.gamma(2, size=210)
+REPLICATE = RNG.permutation(np.repeat([0, 1], [180, 30]))
+
+
+def nearest(point, group, count, but):
+    order = np.argsort(np.linalg.norm(SITES - point, axis=1))
+    return [k for k in order if REPLICATE[k] == group and k != but][:count]
+
+
+def roughness(site, but=-1):
+    others = [k for k in nearest(SITES[site], REPLICATE[site], 4, site) if k != but]
+    return abs(Z[site] - Z[others].mean())
+
+
+@pytest.mark.parametrize("at_sites", [True, False])
+def test_level_and_spread_follow_their_definitions(at_sites):
+    own = np.arange(12) if at_sites else np.full(12, -1)
+    points, groups = SITES[:12] + 0.01 * (not at_sites), REPLICATE[:12]
+    typical = np.mean([roughness(k) for k in range(len(Z))])
+    level, spread = [], []
+    for point, group, but in zip(points, groups, own, strict=True):
+        level.append((Z[nearest(point, group, 20, but)].mean() - Z.mean()) / Z.std())
+        local = np.mean([roughness(k, but) for k in nearest(point, group, 80, but)])
+        spread.append(np.log(0.1 + 0.9 * local / typical))
+    around = Neighbourhood(SITES, REPLICATE, Z)
+    np.testing.assert_allclose(around("level", points, groups, own), level)
+    np.testing.assert_allclose(around("spread", points, groups, own), spread)
