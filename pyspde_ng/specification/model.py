@@ -95,8 +95,8 @@ class Model:
             raise InputError(
                 f"The response {leaked.pop()!r} cannot be a covariate. Use `level` for that."
             )
-        for block, predictor in self.predictors.items():
-            predictor.learn(self._frame(block, None)[0])
+        for block in reversed(blocks):  # `spread` needs the design of β
+            self.predictors[block].learn(self._frame(block, None)[0])
 
     def __reduce__(self) -> tuple[type, tuple]:
         """All else follows from these, as it does for a saved fit."""
@@ -165,7 +165,8 @@ class Model:
         )
         own = np.full(len(self.y), -1)
         own[known] = np.arange(len(known))
-        around = Neighbourhood(self._sites[known], self._replicate[known], z)
+        trend = self.predictors["beta"](self.data, self._sites)[:, known]
+        around = Neighbourhood(self._sites[known], self._replicate[known], z, trend)
         return {name: around(name, xy, replicate, own if at_sites else None) for name in names}
 
     def _frame(self, block: str, held_out: np.ndarray | None) -> tuple[pd.DataFrame, np.ndarray]:

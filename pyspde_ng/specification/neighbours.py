@@ -5,7 +5,7 @@ from scipy import spatial
 
 #: Each covariate's number of nearest sites.
 NEIGHBOURS = {"level": 20, "spread": 80}
-_CONTRAST = 4  # a site's roughness is the distance of its z from the mean of so many others
+_CONTRAST = 4  # a site's roughness is its distance from the mean of so many others
 _FLOOR = 0.1  # of the mean roughness; it keeps the logarithm finite where all sites are dry
 _CHUNK = 10_000
 
@@ -20,7 +20,11 @@ class _Replicate:
     def __init__(self, sites: np.ndarray, z: np.ndarray) -> None:
         self._tree, self._z = spatial.KDTree(sites), z
         self._contrast, self._used = self._nearest(sites, np.arange(len(z)), _CONTRAST)
-        self.roughness = np.abs(z - _mean(z[self._contrast], self._used))
+        self.rest = z  # less the trend, once that is known
+
+    def contrasts(self, values: np.ndarray) -> np.ndarray:
+        """Each site's value less the mean of its neighbours'. Sites are on the last axis."""
+        return values - _mean(values[..., self._contrast], self._used)
 
     def _nearest(
         self, xy: np.ndarray, own: np.ndarray, count: int
@@ -34,29 +38,36 @@ class _Replicate:
         nearest, used = self._nearest(xy, own, NEIGHBOURS[name])
         if name == "level":
             return _mean(self._z[nearest], used)
-        roughness, contrast = self.roughness[nearest], self._contrast[nearest]
+        roughness, contrast = np.abs(self.contrasts(self.rest))[nearest], self._contrast[nearest]
         point, rank = np.nonzero((contrast == own[:, None, None]).any(axis=2))
         site, contrast = nearest[point, rank], contrast[point, rank]
         others = self._used[site] & (contrast != own[point, None])
-        roughness[point, rank] = np.abs(self._z[site] - _mean(self._z[contrast], others))
+        roughness[point, rank] = np.abs(self.rest[site] - _mean(self.rest[contrast], others))
         return _mean(roughness, used)
 
 
 class Neighbourhood:
     """`level` is the standardised mean of z nearby, and `spread` the log of its relative roughness.
 
-    Only sites of the same replicate count. A site's own z reaches its value through the overall
-    scale alone.
+    Only sites of the same replicate count. Roughness leaves out what the covariates in `trend`, a
+    row each, explain of it. A site's own z reaches its value through overall averages alone.
     """
 
-    def __init__(self, sites: np.ndarray, replicate: np.ndarray, z: np.ndarray) -> None:
+    def __init__(
+        self, sites: np.ndarray, replicate: np.ndarray, z: np.ndarray, trend: np.ndarray
+    ) -> None:
         z = (z - z.mean()) / z.std()
         self._fields, self._within = {}, np.full(len(z) + 1, -1)
-        for group in np.unique(replicate):
-            rows = np.flatnonzero(replicate == group)
+        rows_of = {group: np.flatnonzero(replicate == group) for group in np.unique(replicate)}
+        contrasts = np.vstack([z, trend])
+        for group, rows in rows_of.items():
             self._fields[group] = _Replicate(sites[rows], z[rows])
             self._within[rows] = np.arange(len(rows))
-        self._typical = sum(field.roughness.sum() for field in self._fields.values()) / len(z)
+            contrasts[:, rows] = self._fields[group].contrasts(contrasts[:, rows])
+        slopes = np.linalg.lstsq(contrasts[1:].T, contrasts[0])[0]
+        self._typical = np.abs(contrasts[0] - slopes @ contrasts[1:]).mean()
+        for group, rows in rows_of.items():
+            self._fields[group].rest = z[rows] - slopes @ trend[:, rows]
 
     def __call__(
         self, name: str, xy: np.ndarray, replicate: np.ndarray, own: np.ndarray | None = None

@@ -28,6 +28,17 @@ def test_level_and_spread_follow_their_definitions(at_sites):
         level.append((Z[nearest(point, group, 20, but)].mean() - Z.mean()) / Z.std())
         local = np.mean([roughness(k, but) for k in nearest(point, group, 80, but)])
         spread.append(np.log(0.1 + 0.9 * local / typical))
-    around = Neighbourhood(SITES, REPLICATE, Z)
+    around = Neighbourhood(SITES, REPLICATE, Z, np.ones((1, len(Z))))
     np.testing.assert_allclose(around("level", points, groups, own), level)
     np.testing.assert_allclose(around("spread", points, groups, own), spread)
+
+
+def test_the_spread_leaves_out_what_a_covariate_explains():
+    x = SITES[:, 0] * np.random.default_rng(2).normal(size=len(Z))
+    first, second = (
+        Neighbourhood(SITES, REPLICATE, Z + slope * x, np.array([1 + 0 * x, x]))(
+            "spread", SITES, REPLICATE, np.arange(len(Z))
+        )
+        for slope in (0, 50)
+    )
+    np.testing.assert_allclose(first, second, atol=1e-10)
