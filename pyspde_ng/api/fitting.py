@@ -113,7 +113,7 @@ def fit(
     result = plan.by_inla(model)
     if result is None:
         shown = progress and not model.problem.is_gaussian
-        with bar(f"fitting {model.settings.noise}", 1.0, shown) as meter:
+        with bar(f"fitting the {model.settings.noise} field", 1.0, shown) as meter:
 
             def report(iterations: int, done: float) -> None:
                 meter.set_postfix_str(f"{iterations} iterations", refresh=False)

@@ -52,7 +52,8 @@ def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
 def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
     """The estimate is the hyperparameters' posterior mode and the coefficients' posterior mean."""
     if reason := obstacle(model):
-        raise InputError(f'The INLA engine cannot fit a model with {reason}. Use engine="native".')
+        remedy = 'Use engine="native"' + (", with no priors" if priors else "")
+        raise InputError(f"The INLA engine cannot fit a model with {reason}. {remedy}.")
     problem, parameters, fixed = model.problem, model.parameters, model.settings.fixed
     parameters.read("start", start)
     theta = parameters.read("fixed", fixed)

@@ -110,7 +110,8 @@ class Mesh:
         return (
             f"{count:,} of {len(xy):,} points are outside the mesh{note}. The points span "
             f"{describe_extent(xy)}; the mesh spans {describe_extent(self.vertices)}. Check the "
-            "units and the order of the coordinates, drop these points, or widen the mesh."
+            "units and the order of the coordinates, drop these points, or widen the mesh. A point "
+            "in a hole or a bay of the mesh is outside it too."
         )
 
     def edge_length_at(self, points: Any) -> np.ndarray:

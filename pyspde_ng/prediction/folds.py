@@ -30,9 +30,8 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
     sizes = np.bincount(unit)
     if len(sizes) < count:
         what = "rows" if blocks is None else f"blocks of side {blocks:g} that hold sites"
-        raise InputError(
-            f"There are {len(sizes)} {what}: too few for {count} folds. Use fewer folds."
-        )
+        remedy = "fewer folds" if blocks is None else "smaller blocks or fewer folds"
+        raise InputError(f"There are {len(sizes)} {what}: too few for {count} folds. Use {remedy}.")
     fold, filled = np.empty(len(sizes), np.int64), np.zeros(count)
     for k in np.random.default_rng(seed).permutation(len(sizes)):
         fold[k] = filled.argmin()

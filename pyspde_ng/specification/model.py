@@ -88,12 +88,18 @@ class Model:
             c for block in ON_NODES if block in blocks for c in self.predictors[block].terms.columns
         }
         self.nodes = nodes[[c for c in nodes.columns if c in used or c in settings.coords]]
+        made = {name for predictor in self.predictors.values() for name in predictor.made}
+        if both := made & {*data.columns, *self.nodes.columns}:
+            raise InputError(
+                f"{min(both)!r} is both a column and a built-in term of varying. Rename the column."
+            )
         response = {*response_terms(settings, data).columns}
         if response <= {*self.predictors["sigma_eps"].terms.columns}:
             used |= response
         if leaked := used & response:
             raise InputError(
-                f"The response {leaked.pop()!r} cannot be a covariate. Use `level` for that."
+                f"The response {leaked.pop()!r} cannot be a covariate. Use the built-in term "
+                "`level` for that, and rename any column that is called so."
             )
         for block in reversed(blocks):  # `spread` needs the design of β
             self.predictors[block].learn(self._frame(block, None)[0])
@@ -110,7 +116,8 @@ class Model:
             if block not in ON_NODES or "no column" not in str(error):
                 raise
             raise InputError(
-                f"{error} The covariates of {block} lie at the nodes: give them as node_data=."
+                f"The covariates of {block} lie at the nodes: give them as node_data=. Only sigma "
+                f"and sigma_eps have the built-in `level` and `spread`. At the nodes: {error}"
             ) from None
 
     def _read_response(self) -> np.ndarray:

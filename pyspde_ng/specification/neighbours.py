@@ -5,6 +5,9 @@ from scipy import spatial
 
 #: Each covariate's number of nearest sites.
 NEIGHBOURS = {"level": 20, "spread": 80}
+# They are at most this share of a field's sites. Leaving out a site's own value biases the
+# coefficient by about that share, and a mean over all the sites would be a constant.
+_SHARE = 0.05
 _CONTRAST = 4  # a site's roughness is its distance from the mean of so many others
 _FLOOR = 0.1  # of the mean roughness; it keeps the logarithm finite where all sites are dry
 _CHUNK = 10_000
@@ -35,7 +38,8 @@ class _Replicate:
 
     def average(self, name: str, xy: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Of z, or of the roughness, over the nearest other sites."""
-        nearest, used = self._nearest(xy, own, NEIGHBOURS[name])
+        count = min(NEIGHBOURS[name], max(int(_SHARE * len(self._z)), 3))
+        nearest, used = self._nearest(xy, own, count)
         if name == "level":
             return _mean(self._z[nearest], used)
         roughness, contrast = np.abs(self.contrasts(self.rest))[nearest], self._contrast[nearest]

@@ -24,6 +24,9 @@ def prepare(
     if options.get("replicate") is not None:
         options["replicate"] = match_column(frame, options["replicate"])
     settings = Settings(formula, find_coordinates(frame, coords), **options)
+    if node_data is not None and not {*settings.varying} - {"sigma_eps"}:
+        message = "node_data= is not used, since nothing in varying= lies at the nodes."
+        warnings.warn(message, DataWarning, stacklevel=3)
     own_crs = (
         frame.attrs.get("crs") if settings.coords == tuple(frame.attrs.get("coords", ())) else None
     )

@@ -140,3 +140,15 @@ def test_a_fit_can_be_pickled():
 def test_simulate_refuses_parameters_that_do_not_fit(options, message):
     with pytest.raises(ng.InputError, match=message):
         ng.simulate(mesh(), table()[["x", "y"]], **options)
+
+
+def test_a_column_may_not_share_a_name_with_a_built_in_term_in_use():
+    data = table().rename(columns={"b": "level"})
+    assert "sigma_eps:level" in fit(data=data, varying={"sigma_eps": "~ level"}).params
+    with pytest.raises(ng.InputError, match="both a column and a built-in term"):
+        fit(data=data, varying={"sigma": "~ level", "sigma_eps": "~ level"})
+
+
+def test_node_data_that_nothing_uses_are_pointed_out():
+    with pytest.warns(ng.DataWarning, match="node_data= is not used"):
+        fit(node_data=table())

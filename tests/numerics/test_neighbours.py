@@ -4,13 +4,14 @@ import pytest
 from pyspde_ng.specification.neighbours import Neighbourhood
 
 RNG = np.random.default_rng(1)
-SITES, Z = RNG.uniform(size=(210, 2)), RNG.gamma(2, size=210)
-REPLICATE = RNG.permutation(np.repeat([0, 1], [180, 30]))
+SITES, Z = RNG.uniform(size=(1730, 2)), RNG.gamma(2, size=1730)
+REPLICATE = RNG.permutation(np.repeat([0, 1], [1700, 30]))
+REPLICATE[:2] = 0, 1
 
 
 def nearest(point, group, count, but):
     order = np.argsort(np.linalg.norm(SITES - point, axis=1))
-    return [k for k in order if REPLICATE[k] == group and k != but][:count]
+    return order[(REPLICATE[order] == group) & (order != but)][:count]
 
 
 def roughness(site, but=-1):
@@ -25,8 +26,8 @@ def test_level_and_spread_follow_their_definitions(at_sites):
     typical = np.mean([roughness(k) for k in range(len(Z))])
     level, spread = [], []
     for point, group, but in zip(points, groups, own, strict=True):
-        level.append((Z[nearest(point, group, 20, but)].mean() - Z.mean()) / Z.std())
-        local = np.mean([roughness(k, but) for k in nearest(point, group, 80, but)])
+        level.append((Z[nearest(point, group, [20, 3][group], but)].mean() - Z.mean()) / Z.std())
+        local = np.mean([roughness(k, but) for k in nearest(point, group, [80, 3][group], but)])
         spread.append(np.log(0.1 + 0.9 * local / typical))
     around = Neighbourhood(SITES, REPLICATE, Z, np.ones((1, len(Z))))
     np.testing.assert_allclose(around("level", points, groups, own), level)

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 import pyspde_ng as ng
 
@@ -34,3 +35,18 @@ def test_an_error_variance_tied_to_the_spread_is_recovered():
     slope = np.polyfit(np.log(0.1 + 0.9 * ratio), np.log(sigma_eps), 1)[0]  # the floor steepens it
     assert row["se"] < 0.05
     assert abs(row["estimate"] - slope) < 3 * row["se"]
+
+
+@pytest.mark.parametrize("count", [60, 250])
+def test_few_sites_with_one_variance_show_no_tie_to_the_spread(count):
+    rng, errors = np.random.default_rng(1), []
+    sites = pd.DataFrame(rng.uniform(0, 10, (count, 2)), columns=["x", "y"])
+    mesh = ng.mesh_2d(sites, (1.5, 4), 0.7, (0.5, 4), engine="builtin")
+    field = {"kappa": 0.5, "sigma": 1}
+    for seed in range(12):
+        sites["z"] = ng.simulate(mesh, sites[["x", "y"]], **field, sigma_eps=1, seed=seed)
+        options = {"varying": {"sigma_eps": "~ spread"}, "fixed": field, "engine": "native"}
+        row = ng.fit("z ~ 1", sites, mesh=mesh, **options).summary().loc["sigma_eps:spread"]
+        errors.append(row["estimate"] / row["se"])
+    assert abs(np.mean(errors)) < 3 * np.std(errors, ddof=1) / np.sqrt(len(errors))
+    assert abs(np.mean(errors)) < 1
