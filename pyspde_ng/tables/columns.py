@@ -2,6 +2,7 @@
 
 import difflib
 import unicodedata
+from collections.abc import Hashable
 
 import pandas as pd
 
@@ -10,6 +11,11 @@ from pyspde_ng.errors import InputError
 
 def match_column(frame: pd.DataFrame, name: str) -> str:
     """The column called `name`, else the only one that differs from it in letter case alone."""
+    if not isinstance(name, Hashable):
+        raise InputError(
+            f"A column's name is needed, not a {type(name).__name__}. "
+            "Add these values to the table as a column, and give its name."
+        )
     columns = list(frame.columns)
     matches = [c for c in columns if c == name] or [c for c in columns if _fold(c) == _fold(name)]
     if len(matches) == 1:

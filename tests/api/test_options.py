@@ -152,3 +152,8 @@ def test_a_column_may_not_share_a_name_with_a_built_in_term_in_use():
 def test_node_data_that_nothing_uses_are_pointed_out():
     with pytest.warns(ng.DataWarning, match="node_data= is not used"):
         fit(node_data=table())
+
+
+def test_values_in_place_of_a_column_name_are_explained():
+    with pytest.raises(ng.InputError, match="column's name is needed, not a Series"):
+        fit().average(table(), weights=table()["a"])
