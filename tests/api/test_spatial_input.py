@@ -112,7 +112,7 @@ def test_node_data_in_each_form_gives_the_same_fit(source):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (None, "no column 'e'.*node_data"),
+        (None, "node_data.*no column 'e'"),
         ({"e": np.ones(3)}, r"shape \(3,\)"),
         (slope, "name"),
         ({"e": lambda x, y: np.where(x > 5, x, np.nan)}, "e is not finite"),
