@@ -234,7 +234,7 @@ print(pd.DataFrame(ratios).T.astype(float).rename_axis(["covariate", "month", "m
 # - **Our GAL field is rougher**, with a smaller τ and σ_ε. A likely cause is that the paper's EM
 #   moves very slowly for this model, while its trace looks settled (see
 #   [the estimator](../docs/model.md#estimation)). The rougher field has a worse `var_resid`: it
-#   explains a wet station by a jump beside it, which misleads its held-out neighbours.
+#   may explain a wet station by a jump beside it, which would mislead its held-out neighbours.
 # - **The NIG parameters are not comparable.** The paper's variances have ν² h in place of ν² h².
 # - **With the covariate** the tables differ also because the climatology is not PRISM.
 #
