@@ -61,6 +61,8 @@ def write(path: Path, run: Run, identity: str) -> None:
     ]
     rounds = [[list(map(_packed, record)) for record in records] for records in run.rounds]
     state = {"mode": run.mode, "streak": run.streak, "trace": _packed(run.trace), "rounds": rounds}
+    if run.strain is not None:
+        state["strain"] = _packed(run.strain)
     head = {"format": FORMAT, "format_version": VERSION, "identity": identity}
     rds.write(path, head | state | {"chains": chains, "cells": list(map(_packed, run.cells))})
 
@@ -96,4 +98,6 @@ def _from_list(saved: dict[str, Any], path: Path, identity: str) -> Run:
         [Record(*map(_unpacked, record)) for record in records] for records in saved["rounds"]
     ]
     cells = Cells(of_row.astype(np.int64), *rest)
-    return Run(chains, cells, saved["mode"], _unpacked(saved["trace"]), rounds, saved["streak"])
+    trace = _unpacked(saved["trace"])
+    strain = _unpacked(saved["strain"]) if "strain" in saved else None
+    return Run(chains, cells, saved["mode"], trace, rounds, saved["streak"], strain)

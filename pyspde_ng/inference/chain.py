@@ -89,7 +89,13 @@ def iterate(
 
 
 def advance(
-    problem: Problem, region: steps.Region, cells: Cells, chain: Chain, mode: str, length: int
+    problem: Problem,
+    region: steps.Region,
+    cells: Cells,
+    chain: Chain,
+    mode: str,
+    length: int,
+    strain: np.ndarray | None = None,
 ) -> tuple[Chain, Record]:
     """`length` iterations, each after a collapsed sweep.
 
@@ -105,7 +111,8 @@ def advance(
         curved = mode != SEARCH and done % 8 == 0
         try:
             start = Conditional(problem, chain.theta, chain.latent)
-            mixed = chain._replace(latent=sampler.collapsed_sweep(start, chain.rng, chain.age))
+            latent = sampler.collapsed_sweep(start, chain.rng, chain.age, strain)
+            mixed = chain._replace(latent=latent)
             step = iterate(
                 problem, region, cells, mixed, mode, None if fresh else informations[-1], curved
             )

@@ -17,13 +17,13 @@ from pyspde_ng.model.system import Mixing
 from pyspde_ng.noise.gig import draw_log_prior, log_kernel
 from pyspde_ng.noise.normal import tail_excess
 
-PASSES = 3  # over each patch
 TRIES = 2  # independent proposals for each variance in a pass
 
 
 class Patches(NamedTuple):
     tree: Tree
     pairs: Ragged  # of nearby noise rows in each patch, as i₀, j₀, i₁, j₁, …
+    passes: np.ndarray  # over each patch
 
 
 class Patch(NamedTuple):
@@ -201,6 +201,6 @@ def sweep(
                 size += 1
         precision, pull = enter(tree, scratch, data, k, chosen[:size])
         patch = Patch(chosen[:size], part(patches.pairs, k), precision, pull, local, column)
-        for _ in range(PASSES):
+        for _ in range(patches.passes[k]):
             _pass(rng, data, mixing, patch, large)
         leave(tree, scratch, data, k, count - 1)

@@ -43,6 +43,7 @@ class Run:
     trace: np.ndarray  # chains × iterations × parameters
     rounds: list[list[Record]] = field(default_factory=list)  # those that the estimate rests on
     streak: int = 0  # rounds in this mode
+    strain: np.ndarray | None = None  # which guides the sampler, from the end of the search
 
     @property
     def iterations(self) -> int:
@@ -83,6 +84,7 @@ def _after_round(problem: Problem, region: steps.Region, run: Run, records: list
         if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, region, records):
             theta = run.trace[:, -ROUND // 2 :].mean(axis=(0, 1))
             _gather(problem, run, theta)
+            run.strain = sampler.strain([Conditional(problem, theta, c.latent) for c in run.chains])
             run.cells = divide(Conditional(problem, theta, gaussian_latent(problem)))
             run.mode, run.streak = HOLD, 0
         return
@@ -115,7 +117,10 @@ def estimate(
         length = ROUND * int(np.clip(run.iterations // (8 * ROUND), 1, LONGEST_ROUND // ROUND))
         length = ROUND if run.mode == SEARCH else length
         length = max(2, min(length, max_iterations - run.iterations))
-        tasks = [(problem, region, run.cells, chain, run.mode, length) for chain in run.chains]
+        tasks = [
+            (problem, region, run.cells, chain, run.mode, length, run.strain)
+            for chain in run.chains
+        ]
         try:
             results = runner.map(advance, tasks)
         except NUMERICAL_FAILURES as error:

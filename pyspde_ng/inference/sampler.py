@@ -12,22 +12,54 @@ from pyspde_ng.model.system import Latent, Mixing, System
 
 PATCH_SIZE = 64
 PARTITIONS = 2  # used in turn, so that no border between patches stays in place
+PASSES = 3  # over a patch, on average
+MOST_PASSES = 200
+
+
+def strain(states: list[Conditional]) -> np.ndarray:
+    """How hard the data press against the model around each node: about 1 where they agree.
+
+    It rests on the squared standardised residuals of the noise and of the sites. Where these are
+    large, rival arrangements of several jumps explain the data, and a chain seldom changes sides.
+    """
+    problem, graph = states[0].problem, states[0].system.operator.graph
+    squares = np.mean([state.variance * state.pull**2 for state in states], axis=0)
+    at_nodes = squares[: problem.n] + squares[problem.n :] @ problem.basis
+    return graph @ at_nodes / 6  # a node has about six neighbours
+
+
+def _passes(patch: np.ndarray, count: int, strain: np.ndarray | None) -> np.ndarray:
+    if strain is None:
+        return np.full(count, PASSES)
+    need = np.bincount(patch, strain**2, count)
+    extra = (PASSES - 1) * need / max(need.mean(), 1e-300)
+    return np.minimum(np.rint(1 + extra), MOST_PASSES).astype(np.int64)
+
+
+def _cost_of_cutting(strain: np.ndarray) -> np.ndarray:
+    """Capped, so that METIS's sums of them stay small integers."""
+    return np.rint(4 + 4 * np.minimum(strain, 30) ** 2).astype(np.int64)
 
 
 class _Partitions:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, strain: np.ndarray | None) -> None:
         graph, n = system.operator.graph, system.pattern.shape[1]
         near = sparse.tril(graph @ graph, -1)
-        self.patches = []
+        cost = None if strain is None else _cost_of_cutting(strain)
+        self.strain, self.patches = strain, []
         for seed in range(PARTITIONS):
-            patch, depth = dissection.bisect(graph, PATCH_SIZE, seed + 1)
+            patch, depth = dissection.bisect(graph, PATCH_SIZE, seed + 1, cost)
             corner = system.pattern.indices[system.pattern.indptr[n:-1]]
             tree = dissection.build_tree(system.pattern, np.r_[patch, patch[corner]], depth)
             pairs = np.c_[near.row, near.col][patch[near.row] == patch[near.col]].ravel()
-            self.patches.append(
-                collapsed.Patches(tree, dissection.ragged(patch[pairs], pairs, 2**depth))
-            )
+            listed = dissection.ragged(patch[pairs], pairs, 2**depth)
+            self.patches.append(collapsed.Patches(tree, listed, _passes(patch, 2**depth, strain)))
         self.scratch = dissection.scratch_for([patches.tree for patches in self.patches], n)
+
+    def made_for(self, strain: np.ndarray | None) -> bool:
+        if strain is None or self.strain is None:
+            return strain is self.strain
+        return np.array_equal(strain, self.strain)
 
 
 _partitions: weakref.WeakKeyDictionary[System, _Partitions] = weakref.WeakKeyDictionary()
@@ -52,11 +84,20 @@ def gibbs_sweep(state: Conditional, rng: np.random.Generator) -> Latent:
     return given_field(state, state.draw(rng), rng)[0]
 
 
-def collapsed_sweep(state: Conditional, rng: np.random.Generator, turn: int) -> Latent:
-    """V given y alone. It does not factorise Q̂."""
-    if state.system not in _partitions:
-        _partitions[state.system] = _Partitions(state.system)
-    partitions, mixing = _partitions[state.system], _own(state.mixing)
+def collapsed_sweep(
+    state: Conditional, rng: np.random.Generator, turn: int, strain: np.ndarray | None = None
+) -> Latent:
+    """V given y alone. It does not factorise Q̂.
+
+    Patches keep places of high `strain` whole, and most passes go there. The strain must stay
+    fixed over the sweeps that are averaged: one that follows the chain would bias it.
+    """
+    system = state.system
+    if system in _partitions and not _partitions[system].made_for(strain):
+        del _partitions[system]  # first, so that two sets of messages are never in memory
+    if system not in _partitions:
+        _partitions[system] = _Partitions(system, strain)
+    partitions, mixing = _partitions[system], _own(state.mixing)
     partitions.scratch.position[:] = -1  # a failed sweep may have left its marks
     patches = partitions.patches[turn % PARTITIONS]
     collapsed.sweep(rng, patches, partitions.scratch, state.rows(), mixing)

@@ -68,14 +68,22 @@ class Scratch(NamedTuple):
     position: np.ndarray  # of each variable in the front; −1 between uses
 
 
-def bisect(graph: sparse.sparray, size: int, seed: int) -> tuple[np.ndarray, int]:
-    """Patches of at most about `size` vertices, numbered in the tree's order, and its depth."""
+def bisect(
+    graph: sparse.sparray, size: int, seed: int, cost: np.ndarray | None = None
+) -> tuple[np.ndarray, int]:
+    """Patches of at most about `size` vertices, numbered in the tree's order, and its depth.
+
+    Cutting an edge costs 1, or the larger of its ends' integers `cost`.
+    """
     n = graph.shape[0]
     depth = max(0, int(np.ceil(np.log2(n / size))))
     if depth == 0:
         return np.zeros(n, np.int64), 0
     options = pymetis.Options(seed=seed, ufactor=100)
-    parts = pymetis.part_graph(2**depth, metis_graph(graph), recursive=True, options=options)
+    edges, weights = metis_graph(graph), None
+    if cost is not None:
+        weights = np.maximum(np.repeat(cost, np.diff(edges.adj_starts)), cost[edges.adjacent])
+    parts = pymetis.part_graph(2**depth, edges, eweights=weights, recursive=True, options=options)
     return np.asarray(parts.vertex_part, dtype=np.int64), depth
 
 
@@ -85,10 +93,17 @@ def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree
     leaf, variable = np.divmod(
         np.unique(np.repeat(patch, np.diff(pattern.indptr)) * n + pattern.indices), n
     )
-    variables = ragged(leaf, variable, patches)
     first, last = np.full(n, patches), np.zeros(n, np.int64)
     np.minimum.at(first, variable, leaf)
     np.maximum.at(last, variable, leaf)
+    # In the order of their elimination, so that a message lands in runs of the front.
+    rank = np.argsort(np.lexsort((last, first, np.frexp(first ^ last)[1])))
+
+    def listed(group: np.ndarray, members: np.ndarray, groups: int) -> Ragged:
+        order = np.argsort(rank[members], kind="stable")
+        return ragged(group[order], members[order], groups)
+
+    variables = listed(leaf, variable, patches)
     node, borders = leaf + patches, []
     for height in range(depth + 1):
         shared = first[variable] >> height != last[variable] >> height
@@ -96,7 +111,7 @@ def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree
         borders.append((node, variable))
         node = node // 2
     node, variable = map(np.concatenate, zip(*borders, strict=True))
-    border = ragged(node, variable, 2 * patches)
+    border = listed(node, variable, 2 * patches)
 
     # A right child's message is kept. Left children at one depth use the same slot in turn.
     order = np.diff(border.start) + 1

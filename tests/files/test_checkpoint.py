@@ -1,8 +1,12 @@
+import shutil
+from pathlib import Path
+
 import pytest
 from api.stations import fit, short_fit, table
 
 import pyspde_ng as ng
 from pyspde_ng import rds
+from pyspde_ng.fitted import checkpoint
 from pyspde_ng.inference import mcem
 
 
@@ -22,6 +26,29 @@ def test_a_finished_run_is_not_run_again(path, monkeypatch):
 def test_a_higher_limit_continues_the_run(path):
     continued = short_fit(checkpoint=path, max_iterations=32)
     assert continued.trace.equals(short_fit(max_iterations=32).trace)
+
+
+def test_a_run_that_is_past_its_search_goes_on_with_the_same_sampler(tmp_path):
+    path = tmp_path / "run.rds"
+    short_fit(checkpoint=path, max_iterations=48)
+    assert "strain" in rds.read(path)
+    continued = short_fit(checkpoint=path, max_iterations=64)
+    assert continued.trace.equals(short_fit(max_iterations=64).trace)
+
+
+def test_a_checkpoint_without_a_strain_is_resumed(tmp_path, monkeypatch):
+    """The file is `short_fit(max_iterations=48)`, from before checkpoints had that field."""
+    path = Path(shutil.copy(Path(__file__).with_name("checkpoint_version_1.rds"), tmp_path))
+    before = rds.read(path)
+    assert before["mode"] == "hold"
+    assert "strain" not in before
+    # The simulated data, and so their digest, may differ in the last bit on another machine.
+    monkeypatch.setattr(checkpoint, "identity", lambda *run: before["identity"])
+    kept = short_fit(checkpoint=path, max_iterations=48).trace
+    continued = short_fit(checkpoint=path, max_iterations=64).trace
+    assert continued[".iteration"].max() == 64
+    assert (continued[continued[".iteration"] <= 48].to_numpy() == kept.to_numpy()).all()
+    assert (rds.read(path)["trace"]["values"][:100] == before["trace"]["values"][:100]).all()
 
 
 @pytest.mark.parametrize("change", [{"seed": 1}, {"noise": "gal"}, {"formula": "z ~ 1"}])

@@ -13,9 +13,10 @@ import pytest
 from scipy import sparse
 
 from pyspde_ng.inference import sampler
+from pyspde_ng.linalg.dissection import part
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import Latent
+from pyspde_ng.model.system import Latent, gaussian_latent
 from pyspde_ng.model.transform import Transform
 
 COPIES, BATCHES, SWEEPS = 200, 12, 4
@@ -37,9 +38,18 @@ MODELS = {
     "nig, alpha 4": {"noise": "nig", "alpha": 4},
     "gal, alpha 4": {"noise": "gal", "alpha": 4},
 }
+
+
+def guided(state, rng, turn):
+    """With a fixed strain that is uneven enough for passes to range from one to dozens."""
+    strain = np.random.default_rng(3).lognormal(sigma=0.8, size=state.problem.n)
+    return sampler.collapsed_sweep(state, rng, turn, strain)
+
+
 KERNELS = {
     "gibbs": lambda state, rng, turn: sampler.gibbs_sweep(state, rng),
     "collapsed": lambda state, rng, turn: sampler.collapsed_sweep(state, rng, turn),
+    "guided": guided,
 }
 
 
@@ -133,13 +143,14 @@ def test_a_sweep_keeps_the_joint_law(kernel, model):
         ("nig", {"sigma_eps": 0.15, "mu": 30, "sigma": 1, "eta": 10}),
     ],
 )
-def test_the_collapsed_sweep_keeps_the_joint_law_where_jumps_compete(noise, values):
+@pytest.mark.parametrize("kernel", ["collapsed", "guided"])
+def test_the_collapsed_sweep_keeps_the_joint_law_where_jumps_compete(kernel, noise, values):
     """Few, precise sites and strong skewness tie the variances together.
 
     Only here do errors in the random walk, in a relocation's cross term, or in the messages
     between patches show.
     """
-    found, moved = departures(KERNELS["collapsed"], sites=5, values=values, batches=30, noise=noise)
+    found, moved = departures(KERNELS[kernel], sites=5, values=values, batches=30, noise=noise)
     assert moved > 0.9
     assert not {name: z for name, z in found.items() if not abs(z) < LIMIT}
 
@@ -153,3 +164,23 @@ def test_a_kernel_for_a_slightly_wrong_model_is_caught(kernel):
 
     found, _ = departures(wrong, noise="nig")
     assert max(map(abs, found.values())) > LIMIT
+
+
+def test_passes_go_where_the_data_contradict_the_model(monkeypatch):
+    monkeypatch.setattr(sampler, "PATCH_SIZE", 20)
+    problem, theta = dense.tiny_problem(12, 300, noise="gal")
+    latent = gaussian_latent(problem)
+    mean, covariance = dense.moments(problem, theta, np.exp(latent.log_v))
+    y = np.random.default_rng(0).multivariate_normal(mean, covariance)
+    calm = sampler.strain([Conditional(replace(problem, y=y), theta, latent)])
+    y[0] += 6  # twenty times the errors' sd
+    state = Conditional(replace(problem, y=y), theta, latent)
+    strain, corners = sampler.strain([state]), problem.basis[[0]].indices
+    assert 0.5 < calm.mean() < 5
+    assert strain[corners].min() > 5 * calm.mean()
+
+    for patches in sampler._Partitions(state.system, strain).patches:
+        busiest = part(patches.tree.rows, patches.passes.argmax())
+        assert np.isin(corners, busiest).all()
+        assert patches.passes.min() == 1
+        assert patches.passes.mean() == pytest.approx(sampler.PASSES, abs=0.5)
