@@ -1,48 +1,73 @@
-"""Converged fits on two cores with the default settings, over five seeds.
+"""Converged fits on two cores with the default settings, over five seeds, and then ngme2's fit.
 
-    python benchmarks/fits.py [6k] [31k]
+    python benchmarks/fits.py [6k] [31k] [gal] [nig]
 
-Each time is that of the whole call to `ng.fit`. The first also starts the workers.
+Each of our times is that of the whole call to `ng.fit`. The first also starts the workers. ngme2
+takes about half an hour for each noise on the 31k mesh, and is left out where R does not have it.
 """
 
 import sys
 
 import pandas as pd
-from common import RESULTS, fit, show, timed, us_mesh
+import peer
+from common import RESULTS, fit, january, show, timed, us_mesh
 
 SEEDS = range(1, 6)
+SIZES, NOISES = ["6k", "31k"], ["gal", "nig"]
 
 
-def main(sizes):
+def ours(size, noise):
+    us_mesh(size)
+    RESULTS.mkdir(exist_ok=True)
+    rows, tables = {}, []
+    for seed in SEEDS:
+        result, seconds = timed(fit, size, noise, seed=seed, workers=2)
+        rows[seed] = {
+            "seconds": seconds,
+            "iterations": result.trace[".iteration"].max(),
+            "converged": result.converged,
+            **result.params,
+        }
+        tables.append(result.summary())
+        result.save(RESULTS / f"{size}_{noise}_{seed}.rds")
+    runs = pd.DataFrame.from_dict(rows, "index")
+    show(f"Fits, {size}, {noise}", runs)
+
+    both = pd.concat(tables).groupby(level=0, sort=False)
+    mean = both.mean()
+    errors = {
+        "estimate": mean["estimate"],
+        "se": mean["se"],
+        "reported / se": mean["mc_error"] / mean["se"],
+        "spread / se": both["estimate"].std() / mean["se"],
+    }
+    show(f"Errors, {size}, {noise}", errors)
+    return {
+        "median seconds": runs["seconds"].median(),
+        "least": runs["seconds"].min(),
+        "most": runs["seconds"].max(),
+        "converged": runs["converged"].sum(),
+        "spread / se": errors["spread / se"].max(),
+    }
+
+
+def main(sizes, noises):
+    if not (beside := peer.is_installed()):
+        print("R does not have ngme2, so only this package is timed.")
+    rows = {}
     for size in sizes:
-        us_mesh(size)
-        for noise in ("gal", "nig"):
-            runs, tables = {}, []
-            for seed in SEEDS:
-                result, seconds = timed(fit, size, noise, seed=seed, workers=2)
-                iterations = result.trace[".iteration"].max()
-                runs[seed] = {
-                    "seconds": seconds,
-                    "iterations": iterations,
-                    "converged": result.converged,
-                }
-                runs[seed] |= dict(result.params)
-                tables.append(result.summary())
-                RESULTS.mkdir(exist_ok=True)
-                result.save(RESULTS / f"{size}_{noise}_{seed}.rds")
-            show(f"Fits, {size}, {noise}", pd.DataFrame.from_dict(runs, "index"))
-            both = pd.concat(tables).groupby(level=0, sort=False)
-            mean = both.mean()
-            errors = {
-                "estimate": mean["estimate"],
-                "se": mean["se"],
-                "reported / se": mean["mc_error"] / mean["se"],
-            }
-            show(
-                f"Errors, {size}, {noise}",
-                errors | {"spread / se": both["estimate"].std() / mean["se"]},
-            )
+        for noise in noises:
+            row = rows[size, noise] = ours(size, noise)
+            if beside:
+                theirs = peer.ngme2(january(), size, noise)
+                show(f"ngme2, {size}, {noise}", theirs)
+                row["ngme2 seconds"] = theirs["wall_seconds"]
+                row["ratio"] = theirs["wall_seconds"] / row["median seconds"]
+    show("Side by side", pd.DataFrame.from_dict(rows, "index"))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["6k", "31k"])
+    words = sys.argv[1:]
+    if set(words) - {*SIZES, *NOISES}:
+        sys.exit(__doc__)
+    main(*([word for word in words if word in known] or known for known in (SIZES, NOISES)))

@@ -1,13 +1,13 @@
-"""ngme2 beside this package: time, and which estimate is right where they differ.
+"""Which estimate is right, where ngme2's and ours differ?
 
-    python benchmarks/peer.py time 6k|31k nig|gal [ITERATIONS]
-    python benchmarks/peer.py judge
+    python benchmarks/peer.py [held-out-6k] [held-out-31k] [simulated]
 
-`time` runs ngme2 with two chains and its fastest settings, from the Gaussian fit. `judge` scores
-both estimates on held-out data, and has both packages fit data simulated from known parameters.
+The first two score the estimates that fits.py has saved, on held-out data. `simulated` has both
+packages fit data from known parameters, on the 6k mesh.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,14 +23,20 @@ TRUTH = {"kappa": 0.87, "sigma": 315.0, "mu": 42.0, "eta": 0.14, "sigma_eps": 29
 THREADS = {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "2", "OMP_WAIT_POLICY": "passive"}
 
 
-def ngme2(data, size, noise, iterations=500):
+def is_installed():
+    check = ["Rscript", "-e", "library(ngme2)"]
+    return shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode
+
+
+def ngme2(data, size, noise):
+    """Its times and estimates: 500 iterations of two chains, from the Gaussian fit."""
     start = ng.fit("precip ~ 1", data, mesh=us_mesh(size), engine="native").params
     with tempfile.TemporaryDirectory() as folder:
         table, mesh, output = (Path(folder, name) for name in ("data.csv", "mesh.rds", "out.csv"))
         data[[*COORDS, "precip"]].to_csv(table, index=False)
         ng.write_rds(us_mesh(size), mesh)
         script = Path(__file__).with_name("peer_ngme2.R")
-        words = [script, table, mesh, noise, iterations, 2, "supernodal", 2, *start, output]
+        words = [script, table, mesh, noise, 500, 2, "supernodal", 2, *start, output]
         subprocess.run(
             ["Rscript", *map(str, words)],
             check=True,
@@ -40,19 +46,20 @@ def ngme2(data, size, noise, iterations=500):
         return pd.read_csv(output).iloc[0]
 
 
-def judge():
-    fits = {}
+def held_out(size):
     for noise in ("gal", "nig"):
-        theirs = pd.read_csv(RESULTS / f"ngme2_6k_{noise}.csv", index_col=0).iloc[:, 0]
-        fits[f"ours, {noise}"] = fit("6k", noise)
-        fits[f"ngme2's, {noise}"] = fit("6k", noise, fixed=theirs[PARAMETERS[:-1]])
-    show(
-        "Held out",
-        ng.compare(fits, seed=1, sweeps=12, progress=False)[
-            ["crps", "crps_diff", "crps_diff_se", "log_score"]
-        ],
-    )
+        if not (saved := RESULTS / f"ngme2_{size}_{noise}.csv").exists():
+            sys.exit(f"{saved} is missing. Install ngme2, and run fits.py {size} first.")
+        theirs = pd.read_csv(saved, index_col=0).iloc[:, 0]
+        fits = {
+            "ours": ng.load(RESULTS / f"{size}_{noise}_1.rds"),
+            "ngme2's": fit(size, noise, fixed=theirs[PARAMETERS[:-1]], seed=1),
+        }
+        table = ng.compare(fits, seed=1, sweeps=12, progress=False)
+        show(f"Held out, {size}, {noise}", table[["crps", "crps_diff", "crps_diff_se"]])
 
+
+def simulated():
     y = ng.simulate(us_mesh("6k"), january()[COORDS], "gal", **TRUTH, mean=75.0, seed=1)
     data = january().assign(precip=y)
     ours = ng.fit("precip ~ 1", data, mesh=us_mesh("6k"), noise="gal", progress=False).summary()
@@ -65,9 +72,12 @@ def judge():
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["judge"]:
-        judge()
-    elif len(sys.argv) in (4, 5) and sys.argv[1] == "time":
-        show(f"ngme2, {sys.argv[2]}, {sys.argv[3]}", ngme2(january(), *sys.argv[2:]))
-    else:
+    parts = {
+        "held-out-6k": lambda: held_out("6k"),
+        "held-out-31k": lambda: held_out("31k"),
+        "simulated": simulated,
+    }
+    if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
+    for part in sys.argv[1:] or parts:
+        parts[part]()
