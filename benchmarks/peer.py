@@ -21,6 +21,7 @@ import pyspde_ng as ng
 PARAMETERS = ["kappa", "sigma", "mu", "eta", "sigma_eps", "Intercept"]
 TRUTH = {"kappa": 0.87, "sigma": 315.0, "mu": 42.0, "eta": 0.14, "sigma_eps": 29.4}
 THREADS = {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "2", "OMP_WAIT_POLICY": "passive"}
+PATIENCE = 3600  # seconds: with GAL, ngme2 0.6.0 can loop for ever on a NaN
 
 
 def is_installed():
@@ -29,7 +30,10 @@ def is_installed():
 
 
 def ngme2(data, size, noise):
-    """Its times and estimates: 500 iterations of two chains, from the Gaussian fit."""
+    """Its times and estimates: 500 iterations of two chains, from the Gaussian fit.
+
+    All are NaN if it does not finish.
+    """
     start = ng.fit("precip ~ 1", data, mesh=us_mesh(size), engine="native").params
     with tempfile.TemporaryDirectory() as folder:
         table, mesh, output = (Path(folder, name) for name in ("data.csv", "mesh.rds", "out.csv"))
@@ -37,20 +41,27 @@ def ngme2(data, size, noise):
         ng.write_rds(us_mesh(size), mesh)
         script = Path(__file__).with_name("peer_ngme2.R")
         words = [script, table, mesh, noise, 500, 2, "supernodal", 2, *start, output]
-        subprocess.run(
-            ["Rscript", *map(str, words)],
-            check=True,
-            env=os.environ | THREADS,
-            stdout=subprocess.DEVNULL,
-        )
+        try:
+            subprocess.run(
+                ["Rscript", *map(str, words)],
+                check=True,
+                env=os.environ | THREADS,
+                stdout=subprocess.DEVNULL,
+                timeout=PATIENCE,
+            )
+        except subprocess.SubprocessError as error:
+            print(f"ngme2 did not finish. {error}")
+            return pd.Series(float("nan"), ["wall_seconds", *PARAMETERS])
         return pd.read_csv(output).iloc[0]
 
 
 def held_out(size):
     for noise in ("gal", "nig"):
-        if not (saved := RESULTS / f"ngme2_{size}_{noise}.csv").exists():
-            sys.exit(f"{saved} is missing. Install ngme2, and run fits.py {size} first.")
-        theirs = pd.read_csv(saved, index_col=0).iloc[:, 0]
+        saved = RESULTS / f"ngme2_{size}_{noise}.csv"
+        theirs = pd.read_csv(saved, index_col=0).iloc[:, 0] if saved.exists() else None
+        if theirs is None or theirs.isna().any():
+            print(f"No estimate in {saved}. Install ngme2, and run fits.py {size} {noise}.")
+            continue
         fits = {
             "ours": ng.load(RESULTS / f"{size}_{noise}_1.rds"),
             "ngme2's": fit(size, noise, fixed=theirs[PARAMETERS[:-1]], seed=1),
