@@ -18,7 +18,7 @@ test: $(BIN)/pip
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # CRAN=<url> and INLA_REPOSITORY=<url> choose other repositories.
 r:
