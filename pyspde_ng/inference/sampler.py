@@ -23,7 +23,7 @@ def strain(states: list[Conditional]) -> np.ndarray:
     large, rival arrangements of several jumps explain the data, and a chain seldom changes sides.
     """
     problem, graph = states[0].problem, states[0].system.operator.graph
-    squares = np.mean([state.variance * state.pull**2 for state in states], axis=0)
+    squares = np.mean([np.where(s.weight > 0, s.variance, 0) * s.pull**2 for s in states], axis=0)
     at_nodes = squares[: problem.n] + squares[problem.n :] @ problem.basis
     return graph @ at_nodes / 6  # a node has about six neighbours
 

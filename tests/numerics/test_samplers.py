@@ -184,3 +184,15 @@ def test_passes_go_where_the_data_contradict_the_model(monkeypatch):
         assert np.isin(corners, busiest).all()
         assert patches.passes.min() == 1
         assert patches.passes.mean() == pytest.approx(sampler.PASSES, abs=0.5)
+
+
+def test_a_held_out_site_adds_no_strain():
+    problem, theta = dense.tiny_problem(12, 300, noise="gal")
+    latent, held_out, outlier = gaussian_latent(problem), np.array([0]), problem.y.copy()
+    outlier[0] += 6
+    strains = [
+        sampler.strain([Conditional(replace(problem, y=y), theta, latent, held_out)])
+        for y in (problem.y, outlier)
+    ]
+    assert np.isfinite(strains).all()
+    assert strains[0] == pytest.approx(strains[1])
