@@ -46,14 +46,15 @@ def startup():
 
 
 def workers():
-    """The same 32 iterations on the 31k mesh, with the workers' start and the Gaussian fit."""
+    """The same GAL fit on the 31k mesh. Its Gaussian start is serial, and weighs on a short run."""
     warnings.simplefilter("ignore", ng.ConvergenceWarning)
     us_mesh("31k")
+    runs = {"32 iterations": {"max_iterations": 32}, "converged": {}}
     rows = {
-        f"{k} local": {"seconds": timed(fit, "31k", "gal", max_iterations=32, workers=k)[1]}
-        for k in (1, 2)
+        name: {k: timed(fit, "31k", "gal", seed=1, workers=k, **options)[1] for k in (1, 2)}
+        for name, options in runs.items()
     }
-    show("Workers", rows)
+    show("Workers", pd.DataFrame(rows).rename_axis("workers"))
 
 
 def _iteration(data, mesh, rounds):
