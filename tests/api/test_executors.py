@@ -128,6 +128,21 @@ def test_threads_record_their_own_warnings():
     assert warnings.filters == filters
 
 
+def test_recording_resumes_after_another_thread_restores_the_warnings():
+    def record():
+        notices = []
+        with recorded(notices):
+            warnings.warn("kept", UserWarning, stacklevel=1)
+        return notices
+
+    foreign = warnings.catch_warnings()
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
+        foreign.__enter__()
+        with recorded([]):
+            foreign.__exit__(None, None, None)
+            assert thread.submit(record).result() == [(UserWarning, "kept")]
+
+
 def alive(pid):
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
