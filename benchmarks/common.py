@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 import pyspde_ng as ng
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.system import prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import gaussian_latent
-from pyspde_ng.specification.prepare import prepare
+from pyspde_ng.model.prepare import prepare
 
 RESULTS = Path(__file__).parent / "results"
 COORDS = ["lon", "lat"]
@@ -77,7 +77,10 @@ def typical_state(data, mesh, noise, sweeps=3):
     """A Conditional at the typical parameters, after a few sweeps."""
     model = prepare("precip ~ 1", data, COORDS, mesh, None, None, noise=noise)
     problem, theta = model.problem, model.parameters.read("start", TYPICAL[noise])
-    state, rng = Conditional(problem, theta, gaussian_latent(problem)), np.random.default_rng(0)
+    state, rng = (
+        Conditional(problem, theta, prior_mean_auxiliary(problem)),
+        np.random.default_rng(0),
+    )
     with single_thread():
         for turn in range(sweeps):
             state = Conditional(problem, theta, sampler.collapsed_sweep(state, rng, turn))

@@ -62,7 +62,9 @@ def _iteration(data, mesh, rounds):
     state = typical_state(data, mesh, "gal", sweeps=2)[1]
     problem, memory = state.problem, []
     region, division = steps.region_for(problem, np.ones(problem.size, bool)), cells.divide(state)
-    current = chain.Chain(state.theta, state.latent, 0 * state.theta, np.random.default_rng(1), 0)
+    current = chain.Chain(
+        state.theta, state.auxiliary, 0 * state.theta, np.random.default_rng(1), 0
+    )
     with single_thread():
         for _ in range(rounds):
             (current, _), seconds = timed(

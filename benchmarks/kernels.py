@@ -18,19 +18,19 @@ from common import (
 )
 
 import r_bridge
+from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.inference import cells, chain, sampler, steps
-from pyspde_ng.model.conditional import Conditional
 
 
 def costs(noise):
     state = typical_state(january(), us_mesh("31k"), noise)[1]
     problem, rng = state.problem, np.random.default_rng(1)
     region, division = steps.region_for(problem, np.ones(problem.size, bool)), cells.divide(state)
-    start = chain.Chain(state.theta, state.latent, 0 * state.theta, rng, 0)
+    start = chain.Chain(state.theta, state.auxiliary, 0 * state.theta, rng, 0)
     information = chain.iterate(problem, region, division, start, chain.HOLD, None).information
 
     def fresh():
-        return Conditional(problem, state.theta, state.latent)
+        return Conditional(problem, state.theta, state.auxiliary)
 
     def iterate(mode):
         return lambda: chain.iterate(problem, region, division, start, mode, information)

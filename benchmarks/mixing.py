@@ -11,10 +11,10 @@ import pandas as pd
 from common import bare_factorisation, january, show, typical_state, us_mesh
 from scipy import special
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.system import prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import gaussian_latent
 from pyspde_ng.prediction.folds import make_folds
 
 WORK, REPEATS = 500, 2
@@ -32,10 +32,10 @@ def mixture_crps(mean, variance, y):
     return folded(mean - y, variance).mean() - spread / 2
 
 
-def run(problem, theta, latent, held_out, seconds, rng, sweep):
+def run(problem, theta, auxiliary, held_out, seconds, rng, sweep):
     rows, means, variances = problem.n + held_out, [], []
     trend, noise = problem.value(theta, "beta")[held_out], problem.scalar(theta, "sigma_eps") ** 2
-    state, end = Conditional(problem, theta, latent, held_out), time.process_time() + seconds
+    state, end = Conditional(problem, theta, auxiliary, held_out), time.process_time() + seconds
     while time.process_time() < end:
         state = Conditional(problem, theta, sweep(state, rng, len(means)), held_out)
         terms = np.add.reduceat(
@@ -53,18 +53,18 @@ def main():
     seconds = WORK * bare_factorisation("31k")
     model, seen = typical_state(january(), us_mesh("31k"), "gal", sweeps=20)
     problem, held_out = seen.problem, np.flatnonzero(make_folds(model.xy, 10, None, 1) == 0)
-    starts = {"V = h": gaussian_latent(problem), "has seen the fold": seen.latent}
+    starts = {"V = h": prior_mean_auxiliary(problem), "has seen the fold": seen.auxiliary}
     sweeps = [("collapsed", sampler.collapsed_sweep)] * REPEATS
     sweeps.append(("Gibbs", lambda state, rng, _: sampler.gibbs_sweep(state, rng)))
     rng, rows = np.random.default_rng(1), []
     with single_thread():
         for name, sweep in sweeps:
-            for start, latent in starts.items():
-                crps, count = run(problem, seen.theta, latent, held_out, seconds, rng, sweep)
+            for start, auxiliary in starts.items():
+                crps, count = run(problem, seen.theta, auxiliary, held_out, seconds, rng, sweep)
                 rows.append(
                     {"sampler": name, "start": start, "sweeps": count, "crps": crps * model.height}
                 )
-    show("Mixing", pd.DataFrame(rows))
+    show("RowLaws", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

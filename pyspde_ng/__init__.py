@@ -12,8 +12,8 @@ from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, Moment
 if TYPE_CHECKING:
     from pyspde_ng import datasets
     from pyspde_ng.api.comparison import compare
+    from pyspde_ng.api.fitted_model import Fit
     from pyspde_ng.api.fitting import fit, load
-    from pyspde_ng.api.handle import Fit
     from pyspde_ng.api.many import fit_many
     from pyspde_ng.api.normality import nongaussianity
     from pyspde_ng.api.simulation import simulate
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pyspde_ng.tables import read_table, write_table
 
 _HOMES = {
-    "Fit": "api.handle",
+    "Fit": "api.fitted_model",
     "Mesh": "mesh",
     "compare": "api.comparison",
     "fit": "api.fitting",

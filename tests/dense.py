@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import sparse, spatial, stats
 
+from pyspde_ng.core.problem import Problem
 from pyspde_ng.mesh import Mesh
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.transform import Transform
+from pyspde_ng.observation.transform import Transform
 
 TRUTH = {"kappa": 3.0, "sigma": 4.0, "mu": 6.0, "eta": 5.0, "sigma_eps": 0.3, "eta_eps": 3.0}
 TRUTH |= {"power": 0.6, "drift": 1.5, "beta": 0.8}

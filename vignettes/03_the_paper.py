@@ -341,7 +341,7 @@ def sweep_by_sweep():
         "means1": means[order[-1]],
         "draws1": draws[order[-1]],
     }
-    return result.model.height * pd.DataFrame(series)
+    return result.model.response_unit * pd.DataFrame(series)
 
 
 running = stored("rao-blackwell", sweep_by_sweep).expanding().mean()

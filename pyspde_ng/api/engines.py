@@ -6,12 +6,12 @@ from typing import Any
 
 import r_bridge
 from pyspde_ng import arguments
+from pyspde_ng.engines import inla, native
 from pyspde_ng.errors import ConvergenceWarning, InputError
-from pyspde_ng.fitted import inla, native
-from pyspde_ng.fitted.checks import grave_fault
-from pyspde_ng.fitted.result import Result
-from pyspde_ng.specification.model import Model
-from pyspde_ng.specification.settings import named
+from pyspde_ng.model.model import Model
+from pyspde_ng.model.settings import named
+from pyspde_ng.results.checks import grave_fault
+from pyspde_ng.results.result import Result
 
 
 @dataclass(frozen=True)

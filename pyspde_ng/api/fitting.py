@@ -7,11 +7,11 @@ from typing import Any
 
 from pyspde_ng.api import options
 from pyspde_ng.api.engines import Plan, warn_of_outcome
-from pyspde_ng.api.handle import Fit
+from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
+from pyspde_ng.model.prepare import prepare
 from pyspde_ng.progress import bar
-from pyspde_ng.specification.prepare import prepare
 
 
 def fit(

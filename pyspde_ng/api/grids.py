@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.specification.coordinates import numbers
-from pyspde_ng.specification.model import Model, positions, site_columns
+from pyspde_ng.model.coordinates import numbers
+from pyspde_ng.model.model import Model, positions, site_columns
 from pyspde_ng.tables import match_column
 
 if TYPE_CHECKING:

@@ -13,21 +13,21 @@ import pandas as pd
 
 import r_bridge
 from pyspde_ng.api.engines import Plan, warn_of_outcome
+from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.fitting import fit
-from pyspde_ng.api.handle import Fit
 from pyspde_ng.api.options import runner
 from pyspde_ng.api.recording import Notice, recorded
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.files import fits
 from pyspde_ng.files.folder import paths_in, request_digest
-from pyspde_ng.fitted.result import Result
 from pyspde_ng.mesh import as_mesh
+from pyspde_ng.model.formula import split
+from pyspde_ng.model.model import Model
+from pyspde_ng.model.prepare import prepare
+from pyspde_ng.model.settings import Settings
 from pyspde_ng.parallel import Runner
 from pyspde_ng.progress import tracked
-from pyspde_ng.specification.formula import split
-from pyspde_ng.specification.model import Model
-from pyspde_ng.specification.prepare import prepare
-from pyspde_ng.specification.settings import Settings
+from pyspde_ng.results.result import Result
 from pyspde_ng.tables import read_table
 
 _NOT_SHARED = ("formula", "data", "mesh", "checkpoint", "workers", "executor", "progress")

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api.handle import Fit
+from pyspde_ng.api.fitted_model import Fit
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.system import prior_mean_auxiliary
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.normality import score_test
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import gaussian_latent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ class NonGaussianity:
     def plot(self, ax: "Axes | None" = None, *, replicate: Any = None, **style: Any) -> "Axes":
         """A map of `local`: red where the field is sharper than a Gaussian one can be."""
         values, style = self.local["statistic"].to_numpy(), {"centred": True} | style
-        return self._fit._atlas(replicate).nodes(values, "share of the statistic", ax, **style)
+        return self._fit._mapper(replicate).nodes(values, "share of the statistic", ax, **style)
 
 
 def nongaussianity(fit: Fit, simulations: int = 499, seed: int | None = 0) -> NonGaussianity:
@@ -70,7 +70,9 @@ def nongaussianity(fit: Fit, simulations: int = 499, seed: int | None = 0) -> No
     )
     problem, theta, _ = fit._result.arrays()
     with single_thread():
-        test = score_test(Conditional(problem, theta, gaussian_latent(problem)), rng, simulations)
+        test = score_test(
+            Conditional(problem, theta, prior_mean_auxiliary(problem)), rng, simulations
+        )
     local = fit._result.model.node_positions().assign(statistic=test.local)
     return NonGaussianity(
         test.tails, test.skewness, test.p_value, test.p_tails, test.p_skewness, local, fit

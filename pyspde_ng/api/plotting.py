@@ -9,17 +9,17 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api import grids
 from pyspde_ng.errors import InputError
-from pyspde_ng.fitted import summary
-from pyspde_ng.fitted.result import Result
+from pyspde_ng.model.coordinates import numbers
 from pyspde_ng.prediction.crossval import Validation
-from pyspde_ng.specification.coordinates import numbers
+from pyspde_ng.results import summary
+from pyspde_ng.results.result import Result
 from pyspde_ng.tables import match_column
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-    from pyspde_ng.api.atlas import Atlas
+    from pyspde_ng.api.mapping import Mapper
 
 
 class Plotting(ABC):
@@ -54,7 +54,7 @@ class Plotting(ABC):
         """The response at the sites, or another `column` of `data`."""
         model = self._result.model
         values = model.y if column is None else numbers(model.data, column)
-        return self._atlas(replicate).sites(values, column or model.response, ax, **style)
+        return self._mapper(replicate).sites(values, column or model.response, ax, **style)
 
     def plot_map(
         self,
@@ -70,9 +70,9 @@ class Plotting(ABC):
         That is the result of `predict` on a grid. Without it, one is made on `grid()` and kept,
         which is possible if the formula has no covariates besides the coordinates.
         """
-        atlas = self._atlas(replicate)
-        layer = self._layer(atlas, what, prediction)
-        return atlas.cells(layer, f"{self._result.model.response}: {what}", ax, **style)
+        mapper = self._mapper(replicate)
+        layer = self._layer(mapper, what, prediction)
+        return mapper.cells(layer, f"{self._result.model.response}: {what}", ax, **style)
 
     def plot_difference(
         self,
@@ -90,9 +90,9 @@ class Plotting(ABC):
 
         if not isinstance(other, Plotting):
             raise InputError(f"A {type(other).__name__} is not a fit. Give the other model first.")
-        atlas = self._atlas(replicate)
-        ours = self._layer(atlas, what, prediction)
-        theirs = other._layer(other._atlas(atlas.replicate), what, other_prediction)
+        mapper = self._mapper(replicate)
+        ours = self._layer(mapper, what, prediction)
+        theirs = other._layer(other._mapper(mapper.replicate), what, other_prediction)
         try:
             ours, theirs = xarray.align(ours, theirs, join="exact")
         except ValueError:
@@ -101,7 +101,7 @@ class Plotting(ABC):
                 "give prediction= and other_prediction=."
             ) from None
         label = f"{self._result.model.response}: difference in {what}"
-        return atlas.cells(ours - theirs, label, ax, **({"centred": True} | style))
+        return mapper.cells(ours - theirs, label, ax, **({"centred": True} | style))
 
     def plot_qq(
         self, validation: pd.DataFrame | None = None, *, ax: "Axes | None" = None, **style: Any
@@ -143,12 +143,12 @@ class Plotting(ABC):
 
         That of the `standardised` residuals is near 1 wherever the model's sd is right.
         """
-        atlas, neighbours = self._atlas(replicate), arguments.whole("neighbours", neighbours, 2)
+        mapper, neighbours = self._mapper(replicate), arguments.whole("neighbours", neighbours, 2)
         values = self._held_out(validation, "std_resid" if standardised else "resid")
         if validation is not None and not validation.index.equals(self._result.model.data.index):
             raise InputError("The table's rows are not this fit's. Give all of cross_validate().")
         label = f"local sd of {'standardised ' * standardised}residuals"
-        return atlas.spread(values, neighbours, label, ax, **style)
+        return mapper.spread(values, neighbours, label, ax, **style)
 
     def plot_trace(self, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Each chain's path: of one `parameter`, or of all that have a standard error."""
@@ -172,34 +172,34 @@ class Plotting(ABC):
         **style: Any,
     ) -> "Axes":
         """E(V/h | y), on a logarithmic scale. `jumps` is the table of that method, if at hand."""
-        atlas, model = self._atlas(replicate), self._result.model
+        mapper, model = self._mapper(replicate), self._result.model
         if model.settings.noise == "gaussian":
             raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')
         ratio = numbers(self.jumps() if jumps is None else jumps, "ratio")
         if len(ratio) != model.problem.n:
             raise InputError("The table's rows are not this fit's nodes. Give all of jumps().")
         scale = {} if "norm" in style else {"norm": "log", "vmin": min(0.1, np.median(ratio))}
-        return atlas.nodes(ratio, "E(V/h | y)", ax, **({"cmap": "magma_r"} | scale | style))
+        return mapper.nodes(ratio, "E(V/h | y)", ax, **({"cmap": "magma_r"} | scale | style))
 
-    def _atlas(self, replicate: Any) -> "Atlas":
-        from pyspde_ng.api.atlas import Atlas
+    def _mapper(self, replicate: Any) -> "Mapper":
+        from pyspde_ng.api.mapping import Mapper
 
-        return Atlas(self._result.model, replicate)
+        return Mapper(self._result.model, replicate)
 
-    def _layer(self, atlas: "Atlas", what: str, prediction: Any) -> "xarray.DataArray":
+    def _layer(self, mapper: "Mapper", what: str, prediction: Any) -> "xarray.DataArray":
         if prediction is None:
             if lacking := grids.covariates(self._result.model):
                 raise InputError(
                     f"A map needs {', '.join(map(repr, lacking))} in each cell. Add that to "
                     "fit.grid(), and give prediction=fit.predict(grid)."
                 )
-            if atlas.index not in self._maps:
-                grid = atlas.layer(grids.make_grid(self._result.model, grids.CELLS))
-                self._maps[atlas.index] = self.predict(grid)
-            prediction = self._maps[atlas.index]
+            if mapper.index not in self._maps:
+                grid = mapper.layer(grids.make_grid(self._result.model, grids.CELLS))
+                self._maps[mapper.index] = self.predict(grid)
+            prediction = self._maps[mapper.index]
         if not (grids.is_grid(prediction) and hasattr(prediction, "data_vars")):
             raise InputError("prediction must be the Dataset that fit.predict(fit.grid()) returns.")
-        return atlas.layer(prediction)[_chosen("what", what, list(prediction.data_vars))]
+        return mapper.layer(prediction)[_chosen("what", what, list(prediction.data_vars))]
 
     def _held_out(self, table: pd.DataFrame | None, column: str) -> np.ndarray:
         if table is None:

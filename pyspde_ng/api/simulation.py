@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng import arguments
+from pyspde_ng.core.prior import draw_response
+from pyspde_ng.core.problem import LOGARITHMIC, Problem
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import as_mesh
-from pyspde_ng.model.prior import draw_response
-from pyspde_ng.model.problem import LOGARITHMIC, Problem
-from pyspde_ng.model.transform import Transform
-from pyspde_ng.specification.settings import Settings
+from pyspde_ng.model.settings import Settings
+from pyspde_ng.observation.transform import Transform
 
 
 def simulate(

@@ -52,7 +52,7 @@ def run(
     formats = (".rds", *files.FIGURES)
     files.check_outputs([(path, formats) for path in output], [data, boundary, *(hole or [])])
 
-    from pyspde_ng.specification.coordinates import choose_systems, find_coordinates, project
+    from pyspde_ng.model.coordinates import choose_systems, find_coordinates, project
 
     frame = files.read_table(data, context.params)
     columns = find_coordinates(frame, o.words(coords))
@@ -84,8 +84,8 @@ def run(
 def _coordinates(frame: "pd.DataFrame", columns: tuple[str, str]) -> "np.ndarray":
     import numpy as np
 
-    from pyspde_ng.specification.coordinates import numbers
-    from pyspde_ng.specification.observations import complete_rows
+    from pyspde_ng.model.coordinates import numbers
+    from pyspde_ng.model.input_checks import complete_rows
 
     frame = complete_rows(frame, list(dict.fromkeys(columns)))
     return np.column_stack([numbers(frame, name) for name in columns])
@@ -96,7 +96,7 @@ def _region(path: Path, columns: tuple[str, str], place: Any) -> Any:
     import shapely
 
     from pyspde_ng.mesh.polygons import as_polygons
-    from pyspde_ng.specification.coordinates import find_coordinates
+    from pyspde_ng.model.coordinates import find_coordinates
 
     frame = ng.read_table(path)
     if "geometry" not in frame:

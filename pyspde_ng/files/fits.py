@@ -11,12 +11,12 @@ from pandas.api.types import infer_dtype
 from pyspde_ng import rds
 from pyspde_ng._version import __version__
 from pyspde_ng.errors import InputError
-from pyspde_ng.fitted.result import Result
-from pyspde_ng.fitted.summary import summarise, trace_table
 from pyspde_ng.mesh import as_mesh, mesh_to_r_list
-from pyspde_ng.specification.labels import label
-from pyspde_ng.specification.model import Model
-from pyspde_ng.specification.settings import Settings
+from pyspde_ng.model.labels import label
+from pyspde_ng.model.model import Model
+from pyspde_ng.model.settings import Settings
+from pyspde_ng.results.result import Result
+from pyspde_ng.results.summary import summarise, trace_table
 
 FORMAT, VERSION = "pyspde_ng_fit", 1
 _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")

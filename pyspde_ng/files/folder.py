@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.specification.model import Model
+from pyspde_ng.model.model import Model
 
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # reserved on Windows
 

@@ -11,10 +11,10 @@ import numpy as np
 import pymetis
 from scipy import sparse
 
-from pyspde_ng.inference.score import Derivatives
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.linalg.graph import metis_graph
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.problem import Problem
 
 #: The field's effective degrees of freedom in a cell. Dependence reaches across two or three.
 FREEDOM = 12
@@ -41,7 +41,7 @@ class Cells(NamedTuple):
         )
         totals = np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
         for k, w in zip(_shifting(state.problem), self.stand_ins, strict=True):
-            totals[:, k] += np.bincount(self.of_row, state.pull * (state.matrix @ w), count)
+            totals[:, k] += np.bincount(self.of_row, state.innovation * (state.matrix @ w), count)
         # The rest of the score, log |K|'s slope, has no V in it but moves with κ. It goes by area.
         h = state.problem.h
         area = np.bincount(self.of_row[: len(h)], h / h.sum(), count)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import Auxiliary, at_same_quantiles
 from pyspde_ng.inference import plain, sampler, steps
 from pyspde_ng.inference.cells import Cells
-from pyspde_ng.inference.score import Derivatives
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.system import Latent, follow
+from pyspde_ng.inference.derivatives import Derivatives
 
 SEARCH, HOLD, PLAIN = "search", "hold", "plain"
 GAIN, MOMENTUM, CAP = 1.0, 0.4, 0.3
@@ -20,7 +20,7 @@ NUMERICAL_FAILURES = (np.linalg.LinAlgError, FloatingPointError)
 
 class Chain(NamedTuple):
     theta: np.ndarray
-    latent: Latent
+    auxiliary: Auxiliary
     velocity: np.ndarray  # the last step
     rng: np.random.Generator
     age: int
@@ -59,7 +59,7 @@ def iterate(
     SEARCH then takes a Newton step with momentum, PLAIN takes the M-step, and HOLD stays.
     """
     theta, rng = chain.theta, chain.rng
-    state = Conditional(problem, theta, chain.latent)
+    state = Conditional(problem, theta, chain.auxiliary)
     derivatives = Derivatives(state)
     score, totals = derivatives.score, cells.totals(derivatives)
     if not np.isfinite(score).all():
@@ -67,7 +67,7 @@ def iterate(
     if information is None:
         information = derivatives.information
     w = state.draw(rng)
-    latent, log_b = sampler.given_field(state, w, rng)
+    auxiliary, log_b = sampler.given_field(state, w, rng)
     curvature = derivatives.curvature(region.free) if curved else None
 
     new = theta
@@ -77,14 +77,18 @@ def iterate(
         new = steps.confine(
             problem, region, theta + steps.newton(problem, information, push, moving, CAP)
         )
-        latent = follow(problem, latent, theta, new)
+        auxiliary = at_same_quantiles(problem, auxiliary, theta, new)
     elif mode == PLAIN:
-        statistics = plain.expectation(state, w, latent, log_b)
+        statistics = plain.expectation(state, w, auxiliary, log_b)
         new = steps.confine(
             problem, region, plain.maximisation(problem, theta, region.free, statistics)
         )
     return Iteration(
-        Chain(new, latent, new - theta, rng, chain.age + 1), score, totals, information, curvature
+        Chain(new, auxiliary, new - theta, rng, chain.age + 1),
+        score,
+        totals,
+        information,
+        curvature,
     )
 
 
@@ -95,7 +99,7 @@ def advance(
     chain: Chain,
     mode: str,
     length: int,
-    strain: np.ndarray | None = None,
+    misfit: np.ndarray | None = None,
 ) -> tuple[Chain, Record]:
     """`length` iterations, each after a collapsed sweep.
 
@@ -110,9 +114,9 @@ def advance(
         fresh = done % (2 if mode == SEARCH else length) == 0
         curved = mode != SEARCH and done % 8 == 0
         try:
-            start = Conditional(problem, chain.theta, chain.latent)
-            latent = sampler.collapsed_sweep(start, chain.rng, chain.age, strain)
-            mixed = chain._replace(latent=latent)
+            start = Conditional(problem, chain.theta, chain.auxiliary)
+            auxiliary = sampler.collapsed_sweep(start, chain.rng, chain.age, misfit)
+            mixed = chain._replace(auxiliary=auxiliary)
             step = iterate(
                 problem, region, cells, mixed, mode, None if fresh else informations[-1], curved
             )

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import prior_mean_auxiliary
 from pyspde_ng.inference import steps
+from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.inference.estimate import Estimate
-from pyspde_ng.inference.score import Derivatives
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.system import gaussian_latent
 
 MAX_STEPS = 100
 TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
@@ -41,10 +41,10 @@ def maximise(
     problem: Problem, theta: np.ndarray, free: np.ndarray, tolerance: float = TOLERANCE
 ) -> Estimate:
     """Newton's method on the average information, with a secant correction and backtracking."""
-    region, latent = steps.region_for(problem, free), gaussian_latent(problem)
+    region, auxiliary = steps.region_for(problem, free), prior_mean_auxiliary(problem)
 
     def evaluate(theta: np.ndarray) -> tuple[Conditional, float]:
-        state = Conditional(problem, steps.confine(problem, region, theta), latent)
+        state = Conditional(problem, steps.confine(problem, region, theta), auxiliary)
         return state, log_likelihood(state) - 0.5 * float(problem.penalty @ state.theta**2)
 
     state, value = evaluate(theta)

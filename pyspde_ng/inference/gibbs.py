@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from pyspde_ng.model.system import Mixing
+from pyspde_ng.core.system import RowLaws
 from pyspde_ng.noise.gig import draw_log, draw_log_prior
 from pyspde_ng.noise.normal import tail_excess
 
@@ -16,8 +16,8 @@ def _misfit(x: float, v: float, skew: float, scale: float, floor: float) -> floa
 
 
 @njit(cache=True, error_model="numpy")
-def update(rng: np.random.Generator, mixing: Mixing, fitted: np.ndarray) -> np.ndarray:
-    """Draws `mixing.log_v` and `mixing.slack` in place, given T w.
+def update(rng: np.random.Generator, laws: RowLaws, fitted: np.ndarray) -> np.ndarray:
+    """Draws `laws.log_v` and `laws.slack` in place, given T w.
 
     V is GIG(p − ½, a + skew²/scale, b + x²/scale), where x ~ N(skew V, scale V) is the row's
     noise. Under a floor, the floor's Gaussian part is first split off x, which keeps the step
@@ -26,16 +26,16 @@ def update(rng: np.random.Generator, mixing: Mixing, fitted: np.ndarray) -> np.n
     """
     log_b = np.zeros(len(fitted))
     for i in range(len(fitted)):
-        x, log_v = fitted[i] - mixing.offset[i], mixing.log_v[i]
-        scale, skew, floor, v = mixing.scale[i], mixing.skew[i], mixing.floor[i], math.exp(log_v)
-        if mixing.censored[i]:
+        x, log_v = fitted[i] - laws.offset[i], laws.log_v[i]
+        scale, skew, floor, v = laws.scale[i], laws.skew[i], laws.floor[i], math.exp(log_v)
+        if laws.censored[i]:
             sd = math.sqrt(scale * v)
-            slack = sd * tail_excess(rng, (x - mixing.slack[i]) / sd)
-            x += slack - mixing.slack[i]
-            mixing.slack[i] = slack
-        if not mixing.free[i]:
+            slack = sd * tail_excess(rng, (x - laws.slack[i]) / sd)
+            x += slack - laws.slack[i]
+            laws.slack[i] = slack
+        if not laws.free[i]:
             continue
-        p, a, b = mixing.p[i], mixing.a[i], mixing.b[i]
+        p, a, b = laws.p[i], laws.a[i], laws.b[i]
         if floor > 0.0:
             log_other = draw_log_prior(rng, p, a, b)
             other = math.exp(log_other)
@@ -48,7 +48,7 @@ def update(rng: np.random.Generator, mixing: Mixing, fitted: np.ndarray) -> np.n
         else:
             log_b[i] = math.log(b + x * x / scale)
         if a > 0.0:
-            mixing.log_v[i] = draw_log(rng, p - 0.5, a + skew * skew / scale, log_b[i])
+            laws.log_v[i] = draw_log(rng, p - 0.5, a + skew * skew / scale, log_b[i])
         else:
-            mixing.log_v[i] = draw_log_prior(rng, p - 0.5, 0.0, math.exp(log_b[i]))
+            laws.log_v[i] = draw_log_prior(rng, p - 0.5, 0.0, math.exp(log_b[i]))
     return log_b

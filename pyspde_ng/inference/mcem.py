@@ -11,6 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import at_same_quantiles, prior_mean_auxiliary
 from pyspde_ng.inference import monitor, sampler, steps
 from pyspde_ng.inference.cells import Cells, divide
 from pyspde_ng.inference.chain import (
@@ -23,9 +26,6 @@ from pyspde_ng.inference.chain import (
     advance,
 )
 from pyspde_ng.inference.estimate import Estimate
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.system import follow, gaussian_latent
 from pyspde_ng.parallel import Runner
 
 ROUND = 8  # iterations, at least
@@ -43,7 +43,7 @@ class Run:
     trace: np.ndarray  # chains × iterations × parameters
     rounds: list[list[Record]] = field(default_factory=list)  # those that the estimate rests on
     streak: int = 0  # rounds in this mode
-    strain: np.ndarray | None = None  # which guides the sampler, from the end of the search
+    misfit: np.ndarray | None = None  # which guides the sampler, from the end of the search
 
     @property
     def iterations(self) -> int:
@@ -51,10 +51,10 @@ class Run:
 
 
 def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: int) -> Run:
-    latent, rngs = gaussian_latent(problem), np.random.default_rng(seed).spawn(chains)
+    auxiliary, rngs = prior_mean_auxiliary(problem), np.random.default_rng(seed).spawn(chains)
     return Run(
-        [Chain(theta, latent, np.zeros(len(theta)), rng, 0) for rng in rngs],
-        divide(Conditional(problem, theta, latent)),
+        [Chain(theta, auxiliary, np.zeros(len(theta)), rng, 0) for rng in rngs],
+        divide(Conditional(problem, theta, auxiliary)),
         PLAIN if method == "plain" else SEARCH,
         np.zeros((chains, 0, len(theta))),
     )
@@ -62,7 +62,7 @@ def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: i
 
 def warm_up(problem: Problem, theta: np.ndarray) -> None:
     """Has a worker analyse the geometry and load the kernels."""
-    state = Conditional(problem, theta, gaussian_latent(problem))
+    state = Conditional(problem, theta, prior_mean_auxiliary(problem))
     sampler.collapsed_sweep(state, np.random.default_rng(0), 0)
 
 
@@ -70,7 +70,7 @@ def _gather(problem: Problem, run: Run, theta: np.ndarray) -> None:
     run.chains = [
         chain._replace(
             theta=theta,
-            latent=follow(problem, chain.latent, chain.theta, theta),
+            auxiliary=at_same_quantiles(problem, chain.auxiliary, chain.theta, theta),
             velocity=0 * theta,
         )
         for chain in run.chains
@@ -84,8 +84,10 @@ def _after_round(problem: Problem, region: steps.Region, run: Run, records: list
         if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, region, records):
             theta = run.trace[:, -ROUND // 2 :].mean(axis=(0, 1))
             _gather(problem, run, theta)
-            run.strain = sampler.strain([Conditional(problem, theta, c.latent) for c in run.chains])
-            run.cells = divide(Conditional(problem, theta, gaussian_latent(problem)))
+            run.misfit = sampler.misfit(
+                [Conditional(problem, theta, c.auxiliary) for c in run.chains]
+            )
+            run.cells = divide(Conditional(problem, theta, prior_mean_auxiliary(problem)))
             run.mode, run.streak = HOLD, 0
         return
     run.rounds.append(records)
@@ -118,7 +120,7 @@ def estimate(
         length = ROUND if run.mode == SEARCH else length
         length = max(2, min(length, max_iterations - run.iterations))
         tasks = [
-            (problem, region, run.cells, chain, run.mode, length, run.strain)
+            (problem, region, run.cells, chain, run.mode, length, run.misfit)
             for chain in run.chains
         ]
         try:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.chain import Record
-from pyspde_ng.model.problem import Problem
 
 # As fractions of the standard error:
 MAX_CORRECTION = 0.75
@@ -25,7 +25,7 @@ MIN_ROUNDS = 3
 #: No direction is taken to keep less than this share of the information given V.
 LEAST_SHARE = 0.01
 #: The error assumed for those shares until there are enough rounds to measure it.
-EARLY_DOUBT = 0.15
+EARLY_SHARE_ERROR = 0.15
 
 
 class Verdict(NamedTuple):
@@ -93,11 +93,13 @@ def assess(
             weights**2 @ (along - weights @ along) ** 2 * len(each) / max(len(each) - 1, 1)
         )
 
-    doubt = uncertainty(basis) if len(rounds) >= MIN_ROUNDS else np.full(len(share), EARLY_DOUBT)
-    of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, doubt / 2)) @ basis.T
+    share_error = (
+        uncertainty(basis) if len(rounds) >= MIN_ROUNDS else np.full(len(share), EARLY_SHARE_ERROR)
+    )
+    of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, share_error / 2)) @ basis.T
     covariance = of_core + of_penalised
     error = np.sqrt(np.diag(covariance))
-    careful = basis / (np.maximum(share, LEAST_SHARE) + doubt) @ basis.T + of_penalised
+    careful = basis / (np.maximum(share, LEAST_SHARE) + share_error) @ basis.T + of_penalised
 
     # Three estimates: with independent iterations, with independent rounds, and with whatever a
     # chain never forgets. The later ones see more and are noisier, so the largest counts.
@@ -111,7 +113,7 @@ def assess(
     correction, scale = covariance @ score, np.where(error > 0, error, 1.0)
     se_error = 0.5 * uncertainty(of_core) / scale**2
     excess = np.maximum(mc_error / scale / MAX_MC_ERROR, se_error / MAX_SE_ERROR) * core
-    unresolved = (basis[:, share < np.maximum(LEAST_SHARE, doubt)] ** 2).sum(axis=1)
+    unresolved = (basis[:, share < np.maximum(LEAST_SHARE, share_error)] ** 2).sum(axis=1)
     unsettled = (
         (excess > 1) | (np.abs(correction) > MAX_CORRECTION * scale) | (len(rounds) < MIN_ROUNDS)
     )

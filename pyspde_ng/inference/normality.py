@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.model.conditional import Conditional
+from pyspde_ng.core.conditional import Conditional
 
 _BATCH = 20
 
@@ -35,7 +35,7 @@ def score_test(state: Conditional, rng: np.random.Generator, simulations: int) -
         tails = variance**2 / state.problem.h * (square * (square - 6 * spread) + 3 * spread**2)
         return tails, variance * u * (square - 3 * spread)
 
-    local, skewness = terms(-state.pull[:n])
+    local, skewness = terms(-state.innovation[:n])
     statistics = [np.array([[local.sum(), skewness.sum()]])]
     for done in range(0, simulations, _BATCH):
         noise = state.noise(rng, min(_BATCH, simulations - done))

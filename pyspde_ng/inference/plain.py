@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.system import Latent, system_for
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import Auxiliary, system_for
 from pyspde_ng.noise import gig
 
 
@@ -26,15 +26,17 @@ class Statistics(NamedTuple):
     shape: float
 
 
-def expectation(state: Conditional, w: np.ndarray, drawn: Latent, log_b: np.ndarray) -> Statistics:
+def expectation(
+    state: Conditional, w: np.ndarray, drawn: Auxiliary, log_b: np.ndarray
+) -> Statistics:
     """From a draw of w, and the V drawn after it from GIG laws with the given log b."""
-    problem, mixing, h, n = state.problem, state.mixing, state.problem.h, state.problem.n
+    problem, laws, h, n = state.problem, state.laws, state.problem.h, state.problem.n
     assert problem.family is not None
-    p, log_b = mixing.p[:n] - 0.5, log_b[:n]
-    a = mixing.a[:n] + mixing.skew[:n] ** 2 / mixing.scale[:n]
+    p, log_b = laws.p[:n] - 0.5, log_b[:n]
+    a = laws.a[:n] + laws.skew[:n] ** 2 / laws.scale[:n]
 
     # Where the floor is felt, 1/(V + floor) has no closed expectation, so the draw stands in.
-    v, floor = np.exp(drawn.log_v[:n]), mixing.floor[:n]
+    v, floor = np.exp(drawn.log_v[:n]), laws.floor[:n]
     inverse, one, mean = 1 / (v + floor), v / (v + floor), v**2 / (v + floor)
     clear = np.exp(log_b) > 1e5 * floor
     law = p[clear], a[clear], log_b[clear]

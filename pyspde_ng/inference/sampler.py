@@ -5,10 +5,10 @@ import weakref
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.system import Auxiliary, RowLaws, System
 from pyspde_ng.inference import collapsed, gibbs
 from pyspde_ng.linalg import dissection
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import Latent, Mixing, System
 
 PATCH_SIZE = 64
 PARTITIONS = 2  # used in turn, so that no border between patches stays in place
@@ -16,89 +16,91 @@ PASSES = 3  # over a patch, on average
 MOST_PASSES = 200
 
 
-def strain(states: list[Conditional]) -> np.ndarray:
+def misfit(states: list[Conditional]) -> np.ndarray:
     """How hard the data press against the model around each node: about 1 where they agree.
 
     It rests on the squared standardised residuals of the noise and of the sites. Where these are
     large, rival arrangements of several jumps explain the data, and a chain seldom changes sides.
     """
     problem, graph = states[0].problem, states[0].system.operator.graph
-    squares = np.mean([np.where(s.weight > 0, s.variance, 0) * s.pull**2 for s in states], axis=0)
+    squares = np.mean(
+        [np.where(s.weight > 0, s.variance, 0) * s.innovation**2 for s in states], axis=0
+    )
     at_nodes = squares[: problem.n] + squares[problem.n :] @ problem.basis
     return graph @ at_nodes / 6  # a node has about six neighbours
 
 
-def _passes(patch: np.ndarray, count: int, strain: np.ndarray | None) -> np.ndarray:
-    if strain is None:
+def _passes(patch: np.ndarray, count: int, misfit: np.ndarray | None) -> np.ndarray:
+    if misfit is None:
         return np.full(count, PASSES)
-    need = np.bincount(patch, strain**2, count)
+    need = np.bincount(patch, misfit**2, count)
     extra = (PASSES - 1) * need / max(need.mean(), 1e-300)
     return np.minimum(np.rint(1 + extra), MOST_PASSES).astype(np.int64)
 
 
-def _cost_of_cutting(strain: np.ndarray) -> np.ndarray:
+def _cost_of_cutting(misfit: np.ndarray) -> np.ndarray:
     """Capped, so that METIS's sums of them stay small integers."""
-    return np.rint(4 + 4 * np.minimum(strain, 30) ** 2).astype(np.int64)
+    return np.rint(4 + 4 * np.minimum(misfit, 30) ** 2).astype(np.int64)
 
 
 class _Partitions:
-    def __init__(self, system: System, strain: np.ndarray | None) -> None:
+    def __init__(self, system: System, misfit: np.ndarray | None) -> None:
         graph, n = system.operator.graph, system.pattern.shape[1]
         near = sparse.tril(graph @ graph, -1)
-        cost = None if strain is None else _cost_of_cutting(strain)
-        self.strain, self.patches = strain, []
+        cost = None if misfit is None else _cost_of_cutting(misfit)
+        self.misfit, self.patches = misfit, []
         for seed in range(PARTITIONS):
             patch, depth = dissection.bisect(graph, PATCH_SIZE, seed + 1, cost)
             corner = system.pattern.indices[system.pattern.indptr[n:-1]]
             tree = dissection.build_tree(system.pattern, np.r_[patch, patch[corner]], depth)
             pairs = np.c_[near.row, near.col][patch[near.row] == patch[near.col]].ravel()
             listed = dissection.ragged(patch[pairs], pairs, 2**depth)
-            self.patches.append(collapsed.Patches(tree, listed, _passes(patch, 2**depth, strain)))
+            self.patches.append(collapsed.Patches(tree, listed, _passes(patch, 2**depth, misfit)))
         self.scratch = dissection.scratch_for([patches.tree for patches in self.patches], n)
 
-    def made_for(self, strain: np.ndarray | None) -> bool:
-        if strain is None or self.strain is None:
-            return strain is self.strain
-        return np.array_equal(strain, self.strain)
+    def made_for(self, misfit: np.ndarray | None) -> bool:
+        if misfit is None or self.misfit is None:
+            return misfit is self.misfit
+        return np.array_equal(misfit, self.misfit)
 
 
 _partitions: weakref.WeakKeyDictionary[System, _Partitions] = weakref.WeakKeyDictionary()
 
 
-def _own(mixing: Mixing) -> Mixing:
-    changed = {name: getattr(mixing, name).copy() for name in ("log_v", "slack", "offset")}
-    return mixing._replace(**changed)
+def _own(laws: RowLaws) -> RowLaws:
+    changed = {name: getattr(laws, name).copy() for name in ("log_v", "slack", "offset")}
+    return laws._replace(**changed)
 
 
 def given_field(
     state: Conditional, w: np.ndarray, rng: np.random.Generator
-) -> tuple[Latent, np.ndarray]:
+) -> tuple[Auxiliary, np.ndarray]:
     """V given w, and the log b of the GIG laws that it was drawn from."""
-    mixing = _own(state.mixing)
-    log_b = gibbs.update(rng, mixing, state.matrix @ w)
-    return Latent(mixing.log_v, mixing.slack), log_b
+    laws = _own(state.laws)
+    log_b = gibbs.update(rng, laws, state.matrix @ w)
+    return Auxiliary(laws.log_v, laws.slack), log_b
 
 
-def gibbs_sweep(state: Conditional, rng: np.random.Generator) -> Latent:
+def gibbs_sweep(state: Conditional, rng: np.random.Generator) -> Auxiliary:
     """The paper's sweep: w given V, then V given w."""
     return given_field(state, state.draw(rng), rng)[0]
 
 
 def collapsed_sweep(
-    state: Conditional, rng: np.random.Generator, turn: int, strain: np.ndarray | None = None
-) -> Latent:
+    state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None = None
+) -> Auxiliary:
     """V given y alone. It does not factorise Q̂.
 
-    Patches keep places of high `strain` whole, and most passes go there. The strain must stay
+    Patches keep places of high `misfit` whole, and most passes go there. The misfit must stay
     fixed over the sweeps that are averaged: one that follows the chain would bias it.
     """
     system = state.system
-    if system in _partitions and not _partitions[system].made_for(strain):
+    if system in _partitions and not _partitions[system].made_for(misfit):
         del _partitions[system]  # first, so that two sets of messages are never in memory
     if system not in _partitions:
-        _partitions[system] = _Partitions(system, strain)
-    partitions, mixing = _partitions[system], _own(state.mixing)
+        _partitions[system] = _Partitions(system, misfit)
+    partitions, laws = _partitions[system], _own(state.laws)
     partitions.scratch.position[:] = -1  # a failed sweep may have left its marks
     patches = partitions.patches[turn % PARTITIONS]
-    collapsed.sweep(rng, patches, partitions.scratch, state.rows(), mixing)
-    return Latent(mixing.log_v, mixing.slack)
+    collapsed.sweep(rng, patches, partitions.scratch, state.rows(), laws)
+    return Auxiliary(laws.log_v, laws.slack)

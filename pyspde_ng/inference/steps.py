@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.model.problem import LOGARITHMIC, Problem
+from pyspde_ng.core.problem import LOGARITHMIC, Problem
 
 
 class Region(NamedTuple):

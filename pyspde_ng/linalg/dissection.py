@@ -271,9 +271,9 @@ def enter(
             above, beside = down[depth - 1], tree.up[sibling]
             _combine(scratch, tree.border, parent, above, sibling, beside, node, down[depth])
     m = len(chosen)
-    precision, pull = np.empty((m, m)), np.empty(m)
+    precision, innovation = np.empty((m, m)), np.empty(m)
     if m == 0:
-        return precision, pull
+        return precision, innovation
     front, variables = scratch.front, part(tree.variables, patch)
     count = _place(scratch.position, variables, variables[:0], variables[:0])
     size = count + m + 1
@@ -291,7 +291,7 @@ def enter(
     weight = 1.0 / data.variance[chosen]
     for j in range(m):
         column = front[(count + j) * size + count :]
-        pull[j] = column[m] * weight[j]
+        innovation[j] = column[m] * weight[j]
         for i in range(j, m):
             precision[i, j] = precision[j, i] = column[i] * weight[i] * weight[j]
-    return precision, pull
+    return precision, innovation

@@ -121,7 +121,7 @@ def mesh_2d(
 
     engine, triangulate = _engine(engine)
     # Undoing the rounding moves a vertex by up to one step of the grid.
-    tight = sizes.shortened(2 * GRID)
+    tight = sizes.with_shorter_edges(2 * GRID)
     vertices, triangles = triangulate(domain, seeds, tight, float(min_angle), int(max_nodes))
     used, triangles = np.unique(triangles, return_inverse=True)
     vertices = units.restore(vertices[used], np.vstack([xy, corners]))

@@ -23,7 +23,7 @@ class Sizes:
     offset: tuple[float, float]
     cutoff: float
 
-    def shortened(self, by: float) -> "Sizes":
+    def with_shorter_edges(self, by: float) -> "Sizes":
         """The same, with both edges shorter by a small length."""
         fine, coarse = (max(edge - by, edge / 2) for edge in self.max_edge)
         return Sizes((fine, coarse), self.offset, self.cutoff)

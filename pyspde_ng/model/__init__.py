@@ -1,1 +1,1 @@
-"""The model: its arrays, its parameters and its Gaussian given the variances."""
+"""From tables, formulas and a mesh to the arrays of a model, with the checks on the way."""

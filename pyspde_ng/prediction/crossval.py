@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.engines.refit import refit_without
 from pyspde_ng.errors import InputError
-from pyspde_ng.fitted.refit import refit_without
-from pyspde_ng.fitted.result import Result
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.prediction import posterior, sampling, scores
+from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.marginal import Marginal, Outcome
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
+from pyspde_ng.results.result import Result
 
 JOINT_DRAWS = 48  # for the energy score, which averages over all sites too
 
@@ -35,7 +35,7 @@ def _run_fold(
     arrays: tuple[Problem, np.ndarray, np.ndarray],
     held_out: np.ndarray | None,
     interpolation: Interpolation,
-    height: float,
+    response_unit: float,
     y: np.ndarray,
     plan: tuple[int, int],
     rng: np.random.Generator,
@@ -46,11 +46,11 @@ def _run_fold(
     sample = posterior.join(
         [posterior.run_chain(*arrays, request, own) for own in rng.spawn(chains)]
     )
-    outcome = Outcome.of(*arrays[:2], height, with_error=True)
+    outcome = Outcome.of(*arrays[:2], response_unit, with_error=True)
     error_sd, parts, apart = outcome.error_sd(interpolation.points.error), [], []
-    for rows in interpolation.chunks(scores.DRAWS):
+    for rows in interpolation.chunks(scoring_rules.DRAWS):
         law = Marginal(*interpolation.components(sample, rows), error_sd[rows], outcome)
-        parts.append(scores.site_scores(law, y[rows], chains, rng))
+        parts.append(scoring_rules.site_scores(law, y[rows], chains, rng))
         apart.append(sampling.disagrees(law.mean, law.variance + error_sd[rows, None] ** 2, chains))
     joint = outcome.respond(interpolation.draws(sample, slice(None)), error_sd, rng)
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -86,7 +86,7 @@ def cross_validate(
                 arrays,
                 None if refit else rows,
                 interpolation,
-                own.model.height,
+                own.model.response_unit,
                 model.y[rows],
                 plan,
                 rngs[k],
@@ -106,7 +106,7 @@ def cross_validate(
     outcome = min((part.outcome for part in parts), key=lambda outcome: outcome.moments)
     count = min(part.draws.shape[1] for part in parts)
     draws = np.concatenate([part.draws[:, :count] for part in parts])[back]
-    energy = scores.energy_score(draws, model.y) if outcome.moments else np.nan
+    energy = scoring_rules.energy_score(draws, model.y) if outcome.moments else np.nan
     return Validation(sites, energy, _note(sites, outcome))
 
 

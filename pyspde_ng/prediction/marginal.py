@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.transform import Transform
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import kernels
-from pyspde_ng.prediction.errors import GAUSSIAN, ErrorLaw, error_law
+from pyspde_ng.prediction.error_law import GAUSSIAN, ErrorLaw, error_law
 
 
 @dataclass(frozen=True)
@@ -16,14 +16,16 @@ class Outcome:
     """How the linear predictor becomes y."""
 
     transform: Transform
-    height: float  # the unit of y
+    response_unit: float  # the unit of y
     error: ErrorLaw
     error_coefficients: np.ndarray  # of log σ_ε; empty where the field itself is predicted
     moments: int  # how many of the mean and the variance are finite
     reason: str  # why that is less than two
 
     @classmethod
-    def of(cls, problem: Problem, theta: np.ndarray, height: float, with_error: bool) -> "Outcome":
+    def of(
+        cls, problem: Problem, theta: np.ndarray, response_unit: float, with_error: bool
+    ) -> "Outcome":
         transform = problem.transform_at(theta)
         error = error_law(problem, theta) if with_error else GAUSSIAN
         moments, reason = 2, ""
@@ -34,7 +36,7 @@ class Outcome:
             moments = int(error.moments > transform.degree)
             reason = f"t errors with {error.moments:.3g} degrees of freedom have too heavy a tail"
         coefficients = theta[problem.blocks["sigma_eps"]] if with_error else np.zeros(0)
-        return cls(transform, height, error, coefficients, moments, reason)
+        return cls(transform, response_unit, error, coefficients, moments, reason)
 
     @property
     def lacks(self) -> str:
@@ -52,7 +54,7 @@ class Outcome:
         if error_sd.any():
             field = field + error_sd[:, None] * self.error.draw(rng, field.shape)
         with np.errstate(over="ignore"):
-            return self.height * self.transform.inverse(field)
+            return self.response_unit * self.transform.inverse(field)
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,8 @@ class Marginal:
         first, second = np.zeros_like(self.mean), np.zeros(len(self.mean))
         for value, weight in zip(outcome.error.values, outcome.error.weights, strict=True):
             moments = self._normal_moments(self.variance + value * self.error_sd[:, None] ** 2)
-            first += weight * outcome.height * moments[0]
-            second += weight * outcome.height**2 * moments[1].mean(axis=1)
+            first += weight * outcome.response_unit * moments[0]
+            second += weight * outcome.response_unit**2 * moments[1].mean(axis=1)
         variance = np.maximum(second - first.mean(axis=1) ** 2, 0)
         return first, variance if outcome.moments == 2 else np.nan * variance
 
@@ -104,20 +106,20 @@ class Marginal:
         z = kernels.quantile(
             probability, special.ndtri(probability), transform.folded, *self._mixture
         )
-        return self.outcome.height * transform.inverse(z)
+        return self.outcome.response_unit * transform.inverse(z)
 
     def distribution(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """P(Y ≤ y), and the log density at y; at an atom, the log probability."""
-        transform, height = self.outcome.transform, self.outcome.height
+        transform, response_unit = self.outcome.transform, self.outcome.response_unit
         bounded = transform.name is not None or transform.censored
-        scaled = np.maximum(y, 0) / height if bounded else y / height
+        scaled = np.maximum(y, 0) / response_unit if bounded else y / response_unit
         with np.errstate(divide="ignore", invalid="ignore"):
             z = transform.forward(scaled)
             below, density = kernels.distribution(z, *self._mixture)
             if transform.folded:
                 mirrored = kernels.distribution(-z, *self._mixture)
                 below, density = below - mirrored[0], density + mirrored[1]
-            log_density = np.log(density / height) + transform.log_jacobian(scaled)
+            log_density = np.log(density / response_unit) + transform.log_jacobian(scaled)
             if transform.has_atom:
                 log_density = np.where(y == 0, np.log(below), log_density)
         return np.where(bounded & (y < 0), 0.0, below), log_density

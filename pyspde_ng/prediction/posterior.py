@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.fitted.suitability import ill_conditioned
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import prior_mean_auxiliary
+from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.problem import Problem
-from pyspde_ng.model.system import gaussian_latent
-from pyspde_ng.specification.model import Points
+from pyspde_ng.model.model import Points
 
 BURN_IN = 5
 _FIRST, _SECOND = np.triu_indices(3)
@@ -82,7 +82,7 @@ def run_chain(
     rng: np.random.Generator,
 ) -> Sample:
     """`free` marks the coefficients to integrate out. A Gaussian model takes one sweep."""
-    theta, latent, p = theta.copy(), gaussian_latent(problem), len(free)
+    theta, auxiliary, p = theta.copy(), prior_mean_auxiliary(problem), len(free)
     nodes, sweeps = request.nodes, request.sweeps
     out = Sample(
         *(
@@ -90,13 +90,13 @@ def run_chain(
             for s in ((len(nodes),), request.pairs.shape, (len(nodes), p), (p,), (p, p))
         ),
         *(np.empty((rows, request.draws)) for rows in (len(nodes), p)),
-        *np.zeros((2, len(latent.log_v))),
+        *np.zeros((2, len(auxiliary.log_v))),
     )
     share = np.linspace(0, request.draws, sweeps + 1).round().astype(int)
     sweep, failures, place = 0 if problem.is_gaussian else -BURN_IN, 0, None
     while sweep < sweeps:
         try:
-            state = Conditional(problem, theta, latent, request.held_out)
+            state = Conditional(problem, theta, auxiliary, request.held_out)
             if not problem.is_gaussian:
                 state = Conditional(
                     problem, theta, sampler.collapsed_sweep(state, rng, sweep), request.held_out
@@ -124,7 +124,7 @@ def run_chain(
                 w, beta = component.draws(rng, batch.stop - start)
                 out.field_draws[:, batch], out.beta_draws[:, batch] = w[:, nodes].T, beta.T
         theta[problem.blocks["beta"]] = component.beta + component.shifts(rng, 1)[0]
-        latent, sweep, failures = state.latent, sweep + 1, 0
+        auxiliary, sweep, failures = state.auxiliary, sweep + 1, 0
     return out
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError, MomentWarning
-from pyspde_ng.fitted.result import Result
+from pyspde_ng.model import input_checks
+from pyspde_ng.model.model import positions, site_columns
 from pyspde_ng.prediction import posterior, sampling
-from pyspde_ng.prediction.errors import error_law
+from pyspde_ng.prediction.error_law import error_law
 from pyspde_ng.prediction.marginal import Marginal, Outcome
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
-from pyspde_ng.specification import observations
-from pyspde_ng.specification.model import positions, site_columns
+from pyspde_ng.results.result import Result
 
 OUTLYING = 0.99  # the prior quantile of the error's variance, beyond which a site is an outlier
 
@@ -47,7 +47,7 @@ class Target:
                 **{to: new[name] for to, name in zip(settings.coords, names, strict=True)}
             )
         columns = site_columns(settings, model.data, ("beta", "sigma_eps")[: 1 + with_error])
-        self.rows = np.flatnonzero(~observations.missing(new, columns).any(axis=1))
+        self.rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
         if lost := len(new) - len(self.rows):
             message = (
                 f"{lost:,} of {len(new):,} rows have missing values, and are predicted as NaN."
@@ -63,11 +63,11 @@ class Target:
             hint = ' Or pass outside="nan".' if "outside the mesh" in str(error) else ""
             raise InputError(f"{error}{hint}") from None
         for block, design in (("beta", self.points.trend), ("sigma_eps", self.points.error)):
-            observations.check_finite(
+            input_checks.check_finite(
                 "the new data", model.predictors[block].names[: len(design)], design.T
             )
         problem, theta, _ = result.arrays()
-        self.outcome = Outcome.of(problem, theta, model.height, with_error)
+        self.outcome = Outcome.of(problem, theta, model.response_unit, with_error)
         self.error_sd = self.outcome.error_sd(self.points.error)
         self.interpolation = Interpolation(self.points, problem.n)
 

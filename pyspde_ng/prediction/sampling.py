@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import ConvergenceWarning
-from pyspde_ng.model.problem import Problem
 from pyspde_ng.parallel import Runner
 
 #: A chain disagrees at a point if its mean is this many predictive sds from that of all chains.

@@ -62,7 +62,7 @@ def test_many_fits_are_as_in_one_process(tmp_path, where):
 
 def test_dask_workers_pass_warnings_on_and_never_load_r(client, tmp_path):
     def plant():
-        from pyspde_ng.fitted import native
+        from pyspde_ng.engines import native
 
         def grumbling(model, options):
             warnings.warn(f"{len(model.y)} rows", RuntimeWarning, stacklevel=1)
@@ -71,7 +71,7 @@ def test_dask_workers_pass_warnings_on_and_never_load_r(client, tmp_path):
         grumbling.original, native.fit_native = native.fit_native, grumbling
 
     def remove():
-        from pyspde_ng.fitted import native
+        from pyspde_ng.engines import native
 
         native.fit_native = native.fit_native.original
         return "rpy2" in sys.modules

@@ -7,7 +7,7 @@ from resources import require_r
 
 import pyspde_ng as ng
 import r_bridge
-from pyspde_ng.fitted import native
+from pyspde_ng.engines import native
 
 
 def many(datasets, folder, formula="z ~ a", **options):

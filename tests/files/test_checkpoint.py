@@ -6,7 +6,7 @@ from api.stations import fit, short_fit, table
 
 import pyspde_ng as ng
 from pyspde_ng import rds
-from pyspde_ng.fitted import checkpoint
+from pyspde_ng.engines import checkpoint
 from pyspde_ng.inference import mcem
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.system import Auxiliary
 from pyspde_ng.inference import gaussian, plain, sampler
-from pyspde_ng.inference.score import Derivatives
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import Latent
-from pyspde_ng.model.transform import Transform
+from pyspde_ng.inference.derivatives import Derivatives
+from pyspde_ng.observation.transform import Transform
 
 ALL = {"varying": True, "drift": True}
 MODELS = {
@@ -61,8 +61,8 @@ class Case:
 
     def state(self):
         slack = np.r_[np.zeros(self.problem.n), self.slack]
-        latent = Latent(np.log(self.variances(self.theta)), slack)
-        return Conditional(self.problem, self.theta, latent)
+        auxiliary = Auxiliary(np.log(self.variances(self.theta)), slack)
+        return Conditional(self.problem, self.theta, auxiliary)
 
     def residual(self, theta):
         z = dense.transformed(self.problem, theta)[0] - self.slack

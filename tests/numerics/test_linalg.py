@@ -5,10 +5,10 @@ import pytest
 from dense import tiny_problem
 from scipy import sparse
 
+from pyspde_ng.core.system import System
 from pyspde_ng.linalg import cholmod, dissection
 from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.gram import Gram
-from pyspde_ng.model.system import System
 
 
 def stacked(alpha=2, side=13):
@@ -101,11 +101,11 @@ def test_patch_precisions(alpha, size, changing):
     for k in range(patches):
         rows = dissection.part(tree.rows, k)
         rows = rows[np.isfinite(variance[rows])]
-        precision, pull = dissection.enter(tree, scratch, data, k, rows)
+        precision, innovation = dissection.enter(tree, scratch, data, k, rows)
         weighted = full / variance[:, None]
         p = np.diag(1 / variance) - weighted @ np.linalg.solve(full.T @ weighted, weighted.T)
         np.testing.assert_allclose(precision, p[np.ix_(rows, rows)], atol=1e-8)
-        np.testing.assert_allclose(pull, (p @ target)[rows], atol=1e-8)
+        np.testing.assert_allclose(innovation, (p @ target)[rows], atol=1e-8)
         if changing:
             variance[rows] = np.exp(rng.standard_normal(len(rows)))
             target[rows] = rng.standard_normal(len(rows))

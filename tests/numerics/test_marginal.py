@@ -8,9 +8,9 @@ import pytest
 import scoringrules
 from scipy import integrate, signal, stats
 
-from pyspde_ng.model.transform import Transform
-from pyspde_ng.prediction import scores
-from pyspde_ng.prediction.errors import error_law
+from pyspde_ng.observation.transform import Transform
+from pyspde_ng.prediction import scoring_rules
+from pyspde_ng.prediction.error_law import error_law
 from pyspde_ng.prediction.marginal import Marginal, Outcome
 
 HEIGHT, ERROR_SD, POWER = 2.5, 0.4, 0.6
@@ -96,7 +96,9 @@ def test_the_density_integrates_to_the_distribution_function(transform, error):
 @pytest.mark.parametrize("transform", ["censored", "censored sqrt", "boxcox"])
 def test_a_zero_is_scored_by_its_probability(transform):
     y, mass = reference(transform, "nig")
-    found = scores.site_scores(marginal(transform, "nig"), np.zeros(1), 1, np.random.default_rng(0))
+    found = scoring_rules.site_scores(
+        marginal(transform, "nig"), np.zeros(1), 1, np.random.default_rng(0)
+    )
     assert found["log_score"][0] == pytest.approx(-np.log(mass[y == 0].sum()), abs=2e-3)
 
 
@@ -106,7 +108,7 @@ def test_the_log_score_of_an_outlier(error, shape):
     law = marginal("none", error, shape, np.zeros(1), np.full(1, 1e-12), len(y))
     exact = stats.t(shape) if error == "t" else stats.norminvgauss(shape, 0, scale=np.sqrt(shape))
     expected = np.log(HEIGHT * ERROR_SD) - exact.logpdf(y / (HEIGHT * ERROR_SD))
-    found = scores.site_scores(law, y, 1, np.random.default_rng(0))["log_score"]
+    found = scoring_rules.site_scores(law, y, 1, np.random.default_rng(0))["log_score"]
     np.testing.assert_allclose(found, expected, atol=0.01)
 
 
@@ -127,10 +129,12 @@ def test_the_threshold_for_outliers_is_the_priors_quantile(error, shape):
 
 @each_pair
 def test_the_pit_of_the_laws_own_draws_is_uniform(transform, error, monkeypatch):
-    monkeypatch.setattr(scores, "DRAWS", 3)
+    monkeypatch.setattr(scoring_rules, "DRAWS", 3)
     rng, (y, mass) = np.random.default_rng(1), reference(transform, error)
     observed = y[np.searchsorted(np.cumsum(mass), rng.random(1500))]
-    pit = scores.site_scores(marginal(transform, error, points=1500), observed, 1, rng)["pit"]
+    pit = scoring_rules.site_scores(marginal(transform, error, points=1500), observed, 1, rng)[
+        "pit"
+    ]
     assert stats.kstest(pit, "uniform").pvalue > 1e-4
 
 
@@ -146,21 +150,23 @@ def test_the_crps_and_the_scaled_crps(transform, error):
     law = marginal(
         transform, error, mean=np.tile(MEAN, 2), variance=np.tile(VARIANCE, 2), points=count
     )
-    found = scores.site_scores(law, np.full(count, 3.0), 2, np.random.default_rng(2))
+    found = scoring_rules.site_scores(law, np.full(count, 3.0), 2, np.random.default_rng(2))
     assert_mean(found["crps"], miss - spread / 2)
     assert_mean(found["scaled_crps"], miss / spread + np.log(spread) / 2)
 
 
 def test_the_crps_has_independent_errors_at_different_sites():
     law, rng = marginal("none", "gaussian", points=100), np.random.default_rng(6)
-    crps = np.array([scores.site_scores(law, np.ones(100), 1, rng)["crps"] for _ in range(20)])
+    crps = np.array(
+        [scoring_rules.site_scores(law, np.ones(100), 1, rng)["crps"] for _ in range(20)]
+    )
     assert stats.f_oneway(*crps).pvalue > 1e-4
 
 
 @functools.cache
 def normal_scores():
     law = marginal("none", "gaussian", mean=np.ones(1), variance=np.full(1, 0.09), points=600)
-    return scores.site_scores(law, np.full(600, 4.0), 1, np.random.default_rng(3))
+    return scoring_rules.site_scores(law, np.full(600, 4.0), 1, np.random.default_rng(3))
 
 
 def test_the_normal_crps_matches_scoringrules():
@@ -175,7 +181,7 @@ def test_the_monte_carlo_error_of_the_crps_is_its_spread():
 def test_the_energy_score_matches_scoringrules():
     rng, y = np.random.default_rng(4), np.linspace(-1, 2, 6)
     draws = rng.standard_normal((6, 6)) @ rng.standard_normal((300, 6, 48))
-    found = np.array([scores.energy_score(d, y) for d in draws])
+    found = np.array([scoring_rules.energy_score(d, y) for d in draws])
     expected = scoringrules.es_ensemble(np.tile(y, (300, 1)), draws.mT, estimator="fair")
     assert_mean(found - expected, 0)
 
@@ -196,7 +202,7 @@ def test_the_energy_score_matches_scoringrules():
 )
 def test_what_does_not_exist_is_nan_with_a_statement(transform, error, shape, noise, finite):
     law = marginal(transform, error, shape, noise=noise)
-    found = scores.site_scores(law, np.ones(1), 1, np.random.default_rng(5))
+    found = scoring_rules.site_scores(law, np.ones(1), 1, np.random.default_rng(5))
     exists = {name: np.isfinite(values[0]) for name, values in found.items()}
     assert exists["mean"] == exists["crps"] == exists["scaled_crps"] == (finite > 0)
     assert exists["sd"] == (finite == 2) == ("no finite" not in law.outcome.lacks)

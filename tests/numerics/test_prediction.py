@@ -10,8 +10,8 @@ import scoringrules
 from scipy import special, stats
 
 import pyspde_ng as ng
-from pyspde_ng.fitted.result import Result
-from pyspde_ng.specification.prepare import prepare
+from pyspde_ng.model.prepare import prepare
+from pyspde_ng.results.result import Result
 
 FIELD = {"kappa": 0.6, "sigma": 2.0, "sigma_eps": 0.4}
 SKEWED = FIELD | {"mu": 1.0, "eta": 0.3}

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.system import Auxiliary, prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.dissection import part
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model.conditional import Conditional
-from pyspde_ng.model.system import Latent, gaussian_latent
-from pyspde_ng.model.transform import Transform
+from pyspde_ng.observation.transform import Transform
 
 COPIES, BATCHES, SWEEPS = 200, 12, 4
 LIMIT = 4.2  # standard errors: one false alarm in 40,000 statistics
@@ -41,9 +41,9 @@ MODELS = {
 
 
 def guided(state, rng, turn):
-    """With a fixed strain that is uneven enough for passes to range from one to dozens."""
-    strain = np.random.default_rng(3).lognormal(sigma=0.8, size=state.problem.n)
-    return sampler.collapsed_sweep(state, rng, turn, strain)
+    """With a fixed misfit that is uneven enough for passes to range from one to dozens."""
+    misfit = np.random.default_rng(3).lognormal(sigma=0.8, size=state.problem.n)
+    return sampler.collapsed_sweep(state, rng, turn, misfit)
 
 
 KERNELS = {
@@ -104,19 +104,21 @@ def departures(kernel, held_out=(), sites=10, values=(), batches=BATCHES, **mode
         y = np.maximum(z, 0) if one.transform.censored else z
         problem = replace(many, y=np.where(seen, y, 1e3).ravel())
         slack = np.r_[np.zeros(many.n), (y - z).ravel()]
-        latent = Latent(np.log(np.r_[v[:, :n].ravel(), v[:, n:].ravel()]), slack)
-        first = latent
+        auxiliary = Auxiliary(np.log(np.r_[v[:, :n].ravel(), v[:, n:].ravel()]), slack)
+        first = auxiliary
         with single_thread():
             for turn in range(SWEEPS):
-                latent = kernel(Conditional(problem, theta, latent, hidden), rng, turn)
-        new_v = np.hstack([x.reshape(COPIES, -1) for x in np.split(np.exp(latent.log_v), [many.n])])
-        new_z = y - latent.slack[many.n :].reshape(COPIES, -1)
+                auxiliary = kernel(Conditional(problem, theta, auxiliary, hidden), rng, turn)
+        new_v = np.hstack(
+            [x.reshape(COPIES, -1) for x in np.split(np.exp(auxiliary.log_v), [many.n])]
+        )
+        new_z = y - auxiliary.slack[many.n :].reshape(COPIES, -1)
         before, after = (statistics(one, theta, *s, seen) for s in ((v, z), (new_v, new_z)))
         changes.append([after[name] - before[name] for name in before])
         if one.family is None:
-            moved.append(np.mean((latent.slack != slack)[slack > 0]))
+            moved.append(np.mean((auxiliary.slack != slack)[slack > 0]))
         else:
-            moved.append(np.mean((latent.log_v != first.log_v)[: many.n]))
+            moved.append(np.mean((auxiliary.log_v != first.log_v)[: many.n]))
     changes = np.hstack(changes)
     error = changes.std(axis=1) / np.sqrt(changes.shape[1])
     return dict(zip(before, changes.mean(axis=1) / (error + 1e-9), strict=True)), np.mean(moved)
@@ -160,7 +162,7 @@ def test_a_kernel_for_a_slightly_wrong_model_is_caught(kernel):
     def wrong(state, rng, turn):
         theta = state.theta.copy()
         theta[state.problem.blocks["eta"]] += 0.1
-        return KERNELS[kernel](Conditional(state.problem, theta, state.latent), rng, turn)
+        return KERNELS[kernel](Conditional(state.problem, theta, state.auxiliary), rng, turn)
 
     found, _ = departures(wrong, noise="nig")
     assert max(map(abs, found.values())) > LIMIT
@@ -169,17 +171,17 @@ def test_a_kernel_for_a_slightly_wrong_model_is_caught(kernel):
 def test_passes_go_where_the_data_contradict_the_model(monkeypatch):
     monkeypatch.setattr(sampler, "PATCH_SIZE", 20)
     problem, theta = dense.tiny_problem(12, 300, noise="gal")
-    latent = gaussian_latent(problem)
-    mean, covariance = dense.moments(problem, theta, np.exp(latent.log_v))
+    auxiliary = prior_mean_auxiliary(problem)
+    mean, covariance = dense.moments(problem, theta, np.exp(auxiliary.log_v))
     y = np.random.default_rng(0).multivariate_normal(mean, covariance)
-    calm = sampler.strain([Conditional(replace(problem, y=y), theta, latent)])
+    calm = sampler.misfit([Conditional(replace(problem, y=y), theta, auxiliary)])
     y[0] += 6  # twenty times the errors' sd
-    state = Conditional(replace(problem, y=y), theta, latent)
-    strain, corners = sampler.strain([state]), problem.basis[[0]].indices
+    state = Conditional(replace(problem, y=y), theta, auxiliary)
+    misfit, corners = sampler.misfit([state]), problem.basis[[0]].indices
     assert 0.5 < calm.mean() < 5
-    assert strain[corners].min() > 5 * calm.mean()
+    assert misfit[corners].min() > 5 * calm.mean()
 
-    for patches in sampler._Partitions(state.system, strain).patches:
+    for patches in sampler._Partitions(state.system, misfit).patches:
         busiest = part(patches.tree.rows, patches.passes.argmax())
         assert np.isin(corners, busiest).all()
         assert patches.passes.min() == 1
@@ -188,11 +190,11 @@ def test_passes_go_where_the_data_contradict_the_model(monkeypatch):
 
 def test_a_held_out_site_adds_no_strain():
     problem, theta = dense.tiny_problem(12, 300, noise="gal")
-    latent, held_out, outlier = gaussian_latent(problem), np.array([0]), problem.y.copy()
+    auxiliary, held_out, outlier = prior_mean_auxiliary(problem), np.array([0]), problem.y.copy()
     outlier[0] += 6
-    strains = [
-        sampler.strain([Conditional(replace(problem, y=y), theta, latent, held_out)])
+    misfits = [
+        sampler.misfit([Conditional(replace(problem, y=y), theta, auxiliary, held_out)])
         for y in (problem.y, outlier)
     ]
-    assert np.isfinite(strains).all()
-    assert strains[0] == pytest.approx(strains[1])
+    assert np.isfinite(misfits).all()
+    assert misfits[0] == pytest.approx(misfits[1])

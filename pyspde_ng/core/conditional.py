@@ -1,0 +1,100 @@
+"""The Gaussian law of w given y and the mixing variances."""
+
+import functools
+
+import numpy as np
+
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import Auxiliary, RowLaws, row_laws, system_for
+from pyspde_ng.linalg.dissection import Rows
+
+
+class Conditional:
+    """Q̂ = TᵀD⁻¹T is factorised on first use, which ends the use of any earlier Conditional."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        theta: np.ndarray,
+        auxiliary: Auxiliary,
+        held_out: np.ndarray | None = None,
+    ) -> None:
+        self.problem, self.theta, self.auxiliary = problem, theta, auxiliary
+        self.system = system_for(problem)
+        self.laws: RowLaws = row_laws(problem, theta, auxiliary, held_out)
+        self.k = problem.value(theta, "kappa") ** 2 * problem.h
+        self.matrix = self.system.matrix(self.k)
+        self.v = np.exp(auxiliary.log_v)
+        self.variance = self.laws.scale * (self.v + self.laws.floor)
+        self.weight = 1 / self.variance
+        self.target = self.laws.offset + self.laws.skew * self.v
+        self._factorised = False
+
+    def rows(self) -> Rows:
+        """A copy for a sampler to change."""
+        t = self.matrix
+        start, index = t.indptr.astype(np.int64), t.indices.astype(np.int64)
+        return Rows(start, index, t.data, self.variance.copy(), self.target.copy())
+
+    def _factorise(self) -> None:
+        if not self._factorised:
+            self.system.cholesky.factorise(self.system.gram.assemble(self.matrix.data, self.weight))
+            self._factorised = True
+
+    def _solve(self, targets: np.ndarray) -> np.ndarray:
+        self._factorise()
+        return self.system.cholesky.solve((self.weight * targets) @ self.matrix)
+
+    def residual(self, targets: np.ndarray, w: np.ndarray) -> np.ndarray:
+        return targets - (self.matrix @ w.T).T
+
+    def regress(self, targets: np.ndarray) -> np.ndarray:
+        """The weighted least-squares w for a vector of targets, or for each row of a matrix."""
+        w = self._solve(targets)
+        if self.problem.alpha > 2:  # the normal equations lose too many digits: refine
+            w += self._solve(self.residual(targets, w))
+        return w
+
+    @functools.cached_property
+    def mean(self) -> np.ndarray:
+        return self.regress(self.target)
+
+    @functools.cached_property
+    def innovation(self) -> np.ndarray:
+        """P t, which is minus the log-likelihood's gradient in the targets."""
+        return self.weight * self.residual(self.target, self.mean)
+
+    @functools.cached_property
+    def covariance(self) -> np.ndarray:
+        """Q̂⁻¹ on the pattern `system.gram.lower`."""
+        self._factorise()
+        return self.system.cholesky.selected_inverse()
+
+    @functools.cached_property
+    def cross_covariance(self) -> np.ndarray:
+        """T Q̂⁻¹ on the pattern of T."""
+        return self.system.gram.times(self.matrix.data, self.covariance)
+
+    @functools.cached_property
+    def leverage(self) -> np.ndarray:
+        """The diagonal of T Q̂⁻¹ Tᵀ D⁻¹. That of P is (1 − leverage) / D."""
+        terms = self.cross_covariance * self.matrix.data
+        return self.weight * np.add.reduceat(terms, self.matrix.indptr[:-1])
+
+    def noise(self, rng: np.random.Generator, *count: int) -> np.ndarray:
+        """Draws from N(0, D), and zero in the rows that are left out."""
+        spread = np.sqrt(np.where(self.weight > 0, self.variance, 0.0))
+        return spread * rng.standard_normal((*count, len(spread)))
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """One w: the least-squares solution for targets with their noise added."""
+        return self.regress(self.target + self.noise(rng))
+
+    def log_likelihood(self) -> float:
+        """log p(g(y) | V), with no Jacobian."""
+        self._factorise()
+        misfit = np.sum(self.variance * self.innovation**2) + len(self.problem.y) * np.log(
+            2 * np.pi
+        )
+        spread = np.log(self.variance).sum() + self.system.cholesky.log_determinant
+        return self.system.operator.log_determinant(self.k) - 0.5 * float(misfit + spread)

@@ -1,0 +1,28 @@
+"""Draws from the model itself, with no data."""
+
+import numpy as np
+
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import mixture_rows, prior_mean_auxiliary
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.noise import gig
+
+
+def prior_state(problem: Problem, theta: np.ndarray, rng: np.random.Generator) -> Conditional:
+    auxiliary = prior_mean_auxiliary(problem)
+    for shape, family, rows, size in mixture_rows(problem):
+        auxiliary.log_v[rows] = gig.sample_log(
+            rng, family.prior(size, problem.scalar(theta, shape))
+        )
+    return Conditional(problem, theta, auxiliary)
+
+
+def draw_response(problem: Problem, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """y at the problem's sites, in its units."""
+    with single_thread():
+        state, n = prior_state(problem, theta, rng), problem.n
+        noise = state.noise(rng)
+        w = state.system.operator.solve(state.k, state.target[:n] + noise[:n])
+    z = problem.value(theta, "beta") + problem.basis @ w + noise[n:]
+    return problem.transform_at(theta).inverse(z)

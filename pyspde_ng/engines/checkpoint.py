@@ -1,0 +1,103 @@
+"""A run in progress, as an .rds file."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyspde_ng import rds
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.system import Auxiliary
+from pyspde_ng.errors import InputError
+from pyspde_ng.inference.cells import Cells
+from pyspde_ng.inference.chain import Chain, Record
+from pyspde_ng.inference.mcem import Run
+
+FORMAT, VERSION = "pyspde_ng_checkpoint", 1
+
+
+def identity(problem: Problem, theta: np.ndarray, free: np.ndarray, *options: Any) -> str:
+    """A digest of all that the run's path depends on."""
+    described = (
+        problem.noise,
+        problem.error,
+        problem.alpha,
+        problem.transform.name,
+        problem.transform.censored,
+    )
+    digest = hashlib.sha256(json.dumps([*described, *options]).encode())
+    matrices = (problem.h, problem.basis.data, problem.basis.indices.astype(np.int64))
+    designs = (problem.designs[name] for name in problem.blocks)
+    for array in (
+        *matrices,
+        problem.y,
+        *designs,
+        problem.penalty,
+        np.where(free, 0.0, theta),
+        free,
+    ):
+        digest.update(np.ascontiguousarray(array).tobytes())
+    return digest.hexdigest()
+
+
+def _packed(array: np.ndarray) -> dict[str, np.ndarray]:
+    return {"dim": np.array(array.shape), "values": array.ravel()}
+
+
+def _unpacked(item: dict[str, np.ndarray]) -> np.ndarray:
+    return np.array(item["values"]).reshape(np.atleast_1d(item["dim"]))
+
+
+def write(path: Path, run: Run, identity: str) -> None:
+    chains = [
+        {
+            "arrays": [_packed(a) for a in (chain.theta, *chain.auxiliary, chain.velocity)],
+            "generator": json.dumps(chain.rng.bit_generator.state),
+            "age": chain.age,
+        }
+        for chain in run.chains
+    ]
+    rounds = [[list(map(_packed, record)) for record in records] for records in run.rounds]
+    state = {"mode": run.mode, "streak": run.streak, "trace": _packed(run.trace), "rounds": rounds}
+    if run.misfit is not None:
+        state["strain"] = _packed(run.misfit)
+    head = {"format": FORMAT, "format_version": VERSION, "identity": identity}
+    rds.write(path, head | state | {"chains": chains, "cells": list(map(_packed, run.cells))})
+
+
+def read(path: Path, identity: str) -> Run:
+    saved = rds.read(path)
+    if not isinstance(saved, dict) or str(saved.get("format")) != FORMAT:
+        raise InputError(f"{path} exists and is not a checkpoint. Give checkpoint= another name.")
+    try:
+        return _from_list(saved, path, identity)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"The checkpoint {path} is damaged. Delete it to start again.") from error
+
+
+def _from_list(saved: dict[str, Any], path: Path, identity: str) -> Run:
+    if saved["format_version"] > VERSION:
+        raise InputError(f"{path} was written by a newer pyspde-ng. Upgrade to resume from it.")
+    if saved["identity"] != identity:
+        raise InputError(
+            f"The checkpoint {path} belongs to a fit with other data, settings or seed. "
+            "Repeat that call to resume it, or give checkpoint= another name."
+        )
+    chains = []
+    for chain in saved["chains"]:
+        theta, log_v, slack, velocity = map(_unpacked, chain["arrays"])
+        rng = np.random.default_rng()
+        rng.bit_generator.state = json.loads(chain["generator"])
+        chains.append(Chain(theta, Auxiliary(log_v, slack), velocity, rng, chain["age"]))
+    of_row, *rest = map(_unpacked, saved["cells"])
+    rounds = [
+        [Record(*map(_unpacked, record)) for record in records] for records in saved["rounds"]
+    ]
+    cells = Cells(of_row.astype(np.int64), *rest)
+    trace = _unpacked(saved["trace"])
+    misfit = _unpacked(saved["strain"]) if "strain" in saved else None
+    return Run(chains, cells, saved["mode"], trace, rounds, saved["streak"], misfit)

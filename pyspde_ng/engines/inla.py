@@ -1,0 +1,112 @@
+"""The R-INLA engine, for Gaussian models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import r_bridge
+from pyspde_ng import arguments
+from pyspde_ng.errors import InputError
+from pyspde_ng.inference import steps
+from pyspde_ng.model.model import Model
+from pyspde_ng.results.result import Result
+
+_HYPERPARAMETERS = ["kappa", "sigma", "sigma_eps"]
+
+
+def obstacle(model: Model) -> str | None:
+    """What keeps INLA from fitting the model, if anything does."""
+    s = model.settings
+    reasons = {
+        f"{s.noise.upper()} noise": s.noise != "gaussian",
+        "non-Gaussian errors": s.error != "gaussian",
+        "alpha > 2": s.alpha != 2,
+        "varying parameters": bool(s.varying),
+        "replicates": s.replicate is not None,
+        "censored values": model.problem.censored.any(),
+        "an estimated transform": s.transform == "boxcox" and "power" not in s.fixed,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
+
+
+def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    """P(range < value), P(sd > value) and P(sigma_eps > value), with defaults from the data."""
+    spread = steps.residual_sd(model.problem) * model.z_unit
+    priors = {
+        "range": (model.length / 10, 0.5),
+        "sd": (3 * spread, 0.05),
+        "sigma_eps": (spread, 0.05),
+    }
+    for name, pair in given.items():
+        name = arguments.one_of("a key of priors", name, priors)
+        if np.shape(pair) != (2,) or not 0 < arguments.number(f"priors[{name!r}][1]", pair[1]) < 1:
+            raise InputError(f"priors[{name!r}] must be a value and a probability, as in (5, 0.5).")
+        priors[name] = (
+            arguments.number(f"priors[{name!r}][0]", pair[0], positive=True),
+            float(pair[1]),
+        )
+    return priors
+
+
+def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
+    """The estimate is the hyperparameters' posterior mode and the coefficients' posterior mean."""
+    if reason := obstacle(model):
+        remedy = 'Use engine="native"' + (", with no priors" if priors else "")
+        raise InputError(f"The INLA engine cannot fit a model with {reason}. {remedy}.")
+    problem, parameters, fixed = model.problem, model.parameters, model.settings.fixed
+    parameters.read("start", start)
+    theta = parameters.read("fixed", fixed)
+    free, linear = np.isnan(theta), parameters.linear(np.nan_to_num(theta))
+    beta = np.arange(problem.size)[problem.blocks["beta"]]
+    held = np.nan_to_num(theta)
+    z = model.z_unit * (problem.transform_at(held).forward(problem.y) - problem.value(held, "beta"))
+    estimated = beta[free[beta]]
+    design = model.z_unit * problem.designs["beta"][free[beta]].T / parameters.factor[estimated]
+    priors = _priors(model, priors)
+    fit = r_bridge.inla_fit(
+        model.mesh.vertices,
+        model.mesh.triangles,
+        problem.basis,
+        design,
+        z,
+        prior_range=priors["range"],
+        prior_sd=priors["sd"],
+        prior_noise=priors["sigma_eps"],
+        fixed={name: fixed[name] for name in _HYPERPARAMETERS if name in fixed},
+        start={name: start[name] for name in _HYPERPARAMETERS if name in start},
+    )
+    hyper = [parameters.names.index(name) for name in _HYPERPARAMETERS]
+    linear[hyper] = np.log([fit.mode[name] for name in _HYPERPARAMETERS])
+    linear[estimated] += fit.coefficients["mean"].to_numpy()
+    natural = parameters.natural(linear)
+    posterior = np.c_[np.zeros(problem.size), natural, natural]
+    posterior[hyper] = fit.hyperparameters.loc[_HYPERPARAMETERS, ["sd", "lower", "upper"]]
+    posterior[estimated] = fit.coefficients[["sd", "lower", "upper"]]
+    posterior[estimated, 1:] += parameters.offset[estimated, None]
+
+    # The covariance of (log κ, log σ) follows from the sd of the field, which is σ / κ in scale.
+    variance = (posterior[:, 0] / np.where(parameters.exponential, natural, 1.0)) ** 2
+    covariance = np.diag(variance)
+    of_ratio = (fit.hyperparameters.loc["sd", "sd"] / fit.mode["sd"]) ** 2
+    bound = np.sqrt(variance[0] * variance[1])
+    covariance[0, 1] = covariance[1, 0] = np.clip(
+        (variance[:2].sum() - of_ratio) / 2, -bound, bound
+    )
+    unsettled = free & parameters.exponential & (not fit.converged)
+    return Result(
+        model,
+        "inla",
+        linear,
+        covariance,
+        mc_error=np.zeros(problem.size),
+        unsettled=unsettled,
+        at_limit=np.zeros(problem.size, bool),
+        trace=linear[None, None],
+        message=""
+        if fit.converged
+        else "INLA has not converged in kappa, sigma and sigma_eps. "
+        'Give start=, or use engine="native".',
+        posterior=posterior,
+        options={"priors": {k: np.array(v) for k, v in priors.items()}},
+    )

@@ -1,1 +1,0 @@
-"""Fitting a Model by either engine, and the result as data."""

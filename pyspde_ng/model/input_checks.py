@@ -1,0 +1,114 @@
+"""Checks on the rows that a model is fitted to."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.model.settings import Settings
+from pyspde_ng.tables import match_column
+
+_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768)
+_HIGH_CODES = (999.9, 9999, 9999.9, 99999, 999999, 32767)
+
+
+def missing(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Where the columns are NA or infinite."""
+    used = {name: frame[match_column(frame, name)].reset_index(drop=True) for name in columns}
+    return pd.DataFrame(
+        {
+            name: c.isna() | (np.isinf(c) if c.dtype.kind == "f" else False)
+            for name, c in used.items()
+        },
+        index=range(len(frame)),
+    ).astype(bool)
+
+
+def complete_rows(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """The columns, less the rows with a missing value. A warning counts those."""
+    gaps = missing(frame, columns)
+    dropped = gaps.any(axis=1).to_numpy()
+    if dropped.any():
+        counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.sum().items() if count)
+        if dropped.all():
+            raise InputError(f"Every row has a missing value ({counts}). Leave that column out.")
+        message = (
+            f"{dropped.sum():,} of {len(frame):,} rows are dropped for missing values ({counts})."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
+    kept = frame.loc[~dropped, columns]
+    for name, column in kept.select_dtypes("number").items():
+        _warn_of_codes(str(name), column.to_numpy(float))
+    return kept
+
+
+def _warn_of_codes(name: str, values: np.ndarray) -> None:
+    """Codes for "missing" stand out: all other values are far from them."""
+    coded = np.isin(values, _CODES + _HIGH_CODES)
+    if not coded.any() or coded.all():
+        return
+    low, high = values[~coded].min(), values[~coded].max()
+    odd = coded & ((values < low - (high - low) * (low < 0)) | (values > 2 * high - low))
+    if odd.any():
+        found = ", ".join(f"{code:g}" for code in np.unique(values[odd]))
+        warnings.warn(
+            f"The column {name!r} has {odd.sum():,} values of {found}, and the rest lie between "
+            f"{low:g} and {high:g}. If they stand for missing values, replace them with NaN.",
+            DataWarning,
+            stacklevel=5,
+        )
+
+
+def check_response(name: str, y: np.ndarray, settings: Settings) -> None:
+    negative, zero = int((y < 0).sum()), int((y == 0).sum())
+    if negative and (settings.transform or settings.censored):
+        what = f'transform="{settings.transform}"' if settings.transform else "censoring at zero"
+        raise InputError(
+            f"{name!r} has {negative:,} negative values (down to {y.min():g}), which {what} cannot "
+            "take. Mark them as missing if they are codes, shift the response, or fit it as it is."
+        )
+    if zero and settings.transform in ("log", "boxcox") and not settings.censored:
+        raise InputError(
+            f'{name!r} has {zero:,} zeros, which transform="{settings.transform}" cannot take. Use '
+            'transform="sqrt", or "boxcox" with censored=True, or add a constant to the response.'
+        )
+    if np.ptp(y) <= 1e-9 * np.abs(y).max():
+        raise InputError(f"The response {name!r} is constant ({y[0]:g}). Check the column's name.")
+
+
+def check_sites(xy: np.ndarray, parameters: int) -> None:
+    if len(xy) < (least := max(10, parameters + 3)):
+        raise InputError(
+            f"{len(xy)} rows are too few for a model with {parameters} parameters. "
+            f"Give at least {least}, and 50 or more for useful estimates."
+        )
+    spread = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    if spread[1] <= 1e-7 * spread[0]:
+        raise InputError(
+            "The sites are collinear, or all in one place, so they do not span a field in the "
+            "plane. Check that coords names two different coordinates."
+        )
+
+
+def check_finite(what: str, names: list[str], matrix: np.ndarray) -> None:
+    for name, count in zip(names, (~np.isfinite(matrix)).sum(axis=0), strict=True):
+        if count:
+            raise InputError(
+                f"In {what}, {name} is not finite in {count:,} rows. Look for zeros under a "
+                "logarithm or negative values under a root, and shift or drop them."
+            )
+
+
+def check_design(what: str, names: list[str], matrix: np.ndarray) -> None:
+    check_finite(what, names, matrix)
+    norms = np.linalg.norm(matrix, axis=0)
+    r = np.asarray(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r"))
+    for j in np.flatnonzero(np.abs(np.diag(r)) < 1e-7)[:1]:
+        others = [
+            names[k] for k in np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-5)
+        ]
+        cause = f"collinear with {', '.join(others)}" if others else "zero throughout"
+        raise InputError(
+            f"In {what}, {names[j]} is {cause}, so it cannot be identified. Remove it."
+        )

@@ -1,0 +1,91 @@
+"""Data that the model can be fitted to, but whose fit would mislead."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyspde_ng.model.coordinates import in_degrees, numbers
+from pyspde_ng.model.model import Model
+
+MANY_ZEROS = 0.2  # as a share of the rows
+MANY_COPIES = 0.1
+SMALL_COUNT = 5  # the median of those above zero
+ROWS_PER_SITE = 3
+FEW_SITES = 30
+HIGH_LATITUDE = 55
+
+
+class Misspecification(NamedTuple):
+    finding: str
+    advice: str
+
+
+def misspecifications(model: Model) -> list[Misspecification]:
+    return [*_of_response(model), *_of_sites(model), *_of_geography(model)]
+
+
+def _of_response(model: Model) -> Iterator[Misspecification]:
+    y, name = model.y, repr(model.response)
+    if len(values := np.unique(y)) == 2:
+        yield Misspecification(
+            f"{name} is only ever {values[0]:g} or {values[1]:g}, and this model is for a "
+            "continuous response",
+            "use a binomial model, as in R-INLA or sdmTMB",
+        )
+    elif y.min() >= 0 and not (y % 1).any() and np.median(y[y > 0]) <= SMALL_COUNT:
+        yield Misspecification(
+            f"{name} looks like small counts, and this model is for a continuous response",
+            "use a Poisson or negative binomial model, as in R-INLA or sdmTMB",
+        )
+    elif y.min() == 0 and (share := np.mean(y == 0)) > MANY_ZEROS and not model.settings.censored:
+        yield Misspecification(
+            f"{share:.0%} of {name} is exactly zero, to which this model gives no probability",
+            'give censored=True, with transform="sqrt" if the rest is skewed; for catches, also '
+            "consider a Tweedie or hurdle model, as in sdmTMB",
+        )
+
+
+def _of_sites(model: Model) -> Iterator[Misspecification]:
+    rows, sites = len(model.y), len(np.unique(model.xy, axis=0))
+    if model.settings.replicate is not None:
+        return
+    if rows >= ROWS_PER_SITE * sites:
+        yield Misspecification(
+            f"{rows:,} rows lie at {sites:,} sites, and all that differs within a site is taken as "
+            "measurement error",
+            "if they are from different times, fit one time, or name their column as replicate=",
+        )
+    elif (copies := rows - len(np.unique(np.c_[model.xy, model.y], axis=0))) > MANY_COPIES * rows:
+        yield Misspecification(
+            f"{copies:,} of {rows:,} rows repeat both the site and the response of another, which "
+            "makes the measurement error look too small",
+            "drop the copies",
+        )
+    elif sites < FEW_SITES:
+        yield Misspecification(
+            f"{sites} sites say little about a field's range and variance",
+            "add sites, pool several times with replicate=, or hold kappa with fixed=",
+        )
+
+
+def _of_geography(model: Model) -> Iterator[Misspecification]:
+    settings = model.settings
+    given = np.column_stack([numbers(model.data, name) for name in settings.coords])
+    if not in_degrees(given, settings.coords, settings.data_crs):
+        return
+    lon, lat = np.sort(given[:, 0] % 360), given[:, 1]
+    span, latitude = 360 - np.diff(lon, append=lon[0] + 360).max(), np.median(np.abs(lat))
+    if span > 180 and (settings.crs is None or np.ptp(lat) > 90):
+        yield Misspecification(
+            f"the sites span {span:.0f} degrees of longitude, and the model is planar, not on the "
+            "sphere",
+            'fit one region at a time, with crs="auto"',
+        )
+    elif settings.crs is None and latitude > HIGH_LATITUDE:
+        yield Misspecification(
+            f"at latitude {latitude:.0f} a degree of longitude is "
+            f"{np.cos(np.radians(latitude)):.2f} of one of latitude, and the model takes them "
+            "as equal",
+            'give crs="auto"',
+        )

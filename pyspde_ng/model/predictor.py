@@ -1,0 +1,64 @@
+"""A block's linear predictor: its formula, its optional smooth surface, and its column scales."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.model import formula, smooth
+from pyspde_ng.model.input_checks import check_design
+from pyspde_ng.model.neighbours import NEIGHBOURS
+from pyspde_ng.model.units import on_grid
+
+
+def parse(block: str, text: str, frame: pd.DataFrame) -> tuple[formula.Terms, int, float]:
+    """The terms, and the size and prior sd of `smooth`, which only σ and σ_ε may have."""
+    if block not in ("sigma", "sigma_eps"):
+        return formula.Terms(text, frame), 0, 1.0
+    text, count, sd = smooth.take_smooth(text)
+    made = {name: 0.0 for name in NEIGHBOURS if name not in frame}
+    return formula.Terms(text, frame.assign(**made)), count, sd
+
+
+class Predictor:
+    def __init__(self, block: str, text: str, frame: pd.DataFrame, sites: np.ndarray) -> None:
+        self.block = block
+        self.terms, count, self._sd = parse(block, text, frame)
+        #: The covariates to make from the responses. A column of the same name takes precedence.
+        self.neighbour_terms = [c for c in self.terms.columns if c in NEIGHBOURS and c not in frame]
+        self._smooth = smooth.Smooth(sites, count) if count else None
+        self._count = count
+
+    def learn(self, frame: pd.DataFrame) -> None:
+        matrix, names = self.terms.learn(frame), self.terms.names
+        constant = names[:1] == ["Intercept"]
+        check_design(
+            "the formula" if self.block == "beta" else f"the formula for {self.block}",
+            names,
+            matrix,
+        )
+        self._skip = int(self.block == "drift" and constant)
+        if self.block == "drift":
+            ones = np.ones(len(matrix))
+            spanned = not constant and np.allclose(matrix @ np.linalg.lstsq(matrix, ones)[0], ones)
+            if spanned or re.search(r"(^|\+)\s*1\s*($|\+)", self.terms.text):
+                raise InputError(
+                    "A constant in drift cannot be identified: it is confounded with the "
+                    'intercept. Give covariates alone, as in "~ elev".'
+                )
+        elif self.block != "beta" and not constant:
+            raise InputError(
+                f"The formula for {self.block} needs its constant. Remove the 0 or -1."
+            )
+        scales = np.sqrt(np.mean(matrix**2, axis=0))[self._skip :]
+        self.names = names[self._skip :] + [f"smooth[{k + 1}]" for k in range(self._count)]
+        self.scales = np.r_[scales, np.ones(self._count)]
+        self.penalty = np.r_[0 * scales, np.full(self._count, self._sd**-2)]
+
+    def __call__(self, frame: pd.DataFrame, xy: np.ndarray) -> np.ndarray:
+        """The design in standard units, a row a parameter."""
+        matrix = self.terms(frame)[:, self._skip :]
+        if self._smooth is not None:
+            matrix = np.c_[matrix, self._smooth(xy)]
+        return np.ascontiguousarray(on_grid(matrix / self.scales, 32).T)

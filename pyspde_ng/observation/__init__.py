@@ -1,0 +1,1 @@
+"""Observation models: the law of y given the linear predictor."""

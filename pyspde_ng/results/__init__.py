@@ -1,0 +1,1 @@
+"""A fitted model as data, with its parameter tables and checks."""

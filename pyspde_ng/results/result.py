@@ -1,0 +1,70 @@
+"""A fitted model, as data."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.model.model import Model
+
+
+@dataclass(frozen=True)
+class Result:
+    """Arrays are in the order of θ and in the user's units, as `Parameters.linear` gives them."""
+
+    model: Model
+    engine: str
+    linear: np.ndarray
+    covariance: np.ndarray
+    mc_error: np.ndarray
+    unsettled: np.ndarray
+    at_limit: np.ndarray
+    trace: np.ndarray  # chains × iterations × parameters
+    log_likelihood: float = np.nan
+    disagreement: float = np.nan
+    message: str = ""
+    #: NIG or GAL noise was asked for, and the estimate is η = ∞.
+    gaussian_limit: bool = False
+    #: INLA's posterior sd, lower and upper limit of each parameter, on its natural scale.
+    posterior: np.ndarray | None = None
+    #: How it was run: the method, seed, chains and priors.
+    options: dict = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: Model, estimate: Estimate, **more: object) -> "Result":
+        parameters = model.parameters
+        return cls(
+            model,
+            "native",
+            parameters.linear(estimate.theta),
+            estimate.covariance * np.outer(parameters.factor, parameters.factor),
+            estimate.mc_error * parameters.factor,
+            estimate.unsettled,
+            estimate.at_limit,
+            parameters.linear(estimate.trace),
+            estimate.log_likelihood,
+            estimate.disagreement,
+            **more,  # type: ignore[arg-type]
+        )
+
+    @property
+    def converged(self) -> bool:
+        return not self.unsettled.any()
+
+    @functools.cached_property
+    def free(self) -> np.ndarray:
+        return np.isnan(self.model.parameters.read("fixed", self.model.settings.fixed))
+
+    def arrays(self, held_out: np.ndarray | None = None) -> tuple[Problem, np.ndarray, np.ndarray]:
+        """The problem, θ in standard units, and which of β is free."""
+        problem = self.model.problem if held_out is None else self.model.problem_without(held_out)
+        theta, free = self.model.parameters.standard(self.linear), self.free[problem.blocks["beta"]]
+        if self.gaussian_limit:
+            return problem.gaussian(), theta[problem.positions(problem.gaussian())], free
+        return problem, theta, free
+
+    def names(self, which: np.ndarray) -> str:
+        parameters = self.model.parameters
+        return ", ".join(parameters.names[k] for k in parameters.order if which[k])
