@@ -14,10 +14,10 @@ import pandas as pd
 
 import pyspde_ng as ng
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import prior_mean_auxiliary
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model.prepare import prepare
+from pyspde_ng.model.prepare import bind, read_sites
 
 RESULTS = Path(__file__).parent / "results"
 COORDS = ["lon", "lat"]
@@ -75,7 +75,7 @@ def median_time(function, repeats=9):
 
 def typical_state(data, mesh, noise, sweeps=3):
     """A Conditional at the typical parameters, after a few sweeps."""
-    model = prepare("precip ~ 1", data, COORDS, mesh, None, None, noise=noise)
+    model = bind(read_sites(data, "precip ~ 1", COORDS, noise=noise), [mesh], None)
     problem, theta = model.problem, model.parameters.read("start", TYPICAL[noise])
     state, rng = (
         Conditional(problem, theta, prior_mean_auxiliary(problem)),

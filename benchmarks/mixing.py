@@ -12,7 +12,7 @@ from common import bare_factorisation, january, show, typical_state, us_mesh
 from scipy import special
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import prior_mean_auxiliary
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.prediction.folds import make_folds

@@ -35,6 +35,12 @@ def number(name: str, value: Any, positive: bool = False) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise InputError(f"{name}={value!r} cannot be used. Give True or False.")
+    return bool(value)
+
+
 def seed_from(value: Any) -> int:
     """None gives a new seed each time."""
     return secrets.randbits(31) if value is None else whole("seed", value, 0)

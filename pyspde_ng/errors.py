@@ -5,6 +5,14 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
 
+class MissingColumn(InputError):
+    """A table lacks a column that was named."""
+
+
+class OutsideMesh(InputError):
+    """Points lie where the mesh has no triangle."""
+
+
 class DataWarning(UserWarning):
     """The data were usable, but rows were dropped or values look wrong."""
 

@@ -1,16 +1,23 @@
 """Tiny problems, and their likelihood and kriging by dense algebra in the covariance form."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import sparse, spatial, stats
+from scipy import linalg, spatial, stats
 
+from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.geometry import Plane
 from pyspde_ng.mesh import Mesh
+from pyspde_ng.observation.continuous import Continuous
 from pyspde_ng.observation.transform import Transform
+from pyspde_ng.operators import Anisotropic, Matern, Recipe
+from pyspde_ng.operators.fractional import rational
 
 TRUTH = {"kappa": 3.0, "sigma": 4.0, "mu": 6.0, "eta": 5.0, "sigma_eps": 0.3, "eta_eps": 3.0}
-TRUTH |= {"power": 0.6, "drift": 1.5, "beta": 0.8}
+TRUTH |= {"power": 0.6, "drift": 1.5, "beta": 0.8, "aniso_1": 0.5, "aniso_2": -0.3, "alpha": 1.6}
+TRUTH |= {"lean": 0.3}
 LOGARITHMIC = ("kappa", "sigma", "eta", "sigma_eps", "eta_eps", "power")
 
 
@@ -23,31 +30,79 @@ def uneven_mesh(side):
     return Mesh(vertices, spatial.Delaunay(vertices).simplices)
 
 
-def tiny_problem(side=5, sites=20, varying=False, drift=False, transform=None, **model):
-    """A problem with an arbitrary positive response, and a θ for it."""
-    rng, mesh = np.random.default_rng(1), uneven_mesh(side)
-    xy, (h, stiffness) = rng.random((sites, 2)), mesh.fem()
-    transform, terms = transform or Transform(), 1 + varying
-    nodes, points = (np.array([np.ones(len(p)), p[:, 0] - 0.4]) for p in (mesh.vertices, xy))
-    designs = {"kappa": nodes[:terms], "sigma": nodes[:terms], "sigma_eps": points[:terms]}
-    designs["beta"] = points
-    if model.get("noise", "gaussian") != "gaussian":
-        designs |= {"mu": nodes[:terms], "eta": np.ones((1, 1))}
-    if model.get("error", "gaussian") != "gaussian":
-        designs["eta_eps"] = np.ones((1, 1))
-    if transform.name == "boxcox":
-        designs["power"] = np.ones((1, 1))
-    if drift:
-        designs["drift"] = np.sin(5 * mesh.vertices.T)
-    y = rng.gamma(3.0, 0.4, sites)
+def tiny_problem(
+    side=5,
+    sites=20,
+    varying=False,
+    drift=False,
+    transform=None,
+    error="gaussian",
+    known=False,
+    penalties=None,
+    fields=None,
+    **only,
+):
+    """A problem with an arbitrary positive response, and a θ for it.
+
+    `fields` has each one's options by its name. Without it, `only` are those of the single field.
+    """
+    rng, transform, terms = np.random.default_rng(1), transform or Transform(), 1 + varying
+    xy, y = rng.random((sites, 2)), rng.gamma(3.0, 0.4, sites)
     y[: sites // 4] *= not transform.censored
-    stiffness = sparse.csr_array(stiffness)
-    problem = Problem(h, stiffness, mesh.basis(xy), y, designs, transform=transform, **model)
+    points = np.array([np.ones(sites), xy[:, 0] - 0.4])
+    components, designs = [], {"sigma_eps": points[:terms], "beta": points}
+    for k, (name, options) in enumerate((fields or {"": only}).items()):
+        mesh = uneven_mesh(side - k)
+        component = _component(name, mesh, xy, **options)
+        nodes = np.array([np.ones(mesh.n), mesh.vertices[:, 0] - 0.4])
+        designs |= {component.key(block): nodes[:terms] for block in ("kappa", "sigma", "mu")}
+        if drift:
+            designs[component.key("drift")] = np.sin(5 * mesh.vertices.T)
+        components.append(component)
+    known_sd = 0.5 * rng.random(sites) * (np.arange(sites) > 0) if known else None
+    observation = Continuous(y, transform, error, known_sd, transform.name == "boxcox")
+    problem = Problem(tuple(components), observation, designs, penalties or {})
     theta = np.full(problem.size, 0.4)
-    for name, block in problem.blocks.items():
-        value = TRUTH[name] * (15 if problem.alpha > 2 and name in ("sigma", "mu") else 1)
-        theta[block.start] = np.log(value) if name in LOGARITHMIC else value
+    for key, (block, component) in problem.members.items():
+        smooth = component and component.operator.alpha > 2 and block.name in ("sigma", "mu")
+        value = TRUTH[block.name] * (15 if smooth else 1)
+        theta[problem.blocks[key].start] = block.predictor(value)
     return problem, theta
+
+
+def _component(name, mesh, xy, noise="gaussian", alpha=2, anisotropic=False, by=False, kind=Matern):
+    """An `alpha` of None is estimated. The covariate of `by` is zero at one site."""
+    recipe = Recipe(Anisotropic if anisotropic else kind, alpha, 1.0 if alpha else 2.5)
+    elements = Plane(mesh, np.asarray).elements(recipe.kind.directional)
+    weights = np.cos(7 * xy[:, 1]) * (np.arange(len(xy)) != 1) if by else None
+    return Component(name, elements, recipe, noise, mesh.basis(xy), weights)
+
+
+def with_response(problem, y):
+    return replace(problem, observation=replace(problem.observation, y=y))
+
+
+def stiffness(mesh, tensor):
+    """∫ ∇φ_i · H ∇φ_j, from each triangle's barycentric coordinates."""
+    out = np.zeros((mesh.n, mesh.n))
+    for corners in mesh.triangles:
+        affine = np.c_[np.ones(3), mesh.vertices[corners]]
+        gradients = np.linalg.inv(affine)[1:]
+        out[np.ix_(corners, corners)] += (
+            gradients.T @ tensor @ gradients * np.linalg.det(affine) / 2
+        )
+    return out
+
+
+def operator(h, k, kappa, alpha, pivot=1.0):
+    """K_α and R from K: for an α that is not even, by the eigenvalues of C⁻¹K."""
+    if alpha % 2 == 0:
+        return np.diag(h) @ np.linalg.matrix_power(k / h[:, None], int(alpha) // 2), np.eye(len(h))
+    least, whole = np.min(kappa) ** 2, max(np.ceil(alpha / 2) - 2, 0)
+    top = 3 + 1.5 * stats.gmean(np.diag(k) / h) / least
+    (polynomial, b), (x, u) = rational(alpha / 2 - whole, top), linalg.eigh(k / least, np.diag(h))
+    left = np.polyval(polynomial[::-1], x) * x**whole * least ** (alpha / 2) * pivot ** (2 - alpha)
+    return h[:, None] * (u * left @ u.T * h), u * (1 + b * x) @ u.T * h
 
 
 def mixing_law(name, h, eta):
@@ -59,27 +114,51 @@ def mixing_law(name, h, eta):
     return stats.invgamma(eta / 2, scale=eta * h / 2)
 
 
+def _field(component, values):
+    """K_α, and A R with the weights."""
+    own = {key.removeprefix(component.key("")): value for key, value in values.items()}
+    h, recipe, g = component.h, component.make_operator, component.elements.stiffness.toarray()
+    if recipe.kind is Anisotropic:
+        v1, v2 = own["aniso_1"][0], own["aniso_2"][0]
+        mesh = uneven_mesh(round(len(h) ** 0.5))
+        g = stiffness(mesh, linalg.expm([[v1, v2], [v2, -v1]]))
+    k = np.diag(own["kappa"] ** 2 * h) + g
+    k = k + recipe.kind.dense_extra(component, own) if hasattr(recipe.kind, "dense_extra") else k
+    left, right = operator(h, k, own["kappa"], recipe.alpha or own["alpha"][0], recipe.pivot)
+    weights = 1.0 if component.weights is None else component.weights[:, None]
+    return left, weights * component.basis.toarray() @ right
+
+
 def parameters(problem, theta):
-    """Each block's values, K_α, and F = A K_α⁻¹."""
-    out = SimpleNamespace(mu=0.0, drift=0.0, eta=None, eta_eps=None, power=problem.transform.power)
-    for name, block in problem.blocks.items():
-        linear = theta[block] @ problem.designs[name]
-        setattr(out, name, np.exp(linear) if name in LOGARITHMIC else linear)
-    k = out.operator = np.diag(out.kappa**2 * problem.h) + problem.stiffness.toarray()
-    for _ in range(problem.alpha // 2 - 1):
-        out.operator = out.operator / problem.h @ k
-    out.response = problem.basis.toarray() @ np.linalg.inv(out.operator)
+    """Each block's values, with the fields' joined; K_α of all; and F = A R K_α⁻¹."""
+    values = {}
+    for key, block in problem.blocks.items():
+        linear, name = theta[block] @ problem.designs[key], key.rpartition(".")[2]
+        values[key] = np.exp(linear) if name in LOGARITHMIC else linear
+        values[key] = 1 + np.exp(linear) if name == "alpha" else values[key]
+    out = SimpleNamespace(
+        **{"eta_eps": None, "power": problem.observation.transform.power} | values
+    )
+    out.values = values
+    for name in ("sigma", "mu", "drift"):
+        setattr(
+            out, name, np.hstack([values.get(c.key(name), 0 * c.h) for c in problem.components])
+        )
+    operators, bases = zip(*(_field(c, values) for c in problem.components), strict=True)
+    out.operator, out.basis = linalg.block_diag(*operators), np.hstack(bases)
+    out.response = out.basis @ np.linalg.inv(out.operator)
     return out
 
 
 def mixed(problem, theta):
     """The rows of V that are random, each run with its prior."""
-    p, n = parameters(problem, theta), problem.n
-    both = [
-        (slice(n), problem.noise, problem.h, p.eta),
-        (slice(n, None), problem.error, np.ones(len(problem.y)), p.eta_eps),
+    p, ones = parameters(problem, theta), np.ones(len(problem.y))
+    laws = [
+        (problem.nodes[c.name], c.noise, c.h, p.values.get(c.key("eta")))
+        for c in problem.components
     ]
-    return [(rows, mixing_law(*law)) for rows, *law in both if law[0] != "gaussian"]
+    laws.append((slice(problem.n, None), problem.observation.error, ones, p.eta_eps))
+    return [(rows, mixing_law(*law)) for rows, *law in laws if law[0] != "gaussian"]
 
 
 def draw_variances(problem, theta, rng, *count):
@@ -93,7 +172,12 @@ def noise_moments(problem, p, v):
     """The mean and variance of K_α w, and the errors' variance, given V."""
     h, field, error = problem.h, v[..., : problem.n], v[..., problem.n :]
     mean = h * p.drift + p.mu * (field - h)
-    return mean, p.sigma**2 * (field + problem.floor * h), p.sigma_eps**2 * error
+    floor, known = (
+        np.hstack([c.floor * c.h for c in problem.components]),
+        problem.observation.known_sd,
+    )
+    error = p.sigma_eps**2 * error + (0 if known is None else known**2)
+    return mean, p.sigma**2 * (field + floor), error
 
 
 def moments(problem, theta, v):
@@ -107,9 +191,11 @@ def moments(problem, theta, v):
 def transformed(problem, theta):
     """g(y), and the log Jacobian where the transform has a parameter."""
     y, power = problem.y, parameters(problem, theta).power
-    if problem.transform.name == "boxcox":
+    if problem.observation.transform.name == "boxcox":
         return (y**power - 1) / power, np.sum((power - 1) * np.log(y[y > 0]))
-    return {None: np.array, "sqrt": np.sqrt, "log": np.log}[problem.transform.name](y), 0.0
+    return {None: np.array, "sqrt": np.sqrt, "log": np.log}[problem.observation.transform.name](
+        y
+    ), 0.0
 
 
 def krige(operator, basis, trend, z, noise, new_basis, new_trend):

@@ -330,7 +330,8 @@ from pyspde_ng.prediction import posterior  # noqa: E402
 
 def sweep_by_sweep():
     result, sweeps = fits[False, "January", "GAL"]._result, 6 * SWEEPS
-    nodes = result.model.mesh.triangles[result.model.mesh.locate(result.model.xy)[0], 0][::20]
+    (mesh,) = result.model.meshes
+    nodes = mesh.triangles[mesh.locate(result.model.xy)[0], 0][::20]
     request = posterior.Request(nodes, nodes[:0], sweeps, sweeps)
     chain = posterior.run_chain(*result.arrays(), request, np.random.default_rng(1))
     means, draws = chain.mean + chain.beta, chain.field_draws + chain.beta_draws
@@ -341,7 +342,7 @@ def sweep_by_sweep():
         "means1": means[order[-1]],
         "draws1": draws[order[-1]],
     }
-    return result.model.response_unit * pd.DataFrame(series)
+    return result.model.sites.response_unit * pd.DataFrame(series)
 
 
 running = stored("rao-blackwell", sweep_by_sweep).expanding().mean()

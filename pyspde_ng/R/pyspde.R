@@ -12,11 +12,24 @@ read_pyspde <- function(path) {
   if (!is.list(fit) || !identical(fit[["format"]], "pyspde_ng_fit")) {
     stop(path, " is not a pyspde-ng fit. readRDS() opens tables and meshes.", call. = FALSE)
   }
-  if (fit$format_version > 1) {
-    stop(path, " has format version ", fit$format_version, ", and this script reads version 1. ",
+  if (fit$format_version > 2) {
+    stop(path, " has format version ", fit$format_version, ", and this script reads up to 2. ",
          "Use the pyspde.R of pyspde-ng ", fit$package_version, ".", call. = FALSE)
   }
   structure(fit, class = "pyspde_fit")
+}
+
+# Each field's settings and mesh. Format version 1 has one field, and lists none.
+pyspde_fields <- function(fit) {
+  fields <- fit[["fields"]]
+  if (is.null(fields)) {
+    fields <- list(c(fit$settings[c("noise", "alpha", "replicate")], name = "", anisotropic = FALSE))
+  }
+  fields <- lapply(fields, function(f) {
+    if (is.null(f$mesh)) f$mesh <- fit$mesh
+    f
+  })
+  stats::setNames(fields, vapply(fields, function(f) if (nzchar(f$name)) f$name else "field", ""))
 }
 
 coef.pyspde_fit <- function(object, ...) {
@@ -25,16 +38,25 @@ coef.pyspde_fit <- function(object, ...) {
 
 summary.pyspde_fit <- function(object, ...) {
   s <- object$settings
-  model <- c(
-    paste(s$noise, "noise"),
-    if (s$error != "gaussian") paste(s$error, "errors"),
-    if (!is.null(s$transform)) paste(s$transform, "transform"),
-    if (s$censored) "censored",
-    paste("alpha", s$alpha)
+  fields <- pyspde_fields(object)
+  words <- function(f) c(
+    paste(f$noise, "noise"), paste("alpha", sub("estimate", "estimated", f$alpha)),
+    if (f$anisotropic) "anisotropic", if (!is.null(f$by)) paste("by", f$by),
+    if (!is.null(f$replicate)) paste("one for each", f$replicate)
   )
+  model <- c(
+    if (s$error != "gaussian") paste(s$error, "errors"),
+    if (!is.null(s$error_sd)) paste("known errors", s$error_sd),
+    if (!is.null(s$transform)) paste(s$transform, "transform"),
+    if (s$censored) "censored"
+  )
+  named <- nzchar(fields[[1]]$name)
+  if (!named) model <- append(words(fields[[1]]), model, after = 1)
+  nodes <- vapply(fields, function(f) nrow(f$mesh$loc), 0L)
   heading <- c(
-    paste0(s$formula, ": ", paste(model, collapse = ", ")),
-    sprintf("%d rows, %d nodes, %s engine, %s", nrow(object$data), nrow(object$mesh$loc),
+    paste0(s$formula, if (length(model)) ": ", paste(model, collapse = ", ")),
+    if (named) vapply(fields, function(f) paste0("  ", f$name, ": ", toString(words(f))), ""),
+    sprintf("%d rows, %s nodes, %s engine, %s", nrow(object$data), paste(nodes, collapse = " + "),
             object$engine, if (object$converged) "converged" else "NOT CONVERGED"),
     if (nzchar(object$message)) strwrap(object$message)
   )
@@ -54,8 +76,16 @@ print.pyspde_fit <- function(x, digits = 4, ...) {
 }
 
 # Maps are in the mesh's coordinates, and the data are those of one replicate: by default the first.
-plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...) {
+# `part` names the field whose mesh is drawn.
+plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
+                            part = NULL) {
   what <- match.arg(what)
+  fields <- pyspde_fields(x)
+  if (!is.null(part) && !isTRUE(part %in% names(fields))) {
+    stop("There is no field ", toString(part), ". Use one of ", toString(names(fields)), ".",
+         call. = FALSE)
+  }
+  mesh <- fields[[if (is.null(part)) 1 else part]]$mesh
   if (what == "trace") {
     names <- grep(":smooth[", names(x$trace)[-(1:2)], fixed = TRUE, invert = TRUE, value = TRUE)
     old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(names), 9)), mar = c(4, 4, 1, 1))
@@ -70,16 +100,17 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
   projected <- !is.null(x$settings$crs)
   labels <- if (projected) c("x", "y") else x$settings$coords
   degrees <- grepl("^(lon|lng)", tolower(labels[1])) && all(abs(x$sites[, 2]) < 90)
-  extent <- if (what == "mesh") x$mesh$loc[, 1:2] else x$sites
+  extent <- if (what == "mesh") mesh$loc[, 1:2] else x$sites
   graphics::plot(extent, type = "n", xlab = labels[1], ylab = labels[2],
                  asp = if (degrees) 1 / cospi(mean(range(x$sites[, 2])) / 180) else 1, ...)
   if (what == "mesh") {
-    corners <- t(cbind(x$mesh$graph$tv, NA))
+    corners <- t(cbind(mesh$graph$tv, NA))
     graphics::polygon(extent[c(corners), ], border = "grey60", lwd = 0.5)
     graphics::points(x$sites, pch = 16, cex = 0.3, col = "red")
     return(invisible(x))
   }
-  groups <- if (is.null(x$settings$replicate)) 1 else x$data[[x$settings$replicate]]
+  columns <- unlist(lapply(fields, function(f) f$replicate))
+  groups <- if (is.null(columns)) 1 else x$data[[columns[1]]]
   rows <- groups == if (is.null(replicate)) groups[1] else replicate
   if (!any(rows)) stop("The replicate ", replicate, " is not in the fit.", call. = FALSE)
   level <- cut(x$response[rows], pretty(x$response, 7), include.lowest = TRUE, dig.lab = 6)

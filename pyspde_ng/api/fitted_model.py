@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,17 +45,19 @@ class Fit(Plotting):
 
     def __repr__(self) -> str:
         settings, result = self._result.model.settings, self._result
-        parts = [
-            f"{settings.noise} noise",
-            *([f"{settings.error} errors"] * (settings.error != "gaussian")),
-        ]
-        parts += [f"{settings.transform} transform"] * bool(settings.transform) + [
-            "censored"
-        ] * settings.censored
-        table = self.summary()
+        fields, table = result.model.fields, self.summary()
+        parts = [f"{settings.error} errors"] * (settings.error != "gaussian")
+        parts += [f"known errors {settings.error_sd}"] * (settings.error_sd is not None)
+        parts += [f"{settings.transform} transform"] * bool(settings.transform)
+        parts += ["censored"] * settings.censored
+        if not fields[0].name:
+            noise, *others = replace(fields[0].term, replicate=None).describe().split(", ")
+            parts = [noise, *parts, *others]
+        nodes = " + ".join(f"{field.mesh.n:,}" for field in fields)
         lines = [
-            f"{settings.formula}: {', '.join(parts)}, alpha {settings.alpha}",
-            f"{len(self.data):,} rows, {self.mesh.n:,} nodes, {result.engine} engine, "
+            settings.formula + f": {', '.join(parts)}" * bool(parts),
+            *(f"  {field.name}: {field.term.describe()}" for field in fields if field.name),
+            f"{len(self.data):,} rows, {nodes} nodes, {result.engine} engine, "
             f"{'converged' if self.converged else 'NOT CONVERGED'}",
             table[~table.index.str.contains(r":smooth\[")].to_string(float_format="{:.4g}".format),
         ]
@@ -75,7 +78,7 @@ class Fit(Plotting):
 
     @property
     def message(self) -> str:
-        """Why the fit has not converged, or that it is the Gaussian limit. Else empty."""
+        """Why the fit has not converged, or that a field is Gaussian or confounded. Else empty."""
         return self._result.message
 
     @property
@@ -89,8 +92,15 @@ class Fit(Plotting):
         return self._result.log_likelihood
 
     @property
-    def mesh(self) -> Mesh:
-        return self._result.model.mesh
+    def mesh(self) -> Any:
+        """The `Mesh`, or where the fields' meshes differ, `meshes`. Either serves as `mesh=`."""
+        first, *others = self._result.model.meshes
+        return first if all(mesh == first for mesh in others) else self.meshes
+
+    @property
+    def meshes(self) -> dict[str, Mesh]:
+        """Each field's mesh, by the name that `part=` takes."""
+        return {field.name or "field": field.mesh for field in self._result.model.fields}
 
     @property
     def data(self) -> pd.DataFrame:
@@ -105,7 +115,9 @@ class Fit(Plotting):
     def summary(self, form: str = "spde") -> pd.DataFrame:
         """Estimates, standard errors, Monte Carlo errors and 95% intervals.
 
-        `form="paper"` gives Wallin and Bolin's parameters, and "matern" the range and field sd.
+        `form="paper"` gives Wallin and Bolin's parameters, and "matern" each field's range and sd,
+        with the `ratio` of its longest range to its shortest, and the `angle` of the longest in
+        degrees counter-clockwise from the x axis.
         """
         return summary.summarise(self._result, arguments.one_of("form", form, summary.FORMS))
 
@@ -141,13 +153,17 @@ class Fit(Plotting):
         return options.sampling(size, seed, chains, sweeps, workers, executor, progress, tasks)
 
     def _target(
-        self, new: Any, kind: str, outside: str
+        self, new: Any, kind: str, outside: str, part: str | None
     ) -> tuple[predict.Target, pd.DataFrame, grids.Flattened | None]:
         with_error = arguments.one_of("kind", kind, ("field", "observation")) == "observation"
         allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
-        grid = grids.Flattened(new, self._result.model, with_error) if grids.is_grid(new) else None
+        model = self._result.model
+        field = None if part is None else model.field(part)
+        if field and with_error:
+            raise InputError('A part has no measurement error. Leave kind="observation" out.')
+        grid = grids.Flattened(new, model, with_error, field) if grids.is_grid(new) else None
         frame = as_frame(new) if grid is None else grid.rows
-        return predict.Target(self._result, frame, with_error, allowed), frame, grid
+        return predict.Target(self._result, frame, with_error, allowed, field), frame, grid
 
     def predict(
         self,
@@ -155,6 +171,7 @@ class Fit(Plotting):
         kind: str = "field",
         seed: int | None = 0,
         *,
+        part: str | None = None,
         quantiles: Sequence[float] = (0.05, 0.95),
         exceed: Sequence[float] = (),
         outside: str = "raise",
@@ -169,10 +186,13 @@ class Fit(Plotting):
         Dataset. `kind="observation"` adds the measurement error. Each threshold in `exceed` adds
         a probability `p_above_…`, and a censored model adds `p_zero`. A point outside the mesh is
         an error, or NaN with `outside="nan"`. A row with a missing value is NaN.
+
+        `part` names one field, which is then predicted alone: on the scale of g(y), without the
+        formula's terms, and for a field with `by` as the slope itself.
         """
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         how = self._sampling(seed, chains, sweeps, workers, executor)
-        target, _, grid = self._target(new, kind, outside)
+        target, _, grid = self._target(new, kind, outside, part)
         table = predict.predict(target, how, quantiles, exceed)
         return table if grid is None else grid.restore(table)
 
@@ -183,6 +203,7 @@ class Fit(Plotting):
         kind: str = "field",
         seed: int | None = None,
         *,
+        part: str | None = None,
         outside: str = "raise",
         chains: int = 2,
         sweeps: int = SWEEPS,
@@ -191,7 +212,7 @@ class Fit(Plotting):
     ) -> "pd.DataFrame | xarray.DataArray":
         """Joint draws on the original scale: a row a point, and a column a draw."""
         n, how = arguments.whole("n", n, 1), self._sampling(seed, chains, sweeps, workers, executor)
-        target, _, grid = self._target(new, kind, outside)
+        target, _, grid = self._target(new, kind, outside, part)
         table = predict.sample(target, how, n)
         return table if grid is None else grid.restore(table).to_dataarray("draw")
 
@@ -203,6 +224,7 @@ class Fit(Plotting):
         n: int = 1000,
         seed: int | None = 0,
         *,
+        part: str | None = None,
         quantiles: Sequence[float] = (0.05, 0.95),
         exceed: Sequence[float] = (),
         outside: str = "raise",
@@ -217,7 +239,7 @@ class Fit(Plotting):
         """
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         n, how = arguments.whole("n", n, 2), self._sampling(seed, chains, sweeps, workers, executor)
-        target, frame, _ = self._target(new, "field", outside)
+        target, frame, _ = self._target(new, "field", outside, part)
         areas = (
             np.full(len(frame), "all") if by is None else frame[match_column(frame, by)].to_numpy()
         )
@@ -263,7 +285,7 @@ class Fit(Plotting):
         progress: bool = True,
     ) -> pd.DataFrame:
         """Each site's held-out prediction, residual, PIT and scores. `compare` averages these."""
-        label = self._result.model.settings.noise
+        label = self._result.model.settings.noises
         how = (folds, seed, blocks, refit, chains, sweeps, workers, executor, progress)
         return self._validate(label, *how).sites.copy()
 
@@ -272,17 +294,25 @@ class Fit(Plotting):
         problem, theta, _ = self._result.arrays()
         y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)))
         model = self._result.model
-        return pd.Series(model.response_unit * y, model.data.index, name=model.response)
+        return pd.Series(model.sites.response_unit * y, model.data.index, name=model.sites.response)
 
     def jumps(
-        self, seed: int | None = 0, *, sweeps: int = SWEEPS, workers: int | None = None
+        self,
+        seed: int | None = 0,
+        *,
+        part: str | None = None,
+        sweeps: int = SWEEPS,
+        workers: int | None = None,
     ) -> pd.DataFrame:
-        """E(V/h | y) at the nodes: 1 where the field is as rough as usual, large at a jump."""
-        model = self._result.model
+        """E(V/h | y) at the nodes: 1 where the field is as rough as usual, large at a jump.
+
+        `part` names the field, by default the first with NIG or GAL noise.
+        """
+        field, nodes = self._jumping(part), self._result.model.problem.nodes
         ratio = predict.mixing_variances(
             self._result, self._sampling(seed, 2, sweeps, workers, None)
         )[0]
-        return model.node_positions().assign(ratio=ratio)
+        return field.node_positions().assign(ratio=ratio[nodes[field.name]])
 
     def outliers(
         self, seed: int | None = 0, *, sweeps: int = SWEEPS, workers: int | None = None

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from pyspde_ng.api import options
-from pyspde_ng.api.engines import Plan, warn_of_outcome
+from pyspde_ng.api.engines import by_inla, draft_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
+from pyspde_ng.engines import native
+from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
-from pyspde_ng.model.prepare import prepare
 from pyspde_ng.progress import bar
 
 
@@ -22,11 +23,13 @@ def fit(
     noise: str = "gaussian",
     transform: str | None = None,
     engine: str = "auto",
-    alpha: int = 2,
+    alpha: float | str = 2,
     seed: int | None = 0,
     progress: bool = True,
     *,
+    anisotropic: bool = False,
     error: str = "gaussian",
+    error_sd: str | float | None = None,
     censored: bool = False,
     varying: Mapping[str, str] | None = None,
     node_data: Any = None,
@@ -42,7 +45,7 @@ def fit(
     workers: int | None = None,
     executor: Any = None,
 ) -> Fit:
-    """Fits a Matérn field with covariates and measurement error, by maximum likelihood.
+    """Fits one or more Matérn fields with covariates and measurement error, by maximum likelihood.
 
         g(y) = B β + A w + ε,        K_α w = h γ + μ (V − h) + σ √V Z
 
@@ -53,14 +56,19 @@ def fit(
     Parameters
     ----------
     formula
-        As in R: ``"precip ~ 1"``, ``"precip ~ log(elev.m) + I(x^2) + factor(g)"``.
+        As in R: ``"precip ~ 1"``, ``"precip ~ log(elev.m) + I(x^2) + factor(g)"``. The model has
+        one field, or else a field for each term such as ``field('local', anisotropic=True)``.
+        Those take `noise`, `alpha`, `anisotropic` and `replicate`, whose defaults are the
+        arguments below, and `by`, a covariate that multiplies the field. Their parameters are
+        called `local.kappa` and so on, also in `varying`, `fixed` and `start`.
     data
         A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table.
     coords
         The two columns of coordinates, which are taken as planar. By default a geometry's, or
         those named lon and lat, or x and y.
     mesh
-        A `Mesh`, an fmesher mesh, or a file with one. By default `mesh_2d` chooses it.
+        A `Mesh`, an fmesher mesh, or a file with one; or a dict of these by the fields' names.
+        By default each field gets one from the data.
     noise
         What drives the field: "gaussian", "nig" or "gal".
     transform
@@ -68,9 +76,14 @@ def fit(
     engine
         "native", "inla", or "auto" for INLA where it is installed and can fit the model.
     alpha
-        The smoothness: 2, 4, or a higher even number where double precision allows.
+        The smoothness: any number above 1, or "estimate". 1.5 is the exponential covariance, and
+        higher is smoother. 2 is the fastest.
     seed
         The same seed gives the same fit on any number of workers. None picks one.
+    anisotropic
+        Whether the range depends on the direction. ``summary("matern")`` gives the ratio and angle.
+    error_sd
+        A column of known standard errors of g(y), or one for all rows. They add to σ_ε.
     error
         The law of ε: "gaussian", "nig" or "t". Its shape is `eta_eps`.
     censored
@@ -100,27 +113,26 @@ def fit(
     workers, executor
         The number of local processes, or a Dask Client or concurrent.futures.Executor.
     """
-    plan = Plan.checked(engine, method, chains, seed, max_iterations, start, priors)
+    given = dict(locals())
+    estimation = Estimation(**taken_by(Estimation, given))
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f'checkpoint={checkpoint!r} is not a path. Give one, such as "run.rds".')
     if checkpoint is not None and seed is None:
         raise InputError("A run can be resumed only with the same seed. Give seed= a number.")
-    model = prepare(
-        formula, data, coords, mesh, node_data, crs, noise=noise, error=error, transform=transform,
-        censored=censored, alpha=alpha, varying=varying, replicate=replicate, fixed=fixed,
-    )  # fmt: skip
-    runner = options.runner(model.problem.n + len(model.y), plan.chains, workers, executor)
-    result = plan.by_inla(model)
+    draft = draft_from(given, estimation)
+    model = draft.model
+    runner = options.runner(model.problem.n + len(model.y), estimation.chains, workers, executor)
+    result = by_inla(model, estimation)
     if result is None:
         shown = progress and not model.problem.is_gaussian
-        with bar(f"fitting the {model.settings.noise} field", 1.0, shown) as meter:
+        with bar(f"fitting the {model.settings.noises}", 1.0, shown) as meter:
 
             def report(iterations: int, done: float) -> None:
                 meter.set_postfix_str(f"{iterations} iterations", refresh=False)
                 meter.update(max(min(done, 0.95) - meter.n, 0))
 
             path = None if checkpoint is None else Path(checkpoint).expanduser()
-            result = plan.natively(model, checkpoint=path, runner=runner, report=report)
+            result = native.fit_native(draft, estimation, Execution(path, runner, report))
             meter.update(1 - meter.n)
     warn_of_outcome(result)
     return Fit(result)

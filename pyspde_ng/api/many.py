@@ -5,32 +5,32 @@ import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import r_bridge
-from pyspde_ng.api.engines import Plan, warn_of_outcome
+from pyspde_ng.api.engines import LOGISTICS, by_inla, draft_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.fitting import fit
 from pyspde_ng.api.options import runner
 from pyspde_ng.api.recording import Notice, recorded
+from pyspde_ng.engines import native
+from pyspde_ng.engines.default_meshes import Draft
+from pyspde_ng.engines.options import Estimation
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.files import fits
 from pyspde_ng.files.folder import paths_in, request_digest
-from pyspde_ng.mesh import as_mesh
-from pyspde_ng.model.formula import split
-from pyspde_ng.model.model import Model
-from pyspde_ng.model.prepare import prepare
+from pyspde_ng.model.prepare import given_meshes
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.parallel import Runner
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
 from pyspde_ng.tables import read_table
 
-_NOT_SHARED = ("formula", "data", "mesh", "checkpoint", "workers", "executor", "progress")
+_NOT_SHARED = ("formula", "data", "mesh", *LOGISTICS)
 
 
 class Fits(dict[Hashable, Fit]):
@@ -103,8 +103,7 @@ def fit_many(
             'Give the tables by name, as in {"jan": a, "feb": "feb.csv"} or '
             'dict(list(data.groupby("month"))).'
         )
-    plan, specification = _read_options(formula, options)
-    mesh = as_mesh(mesh)
+    plan, options = _read_options(formula, mesh, options)
     where = runner(None, len(datasets), workers, executor)
     jobs = [_Job(name, path) for name, path in paths_in(folder, datasets).items()]
 
@@ -115,12 +114,12 @@ def fit_many(
                 with recorded(job.notices):
                     data = datasets[job.name]
                     data = read_table(data) if isinstance(data, str | os.PathLike) else data
-                    model = prepare(formula, data, mesh=mesh, **specification)
-                    job.request = request_digest(model, asdict(plan))
+                    draft = draft_from(options | {"data": data}, plan)
+                    job.request = request_digest(draft.model, asdict(plan))
                     saved = _saved(job, overwrite)
-                    result = saved or plan.by_inla(model)
+                    result = saved or by_inla(draft.model, plan)
                 if result is None:
-                    waiting.append((job, model))
+                    waiting.append((job, draft))
                     continue
                 job.finish(result, "reused" if saved else "fitted")
             except r_bridge.RUnavailable:
@@ -141,8 +140,10 @@ def fit_many(
     return _collected(jobs)
 
 
-def _read_options(formula: str, given: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
-    """The plan, and the arguments that specify the model. A mistake here would fail every fit."""
+def _read_options(
+    formula: str, mesh: Any, given: dict[str, Any]
+) -> tuple[Estimation, dict[str, Any]]:
+    """The estimation, and the options of `fit`. A mistake here would fail every fit."""
     parameters = inspect.signature(fit).parameters
     options = {name: p.default for name, p in parameters.items() if name not in _NOT_SHARED}
     if unknown := sorted(given.keys() - options.keys()):
@@ -150,11 +151,11 @@ def _read_options(formula: str, given: dict[str, Any]) -> tuple[Plan, dict[str, 
     options |= given
     if options["seed"] is None:
         raise InputError("The fits can be resumed only with the same seed. Give seed= a number.")
-    plan = Plan.checked(**{item.name: options.pop(item.name) for item in fields(Plan)})
-    split(formula)
-    shared = {item.name for item in fields(Settings)} & options.keys() - {"coords", "crs"}
-    Settings(formula, ("x", "y"), **{name: options[name] for name in shared})
-    return plan, options
+    plan = Estimation(**taken_by(Estimation, options))
+    settings = Settings(formula, **taken_by(Settings, options | {"coords": ("x", "y")}))
+    names, meshes = (term.name for term in settings.fields), given_meshes(settings, mesh)
+    mesh = dict(zip(names, meshes, strict=True)) if settings.fields[0].name else meshes[0]
+    return plan, options | {"formula": formula, "mesh": mesh}
 
 
 def _saved(job: _Job, overwrite: bool) -> Result | None:
@@ -170,17 +171,19 @@ def _saved(job: _Job, overwrite: bool) -> Result | None:
         ) from error
 
 
-def _fit(model: Model, plan: Plan) -> tuple[Result | Exception, list[Notice]]:
+def _fit(draft: Draft, plan: Estimation) -> tuple[Result | Exception, list[Notice]]:
     notices: list[Notice] = []
     with recorded(notices):
         try:
-            return plan.natively(model), notices
+            return native.fit_native(draft, plan), notices
         except Exception as error:
             return error, notices
 
 
-def _on_workers(waiting: list[tuple[_Job, Model]], plan: Plan, where: Runner) -> Iterator[_Job]:
-    with closing(where.attempt(_fit, [(model, plan) for _, model in waiting])) as outcomes:
+def _on_workers(
+    waiting: list[tuple[_Job, Draft]], plan: Estimation, where: Runner
+) -> Iterator[_Job]:
+    with closing(where.attempt(_fit, [(draft, plan) for _, draft in waiting])) as outcomes:
         for k, outcome in outcomes:
             job = waiting[k][0]
             result, notices = (outcome, []) if isinstance(outcome, Exception) else outcome

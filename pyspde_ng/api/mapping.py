@@ -1,5 +1,6 @@
 """A model's sites, nodes and grids, made ready for the maps of `pyspde_ng.plots`."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy import spatial
 
 from pyspde_ng.api import grids
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.model import Model, positions
+from pyspde_ng.model.field import Field
+from pyspde_ng.model.model import Model
+from pyspde_ng.model.sites import positions
 from pyspde_ng.plots import maps
 from pyspde_ng.plots.canvas import plain
 
@@ -20,36 +23,49 @@ _FINE = 500  # cells across, so that a single node of a large mesh shows
 
 
 class Mapper:
-    """Draws one `replicate`, by default the first, in the coordinates of the data."""
+    """Draws one replicate, by default the first, in the coordinates of the data.
 
-    def __init__(self, model: Model, replicate: Any = None) -> None:
-        self._model, self._column = model, model.settings.replicate
-        self._plane = maps.Plane(model.settings.coords, grids.in_degrees(model))
-        if replicate is not None and self._column is None:
+    `replicate` is a label of the first replicated field, or a dict of labels by their columns.
+    With a `field`, only that one's column counts.
+    """
+
+    def __init__(self, model: Model, replicate: Any = None, field: Field | None = None) -> None:
+        self._model, self.field = model, field
+        self._plane = maps.Plane(model.settings.coords, model.sites.in_degrees)
+        every = model.sites.replicates
+        if replicate is not None and not every:
             raise InputError("This model has no replicates. Leave replicate= out.")
-        self._asked = replicate is not None
-        self.index = int(model.labels.get_indexer([replicate])[0]) if self._asked else 0
-        if self.index < 0:
-            raise InputError(
-                f"The replicate {replicate!r} is not in the fit. "
-                f"Use one of {model.labels[:12].tolist()}."
-            )
-        self._label = model.labels[self.index]
-
-    @property
-    def replicate(self) -> Any:
-        return None if self._column is None else self._label
+        columns = [c for c in every if field is None or c == field.replicates.column]
+        if not isinstance(replicate, Mapping):
+            replicate = {} if replicate is None else {(columns or [*every])[0]: replicate}
+        for column, value in replicate.items():
+            labels = every[column].labels if column in every else pd.Index([])
+            if labels.get_indexer([value])[0] < 0:
+                raise InputError(
+                    f"The replicate {value!r} is not in the fit. Use one of {labels[:12].tolist()}."
+                )
+        self._asked = set(replicate)
+        #: The label that is drawn, for each column.
+        self.replicate = {
+            c: every[c].labels[
+                every[c].labels.get_indexer([replicate[c]])[0] if c in replicate else 0
+            ]
+            for c in columns
+        }
 
     def layer(self, grid: Any) -> Any:
         """The part of a grid that is this replicate's."""
-        if self._column is None or self._column not in grid.coords:
-            return grid
-        held = grid[self._column]
-        if held.ndim == 0 and not self._asked:
-            self._label = pd.Index(np.atleast_1d(held))[0]
-        if self._label not in pd.Index(np.atleast_1d(held)):
-            raise InputError(f"The prediction lacks {self._column} {self._label}. Give replicate=.")
-        return grid.sel({self._column: self._label}) if held.ndim else grid
+        for column in (column for column in self._model.sites.replicates if column in grid.coords):
+            held = pd.Index(np.atleast_1d(grid[column]))
+            if column not in self.replicate:  # the field is the same in all
+                grid = grid.isel({column: 0}) if grid[column].ndim else grid
+                continue
+            if grid[column].ndim == 0 and column not in self._asked:
+                self.replicate[column] = held[0]
+            if (label := self.replicate[column]) not in held:
+                raise InputError(f"The prediction lacks {column} {label}. Give replicate=.")
+            grid = grid.sel({column: label}) if grid[column].ndim else grid
+        return grid
 
     def sites(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
         """`values` has one for each row of the data."""
@@ -72,10 +88,12 @@ class Mapper:
         return self._titled(maps.cells(self._plane, x, y, values, label, ax, **style))
 
     def nodes(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
-        """`values` has one for each node of each replicate."""
-        inside, xy = self._region(_FINE)
-        own = values.reshape(len(self._model.labels), -1)[self.index]
-        return self.cells(_filled(inside, self._model.mesh.basis(xy) @ own), label, ax, **style)
+        """`values` has one for each node of each copy of the field."""
+        (inside, xy), field = self._region(_FINE), self.field or self._model.fields[0]
+        copies = field.replicates
+        index = copies.labels.get_indexer([self.replicate.get(copies.column, copies.labels[0])])[0]
+        own = values.reshape(len(copies), -1)[index]
+        return self.cells(_filled(inside, field.geometry.basis(xy) @ own), label, ax, **style)
 
     def spread(
         self, values: np.ndarray, neighbours: int, label: str, ax: "Axes | None", **style: Any
@@ -87,15 +105,16 @@ class Mapper:
         inside, xy = self._region(200)
         near = spatial.KDTree(self._model.xy[rows]).query(xy, min(neighbours, rows.sum()))[1]
         if not self._asked:
-            self._column = None
+            self.replicate = {}
         return self.cells(
             _filled(inside, values[rows][near].std(axis=1, ddof=1)), label, ax, **style
         )
 
     def _rows(self) -> np.ndarray:
-        if self._column is None:
-            return np.ones(len(self._model.y), bool)
-        return (self._model.data[self._column] == self._label).to_numpy(bool)
+        data, rows = self._model.data, np.ones(len(self._model.y), bool)
+        for column, label in self.replicate.items():
+            rows &= (data[column] == label).to_numpy(bool)
+        return rows
 
     def _region(self, cells: int) -> tuple["xarray.DataArray", np.ndarray]:
         """The grid's mask, and the positions on the mesh of the cells inside."""
@@ -104,8 +123,8 @@ class Mapper:
         return inside, positions(self._model.settings, table[inside.to_numpy().ravel()])
 
     def _titled(self, ax: "Axes") -> "Axes":
-        if self._column is not None:
-            ax.set_title(plain(f"{self._column} {self._label}"))
+        if self.replicate:
+            ax.set_title(plain(", ".join(f"{c} {label}" for c, label in self.replicate.items())))
         return ax
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import prior_mean_auxiliary
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.normality import score_test
 from pyspde_ng.linalg.threads import single_thread
@@ -33,6 +33,7 @@ class NonGaussianity:
     p_skewness: float
     local: pd.DataFrame
     _fit: Fit = field(compare=False)
+    _part: str | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         evidence = "weak" if self.p_value <= 0.05 else "no"
@@ -51,14 +52,19 @@ class NonGaussianity:
     def plot(self, ax: "Axes | None" = None, *, replicate: Any = None, **style: Any) -> "Axes":
         """A map of `local`: red where the field is sharper than a Gaussian one can be."""
         values, style = self.local["statistic"].to_numpy(), {"centred": True} | style
-        return self._fit._mapper(replicate).nodes(values, "share of the statistic", ax, **style)
+        return self._fit._mapper(replicate, self._part).nodes(
+            values, "share of the statistic", ax, **style
+        )
 
 
-def nongaussianity(fit: Fit, simulations: int = 499, seed: int | None = 0) -> NonGaussianity:
+def nongaussianity(
+    fit: Fit, simulations: int = 499, seed: int | None = 0, *, part: str | None = None
+) -> NonGaussianity:
     """Tells from a Gaussian fit alone whether NIG or GAL noise is worth fitting, and where.
 
     It is the score test at 1/η = 0 (Cabral, Bolin and Rue), with a second score for skewness. The
-    p-values come from data simulated from the fit, so the least is 1 / (simulations + 1).
+    p-values come from data simulated from the fit, so the least is 1 / (simulations + 1). `part`
+    names the field to test, by default the first.
     """
     if not isinstance(fit, Fit) or not fit._result.arrays()[0].is_gaussian:
         raise InputError(
@@ -69,11 +75,19 @@ def nongaussianity(fit: Fit, simulations: int = 499, seed: int | None = 0) -> No
         np.random.default_rng(arguments.seed_from(seed)),
     )
     problem, theta, _ = fit._result.arrays()
+    model = fit._result.model
+    tested = model.fields[0] if part is None else model.field(part)
     with single_thread():
-        test = score_test(
-            Conditional(problem, theta, prior_mean_auxiliary(problem)), rng, simulations
-        )
-    local = fit._result.model.node_positions().assign(statistic=test.local)
+        state = Conditional(problem, theta, prior_mean_auxiliary(problem))
+        test = score_test(state, problem.nodes[tested.name], rng, simulations)
+    local = tested.node_positions().assign(statistic=test.local)
     return NonGaussianity(
-        test.tails, test.skewness, test.p_value, test.p_tails, test.p_skewness, local, fit
+        test.tails,
+        test.skewness,
+        test.p_value,
+        test.p_tails,
+        test.p_skewness,
+        local,
+        fit,
+        tested.name or None,
     )

@@ -10,6 +10,7 @@ from pyspde_ng import arguments
 from pyspde_ng.api import grids
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.coordinates import numbers
+from pyspde_ng.model.field import Field
 from pyspde_ng.prediction.crossval import Validation
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
@@ -32,16 +33,16 @@ class Plotting(ABC):
 
     _result: Result
     _validations: dict[tuple, Validation]
-    _maps: dict[int, "xarray.Dataset"]
+    _maps: dict[tuple, "xarray.Dataset"]
 
     @abstractmethod
-    def predict(self, new: Any) -> Any: ...
+    def predict(self, new: Any, *, part: str | None = None) -> Any: ...
 
     @abstractmethod
     def cross_validate(self) -> pd.DataFrame: ...
 
     @abstractmethod
-    def jumps(self) -> pd.DataFrame: ...
+    def jumps(self, *, part: str | None = None) -> pd.DataFrame: ...
 
     def plot_data(
         self,
@@ -54,13 +55,14 @@ class Plotting(ABC):
         """The response at the sites, or another `column` of `data`."""
         model = self._result.model
         values = model.y if column is None else numbers(model.data, column)
-        return self._mapper(replicate).sites(values, column or model.response, ax, **style)
+        return self._mapper(replicate).sites(values, column or model.sites.response, ax, **style)
 
     def plot_map(
         self,
         what: str = "mean",
         prediction: "xarray.Dataset | None" = None,
         *,
+        part: str | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
         **style: Any,
@@ -68,11 +70,18 @@ class Plotting(ABC):
         """The "mean", the "sd", or any other variable of `prediction`.
 
         That is the result of `predict` on a grid. Without it, one is made on `grid()` and kept,
-        which is possible if the formula has no covariates besides the coordinates.
+        which is possible if the formula has no covariates besides the coordinates. `part`
+        maps one field alone, on the model's scale, and needs no covariate.
         """
-        mapper = self._mapper(replicate)
+        if part is None and prediction is not None:
+            part = getattr(prediction, "attrs", {}).get("part")
+        mapper = self._mapper(replicate, part)
         layer = self._layer(mapper, what, prediction)
-        return mapper.cells(layer, f"{self._result.model.response}: {what}", ax, **style)
+        if part is not None and what == "mean":
+            style = {"centred": True} | style
+        return mapper.cells(
+            layer, f"{part or self._result.model.sites.response}: {what}", ax, **style
+        )
 
     def plot_difference(
         self,
@@ -92,7 +101,7 @@ class Plotting(ABC):
             raise InputError(f"A {type(other).__name__} is not a fit. Give the other model first.")
         mapper = self._mapper(replicate)
         ours = self._layer(mapper, what, prediction)
-        theirs = other._layer(other._mapper(mapper.replicate), what, other_prediction)
+        theirs = other._layer(other._mapper(mapper.replicate or None), what, other_prediction)
         try:
             ours, theirs = xarray.align(ours, theirs, join="exact")
         except ValueError:
@@ -100,7 +109,7 @@ class Plotting(ABC):
                 "The two predictions are on different grids. Predict both models on one, and "
                 "give prediction= and other_prediction=."
             ) from None
-        label = f"{self._result.model.response}: difference in {what}"
+        label = f"{self._result.model.sites.response}: difference in {what}"
         return mapper.cells(ours - theirs, label, ax, **({"centred": True} | style))
 
     def plot_qq(
@@ -167,38 +176,54 @@ class Plotting(ABC):
         self,
         jumps: pd.DataFrame | None = None,
         *,
+        part: str | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
         **style: Any,
     ) -> "Axes":
         """E(V/h | y), on a logarithmic scale. `jumps` is the table of that method, if at hand."""
-        mapper, model = self._mapper(replicate), self._result.model
-        if model.settings.noise == "gaussian":
+        field = self._jumping(part)
+        if field.term.noise == "gaussian":
             raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')
-        ratio = numbers(self.jumps() if jumps is None else jumps, "ratio")
-        if len(ratio) != model.problem.n:
+        mapper = self._mapper(replicate, field.name or None)
+        ratio = numbers(self.jumps(part=part) if jumps is None else jumps, "ratio")
+        if len(ratio) != len(field.component.h):
             raise InputError("The table's rows are not this fit's nodes. Give all of jumps().")
         scale = {} if "norm" in style else {"norm": "log", "vmin": min(0.1, np.median(ratio))}
         return mapper.nodes(ratio, "E(V/h | y)", ax, **({"cmap": "magma_r"} | scale | style))
 
-    def _mapper(self, replicate: Any) -> "Mapper":
+    def _jumping(self, part: str | None) -> Field:
+        """The named field, or else the first with NIG or GAL noise."""
+        model = self._result.model
+        if part is not None:
+            return model.field(part)
+        return max(model.fields, key=lambda field: field.term.noise != "gaussian")
+
+    def _mapper(self, replicate: Any, part: str | None = None) -> "Mapper":
         from pyspde_ng.api.mapping import Mapper
 
-        return Mapper(self._result.model, replicate)
+        model = self._result.model
+        return Mapper(model, replicate, None if part is None else model.field(part))
 
     def _layer(self, mapper: "Mapper", what: str, prediction: Any) -> "xarray.DataArray":
+        part = (mapper.field.name or "field") if mapper.field else None
         if prediction is None:
-            if lacking := grids.covariates(self._result.model):
+            if lacking := grids.covariates(self._result.model, mapper.field):
                 raise InputError(
                     f"A map needs {', '.join(map(repr, lacking))} in each cell. Add that to "
                     "fit.grid(), and give prediction=fit.predict(grid)."
                 )
-            if mapper.index not in self._maps:
+            if (key := (part, *mapper.replicate.values())) not in self._maps:
                 grid = mapper.layer(grids.make_grid(self._result.model, grids.CELLS))
-                self._maps[mapper.index] = self.predict(grid)
-            prediction = self._maps[mapper.index]
+                self._maps[key] = self.predict(grid, part=part)
+            prediction = self._maps[key]
         if not (grids.is_grid(prediction) and hasattr(prediction, "data_vars")):
             raise InputError("prediction must be the Dataset that fit.predict(fit.grid()) returns.")
+        if prediction.attrs.get("part") != part:
+            raise InputError(
+                f"The prediction is of {prediction.attrs.get('part') or 'the whole model'}, not of "
+                f"{part or 'the whole model'}. Give predict() and the plot the same part=."
+            )
         return mapper.layer(prediction)[_chosen("what", what, list(prediction.data_vars))]
 
     def _held_out(self, table: pd.DataFrame | None, column: str) -> np.ndarray:

@@ -3,15 +3,21 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pyspde_ng import arguments
+from pyspde_ng.core.component import Component
 from pyspde_ng.core.prior import draw_response
-from pyspde_ng.core.problem import LOGARITHMIC, Problem
+from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
+from pyspde_ng.geometry import Plane
 from pyspde_ng.mesh import as_mesh
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.observation.continuous import Continuous
 from pyspde_ng.observation.transform import Transform
+from pyspde_ng.operators import Recipe
+from pyspde_ng.operators.anisotropic import ANISO, from_ratio_and_angle
+
+_AT_POINTS = ("sigma_eps", "mean", "error_sd")
 
 
 def simulate(
@@ -25,7 +31,10 @@ def simulate(
     sigma_eps: Any = 0.0,
     seed: int | None = None,
     *,
-    alpha: int = 2,
+    alpha: float = 2,
+    ratio: float = 1.0,
+    angle: float = 0.0,
+    error_sd: Any = 0.0,
     mean: Any = 0.0,
     drift: Any = 0.0,
     error: str = "gaussian",
@@ -37,54 +46,54 @@ def simulate(
     """One draw of y = g⁻¹(mean + A w + ε) at the points, in the notation of `fit`.
 
     `kappa`, `sigma`, `mu` and `drift` are numbers, or arrays with a value for each node;
-    `sigma_eps` and `mean` likewise for each point. Box-Cox is g(y) = (y^power − 1) / power.
+    `sigma_eps`, `error_sd` and `mean` likewise for each point. The range is `ratio` times as long
+    at `angle` degrees counter-clockwise from the x axis as across that. Box-Cox is
+    g(y) = (y^power − 1) / power. For a sum of fields, give one draw as the `mean` of the next.
     """
-    s = Settings("y ~ 1", ("x", "y"), noise, error, transform, censored, alpha)
-    mesh = as_mesh(mesh)
-    basis, (h, stiffness) = mesh.basis(points), mesh.fem()
+    ratio, angle = arguments.number("ratio", ratio, positive=True), arguments.number("angle", angle)
+    s = Settings(
+        "y ~ 1", ("x", "y"), noise, error, transform, censored, alpha, anisotropic=ratio != 1
+    )
+    if isinstance(s.alpha, str):
+        raise InputError("There is nothing to estimate alpha from. Give a number above 1.")
+    mesh, (term,) = as_mesh(mesh), s.fields
+    basis, elements = mesh.basis(points), Plane(mesh, np.asarray).elements(term.kind.directional)
     count = basis.shape[0]
-    given = {
-        "kappa": kappa,
-        "sigma": sigma,
-        "mu": mu,
-        "drift": drift,
-        "sigma_eps": sigma_eps,
-        "mean": mean,
-    }
-    designs = {}
-    for name, value in given.items():
-        size, what = (count, "point") if name in ("sigma_eps", "mean") else (mesh.n, "node")
-        values = np.asarray(value)
-        if (
-            values.dtype.kind not in "iuf"
-            or values.shape not in ((), (size,))
-            or not np.isfinite(values).all()
-        ):
-            raise InputError(
-                f"{name} must be a finite number, or {size:,} of them: one for each {what}."
-            )
-        if name in LOGARITHMIC:
-            if values.min() < 0 or (values.min() == 0 and name != "sigma_eps"):
-                raise InputError(f"{name} must be positive, but is as low as {values.min():g}.")
-            values = np.log(np.maximum(values, 1e-100))
-        designs["beta" if name == "mean" else name] = np.broadcast_to(values, (1, size)).astype(
-            float
-        )
+    given = {"kappa": kappa, "sigma": sigma, "mu": mu, "drift": drift}
+    given |= {"sigma_eps": sigma_eps, "mean": mean, "error_sd": error_sd}
+    # Each block has one parameter, which is 1, so its design is its linear predictor.
+    designs = {name: _spread(name, value, count, mesh.n) for name, value in given.items()}
+    designs["beta"], known_sd = designs.pop("mean"), np.exp(designs.pop("error_sd")[0])
     for name, value, law in (("eta", eta, s.noise), ("eta_eps", eta_eps, s.error)):
         if law != "gaussian":
             designs[name] = np.log([[arguments.number(name, value, positive=True)]])
+    for block, value in zip(ANISO, from_ratio_and_angle(ratio, angle), strict=True):
+        designs[block.name] = np.array([[value]])
     back = Transform(s.transform, arguments.number("power", power, positive=True), s.censored)
     problem = Problem(
-        h,
-        sparse.csr_array(stiffness),
-        basis,
-        np.ones(count),
+        (Component("", elements, Recipe(term.kind, s.alpha), s.noise, basis),),
+        Continuous(np.ones(count), back, s.error, known_sd if np.any(error_sd) else None),
         designs,
-        s.noise,
-        s.error,
-        s.alpha,
-        back,
     )
     return draw_response(
         problem, np.ones(problem.size), np.random.default_rng(arguments.seed_from(seed))
     )
+
+
+def _spread(name: str, value: Any, points: int, nodes: int) -> np.ndarray:
+    """One row of values at the points or the nodes; for a scale, of their logarithms."""
+    size, what = (points, "point") if name in _AT_POINTS else (nodes, "node")
+    values = np.asarray(value)
+    if (
+        values.dtype.kind not in "iuf"
+        or values.shape not in ((), (size,))
+        or not np.isfinite(values).all()
+    ):
+        raise InputError(
+            f"{name} must be a finite number, or {size:,} of them: one for each {what}."
+        )
+    if name in ("kappa", "sigma", "sigma_eps", "error_sd"):
+        if values.min() < 0 or (values.min() == 0 and name not in _AT_POINTS):
+            raise InputError(f"{name} must be positive, but is as low as {values.min():g}.")
+        values = np.log(np.maximum(values, 1e-100))
+    return np.broadcast_to(values, (1, size)).astype(float)

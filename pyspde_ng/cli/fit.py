@@ -1,5 +1,6 @@
 """`pyspde-ng fit`."""
 
+import inspect
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ Examples:
   pyspde-ng fit stations.rds "precip ~ 1" --coords east,north --mesh mesh.rds -o fit.rds
   pyspde-ng fit stations.csv "precip ~ 1" --transform sqrt --censored --error nig \\
       --varying "sigma=level" --outliers outliers.csv --checkpoint run.rds -o fit.rds
+  pyspde-ng fit pixels.csv "temp ~ field('local') + field('regional')" --anisotropic -o fit.rds
 """
 Pairs = list[str] | None
 
@@ -27,7 +29,10 @@ def run(
     formula: Annotated[str, typer.Argument(help='As in R: "precip ~ log(elev) + factor(g)".')],
     output: Annotated[Path, o.output("The fit, as .rds.")],
     coords: o.Coords = None,
-    mesh: Annotated[Path | None, o.option("A mesh; by default, from the data.", "FILE")] = None,
+    mesh: Annotated[
+        Pairs,
+        o.option("A mesh, or one field's. Repeatable. By default, from the data.", "[NAME=]FILE"),
+    ] = None,
     noise: Annotated[str, o.option("Of the field: gaussian, nig or gal.", "LAW")] = "gaussian",
     transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
     error: Annotated[str, o.option("Of measurements: gaussian, nig or t.", "LAW")] = "gaussian",
@@ -40,7 +45,11 @@ def run(
     ] = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
     crs: o.Crs = None,
-    alpha: Annotated[int, o.option("The smoothness: 2 or 4.", "N")] = 2,
+    alpha: Annotated[str, o.option("The smoothness: above 1, or estimate.", "NUMBER")] = "2",
+    anisotropic: Annotated[
+        bool, o.option("The range depends on the direction.", None, "--anisotropic")
+    ] = False,
+    error_sd: Annotated[str | None, o.option("Known standard errors.", "COLUMN")] = None,
     fixed: Annotated[Pairs, o.option("Hold a parameter. Repeatable.", "NAME=VALUE")] = None,
     start: Annotated[Pairs, o.option("A starting value. Repeatable.", "NAME=VALUE")] = None,
     engine: Annotated[str, o.option("native, inla or auto.", "NAME")] = "auto",
@@ -71,41 +80,36 @@ def run(
     max_bytes: o.MaxBytes = None,
 ) -> None:
     """Fit a model to a table, print its parameters and checks, and save it."""
+    meshes = _mesh_files(mesh or [])
     files.check_outputs(
         [(output, [".rds"]), (summary, files.TABLES), (outliers, files.TABLES), (checkpoint, [])],
-        [data, mesh, node_data],
+        [data, *meshes.values(), node_data],
     )
     if outliers is not None and error.lower() == "gaussian":
         raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
     read_nodes = (
         files.read_grid if node_data and files.suffix(node_data) == ".nc" else ng.read_table
     )
-    fit = ng.fit(
-        formula,
-        files.read_table(data, context.params),
-        coords=o.words(coords),
-        mesh=mesh and ng.read_mesh(mesh, max_bytes=max_bytes),
-        noise=noise,
-        transform=transform,
-        engine=engine,
-        alpha=alpha,
-        seed=seed,
-        progress=not quiet,
-        error=error,
-        censored=censored,
-        varying=o.pairs("--varying", varying, "sigma=elev + level"),
-        node_data=node_data and read_nodes(node_data),
-        replicate=replicate,
-        crs=crs,
-        fixed=o.parameters("--fixed", fixed),
-        start=o.parameters("--start", start),
-        priors=o.parameters("--prior", prior),
-        method=method,
-        chains=chains,
-        checkpoint=checkpoint,
-        workers=workers,
-        **o.given(max_iterations=max_iterations),
-    )
+    read = {name: ng.read_mesh(path, max_bytes=max_bytes) for name, path in meshes.items()}
+    rows = files.read_table(data, context.params)
+    converted = {
+        "data": rows,
+        "coords": o.words(coords),
+        "mesh": read.get("", read or None),
+        "alpha": o.number_or_word(alpha),
+        "error_sd": error_sd
+        if error_sd is None or error_sd in rows
+        else o.number_or_word(error_sd),
+        "progress": not quiet,
+        "varying": o.pairs("--varying", varying, "sigma=elev + level"),
+        "node_data": node_data and read_nodes(node_data),
+        "fixed": o.parameters("--fixed", fixed),
+        "start": o.parameters("--start", start),
+        "priors": o.parameters("--prior", prior),
+    }
+    # Any other option with the name of an argument of `fit` goes to it as it is.
+    same = {name: context.params.get(name) for name in inspect.signature(ng.fit).parameters}
+    fit = ng.fit(**o.given(**same | converted))
     fit.save(output)
     if summary is not None:
         ng.write_table(fit.summary().rename_axis("parameter"), summary)
@@ -116,3 +120,12 @@ def run(
     fit.check()
     if not quiet:
         say(f"wrote {output}")
+
+
+def _mesh_files(items: list[str]) -> dict[str, Path]:
+    """By the fields' names. One file for all fields, the last that is given, has no name."""
+    plain = [item for item in items if "=" not in item or Path(item).exists()]
+    if plain and len(plain) < len(items):
+        raise InputError("Give --mesh one file for all fields, or NAME=FILE for each, not both.")
+    named = {"": plain[-1]} if plain else o.pairs("--mesh", items, "local=fine.rds")
+    return {name: Path(path) for name, path in named.items()}

@@ -57,6 +57,13 @@ def lengths(name: str, text: str | None) -> float | list[float] | None:
     return values[0] if values and len(values) == 1 else values
 
 
+def number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def pairs(name: str, items: list[str] | None, example: str) -> dict[str, str]:
     found = {}
     for item in items or []:

@@ -37,6 +37,7 @@ def run(
     ] = None,
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     kind: Annotated[str, o.option("field, or observation to add its error.", "KIND")] = "field",
+    part: Annotated[str | None, o.option("One field alone, on the model's scale.", "NAME")] = None,
     quantiles: Annotated[str, o.option("Probabilities.", "P,P,...")] = "0.05,0.95",
     exceed: Annotated[
         list[str] | None, o.option("Add the probability of a larger value.", "T,T,...")
@@ -74,6 +75,7 @@ def run(
     how = o.given(
         quantiles=o.numbers("--quantiles", quantiles),
         exceed=[level for item in exceed or [] for level in o.numbers("--exceed", item)],
+        part=part,
         outside=outside,
         seed=seed,
         chains=chains,
@@ -82,7 +84,7 @@ def run(
     )
     model = ng.load(fit, max_bytes=max_bytes)
     if new is None:
-        places: Any = _default_grid(model, grid)
+        places: Any = _default_grid(model, grid, part)
     else:
         places = files.read_grid(new) if on_grid else files.read_table(new, context.params)
     places = places if replicate is None else _one_replicate(model, places, replicate)
@@ -99,10 +101,11 @@ def run(
         files.print_csv(_rows(result))
 
 
-def _default_grid(fit: "ng.Fit", cells: int | None) -> "xarray.Dataset":
+def _default_grid(fit: "ng.Fit", cells: int | None, part: str | None) -> "xarray.Dataset":
     from pyspde_ng.api.grids import covariates
 
-    if lacking := covariates(fit._result.model):
+    model = fit._result.model
+    if lacking := covariates(model, None if part is None else model.field(part)):
         raise InputError(
             f"The formula needs {', '.join(map(repr, lacking))} at each point. "
             "After the fit, give a table or a NetCDF grid that has that."
@@ -111,12 +114,10 @@ def _default_grid(fit: "ng.Fit", cells: int | None) -> "xarray.Dataset":
 
 
 def _one_replicate(fit: "ng.Fit", places: Any, text: str) -> Any:
-    model = fit._result.model
-    if (column := model.settings.replicate) is None:
+    if not (replicates := fit._result.model.sites.replicates):
         raise InputError("This model has no replicates. Leave --replicate out.")
-    labels = dict(
-        zip((s.removesuffix(".0") for s in model.labels.astype(str)), model.labels, strict=True)
-    )
+    column, known = next((column, each.labels) for column, each in replicates.items())
+    labels = dict(zip((s.removesuffix(".0") for s in known.astype(str)), known, strict=True))
     if text not in labels:
         raise InputError(f"The replicate {text!r} is not in the fit. Use one of {[*labels][:12]}.")
     if hasattr(places, "columns"):

@@ -1,16 +1,21 @@
-"""The Gaussian law of w given y and the mixing variances."""
+"""The Gaussian law of the fields given y and the mixing variances."""
 
 import functools
 
 import numpy as np
+from scipy import sparse
 
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import Auxiliary, RowLaws, row_laws, system_for
+from pyspde_ng.core.rows import Auxiliary, RowLaws, row_laws
+from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.linalg.dissection import Rows
 
 
 class Conditional:
-    """Q̂ = TᵀD⁻¹T is factorised on first use, which ends the use of any earlier Conditional."""
+    """Of x, whose image under `output` is the fields.
+
+    Q̂ = TᵀD⁻¹T is factorised on first use, and again if another Conditional has been since.
+    """
 
     def __init__(
         self,
@@ -22,13 +27,13 @@ class Conditional:
         self.problem, self.theta, self.auxiliary = problem, theta, auxiliary
         self.system = system_for(problem)
         self.laws: RowLaws = row_laws(problem, theta, auxiliary, held_out)
-        self.k = problem.value(theta, "kappa") ** 2 * problem.h
-        self.matrix = self.system.matrix(self.k)
+        self.operators = bind_operators(problem, theta)
+        self.matrix = self.system.matrix(self.operators)
         self.v = np.exp(auxiliary.log_v)
         self.variance = self.laws.scale * (self.v + self.laws.floor)
         self.weight = 1 / self.variance
         self.target = self.laws.offset + self.laws.skew * self.v
-        self._factorised = False
+        self._token = object()
 
     def rows(self) -> Rows:
         """A copy for a sampler to change."""
@@ -37,23 +42,25 @@ class Conditional:
         return Rows(start, index, t.data, self.variance.copy(), self.target.copy())
 
     def _factorise(self) -> None:
-        if not self._factorised:
-            self.system.cholesky.factorise(self.system.gram.assemble(self.matrix.data, self.weight))
-            self._factorised = True
+        system = self.system
+        if system.holder is not self._token:
+            system.holder = None
+            system.cholesky.factorise(system.gram.assemble(self.matrix.data, self.weight))
+            system.holder = self._token
 
     def _solve(self, targets: np.ndarray) -> np.ndarray:
         self._factorise()
         return self.system.cholesky.solve((self.weight * targets) @ self.matrix)
 
-    def residual(self, targets: np.ndarray, w: np.ndarray) -> np.ndarray:
-        return targets - (self.matrix @ w.T).T
+    def residual(self, targets: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return targets - (self.matrix @ x.T).T
 
     def regress(self, targets: np.ndarray) -> np.ndarray:
-        """The weighted least-squares w for a vector of targets, or for each row of a matrix."""
-        w = self._solve(targets)
-        if self.problem.alpha > 2:  # the normal equations lose too many digits: refine
-            w += self._solve(self.residual(targets, w))
-        return w
+        """The weighted least-squares x for a vector of targets, or for each row of a matrix."""
+        x = self._solve(targets)
+        if self.problem.high_order:  # the normal equations lose too many digits: refine
+            x += self._solve(self.residual(targets, x))
+        return x
 
     @functools.cached_property
     def mean(self) -> np.ndarray:
@@ -61,7 +68,10 @@ class Conditional:
 
     @functools.cached_property
     def innovation(self) -> np.ndarray:
-        """P t, which is minus the log-likelihood's gradient in the targets."""
+        """P t: each row's leave-one-out residual over its variance.
+
+        It is also minus the log-likelihood's gradient in the targets.
+        """
         return self.weight * self.residual(self.target, self.mean)
 
     @functools.cached_property
@@ -81,13 +91,23 @@ class Conditional:
         terms = self.cross_covariance * self.matrix.data
         return self.weight * np.add.reduceat(terms, self.matrix.indptr[:-1])
 
+    @functools.cached_property
+    def output(self) -> sparse.csr_array:
+        """R, which turns x into the fields' values at the nodes."""
+        return self.system.output([bound.output for bound in self.operators])
+
+    def solve_operators(self, noise: np.ndarray) -> np.ndarray:
+        """K⁻¹ of each component's noise."""
+        pairs = zip(self.operators, self.system.parts, strict=True)
+        return np.concatenate([bound.solve(noise[part.nodes]) for bound, part in pairs])
+
     def noise(self, rng: np.random.Generator, *count: int) -> np.ndarray:
         """Draws from N(0, D), and zero in the rows that are left out."""
         spread = np.sqrt(np.where(self.weight > 0, self.variance, 0.0))
         return spread * rng.standard_normal((*count, len(spread)))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        """One w: the least-squares solution for targets with their noise added."""
+        """One x: the least-squares solution for targets with their noise added."""
         return self.regress(self.target + self.noise(rng))
 
     def log_likelihood(self) -> float:
@@ -97,4 +117,5 @@ class Conditional:
             2 * np.pi
         )
         spread = np.log(self.variance).sum() + self.system.cholesky.log_determinant
-        return self.system.operator.log_determinant(self.k) - 0.5 * float(misfit + spread)
+        operators = sum(bound.log_determinant() for bound in self.operators)
+        return operators - 0.5 * float(misfit + spread)

@@ -1,107 +1,149 @@
-"""K = κ² C + G and K_α = K (C⁻¹ K)^(α/2 − 1), with their derivatives in k = κ² h."""
+"""What the core needs of a field's operator.
+
+A field is w = R x, where K x is the noise. R is the identity, unless the operator has an `output`.
+A new operator gives its blocks and the entries of K. Everything else here follows from those, and
+a subclass overrides only what it can do faster.
+"""
 
 import functools
-import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from pyspde_ng.linalg.cholesky import Cholesky
+from pyspde_ng.core.block import Block
+from pyspde_ng.core.elements import Elements
+from pyspde_ng.linalg import patterns
+from pyspde_ng.linalg.cholesky import LatestFactor
 
-_SPACING = 0.2  # of the table of log |K| over log κ
-_KNOTS = np.arange(-2, 4)
-_TO_POLYNOMIAL = np.linalg.inv(np.vander(_KNOTS))
+#: Each block's value, by its name: at the nodes, or one number in an array.
+Values = Mapping[str, np.ndarray]
+_STEP = 1e-4  # of central differences in a parameter; their error is about 1e-9
 
 
-class Operator:
-    def __init__(self, h: np.ndarray, stiffness: sparse.csr_array, alpha: int) -> None:
-        self.h, self._stiffness, self._repeats = h, stiffness, alpha // 2
-        rows = np.repeat(np.arange(len(h)), np.diff(stiffness.indptr))
-        self._diagonal = np.flatnonzero(rows == stiffness.indices)
-        self._lower = np.flatnonzero(rows >= stiffness.indices)
-        self.graph = self._on(stiffness, np.ones(stiffness.nnz))
-        self.pattern = functools.reduce(lambda a, b: a @ b, [self.graph] * self._repeats)
-        self.pattern.sort_indices()
-        self._factorised = np.zeros(0)
-        self._table: dict[int, float] = {}
+class Operator(ABC):
+    """The patterns of K and R. Each thread has its own, since it keeps a factorisation."""
 
-    @staticmethod
-    def _on(pattern: sparse.csr_array, values: np.ndarray) -> sparse.csr_array:
-        return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
+    #: Its parameters. One is `kappa`, an inverse length.
+    blocks: tuple[Block, ...]
+    #: K is in units of the mass times length to the power −α.
+    alpha: float = 2
+    #: Whether K is symmetric and positive definite.
+    symmetric = True
+    #: Whether it needs `Elements.directional`.
+    directional = False
+    output_pattern: sparse.csr_array | None = None
 
-    def _k_values(self, k: np.ndarray) -> np.ndarray:
-        values = self._stiffness.data.copy()
-        values[self._diagonal] += k
-        return values
-
-    def _powers(self, k: np.ndarray) -> list[sparse.csr_array]:
-        """(C⁻¹K)^j for j < α/2."""
-        step = sparse.diags_array(1 / self.h) @ self._on(self.graph, self._k_values(k))
-        powers = [sparse.eye_array(len(k), format="csr")]
-        while len(powers) < self._repeats:
-            powers.append(powers[-1] @ step)
-        return powers
-
-    def values(self, k: np.ndarray) -> np.ndarray:
-        """The entries of K_α on `pattern`."""
-        if self._repeats == 1:
-            return self._k_values(k)
-        product = self._on(self.graph, self._k_values(k)) @ self._powers(k)[-1]
-        return product[self.pattern.nonzero()]
-
-    def differential(self, k: np.ndarray, dk: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """dK_α x, for each row of dk."""
-        if self._repeats == 1:
-            return dk * x
-        powers = self._powers(k)
-        pairs = zip(powers, powers[::-1], strict=True)
-        return np.sum([(dk * (b @ x)) @ a for a, b in pairs], axis=0)
-
-    def pull_back(self, k: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Turns a gradient in the entries of K_α into one in k."""
-        if self._repeats == 1:
-            return gradient[self._diagonal]
-        powers, matrix = self._powers(k), self._on(self.pattern, gradient)
-        pairs = zip(powers, powers[::-1], strict=True)
-        return np.sum([((a @ matrix) * b).sum(axis=1) for a, b in pairs], axis=0)
+    def __init__(self, elements: Elements) -> None:
+        self.elements = elements
 
     @functools.cached_property
-    def _cholesky(self) -> Cholesky:
-        return Cholesky(sparse.csr_array(sparse.tril(self.graph)))
+    def graph(self) -> sparse.csr_array:
+        """Which nodes are neighbours."""
+        return patterns.ones_on(self.elements.stiffness)
 
-    def _factor(self, k: np.ndarray) -> Cholesky:
-        if not np.array_equal(k, self._factorised):
-            self._factorised = np.zeros(0)
-            self._cholesky.factorise(self._k_values(k)[self._lower])
-            self._factorised = k
-        return self._cholesky
+    @functools.cached_property
+    def pattern(self) -> sparse.csr_array:
+        """Of K. It holds the graph."""
+        return self.graph
 
-    def solve(self, k: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """K_α⁻¹ x, for a vector or for each row of a matrix."""
-        x = self._factor(k).solve(x)
-        for _ in range(self._repeats - 1):
-            x = self._factor(k).solve(self.h * x)
-        return x
+    @functools.cached_property
+    def diagonal(self) -> np.ndarray:
+        """Where the diagonal lies among the entries of the graph."""
+        return np.flatnonzero(patterns.rows_of(self.graph) == self.graph.indices)
 
-    def log_determinant(self, k: np.ndarray) -> float:
-        mass = (self._repeats - 1) * np.log(self.h).sum()
-        return self._repeats * self._factor(k).log_determinant - float(mass)
+    @property
+    def high_order(self) -> bool:
+        """Whether K is of an order above two, which costs digits."""
+        return self.alpha > 2
 
-    def log_determinant_gradient(self, k: np.ndarray) -> np.ndarray:
-        inverse = self._factor(k).selected_inverse()
-        return self._repeats * inverse[np.searchsorted(self._lower, self._diagonal)]
+    @functools.cached_property
+    def factor(self) -> LatestFactor:
+        return LatestFactor(self.pattern)
 
-    def log_determinant_slope(self, log_kappa: float) -> float:
-        """d log |K_α| / d log κ for a constant κ, from a table that is filled on demand.
+    @abstractmethod
+    def entries(self, values: Values) -> np.ndarray:
+        """Of K, on `pattern`."""
 
-        A chain stays near one κ, so this spares it a factorisation and an inversion each step.
-        The function is analytic, and six knots give its slope to about 1e-6.
-        """
-        cell = math.floor(log_kappa / _SPACING)
-        knots = (cell + _KNOTS).tolist()
-        for knot in knots:
-            if knot not in self._table:
-                self._table[knot] = self.log_determinant(np.exp(2 * _SPACING * knot) * self.h)
-        values = np.array([self._table[knot] - self._table[cell] for knot in knots])
-        slope = np.polyval(np.polyder(_TO_POLYNOMIAL @ values), log_kappa / _SPACING - cell)
-        return float(slope) / _SPACING
+    def output(self, values: Values) -> np.ndarray:
+        """The entries of R, on `output_pattern`."""
+        return np.zeros(0)
+
+    def bind(self, coefficients: Values, designs: Values) -> "BoundOperator":
+        return BoundOperator(self, coefficients, designs)
+
+
+class BoundOperator:
+    """An operator at one θ. Derivatives have a row for each parameter of the named block."""
+
+    def __init__(self, operator: Operator, coefficients: Values, designs: Values) -> None:
+        self.operator, self.coefficients, self.designs = operator, coefficients, designs
+        self._blocks = {block.name: block for block in operator.blocks}
+        self._predictors = {name: coefficients[name] @ designs[name] for name in self._blocks}
+        self.values = {name: b.value(self._predictors[name]) for name, b in self._blocks.items()}
+        self._differences: dict[tuple[str, Callable], np.ndarray] = {}
+
+    @functools.cached_property
+    def entries(self) -> np.ndarray:
+        return self.operator.entries(self.values)
+
+    @functools.cached_property
+    def output(self) -> np.ndarray:
+        return self.operator.output(self.values)
+
+    def differences(self, name: str, function: Callable[[Values], Any]) -> np.ndarray:
+        """The derivatives of a function of the values."""
+
+        def moved(step: np.ndarray) -> np.ndarray:
+            value = self._blocks[name].value(self._predictors[name] + step)
+            return np.asarray(function({**self.values, name: value}))
+
+        if (name, function) not in self._differences:
+            rows = [moved(_STEP * row) - moved(-_STEP * row) for row in self.designs[name]]
+            self._differences[name, function] = np.array(rows) / (2 * _STEP)
+        return self._differences[name, function]
+
+    def differential(self, name: str, x: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """dK x, or dKᵀ x."""
+        changes = self.differences(name, self.operator.entries)
+        matrices = (patterns.on(self.operator.pattern, change) for change in changes)
+        return np.array([x @ matrix if transposed else matrix @ x for matrix in matrices])
+
+    def shares(self, name: str, gradient: np.ndarray) -> np.ndarray:
+        """Each node's share of the derivative of a function with that gradient in K's entries."""
+        terms = gradient * self.differences(name, self.operator.entries)
+        return np.add.reduceat(terms, self.operator.pattern.indptr[:-1], axis=1)
+
+    def _lu(self, entries: np.ndarray) -> Any:
+        try:
+            return splu(patterns.on(self.operator.pattern, entries).tocsc())
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError("the operator is singular") from error
+
+    @functools.cached_property
+    def _own_lu(self) -> Any:
+        return self._lu(self.entries)
+
+    def solve(self, x: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """K⁻¹ x or K⁻ᵀ x, for a vector or for each row of a matrix."""
+        if self.operator.symmetric:
+            return self.operator.factor.of(self.entries).solve(x)
+        return self._own_lu.solve(x.T, "T" if transposed else "N").T
+
+    def log_determinant(self) -> float:
+        if self.operator.symmetric:
+            return self.operator.factor.of(self.entries).log_determinant
+        return _log_determinant(self._own_lu)
+
+    def log_determinant_gradient(self, name: str) -> np.ndarray:
+        operator = self.operator
+        if operator.symmetric:
+            return self.differences(name, operator.entries) @ operator.factor.inverse(self.entries)
+        return self.differences(name, lambda v: _log_determinant(self._lu(operator.entries(v))))
+
+
+def _log_determinant(lu: Any) -> float:
+    return float(np.log(np.abs(lu.U.diagonal())).sum())

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import mixture_rows, prior_mean_auxiliary
+from pyspde_ng.core.rows import mixture_rows, prior_mean_auxiliary
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.noise import gig
 
@@ -23,6 +23,6 @@ def draw_response(problem: Problem, theta: np.ndarray, rng: np.random.Generator)
     with single_thread():
         state, n = prior_state(problem, theta, rng), problem.n
         noise = state.noise(rng)
-        w = state.system.operator.solve(state.k, state.target[:n] + noise[:n])
-    z = problem.value(theta, "beta") + problem.basis @ w + noise[n:]
-    return problem.transform_at(theta).inverse(z)
+        x = state.solve_operators(state.target[:n] + noise[:n])
+    z = problem.value(theta, "beta") + state.matrix[n:] @ x + noise[n:]
+    return problem.observation.respond(problem.observation_values(theta), z)

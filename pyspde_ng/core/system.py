@@ -1,144 +1,140 @@
-"""The model given its mixing variances, as one weighted least-squares problem.
-
-T stacks K_α on A. Each row says (T w)_i ~ N(target_i, variance_i), with
-
-    variance = scale (V + floor),    target = offset + skew V.
-
-So the field's noise and the measurement error are treated alike, and every array here has the
-n rows of the nodes first and the N rows of the sites after them.
-"""
+"""The pattern of T, which has blockdiag(K₁, …, K_m) above [A₁R₁ … A_mR_m], and its analysis."""
 
 import functools
 import threading
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.core.operator import Operator
+from pyspde_ng.core.component import Component
+from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.gram import Gram
-from pyspde_ng.noise import Family
 
 
-class Auxiliary(NamedTuple):
-    """What is sampled besides w."""
+class Part:
+    """One component's share of T."""
 
-    log_v: np.ndarray
-    slack: np.ndarray  # how far a censored value lies below g(0)
+    nodes: slice
+    entries: slice  # where K lies among the entries of T
+    site_entries: np.ndarray  # the same for A R
 
-
-class RowLaws(NamedTuple):
-    """Each row's state, and the law of its V, which is GIG(p, a, b) where `free`, else `size`."""
-
-    log_v: np.ndarray
-    slack: np.ndarray
-    scale: np.ndarray
-    floor: np.ndarray
-    skew: np.ndarray
-    offset: np.ndarray
-    size: np.ndarray
-    free: np.ndarray
-    censored: np.ndarray
-    p: np.ndarray
-    a: np.ndarray
-    b: np.ndarray
-    log_normaliser: np.ndarray
-
-
-class MixtureRows(NamedTuple):
-    """Rows whose variances follow one family."""
-
-    shape: str  # the block that holds its η
-    family: Family
-    rows: slice
-    size: np.ndarray
-
-
-def mixture_rows(problem: Problem) -> list[MixtureRows]:
-    n, out = problem.n, []
-    if problem.family is not None:
-        out.append(MixtureRows("eta", problem.family, slice(n), problem.h))
-    if problem.error_family is not None:
-        out.append(
-            MixtureRows("eta_eps", problem.error_family, slice(n, None), np.ones(len(problem.y)))
+    def __init__(self, component: Component) -> None:
+        self.operator = component.make_operator(component.elements)
+        self._basis = component.weighted_basis
+        output = self.operator.output_pattern
+        self.site_pattern = (
+            patterns.ones_on(self._basis)
+            if output is None
+            else patterns.product([self._basis, output])
         )
-    return out
 
+    @functools.cached_property
+    def output_to_sites(self) -> sparse.csr_array:
+        """The linear map from the entries of R to those of A R."""
+        basis, output = self._basis, self.operator.output_pattern
+        assert output is not None
+        met = patterns.on(output, np.arange(output.nnz))[basis.indices]
+        source = patterns.rows_of(met)
+        place = patterns.places(self.site_pattern, patterns.rows_of(basis)[source], met.indices)
+        shape = self.site_pattern.nnz, output.nnz
+        return sparse.csr_array((basis.data[source], (place, met.data)), shape)
 
-def prior_mean_auxiliary(problem: Problem) -> Auxiliary:
-    """V = h, which has seen no data."""
-    log_v = np.r_[np.log(problem.h), np.zeros(len(problem.y))]
-    return Auxiliary(log_v, np.zeros(len(log_v)))
-
-
-def at_same_quantiles(
-    problem: Problem, auxiliary: Auxiliary, theta: np.ndarray, new: np.ndarray
-) -> Auxiliary:
-    """V at the same quantiles when θ changes to `new`."""
-    log_v = auxiliary.log_v.copy()
-    for shape, family, rows, size in mixture_rows(problem):
-        before, after = problem.scalar(theta, shape), problem.scalar(new, shape)
-        if before != after:
-            log_v[rows] = family.move(log_v[rows], size, before, after)
-    return Auxiliary(log_v, auxiliary.slack)
-
-
-def row_laws(
-    problem: Problem, theta: np.ndarray, auxiliary: Auxiliary, held_out: np.ndarray | None = None
-) -> RowLaws:
-    """Sites that are `held_out` get an infinite variance, and their response is not read."""
-    h, n, nothing = problem.h, problem.n, np.zeros(len(problem.y))
-    value = functools.partial(problem.value, theta)
-    response = problem.transform_at(theta).forward(problem.y) - value("beta") - auxiliary.slack[n:]
-    scale = np.r_[value("sigma"), value("sigma_eps")] ** 2
-    skew = np.r_[value("mu"), nothing]
-    offset = np.r_[h * (value("drift") - skew[:n]), response]
-    censored = np.r_[np.zeros(n, bool), problem.censored]
-    free, law = np.zeros(len(scale), bool), np.zeros((4, len(scale)))
-    for shape, family, rows, size in mixture_rows(problem):
-        eta = problem.scalar(theta, shape)
-        free[rows] = True
-        law[:, rows] = *family.prior(size, eta), family.log_normaliser(size, eta)
-    if held_out is not None:
-        out = n + held_out
-        scale[out], offset[out], free[out], censored[out] = np.inf, 0.0, False, False
-    floor, size = np.r_[problem.floor * h, nothing], np.r_[h, nothing + 1]
-    log_v, slack = auxiliary.log_v.copy(), auxiliary.slack.copy()
-    return RowLaws(log_v, slack, scale, floor, skew, offset, size, free, censored, *law)
+    def at_sites(self, bound: BoundOperator) -> np.ndarray:
+        """The entries of A R."""
+        if self.operator.output_pattern is None:
+            return self._basis.data
+        return self.output_to_sites @ bound.output
 
 
 class System:
-    """The pattern of T and what is analysed from it. It holds one factorisation at a time."""
+    """It holds one factorisation at a time, and `holder` says whose that is."""
 
     def __init__(self, problem: Problem) -> None:
-        self.geometry = problem.geometry
-        self.operator = Operator(problem.h, problem.stiffness, problem.alpha)
-        self._basis = problem.basis
-        self.pattern = sparse.vstack([self.operator.pattern, problem.basis], format="csr")
+        self.layout, self._probes = problem.layout, problem.probes
+        self.parts = parts = [Part(component) for component in problem.components]
+        self._bases = [component.basis for component in problem.components]
+        above = patterns.diagonal_blocks([part.operator.pattern for part in parts])
+        below = patterns.side_by_side([part.site_pattern for part in parts])
+        self.pattern = sparse.vstack([above, below], format="csr")
+        for part, nodes in zip(parts, problem.nodes.values(), strict=True):
+            own = (below.indices >= nodes.start) & (below.indices < nodes.stop)
+            part.nodes, part.site_entries = nodes, above.nnz + np.flatnonzero(own)
+            part.entries = slice(above.indptr[nodes.start], above.indptr[nodes.stop])
+        self.holder: object = None
+
+    @functools.cached_property
+    def neighbours(self) -> sparse.csr_array:
+        """Which nodes are neighbours within their own field."""
+        return patterns.diagonal_blocks([part.operator.graph for part in self.parts])
+
+    @functools.cached_property
+    def basis(self) -> sparse.csr_array:
+        """Sites × nodes: where each site lies in each mesh."""
+        return patterns.side_by_side(self._bases)
+
+    @functools.cached_property
+    def graph(self) -> sparse.csr_array:
+        """The joint graph, in which a site also ties the different fields' nodes around it."""
+        sites = patterns.ones_on(self.basis)
+        return patterns.ones_on(
+            sparse.csr_array(self.neighbours + sites.T @ sites).sorted_indices()
+        )
+
+    @functools.cached_property
+    def anchors(self) -> np.ndarray:
+        """The node whose patch or cell a site shares: one beside it in the largest component."""
+        part, basis = max(zip(self.parts, self._bases, strict=True), key=lambda p: p[1].shape[1])
+        return part.nodes.start + basis.indices[basis.indptr[:-1]]
+
+    def output(self, entries: Sequence[np.ndarray] | None = None) -> sparse.csr_array:
+        """R of all components, from each one's entries; with none, its pattern."""
+        blocks = []
+        for k, part in enumerate(self.parts):
+            if (pattern := part.operator.output_pattern) is None:
+                blocks.append(sparse.eye_array(part.nodes.stop - part.nodes.start, format="csr"))
+            else:
+                blocks.append(pattern if entries is None else patterns.on(pattern, entries[k]))
+        return patterns.diagonal_blocks(blocks)
 
     @functools.cached_property
     def gram(self) -> Gram:
-        return Gram(self.pattern)
+        if self._probes is None:
+            return Gram(self.pattern)
+        output = self.output()
+        wanted = patterns.product([sparse.csr_array(output.T), self._probes, output])
+        return Gram(self.pattern, wanted + wanted.T)
 
     @functools.cached_property
     def cholesky(self) -> Cholesky:
         return Cholesky(self.gram.lower)
 
-    def matrix(self, k: np.ndarray) -> sparse.csr_array:
-        values = np.r_[self.operator.values(k), self._basis.data]
-        return sparse.csr_array(
-            (values, self.pattern.indices, self.pattern.indptr), self.pattern.shape
-        )
+    def matrix(self, operators: Sequence[BoundOperator]) -> sparse.csr_array:
+        entries = np.empty(self.pattern.nnz)
+        for part, bound in zip(self.parts, operators, strict=True):
+            entries[part.entries], entries[part.site_entries] = bound.entries, part.at_sites(bound)
+        return patterns.on(self.pattern, entries)
 
 
 _recent = threading.local()
 
 
 def system_for(problem: Problem) -> System:
-    """This thread's system for the problem's geometry, kept until another one is asked for."""
-    if not hasattr(_recent, "system") or _recent.system.geometry != problem.geometry:
+    """This thread's system for the problem's layout, kept until another one is asked for."""
+    if not hasattr(_recent, "system") or _recent.system.layout != problem.layout:
         vars(_recent).clear()
         _recent.system = System(problem)
     return _recent.system
+
+
+def bind_operators(problem: Problem, theta: np.ndarray) -> list[BoundOperator]:
+    out = []
+    for component, part in zip(problem.components, system_for(problem).parts, strict=True):
+        keys = {block.name: component.key(block.name) for block in part.operator.blocks}
+        coefficients = {name: theta[problem.blocks[key]] for name, key in keys.items()}
+        designs = {name: problem.designs[key] for name, key in keys.items()}
+        out.append(part.operator.bind(coefficients, designs))
+    return out

@@ -9,26 +9,28 @@ import numpy as np
 
 from pyspde_ng import rds
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import Auxiliary
+from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.chain import Chain, Record
 from pyspde_ng.inference.mcem import Run
+from pyspde_ng.linalg import patterns
+from pyspde_ng.operators import Matern
 
 FORMAT, VERSION = "pyspde_ng_checkpoint", 1
 
 
 def identity(problem: Problem, theta: np.ndarray, free: np.ndarray, *options: Any) -> str:
     """A digest of all that the run's path depends on."""
-    described = (
-        problem.noise,
-        problem.error,
-        problem.alpha,
-        problem.transform.name,
-        problem.transform.censored,
-    )
-    digest = hashlib.sha256(json.dumps([*described, *options]).encode())
-    matrices = (problem.h, problem.basis.data, problem.basis.indices.astype(np.int64))
+    first, (observation, known) = problem.components[0], problem.observation.description()
+    described = [first.noise, observation[0], first.operator.alpha, *observation[1:], *options]
+    # The paper's single field is described no further, so that every release gives it one digest.
+    if len(problem.components) > 1 or type(first.operator) is not Matern:
+        described += [[c.noise, repr(c.make_operator)] for c in problem.components]
+        known += [c.elements.stiffness.data for c in problem.components]
+    digest = hashlib.sha256(json.dumps(described).encode())
+    basis = patterns.side_by_side([c.weighted_basis for c in problem.components])
+    matrices = (problem.h, basis.data, basis.indices.astype(np.int64), *known)
     designs = (problem.designs[name] for name in problem.blocks)
     for array in (
         *matrices,

@@ -17,14 +17,21 @@ _HYPERPARAMETERS = ["kappa", "sigma", "sigma_eps"]
 
 def obstacle(model: Model) -> str | None:
     """What keeps INLA from fitting the model, if anything does."""
-    s = model.settings
+    s, (term, *others) = model.settings, model.settings.fields
     reasons = {
-        f"{s.noise.upper()} noise": s.noise != "gaussian",
+        "several fields": others,
+        f"{term.noise.upper()} noise": term.noise != "gaussian",
         "non-Gaussian errors": s.error != "gaussian",
-        "alpha > 2": s.alpha != 2,
+        "an estimated alpha": isinstance(term.alpha, str),
+        "alpha > 2": not isinstance(term.alpha, str) and term.alpha > 2,
+        "alpha < 2": term.alpha != 2,
+        "anisotropy": term.anisotropic,
+        "a slope that varies in space (by=)": term.by,
+        f"the operator {term.operator}": not term.is_classic,
+        "known errors (error_sd=)": s.error_sd is not None,
         "varying parameters": bool(s.varying),
-        "replicates": s.replicate is not None,
-        "censored values": model.problem.censored.any(),
+        "replicates": term.replicate is not None,
+        "censored values": model.problem.observation.censored.any(),
         "an estimated transform": s.transform == "boxcox" and "power" not in s.fixed,
     }
     return next((reason for reason, holds in reasons.items() if holds), None)
@@ -32,9 +39,9 @@ def obstacle(model: Model) -> str | None:
 
 def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
     """P(range < value), P(sd > value) and P(sigma_eps > value), with defaults from the data."""
-    spread = steps.residual_sd(model.problem) * model.z_unit
+    spread = steps.residual_sd(model.problem) * model.sites.z_unit
     priors = {
-        "range": (model.length / 10, 0.5),
+        "range": (model.sites.length / 10, 0.5),
         "sd": (3 * spread, 0.05),
         "sigma_eps": (spread, 0.05),
     }
@@ -60,23 +67,30 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     free, linear = np.isnan(theta), parameters.linear(np.nan_to_num(theta))
     beta = np.arange(problem.size)[problem.blocks["beta"]]
     held = np.nan_to_num(theta)
-    z = model.z_unit * (problem.transform_at(held).forward(problem.y) - problem.value(held, "beta"))
+    target = problem.observation.rows(problem.observation_values(held)).target
+    z = model.sites.z_unit * (target - problem.value(held, "beta"))
+    (field,) = model.fields
+    keys = {
+        name: name if name == "sigma_eps" else field.term.key(name) for name in _HYPERPARAMETERS
+    }
     estimated = beta[free[beta]]
-    design = model.z_unit * problem.designs["beta"][free[beta]].T / parameters.factor[estimated]
+    design = (
+        model.sites.z_unit * problem.designs["beta"][free[beta]].T / parameters.factor[estimated]
+    )
     priors = _priors(model, priors)
     fit = r_bridge.inla_fit(
-        model.mesh.vertices,
-        model.mesh.triangles,
-        problem.basis,
+        field.mesh.vertices,
+        field.mesh.triangles,
+        field.component.basis,
         design,
         z,
         prior_range=priors["range"],
         prior_sd=priors["sd"],
         prior_noise=priors["sigma_eps"],
-        fixed={name: fixed[name] for name in _HYPERPARAMETERS if name in fixed},
-        start={name: start[name] for name in _HYPERPARAMETERS if name in start},
+        fixed={name: fixed[key] for name, key in keys.items() if key in fixed},
+        start={name: start[key] for name, key in keys.items() if key in start},
     )
-    hyper = [parameters.names.index(name) for name in _HYPERPARAMETERS]
+    hyper = [parameters.names.index(key) for key in keys.values()]
     linear[hyper] = np.log([fit.mode[name] for name in _HYPERPARAMETERS])
     linear[estimated] += fit.coefficients["mean"].to_numpy()
     natural = parameters.natural(linear)
@@ -89,9 +103,10 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     variance = (posterior[:, 0] / np.where(parameters.exponential, natural, 1.0)) ** 2
     covariance = np.diag(variance)
     of_ratio = (fit.hyperparameters.loc["sd", "sd"] / fit.mode["sd"]) ** 2
-    bound = np.sqrt(variance[0] * variance[1])
-    covariance[0, 1] = covariance[1, 0] = np.clip(
-        (variance[:2].sum() - of_ratio) / 2, -bound, bound
+    kappa, sigma = hyper[:2]
+    bound = np.sqrt(variance[kappa] * variance[sigma])
+    covariance[kappa, sigma] = covariance[sigma, kappa] = np.clip(
+        (variance[kappa] + variance[sigma] - of_ratio) / 2, -bound, bound
     )
     unsettled = free & parameters.exponential & (not fit.converged)
     return Result(

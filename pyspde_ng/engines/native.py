@@ -1,159 +1,158 @@
 """The native engine: exact maximum likelihood where there is a likelihood, else Monte Carlo EM."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from pyspde_ng.core.component import Component
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import prior_mean_auxiliary
-from pyspde_ng.engines import checkpoint, refusals
-from pyspde_ng.inference import gaussian, mcem, normality, steps
+from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.engines import checkpoint, refusals, separation
+from pyspde_ng.engines.default_meshes import Draft
+from pyspde_ng.engines.options import Estimation, Execution
+from pyspde_ng.inference import gaussian, mcem, normality, starts, steps
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model.model import Model
-from pyspde_ng.parallel import Runner
 from pyspde_ng.results.result import Result
 
-METHODS = ("accelerated", "plain")
-#: Where the score test's p-value is above this, η is not identified and the fit is Gaussian.
+#: Where the score test's p-value is above this, η is not identified and the field is Gaussian.
 GAUSSIAN_LEVEL = 0.01
 
 
-@dataclass(frozen=True)
-class Options:
-    method: str = "accelerated"
-    chains: int = 2
-    seed: int = 0
-    max_iterations: int = 1000
-    start: dict[str, float] = field(default_factory=dict)
-    checkpoint: Path | None = None
-    runner: Runner = field(default_factory=Runner)
-    report: Callable[[int, float], None] = lambda iterations, progress: None
-
-
-def fit_native(model: Model, options: Options) -> Result:
-    problem, parameters = model.problem, model.parameters
-    given = parameters.read("start", options.start)
-    fixed = parameters.read("fixed", model.settings.fixed)
-    free = np.isnan(fixed)
-    given = np.where(free, given, fixed)
+def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) -> Result:
+    model, problem = draft.model, draft.model.problem
+    given, free = model.given(options.start)
+    guess = np.where(np.isnan(given), model.parameters.read("start", draft.guess), given)
     if options.method == "plain":
-        refusals.check_plain(problem)
-    with single_thread():
+        refusals.check_plain(model)
+    refusals.check_fields(model)
+    with single_thread(), refusals.of_ill_conditioning(problem):
         refusals.check_drift(model, free)
-        try:
-            result = _estimate(model, given, free, options)
-        except np.linalg.LinAlgError as error:
-            raise refusals.ill_conditioned(problem) from error
-    kept = ("method", "chains", "seed", "max_iterations", "start")
-    return replace(result, options={name: getattr(options, name) for name in kept})
+        search = _Search(problem, given, free, options, how or Execution())
+        model, estimate = separation.in_order(model, search.run(guess), draft.chosen, options.start)
+        indistinct = separation.indistinct(model, estimate, free)
+    kept = {k: v for k, v in asdict(options).items() if k not in ("engine", "priors")}
+    result = Result.of(model, estimate, options=kept, indistinct=indistinct)
+    notes = [indistinct, _shortfall(result, estimate, options), *_limit_notes(result, estimate)]
+    return replace(result, message=" ".join(filter(None, notes)))
 
 
-def _estimate(model: Model, given: np.ndarray, free: np.ndarray, options: Options) -> Result:
-    problem = model.problem
-    simple = problem.gaussian()
-    shared = problem.positions(simple)
-    first = gaussian.initial(simple, given[shared])
-    if problem.is_gaussian:
-        return _exact(model, gaussian.maximise(simple, first, free[shared]))
+class _Search:
+    """Its estimates are in the problem's own θ, with η = ∞ for a field that proves Gaussian."""
 
-    options.runner.prepare(mcem.warm_up, problem, _start(problem, first, given))
-    pilot = gaussian.maximise(simple, first, free[shared], tolerance=1.0)
-    theta = _start(problem, pilot.theta, given)
-    refusals.check_conditioning(problem, theta, options.seed)
-    field_alone = problem.error_family is None and not problem.censored.any()
-    shape_blocks = ~np.isin(np.arange(problem.size), shared)
+    def __init__(
+        self,
+        problem: Problem,
+        given: np.ndarray,
+        free: np.ndarray,
+        options: Estimation,
+        how: Execution,
+    ) -> None:
+        self.problem, self.given, self.free = problem, given, free
+        self.options, self.how = options, how
+        self.simple = problem.gaussian()
+        self.shared = problem.positions(self.simple)
+        #: For each field that proves Gaussian, the p-value that says so, or NaN if its η does.
+        self.p_values: dict[str, float] = {}
 
-    def limit(evidence: str) -> Result:
-        result = _exact(model, gaussian.maximise(simple, pilot.theta, free[shared]))
-        message = (
-            f"The data are consistent with a Gaussian field {evidence}. This is the Gaussian "
-            f"fit, which is the limit eta = inf of {problem.noise.upper()} noise."
-        )
-        return replace(result, gaussian_limit=True, message=message)
+    def run(self, guess: np.ndarray) -> Estimate:
+        problem, simple, given = self.problem, self.simple, self.given
+        guess, free = guess[self.shared], self.free[self.shared]
+        if problem.is_gaussian:
+            return self._exact(starts.search(simple, guess, free, gaussian.TOLERANCE))
 
-    if field_alone and np.isnan(given[shape_blocks]).all():
-        state = Conditional(simple, pilot.theta, prior_mean_auxiliary(simple))
-        p_value = normality.p_value(state, np.random.default_rng(options.seed), GAUSSIAN_LEVEL)
-        if p_value > GAUSSIAN_LEVEL:
-            return limit(f"at the 1% level, by the score test (p = {p_value:.2f})")
+        first = starts.from_gaussian(problem, starts.initial(simple, guess), given)
+        self.how.runner.prepare(mcem.warm_up, problem, first)
+        pilot = starts.search(simple, guess, free, 1.0).theta
+        theta = starts.from_gaussian(problem, pilot, given)
+        refusals.check_conditioning(problem, theta, self.options.seed)
+        testable = problem.heavy_tailed if problem.observation.is_gaussian else []
+        self._test(pilot, [c for c in testable if np.isnan(given[self._shape(c)]).all()])
 
-    estimate = _monte_carlo(problem, theta, free, options)
-    eta = problem.blocks.get("eta", slice(0))
-    unbounded = (estimate.theta[eta] > steps.region_for(problem, free).upper[eta] - 1).all()
-    if field_alone and free[shape_blocks].all() and unbounded:
-        return limit("in that eta grew without bound")
-    result = Result.of(model, estimate)
+        sampled = problem.with_gaussian_noise(self.p_values)
+        if not sampled.is_gaussian:
+            kept = problem.positions(sampled)
+            estimate = self._widened(
+                self._monte_carlo(sampled, theta[kept], self.free[kept]), sampled
+            )
+            if not testable or not all(self._unbounded(c, estimate) for c in sampled.heavy_tailed):
+                return estimate
+            self.p_values |= {component.name: np.nan for component in sampled.heavy_tailed}
+        return self._exact(gaussian.maximise(simple, pilot, free))
+
+    def _shape(self, component: Component) -> np.ndarray:
+        return self.problem.mask([component.key("mu"), component.key("eta")])
+
+    def _test(self, pilot: np.ndarray, components: list[Component]) -> None:
+        for component in components:
+            state = Conditional(self.simple, pilot, prior_mean_auxiliary(self.simple))
+            nodes, rng = self.simple.nodes[component.name], np.random.default_rng(self.options.seed)
+            if (p_value := normality.p_value(state, nodes, rng, GAUSSIAN_LEVEL)) > GAUSSIAN_LEVEL:
+                self.p_values[component.name] = p_value
+
+    def _unbounded(self, component: Component, estimate: Estimate) -> bool:
+        eta = self.problem.blocks[component.key("eta")].start
+        upper = steps.region_for(self.problem, self.free).upper[eta]
+        return bool(self.free[self._shape(component)].all() and estimate.theta[eta] > upper - 1)
+
+    def _exact(self, estimate: Estimate) -> Estimate:
+        refusals.check_conditioning(self.simple, estimate.theta, 0)
+        return self._widened(estimate, self.simple)
+
+    def _widened(self, estimate: Estimate, smaller: Problem) -> Estimate:
+        problem = self.problem
+        shapes = problem.mask([component.key("eta") for component in problem.components])
+        wide = estimate.embedded(problem.positions(smaller), np.where(shapes, np.inf, 0.0))
+        found = [self.p_values.get(component.name, np.nan) for component in problem.components]
+        p_values = np.full(problem.size, np.nan)
+        p_values[shapes] = [p for p, c in zip(found, problem.components, strict=True) if c.family]
+        return replace(wide, p_values=p_values)
+
+    def _monte_carlo(self, problem: Problem, theta: np.ndarray, free: np.ndarray) -> Estimate:
+        options, path, identity = self.options, self.how.checkpoint, ""
+        settings = options.method, options.chains, options.seed
+        if path is not None:
+            identity = checkpoint.identity(problem, theta, free, *settings)
+        if path is not None and path.exists():
+            run = checkpoint.read(path, identity)
+        else:
+            run = mcem.begin(problem, theta, *settings)
+
+        def report(run: mcem.Run, progress: float) -> None:
+            if path is not None:
+                checkpoint.write(path, run, identity)
+            self.how.report(run.iterations, progress)
+
+        return mcem.estimate(problem, free, run, options.max_iterations, self.how.runner, report)
+
+
+def _shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
     if result.converged:
-        return result
+        return ""
+    head = f"The fit has not converged in {result.names(result.unsettled)}"
+    if np.isfinite(estimate.log_likelihood):
+        return (
+            f"{head}: the likelihood is flat there. Hold one of them with fixed=, or simplify "
+            "the model."
+        )
     cause = f"it reached max_iterations={options.max_iterations}. Raise that"
     if estimate.failure:
         cause = f"{estimate.failure}. Use a coarser mesh"
-    return replace(
-        result,
-        message=f"The fit has not converged in {result.names(result.unsettled)}: {cause}, "
-        "or hold a parameter that the data cannot identify with fixed=.",
-    )
+    return f"{head}: {cause}, or hold a parameter that the data cannot identify with fixed=."
 
 
-def _start(problem: Problem, simple: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """The Gaussian fit, with no skewness and tails that are clearly heavy at the field's range."""
-    theta = np.zeros(problem.size)
-    theta[problem.positions(problem.gaussian())] = simple
-    log_kappa = np.log(problem.value(theta, "kappa")).mean()
-    shapes = {"eta": 2 * log_kappa - 0.7, "eta_eps": np.log(6.0 if problem.error == "t" else 2.0)}
-    for name, value in (shapes | {"power": np.log(problem.transform.power)}).items():
-        if name in problem.blocks.keys() - problem.gaussian().blocks:
-            theta[problem.blocks[name]] = value
-    return np.where(np.isnan(given), theta, given)
-
-
-def _exact(model: Model, estimate: Estimate) -> Result:
-    """A Gaussian estimate in the model's own θ, and its likelihood in the user's units."""
-    problem, suitable = model.problem, model.problem.gaussian()
-    refusals.check_conditioning(suitable, estimate.theta, 0)
-    spread = np.eye(problem.size)[problem.positions(suitable)]
-    infinite = np.zeros(problem.size)
-    infinite[problem.blocks.get("eta", slice(0))] = np.inf
-    widened = Estimate(
-        theta=estimate.theta @ spread + infinite,
-        covariance=spread.T @ estimate.covariance @ spread,
-        mc_error=np.zeros(problem.size),
-        unsettled=estimate.unsettled @ spread > 0,
-        at_limit=estimate.at_limit @ spread > 0,
-        trace=estimate.trace @ spread + infinite,
-        log_likelihood=estimate.log_likelihood - len(problem.y) * np.log(model.z_unit),
-    )
-    result = Result.of(model, widened)
-    if result.converged:
-        return result
-    return replace(
-        result,
-        message=f"The fit has not converged in {result.names(result.unsettled)}: the likelihood is "
-        "flat there. Hold one of them with fixed=, or simplify the model.",
-    )
-
-
-def _monte_carlo(
-    problem: Problem, theta: np.ndarray, free: np.ndarray, options: Options
-) -> Estimate:
-    path = options.checkpoint
-    identity = ""
-    if path is not None:
-        identity = checkpoint.identity(
-            problem, theta, free, options.method, options.chains, options.seed
-        )
-    if path is not None and path.exists():
-        run = checkpoint.read(path, identity)
-    else:
-        run = mcem.begin(problem, theta, options.method, options.chains, options.seed)
-
-    def report(run: mcem.Run, progress: float) -> None:
-        if path is not None:
-            checkpoint.write(path, run, identity)
-        options.report(run.iterations, progress)
-
-    return mcem.estimate(problem, free, run, options.max_iterations, options.runner, report)
+def _limit_notes(result: Result, estimate: Estimate) -> list[str]:
+    notes, problem = [], result.model.problem
+    for component in problem.components:
+        if component.name in result.gaussian_limits and estimate.p_values is not None:
+            p = estimate.p_values[problem.blocks[component.key("eta")].start]
+            evidence = f"at the 1% level, by the score test (p = {p:.2f})"
+            evidence = "in that eta grew without bound" if np.isnan(p) else evidence
+            field = f"field {component.name!r}" if component.name else "field"
+            outcome = "It is fitted as" if len(problem.components) > 1 else "This is"
+            notes.append(
+                f"The data are consistent with a Gaussian {field} {evidence}. {outcome} the "
+                f"Gaussian fit, which is the limit eta = inf of {component.noise.upper()} noise."
+            )
+    return notes

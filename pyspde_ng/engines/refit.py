@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 
 from pyspde_ng.engines import inla, native
+from pyspde_ng.engines.default_meshes import Draft
+from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning
-from pyspde_ng.model.model import Model
 from pyspde_ng.parallel import Runner
 from pyspde_ng.results.result import Result
 
@@ -15,11 +16,12 @@ def refit_without(result: Result, rows: np.ndarray, runner: Runner) -> Result:
     """From scratch, on the same mesh, so that nothing is carried over from the rows left out."""
     model, options = result.model, dict(result.options)
     kept = np.setdiff1d(np.arange(len(model.y)), rows)
-    smaller = Model(model.settings, model.data.iloc[kept], model.mesh, model.nodes)
+    smaller = model.on_rows(kept)
     if result.engine == "inla":
         refitted = inla.fit_inla(smaller, options["priors"], {})
     else:
-        refitted = native.fit_native(smaller, native.Options(**options, runner=runner))
+        estimation = Estimation(engine="native", priors={}, **options)
+        refitted = native.fit_native(Draft(smaller), estimation, Execution(runner=runner))
     if not refitted.converged:
         warnings.warn(f"In one fold: {refitted.message}", ConvergenceWarning, stacklevel=4)
     return refitted

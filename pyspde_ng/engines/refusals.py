@@ -1,52 +1,113 @@
 """Refusals of models that cannot be identified or computed."""
 
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from pyspde_ng.core.prior import prior_state
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import system_for
+from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.errors import InputError
+from pyspde_ng.inference import starts
+from pyspde_ng.linalg import patterns
 from pyspde_ng.model.model import Model
 
 
-def check_plain(problem: Problem) -> None:
-    stationary = all(len(problem.designs[name]) == 1 for name in ("kappa", "sigma", "sigma_eps"))
-    extended = problem.error_family or problem.censored.any() or "power" in problem.blocks
-    if not problem.is_gaussian and (extended or not stationary):
+def check_plain(model: Model) -> None:
+    problem, settings, (term, *others) = model.problem, model.settings, model.settings.fields
+    constant = (term.key("kappa"), term.key("sigma"), "sigma_eps")
+    obstacles = {
+        "several fields": others,
+        "anisotropy, by= or an alpha that is not even": not term.is_classic,
+        "a varying kappa, sigma or sigma_eps": any(len(problem.designs[k]) > 1 for k in constant),
+        "non-Gaussian errors or censoring": not problem.observation.is_gaussian,
+        "error_sd": settings.error_sd is not None,
+        "an estimated transform": "power" in problem.blocks,
+    }
+    found = [name for name, holds in obstacles.items() if holds]
+    if found and not problem.is_gaussian:
         raise InputError(
-            'method="plain" fits the paper\'s model: constant kappa, sigma and sigma_eps, Gaussian '
-            "errors, no censoring and no estimated transform. Use the default method for this one."
+            f'method="plain" fits the paper\'s model, and this one has {found[0]}. '
+            "Use the default method."
         )
+
+
+def check_fields(model: Model) -> None:
+    """Refuses what no amount of data could identify."""
+    fixed, varying = model.settings.fixed, model.settings.varying
+    for field in model.fields:
+        if len(field.replicates) == len(model.y):
+            raise InputError(
+                f"Each row has its own value of {field.replicates.column!r}, so a field for each "
+                "cannot be told from the measurement error. Give replicate= a column of groups."
+            )
+    for group in starts.rivals(model.problem):
+        for pair in itertools.combinations([model.field(c.name or "field") for c in group], 2):
+            first, second = (field.term for field in pair)
+            held = [
+                {k.partition(".")[2]: v for k, v in fixed.items() if k.startswith(t.key(""))}
+                for t in (first, second)
+            ]
+            shape = [block.name for block in pair[0].component.operator.blocks]
+            alike = (first.kind, first.alpha) == (second.kind, second.alpha) and all(
+                name in held[0] and held[0][name] == held[1].get(name) for name in shape
+            )
+            plain = not any(key.startswith((first.key(""), second.key(""))) for key in varying)
+            gaussian = first.noise == second.noise == "gaussian"
+            if alike and plain and gaussian and "sigma" not in {*held[0], *held[1]}:
+                raise InputError(
+                    f"The fields {first.name!r} and {second.name!r} cannot be identified: they are "
+                    "held at the same range, so their sum is one field. Drop one, or free a kappa."
+                )
 
 
 def check_drift(model: Model, free: np.ndarray) -> None:
     """A drift acts on y through K⁻¹, which leaves a smooth covariate almost as it is."""
     problem = model.problem
-    if "drift" not in problem.blocks:
-        return
-    k = len(problem.y) * problem.h  # a range of about three spacings of the sites
-    effects = system_for(problem).operator.solve(k, problem.h * problem.designs["drift"])
     trend = problem.designs["beta"][free[problem.blocks["beta"]]].T
-    for j, effect in enumerate(effects @ problem.basis.T, problem.blocks["drift"].start):
-        left = effect - trend @ np.linalg.lstsq(trend, effect)[0]
-        if free[j] and left.std() < 0.03 * effect.std():
-            raise InputError(
-                f"{model.parameters.names[j]} cannot be identified: its effect on the field is "
-                "that of the formula's own terms. Keep the covariate in one place only."
-            )
+    for k, component in enumerate(problem.components):
+        if (key := component.key("drift")) not in problem.blocks:
+            continue
+        theta = np.zeros(problem.size)  # with a range of about three spacings of the sites
+        theta[problem.blocks[component.key("kappa")].start] = np.log(len(problem.y)) / 2
+        part, bound = system_for(problem).parts[k], bind_operators(problem, theta)[k]
+        at_sites = patterns.on(part.site_pattern, part.at_sites(bound))
+        effects = bound.solve(component.h * problem.designs[key]) @ at_sites.T
+        for j, effect in enumerate(effects, problem.blocks[key].start):
+            left = effect - trend @ np.linalg.lstsq(trend, effect)[0]
+            if free[j] and left.std() < 0.03 * effect.std():
+                raise InputError(
+                    f"{model.parameters.names[j]} cannot be identified: its effect on the field is "
+                    "that of the formula's own terms. Keep the covariate in one place only."
+                )
 
 
 def ill_conditioned(problem: Problem) -> InputError:
-    remedy = "a lower alpha, or " if problem.alpha > 2 else ""
+    worst = max(problem.components, key=lambda c: (c.operator.high_order, c.operator.alpha))
+    estimated = worst.key("alpha") in problem.blocks
+    alpha = '"estimate"' if estimated else worst.operator.alpha
+    remedy = (
+        "alpha=2, or " if worst.operator.alpha <= 2 else "a lower alpha, or "
+    ) * problem.high_order
     return InputError(
-        f"With alpha={problem.alpha}, this mesh's shortest edges are too short against the range "
+        f"With alpha={alpha}, this mesh's shortest edges are too short against the range "
         f"for double precision. Use {remedy}a coarser mesh with a larger cutoff."
     )
 
 
+@contextmanager
+def of_ill_conditioning(problem: Problem) -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise ill_conditioned(problem) from error
+
+
 def check_conditioning(problem: Problem, theta: np.ndarray, seed: int) -> None:
     """The leverages sum to n exactly. What they miss it by is the scores' rounding error."""
-    if problem.alpha == 2:
+    if not problem.high_order:
         return
     state = prior_state(problem, theta, np.random.default_rng(seed))
     if not abs(state.leverage.sum() - problem.n) < 0.05:

@@ -11,14 +11,17 @@ from pandas.api.types import infer_dtype
 from pyspde_ng import rds
 from pyspde_ng._version import __version__
 from pyspde_ng.errors import InputError
+from pyspde_ng.files.migrations import migrated
 from pyspde_ng.mesh import as_mesh, mesh_to_r_list
+from pyspde_ng.model.field import Field
 from pyspde_ng.model.labels import label
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.result import Result
 from pyspde_ng.results.summary import summarise, trace_table
 
-FORMAT, VERSION = "pyspde_ng_fit", 1
+FORMAT, VERSION = "pyspde_ng_fit", 2
 _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")
 _STORABLE = ("string", "boolean", "integer", "floating", "mixed-integer-float")
 
@@ -52,6 +55,16 @@ def _index_from_r(saved: dict[str, Any]) -> pd.Index:
     return pd.Index(levels.iloc[:, 0]).rename(names[0])
 
 
+def _field_to_r(field: Field, first: Field) -> dict[str, Any]:
+    """A mesh or a table that is the first field's is stored once, at the top."""
+    shared = field.mesh == first.mesh
+    return asdict(field.term) | {
+        "replicate": field.replicates.column,
+        "mesh": None if shared else mesh_to_r_list(field.mesh),
+        "node_data": None if field.nodes.equals(first.nodes) else _storable(field.nodes),
+    }
+
+
 def to_list(result: Result) -> rds.RList:
     model, names = result.model, result.model.parameters.names
     settings = asdict(model.settings) | {"coords": np.array(model.settings.coords)}
@@ -64,7 +77,8 @@ def to_list(result: Result) -> rds.RList:
         "chains": len(result.trace),
         "posterior": result.posterior,
         "disagreement": result.disagreement,
-        "gaussian_limit": result.gaussian_limit,
+        "gaussian_limit": bool(result.gaussian_limits),
+        "indistinct": result.indistinct,
         "index": _index_to_r(model.data.index),
     }
     fields = {
@@ -82,8 +96,9 @@ def to_list(result: Result) -> rds.RList:
         "data": _storable(model.data),
         "response": model.y,
         "sites": model.xy,
-        "mesh": mesh_to_r_list(model.mesh),
-        "node_data": _storable(model.nodes),
+        "fields": [_field_to_r(field, model.fields[0]) for field in model.fields],
+        "mesh": mesh_to_r_list(model.fields[0].mesh),
+        "node_data": _storable(model.fields[0].nodes),
         "state": state,
     }
     return rds.RList(fields, "pyspde_fit")
@@ -99,7 +114,10 @@ def _from_list(saved: dict[str, Any]) -> Result:
     settings["coords"] = tuple(map(str, settings["coords"]))
     settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed")}
     data = saved["data"].set_axis(_index_from_r(state["index"]))
-    model = Model(Settings(**settings), data, as_mesh(saved["mesh"]), saved["node_data"])
+    first, fields = as_mesh(saved["mesh"]), saved["fields"]
+    meshes = [first if field["mesh"] is None else as_mesh(field["mesh"]) for field in fields]
+    nodes = [saved["node_data"] if f["node_data"] is None else f["node_data"] for f in fields]
+    model = Model(Sites(Settings(**settings), data), meshes, nodes)
     if list(state["names"]) != model.parameters.names:
         raise ValueError("its parameters are not those of its formula and data")
     if "seed" in options:
@@ -114,7 +132,7 @@ def _from_list(saved: dict[str, Any]) -> Result:
         log_likelihood=_number(saved["log_likelihood"]),
         disagreement=_number(state["disagreement"]),
         message=saved["message"],
-        gaussian_limit=bool(state["gaussian_limit"]),
+        indistinct=state["indistinct"],
         posterior=state["posterior"],
         options=options,
     )
@@ -151,7 +169,7 @@ def read(
         raise InputError(f"{path} holds a fit with other data, mesh or settings.")
     try:
         if (version := saved["format_version"]) <= VERSION:
-            return _from_list(saved)
+            return _from_list(migrated(saved, VERSION))
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,13 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.settings import Settings
 
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # reserved on Windows
+_FIRST_SETTINGS = (
+    *("formula", "coords", "noise", "error", "transform", "censored", "alpha", "varying"),
+    *("replicate", "fixed", "data_crs", "crs"),
+)
 
 
 def file_name(name: Hashable) -> str:
@@ -53,17 +58,27 @@ def paths_in(folder: Any, names: Iterable[Hashable]) -> dict[Hashable, Path]:
 
 
 def request_digest(model: Model, options: dict[str, Any]) -> str:
-    """Of the settings, the options, the rows and columns in use, and the mesh."""
+    """Of the settings, the options, the rows and columns in use, and the meshes."""
     tables = [
         [table.index.astype(object).map(str).tolist(), table.columns.tolist()]
         + [column.tolist() for _, column in table.items()]
-        for table in (model.data, model.nodes)
+        for table in (model.data, *(field.nodes for field in model.fields))
     ]
-    described = [asdict(model.settings), options, model.parameters.names, tables]
+    described = [_described(model.settings), options, model.parameters.names, tables]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=_plain).encode())
-    for array in (model.mesh.vertices, model.mesh.triangles):
-        digest.update(array.tobytes())
+    for mesh in model.meshes:
+        digest.update(mesh.vertices.tobytes() + mesh.triangles.tobytes())
     return digest.hexdigest()
+
+
+def _described(settings: Settings) -> dict[str, Any]:
+    """A setting that version 1 lacked counts only where it is used, so older digests still hold."""
+    values = asdict(settings)
+    return {
+        item.name: values[item.name]
+        for item in fields(settings)
+        if item.name in _FIRST_SETTINGS or values[item.name] != item.default
+    }
 
 
 def _plain(value: Any) -> Any:

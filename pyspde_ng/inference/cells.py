@@ -12,14 +12,12 @@ import pymetis
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.linalg.graph import metis_graph
 
 #: The field's effective degrees of freedom in a cell. Dependence reaches across two or three.
 FREEDOM = 12
 MOST = 500
-_SHIFTING = ("power", "beta")
 
 
 class Cells(NamedTuple):
@@ -40,7 +38,7 @@ class Cells(NamedTuple):
             (self.of_row[rows], share) for rows, block in derivatives.terms for share in block
         )
         totals = np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
-        for k, w in zip(_shifting(state.problem), self.stand_ins, strict=True):
+        for k, w in zip(_shifting(derivatives), self.stand_ins, strict=True):
             totals[:, k] += np.bincount(self.of_row, state.innovation * (state.matrix @ w), count)
         # The rest of the score, log |K|'s slope, has no V in it but moves with κ. It goes by area.
         h = state.problem.h
@@ -53,16 +51,20 @@ class Cells(NamedTuple):
         return np.tensordot(centred, self.touching @ centred, ((0, 1), (0, 1))) / (len(totals) - 1)
 
 
-def _shifting(problem: Problem) -> list[int]:
-    blocks = (problem.blocks[name] for name in _SHIFTING if name in problem.blocks)
-    return [k for block in blocks for k in range(block.start, block.stop)]
+def _shifting(derivatives: Derivatives) -> dict[int, np.ndarray]:
+    """The parameters that shift the sites' targets and do nothing else, and by how much."""
+    problem = derivatives.state.problem
+    out: dict[int, np.ndarray] = {}
+    for key, (rows, target, log_variance) in derivatives.effects.items():
+        if rows.start == problem.n and np.isscalar(log_variance) and log_variance == 0:
+            out |= dict(enumerate(problem.designs[key] * target, problem.blocks[key].start))
+    return out
 
 
 def divide(state: Conditional) -> Cells:
     """Cells that hold about equal shares of what the data say about the field."""
-    n, graph, t = state.problem.n, state.system.operator.graph, state.matrix
-    corner = t.indices[t.indptr[n:-1]]
-    freedom = np.bincount(corner, np.maximum(state.leverage[n:], 0), n)
+    n, graph, anchors = state.problem.n, state.system.graph, state.system.anchors
+    freedom = np.bincount(anchors, np.maximum(state.leverage[n:], 0), n)
     count = int(np.clip(freedom.sum() / FREEDOM, 1, MOST))
     cell = np.zeros(n, np.int64)
     if count > 1:
@@ -70,11 +72,8 @@ def divide(state: Conditional) -> Cells:
         parts = pymetis.part_graph(count, metis_graph(graph), vweights=weights, recursive=True)
         cell = np.asarray(parts.vertex_part, dtype=np.int64)
     member = sparse.csr_array((np.ones(n), (np.arange(n), cell)), shape=(n, count))
-    effects, designs = Derivatives(state).effects, state.problem.designs
-    shifts = np.vstack(
-        [designs[name] * effects[name].target for name in _SHIFTING if name in effects]
-    )
+    shifts = np.reshape([*_shifting(Derivatives(state)).values()], (-1, len(anchors)))
     stand_ins = state.regress(np.pad(shifts, ((0, 0), (n, 0))))
     return Cells(
-        np.r_[cell, cell[corner]], np.sign((member.T @ graph @ member).toarray()), stand_ins
+        np.r_[cell, cell[anchors]], np.sign((member.T @ graph @ member).toarray()), stand_ins
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import Auxiliary, at_same_quantiles
+from pyspde_ng.core.rows import Auxiliary, at_same_quantiles
 from pyspde_ng.inference import plain, sampler, steps
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.derivatives import Derivatives

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from pyspde_ng.core.system import RowLaws
+from pyspde_ng.core.rows import RowLaws
 from pyspde_ng.linalg.dissection import Ragged, Rows, Scratch, Tree, enter, leave, part
 from pyspde_ng.noise.gig import draw_log_prior, log_kernel
 from pyspde_ng.noise.normal import tail_excess

@@ -1,4 +1,4 @@
-"""Derivatives of log p(y | V, θ), with w integrated out and V held at fixed quantiles.
+"""Derivatives of log p(y | V, θ), with the fields integrated out and V held at fixed quantiles.
 
 Averaged over V given y, the score is that of the likelihood itself (Fisher's identity). With
 e = P t, the gradient is −e in the targets and ½ (D e² − 1 + leverage) in the log variances. All
@@ -9,10 +9,13 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import at_same_quantiles, mixture_rows
+from pyspde_ng.core.operator import BoundOperator
+from pyspde_ng.core.rows import at_same_quantiles, mixture_rows
+from pyspde_ng.core.system import Part
+from pyspde_ng.linalg import patterns
 
 
 class Effect(NamedTuple):
@@ -23,65 +26,82 @@ class Effect(NamedTuple):
     log_variance: np.ndarray | float
 
 
+class OperatorBlock(NamedTuple):
+    """A block that changes T itself."""
+
+    name: str
+    bound: BoundOperator
+    part: Part
+
+    def site_changes(self) -> list[sparse.csr_array]:
+        """d(A R) for each parameter; nothing where R is the identity."""
+        operator = self.part.operator
+        if operator.output_pattern is None:
+            return []
+        changes = self.bound.differences(self.name, operator.output)
+        return [patterns.on(self.part.site_pattern, self.part.output_to_sites @ c) for c in changes]
+
+
 class Derivatives:
     def __init__(self, state: Conditional) -> None:
         self.state = state
+        members = zip(state.problem.components, state.operators, state.system.parts, strict=True)
+        self._operator_blocks = {
+            component.key(block.name): OperatorBlock(block.name, bound, part)
+            for component, bound, part in members
+            for block in part.operator.blocks
+        }
 
     @functools.cached_property
     def effects(self) -> dict[str, Effect]:
-        """For each block but κ, which changes T itself."""
+        """For each block but the operators'."""
         state, problem = self.state, self.state.problem
-        nodes, sites = slice(problem.n), slice(problem.n, None)
-        out = {
-            "sigma": Effect(nodes, 0.0, 2.0),
-            "mu": Effect(nodes, state.v[nodes] - problem.h, 0.0),
-            "drift": Effect(nodes, problem.h, 0.0),
-            "sigma_eps": Effect(sites, 0.0, 2.0),
-            "beta": Effect(sites, -1.0, 0.0),
-        }
+        sites = slice(problem.n, None)
+        slopes = problem.observation.slopes(problem.observation_values(state.theta), state.v[sites])
+        out = {name: Effect(sites, *slope) for name, slope in slopes.items()}
+        out["beta"] = Effect(sites, -1.0, 0.0)
+        for component in problem.components:
+            nodes = problem.nodes[component.name]
+            out[component.key("sigma")] = Effect(nodes, 0.0, 2.0)
+            out[component.key("mu")] = Effect(nodes, state.v[nodes] - component.h, 0.0)
+            out[component.key("drift")] = Effect(nodes, component.h, 0.0)
         for shape, family, rows, size in mixture_rows(problem):
             v, eta = state.v[rows], problem.scalar(state.theta, shape)
             dv = v * family.slope(state.auxiliary.log_v[rows], size, eta)
             out[shape] = Effect(rows, state.laws.skew[rows] * dv, dv / (v + state.laws.floor[rows]))
-        if "power" in problem.blocks:
-            out["power"] = Effect(
-                sites, problem.transform_at(state.theta).power_slope(problem.y), 0.0
-            )
-        return {name: effect for name, effect in out.items() if name in problem.blocks}
+        return {key: out[key] for key in problem.blocks if key in out}
 
     @functools.cached_property
-    def terms(self) -> list[tuple[slice, np.ndarray]]:
+    def terms(self) -> list[tuple[slice | np.ndarray, np.ndarray]]:
         """The part of the score that depends on V: a block's rows, and each row's share."""
         state, problem, t = self.state, self.state.problem, self.state.matrix
-        n, e = problem.n, state.innovation
+        e, count = state.innovation, np.diff(t.indptr)
         in_log_variance = 0.5 * (state.variance * e**2 - 1 + state.leverage)
-        count, entries = np.diff(t.indptr[: n + 1]), slice(t.indptr[n])
-        in_entries = np.repeat(e[:n], count) * state.mean[t.indices[entries]]
-        in_entries -= np.repeat(state.weight[:n], count) * state.cross_covariance[entries]
-        shares = {
-            "kappa": (slice(n), 2 * state.k * state.system.operator.pull_back(state.k, in_entries))
-        }
-        for name, (rows, target, log_variance) in self.effects.items():
-            shares[name] = rows, log_variance * in_log_variance[rows] - target * e[rows]
-        return [
-            (shares[name][0], problem.designs[name] * shares[name][1]) for name in problem.blocks
-        ]
+        in_entries = np.repeat(e, count) * state.mean[t.indices]
+        in_entries -= np.repeat(state.weight, count) * state.cross_covariance
+        terms: dict[str, tuple[slice | np.ndarray, np.ndarray]] = {}
+        for key, block in self._operator_blocks.items():
+            name, bound, part = block
+            terms[key] = part.nodes, bound.shares(name, in_entries[part.entries])
+            if changes := block.site_changes():
+                gradient, starts = in_entries[part.site_entries], part.site_pattern.indptr[:-1]
+                at_sites = [np.add.reduceat(gradient * change.data, starts) for change in changes]
+                terms[key] = np.r_[part.nodes, problem.n : len(e)], np.c_[terms[key][1], at_sites]
+        for key, (rows, target, log_variance) in self.effects.items():
+            share = log_variance * in_log_variance[rows] - target * e[rows]
+            terms[key] = rows, problem.designs[key] * share
+        return [terms[key] for key in problem.blocks]
 
     @functools.cached_property
     def score(self) -> np.ndarray:
         """Of the penalised log-likelihood, with the Jacobian of the transform."""
-        state, problem, operator = self.state, self.state.problem, self.state.system.operator
+        state, problem = self.state, self.state.problem
         score = np.concatenate([terms.sum(axis=1) for _, terms in self.terms])
-        design = problem.designs["kappa"]
-        if len(design) == 1:
-            score[0] += operator.log_determinant_slope(state.theta[0])
-        else:
-            score[: len(design)] += design @ (
-                2 * state.k * operator.log_determinant_gradient(state.k)
-            )
-        if "power" in problem.blocks:
-            jacobian = special.xlogy(~problem.censored, problem.y).sum()
-            score[problem.blocks["power"]] += problem.scalar(state.theta, "power") * jacobian
+        for key, (name, bound, _) in self._operator_blocks.items():
+            score[problem.blocks[key]] += bound.log_determinant_gradient(name)
+        values = problem.observation_values(state.theta)
+        for key, slope in problem.observation.log_jacobian_slopes(values).items():
+            score[problem.blocks[key]] += slope
         return score - problem.penalty * state.theta
 
     @functools.cached_property
@@ -89,21 +109,30 @@ class Derivatives:
         """The average information given V: dmᵀ S⁻¹ dm + ½ (dS a)ᵀ S⁻¹ (dS a), with a = S⁻¹ r.
 
         m and S are the mean and covariance of y given V. Each vector is written as targets of
-        the stacked rows, so that S⁻¹ becomes P and costs one solve.
+        the stacked rows, so that S⁻¹ becomes P and costs one solve. With x̄ the prior mean and x̂
+        the posterior one, an operator's are −dT x̄, and dT (x̂ − x̄) − D K⁻ᵀ dTᵀ e.
         """
-        state, problem, operator = self.state, self.state.problem, self.state.system.operator
-        n, k, stretch = problem.n, state.k, state.variance * state.innovation
+        state, problem = self.state, self.state.problem
+        n, e = problem.n, state.innovation
+        stretch = state.variance * e
         of_mean, of_spread = np.zeros((2, problem.size, len(stretch)))
-        for name, (rows, target, log_variance) in self.effects.items():
-            block, design = problem.blocks[name], problem.designs[name]
+        for key, (rows, target, log_variance) in self.effects.items():
+            block, design = problem.blocks[key], problem.designs[key]
             of_mean[block, rows] = design * target
             of_spread[block, rows] = design * (log_variance * stretch[rows])
-        block, dk = problem.blocks["kappa"], 2 * k * problem.designs["kappa"]
-        prior_mean = operator.solve(k, state.target[:n]) if state.target[:n].any() else np.zeros(n)
-        of_mean[block, :n] = -operator.differential(k, dk, prior_mean)
-        back = operator.solve(k, operator.differential(k, dk, state.innovation[:n]))
-        of_spread[block, :n] = operator.differential(k, dk, state.mean - prior_mean)
-        of_spread[block, :n] -= state.variance[:n] * back
+        prior = state.solve_operators(state.target[:n]) if state.target[:n].any() else np.zeros(n)
+        for key, member in self._operator_blocks.items():
+            block, (name, bound, part) = problem.blocks[key], member
+            nodes = part.nodes
+            centre, departure = prior[nodes], state.mean[nodes] - prior[nodes]
+            of_mean[block, nodes] = -bound.differential(name, centre)
+            of_spread[block, nodes] = bound.differential(name, departure)
+            back = bound.differential(name, e[nodes], transposed=True)
+            for k, change in enumerate(member.site_changes()):
+                of_mean[block.start + k, n:] = -(change @ centre)
+                of_spread[block.start + k, n:] = change @ departure
+                back[k] += e[n:] @ change
+            of_spread[block, nodes] -= state.variance[nodes] * bound.solve(back, transposed=True)
 
         information = np.diag(problem.penalty)
         for targets, share in ((of_mean, 1.0), (of_spread, 0.5)):
@@ -113,14 +142,16 @@ class Derivatives:
         return information
 
     def curvature(self, free: np.ndarray) -> np.ndarray:
-        """Minus the Hessian given V. This ends the use of `state`'s factorisation.
+        """Minus the Hessian given V.
 
         The average information is exact among the parameters that only shift the mean, and is
         kept among penalised ones. The rest comes from differences of the score.
         """
         state, problem = self.state, self.state.problem
         out, score, step = self.information.copy(), self.score, 2e-4
-        curved = np.flatnonzero(free & problem.logarithmic & (problem.penalty == 0))
+        curved = np.flatnonzero(
+            free & problem.mask(problem.nonlinear_blocks) & (problem.penalty == 0)
+        )
         rows = np.empty((len(curved), problem.size))
         for row, j in zip(rows, curved, strict=True):
             theta = state.theta.copy()

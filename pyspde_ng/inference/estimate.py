@@ -1,8 +1,10 @@
 """What an estimator returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+_BY_PARAMETER = ("theta", "mc_error", "unsettled", "at_limit", "trace")
 
 
 @dataclass(frozen=True)
@@ -20,3 +22,27 @@ class Estimate:
     disagreement: float = np.nan
     #: Why the run ended early, if it did.
     failure: str = ""
+    #: At a shape that is infinite, the p-value of the test that found its field to be Gaussian.
+    p_values: np.ndarray | None = None
+
+    def rearranged(self, index: np.ndarray) -> "Estimate":
+        """With θ[index] for θ."""
+        return replace(
+            self,
+            **{name: getattr(self, name)[..., index] for name in _BY_PARAMETER},
+            covariance=self.covariance[np.ix_(index, index)],
+            p_values=None if self.p_values is None else self.p_values[index],
+        )
+
+    def embedded(self, positions: np.ndarray, others: np.ndarray) -> "Estimate":
+        """At those positions of a longer θ, whose other entries are known to be as in `others`."""
+        arrays = {}
+        for name in _BY_PARAMETER:
+            own = getattr(self, name)
+            arrays[name] = np.zeros((*own.shape[:-1], len(others)), own.dtype)
+            if name in ("theta", "trace"):
+                arrays[name][...] = others
+            arrays[name][..., positions] = own
+        covariance = np.zeros((len(others), len(others)))
+        covariance[np.ix_(positions, positions)] = self.covariance
+        return replace(self, **arrays, covariance=covariance)  # type: ignore[arg-type]

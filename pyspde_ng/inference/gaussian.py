@@ -4,7 +4,7 @@ import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import prior_mean_auxiliary
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.inference.estimate import Estimate
@@ -13,28 +13,10 @@ MAX_STEPS = 100
 TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
 
 
-def initial(problem: Problem, given: np.ndarray) -> np.ndarray:
-    """`given`, with a first guess in place of each NaN: a range of a few spacings of the sites."""
-    spread, first = steps.residual_sd(problem), {k: v.start for k, v in problem.blocks.items()}
-    theta = np.zeros(problem.size)
-    z = problem.transform.forward(problem.y)
-    theta[problem.blocks["beta"]] = np.linalg.lstsq(problem.designs["beta"].T, z)[0]
-    kappa = np.sqrt(len(z)) / 2 if np.isnan(given[0]) else np.exp(given[0])
-    theta[0] = np.log(kappa)
-    root = np.sqrt(4 * np.pi * (problem.alpha - 1)) * kappa ** (problem.alpha - 1)
-    theta[first["sigma"]] = np.log(0.7 * spread * root)
-    theta[first["sigma_eps"]] = np.log(0.4 * spread)
-    if "power" in first:
-        theta[first["power"]] = np.log(problem.transform.power)
-    return np.where(np.isnan(given), theta, given)
-
-
 def log_likelihood(state: Conditional) -> float:
     """Of the transformed response. The Jacobian counts only where the transform is estimated."""
-    problem, value = state.problem, state.log_likelihood()
-    if "power" in problem.blocks:
-        value += problem.transform_at(state.theta).log_jacobian(problem.y).sum()
-    return value
+    values = state.problem.observation_values(state.theta)
+    return state.log_likelihood() + state.problem.observation.log_jacobian(values)
 
 
 def maximise(

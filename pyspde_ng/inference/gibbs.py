@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from pyspde_ng.core.system import RowLaws
+from pyspde_ng.core.rows import RowLaws
 from pyspde_ng.noise.gig import draw_log, draw_log_prior
 from pyspde_ng.noise.normal import tail_excess
 
@@ -29,7 +29,7 @@ def update(rng: np.random.Generator, laws: RowLaws, fitted: np.ndarray) -> np.nd
         x, log_v = fitted[i] - laws.offset[i], laws.log_v[i]
         scale, skew, floor, v = laws.scale[i], laws.skew[i], laws.floor[i], math.exp(log_v)
         if laws.censored[i]:
-            sd = math.sqrt(scale * v)
+            sd = math.sqrt(scale * (v + floor))
             slack = sd * tail_excess(rng, (x - laws.slack[i]) / sd)
             x += slack - laws.slack[i]
             laws.slack[i] = slack

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import at_same_quantiles, prior_mean_auxiliary
+from pyspde_ng.core.rows import at_same_quantiles, prior_mean_auxiliary
 from pyspde_ng.inference import monitor, sampler, steps
 from pyspde_ng.inference.cells import Cells, divide
 from pyspde_ng.inference.chain import (
@@ -61,7 +61,7 @@ def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: i
 
 
 def warm_up(problem: Problem, theta: np.ndarray) -> None:
-    """Has a worker analyse the geometry and load the kernels."""
+    """Has a worker analyse the patterns and load the kernels."""
     state = Conditional(problem, theta, prior_mean_auxiliary(problem))
     sampler.collapsed_sweep(state, np.random.default_rng(0), 0)
 

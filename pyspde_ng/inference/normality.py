@@ -25,21 +25,23 @@ class Evidence(NamedTuple):
     local: np.ndarray  # each node's share of `tails`
 
 
-def score_test(state: Conditional, rng: np.random.Generator, simulations: int) -> Evidence:
-    n = state.problem.n
-    variance, weight = state.variance[:n], state.weight[:n]
-    spread = np.maximum(1 - state.leverage[:n], 0) * weight
+def score_test(
+    state: Conditional, nodes: slice, rng: np.random.Generator, simulations: int
+) -> Evidence:
+    """Of the component that has those nodes."""
+    variance, weight, h = state.variance[nodes], state.weight[nodes], state.problem.h[nodes]
+    spread = np.maximum(1 - state.leverage[nodes], 0) * weight
 
     def terms(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         square = u * u
-        tails = variance**2 / state.problem.h * (square * (square - 6 * spread) + 3 * spread**2)
+        tails = variance**2 / h * (square * (square - 6 * spread) + 3 * spread**2)
         return tails, variance * u * (square - 3 * spread)
 
-    local, skewness = terms(-state.innovation[:n])
+    local, skewness = terms(-state.innovation[nodes])
     statistics = [np.array([[local.sum(), skewness.sum()]])]
     for done in range(0, simulations, _BATCH):
         noise = state.noise(rng, min(_BATCH, simulations - done))
-        u = weight * state.residual(noise, state.regress(noise))[:, :n]
+        u = weight * state.residual(noise, state.regress(noise))[:, nodes]
         statistics.append(np.column_stack([term.sum(axis=1) for term in terms(u)]))
     scale = np.concatenate(statistics[1:]).std(axis=0)
     tails, skew = (np.concatenate(statistics) / scale).T
@@ -50,9 +52,9 @@ def score_test(state: Conditional, rng: np.random.Generator, simulations: int) -
     return Evidence(float(tails[0]), float(skew[0]), p_tails, p_skewness, p_value, local / scale[0])
 
 
-def p_value(state: Conditional, rng: np.random.Generator, level: float) -> float:
+def p_value(state: Conditional, nodes: slice, rng: np.random.Generator, level: float) -> float:
     """As precise as a decision at `level` needs: overwhelming evidence takes few simulations."""
-    quick = score_test(state, rng, _BATCH)
+    quick = score_test(state, nodes, rng, _BATCH)
     if max(quick.tails, abs(quick.skewness)) > 25:
         return 0.0
-    return score_test(state, rng, round(5 / level) - 1).p_value
+    return score_test(state, nodes, rng, round(5 / level) - 1).p_value

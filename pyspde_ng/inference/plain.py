@@ -16,8 +16,10 @@ from scipy import optimize
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import Auxiliary, system_for
+from pyspde_ng.core.rows import Auxiliary
+from pyspde_ng.core.system import system_for
 from pyspde_ng.noise import gig
+from pyspde_ng.operators.matern import Matern
 
 
 class Statistics(NamedTuple):
@@ -31,7 +33,8 @@ def expectation(
 ) -> Statistics:
     """From a draw of w, and the V drawn after it from GIG laws with the given log b."""
     problem, laws, h, n = state.problem, state.laws, state.problem.h, state.problem.n
-    assert problem.family is not None
+    (component,) = problem.components
+    assert component.family is not None
     p, log_b = laws.p[:n] - 0.5, log_b[:n]
     a = laws.a[:n] + laws.skew[:n] ** 2 / laws.scale[:n]
 
@@ -43,19 +46,20 @@ def expectation(
     inverse[clear], one[clear] = np.exp(gig.log_moment(-1, *law)), 1.0
     mean[clear] = np.exp(gig.log_moment(1, *law))
 
-    degree, powers = problem.alpha // 2, [h * w]
+    degree, powers = int(component.operator.alpha) // 2, [h * w]
     for _ in range(degree):
-        powers.append(problem.stiffness @ (powers[-1] / h))
-    skew, drift = problem.designs["mu"], problem.designs.get("drift", np.zeros((0, n)))
+        powers.append(component.elements.stiffness @ (powers[-1] / h))
+    skew = problem.designs[component.key("mu")]
+    drift = problem.designs.get(component.key("drift"), np.zeros((0, n)))
     polynomial = [math.comb(degree, j) * powers[degree - j] for j in range(degree + 1)]
     z = np.vstack([*polynomial, -h * drift, h * skew])
     times_v = np.vstack([np.zeros((len(z) - len(skew), n)), skew])
     cross = (z * one) @ times_v.T
     field = (z * inverse) @ z.T - cross - cross.T + (times_v * mean) @ times_v.T
 
-    residual = problem.transform.forward(problem.y) - problem.basis @ w
+    residual = problem.observation.working_response() - component.weighted_basis @ w
     sites = np.vstack([residual, -problem.designs["beta"]])
-    return Statistics(field, sites @ sites.T, problem.family.shape_statistic(p, a, log_b, h))
+    return Statistics(field, sites @ sites.T, component.family.shape_statistic(p, a, log_b, h))
 
 
 def _least(
@@ -70,17 +74,22 @@ def _least(
 def maximisation(
     problem: Problem, theta: np.ndarray, free: np.ndarray, stats: Statistics
 ) -> np.ndarray:
-    assert problem.family is not None
-    index = {name: np.arange(problem.size)[block] for name, block in problem.blocks.items()}
-    new, operator, n = theta.copy(), system_for(problem).operator, problem.n
+    (component,), operator = problem.components, system_for(problem).parts[0].operator
+    assert component.family is not None
+    assert isinstance(operator, Matern)
+    index = {
+        block.name: np.arange(problem.size)[problem.blocks[key]]
+        for key, (block, _) in problem.members.items()
+    }
+    new, n, kappa = theta.copy(), problem.n, index["kappa"][0]
 
     beta = index["beta"]
     new[beta], squares = _least(stats.sites, np.ones(1), theta[beta], free[beta])
     new[index["sigma_eps"]] = 0.5 * np.log(squares / len(problem.y))
-    new[index["eta"]] = np.log(problem.family.best_shape(stats.shape, problem.h))
+    new[index["eta"]] = np.log(component.family.best_shape(stats.shape, problem.h))
 
     linear = np.r_[index.get("drift", beta[:0]), index["mu"]]
-    order, sigma = np.arange(problem.alpha // 2 + 1), index["sigma"][0]
+    order, sigma = np.arange(operator.repeats + 1), index["sigma"][0]
 
     def profile(log_kappa: float) -> tuple[np.ndarray, float, float]:
         """The best (γ, μ) and σ² for a κ, and the slope of the objective there."""
@@ -90,10 +99,12 @@ def maximisation(
         descent = (2 * order * head) @ (stats.field @ np.r_[head, tail])[: len(head)] / variance
         return tail, variance, operator.log_determinant_slope(log_kappa) - descent
 
-    if free[0]:
-        edge = theta[0] + np.copysign(0.3, profile(theta[0])[2])
-        crosses = profile(edge)[2] * profile(theta[0])[2] <= 0
-        new[0] = optimize.brentq(lambda x: profile(x)[2], theta[0], edge) if crosses else edge
-    new[linear], variance, _ = profile(new[0])
+    if free[kappa]:
+        edge = theta[kappa] + np.copysign(0.3, profile(theta[kappa])[2])
+        crosses = profile(edge)[2] * profile(theta[kappa])[2] <= 0
+        new[kappa] = (
+            optimize.brentq(lambda x: profile(x)[2], theta[kappa], edge) if crosses else edge
+        )
+    new[linear], variance, _ = profile(new[kappa])
     new[sigma] = 0.5 * np.log(variance)
     return np.where(free, new, theta)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import Auxiliary, RowLaws, System
+from pyspde_ng.core.rows import Auxiliary, RowLaws
+from pyspde_ng.core.system import System
 from pyspde_ng.inference import collapsed, gibbs
 from pyspde_ng.linalg import dissection
 
@@ -22,12 +23,12 @@ def misfit(states: list[Conditional]) -> np.ndarray:
     It rests on the squared standardised residuals of the noise and of the sites. Where these are
     large, rival arrangements of several jumps explain the data, and a chain seldom changes sides.
     """
-    problem, graph = states[0].problem, states[0].system.operator.graph
+    n, system = states[0].problem.n, states[0].system
     squares = np.mean(
         [np.where(s.weight > 0, s.variance, 0) * s.innovation**2 for s in states], axis=0
     )
-    at_nodes = squares[: problem.n] + squares[problem.n :] @ problem.basis
-    return graph @ at_nodes / 6  # a node has about six neighbours
+    at_nodes = squares[:n] + squares[n:] @ system.basis
+    return system.neighbours @ at_nodes / 6  # a node has about six neighbours
 
 
 def _passes(patch: np.ndarray, count: int, misfit: np.ndarray | None) -> np.ndarray:
@@ -45,14 +46,13 @@ def _cost_of_cutting(misfit: np.ndarray) -> np.ndarray:
 
 class _Partitions:
     def __init__(self, system: System, misfit: np.ndarray | None) -> None:
-        graph, n = system.operator.graph, system.pattern.shape[1]
-        near = sparse.tril(graph @ graph, -1)
+        graph, n = system.graph, system.pattern.shape[1]
+        near = sparse.tril(system.neighbours @ system.neighbours, -1)
         cost = None if misfit is None else _cost_of_cutting(misfit)
         self.misfit, self.patches = misfit, []
         for seed in range(PARTITIONS):
             patch, depth = dissection.bisect(graph, PATCH_SIZE, seed + 1, cost)
-            corner = system.pattern.indices[system.pattern.indptr[n:-1]]
-            tree = dissection.build_tree(system.pattern, np.r_[patch, patch[corner]], depth)
+            tree = dissection.build_tree(system.pattern, np.r_[patch, patch[system.anchors]], depth)
             pairs = np.c_[near.row, near.col][patch[near.row] == patch[near.col]].ravel()
             listed = dissection.ragged(patch[pairs], pairs, 2**depth)
             self.patches.append(collapsed.Patches(tree, listed, _passes(patch, 2**depth, misfit)))

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.core.problem import LOGARITHMIC, Problem
+from pyspde_ng.core.block import Scales
+from pyspde_ng.core.component import Component
+from pyspde_ng.core.problem import Problem
 
 
 class Region(NamedTuple):
-    """Which parameters are free, and limits on the averages of the logarithmic blocks.
+    """Which parameters are free, and limits on the averages of the nonlinear blocks.
 
     The limits stand at a block's first parameter, and are infinite elsewhere.
     """
@@ -20,33 +22,31 @@ class Region(NamedTuple):
 
 def residual_sd(problem: Problem) -> float:
     """The spread of the transformed response about its least-squares trend."""
-    z, design = problem.transform.forward(problem.y), problem.designs["beta"].T
+    z, design = problem.observation.working_response(), problem.designs["beta"].T
     return float(np.sqrt(np.mean((z - design @ np.linalg.lstsq(design, z)[0]) ** 2)))
+
+
+def scales_of(component: Component | None, spread: float) -> Scales:
+    if component is None:
+        return Scales(spread)
+    cell = float(np.quantile(component.h, 0.1))
+    return Scales(spread, cell, component.operator.alpha, component.elements.dimension)
 
 
 def region_for(problem: Problem, free: np.ndarray) -> Region:
     """Limits beyond which the data or the mesh cannot tell values apart. The sites span 1."""
-    spread, cell = residual_sd(problem), float(np.quantile(problem.h, 0.1))
-    rough = 10 / np.sqrt(cell)
-    limits = {
-        "kappa": (0.1, rough),
-        "sigma": (1e-3 * spread, 1e3 * spread * rough ** (problem.alpha - 1)),
-        "eta": (1e-2, 1e2 / cell),
-        "sigma_eps": (1e-3 * spread, 1e2 * spread),
-        "eta_eps": (1.0 if problem.error == "t" else 1e-2, 200.0),
-        "power": (0.05, 2.0),
-    }
+    spread = residual_sd(problem)
     lower, upper = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
-    for name in problem.blocks.keys() & limits:
-        first = problem.blocks[name].start
-        if free[first]:
-            lower[first], upper[first] = np.log(limits[name])
+    for key, (block, component) in problem.members.items():
+        first = problem.blocks[key].start
+        if block.limits and free[first]:
+            lower[first], upper[first] = block.predictor(block.limits(scales_of(component, spread)))
     return Region(free, lower, upper)
 
 
 def _averages(problem: Problem, theta: np.ndarray) -> np.ndarray:
     out = theta.copy()
-    for name in problem.blocks.keys() & LOGARITHMIC:
+    for name in problem.nonlinear_blocks:
         block = problem.blocks[name]
         out[block.start] = theta[block] @ problem.designs[name].mean(axis=1)
     return out
@@ -65,8 +65,8 @@ def movable(problem: Problem, region: Region, theta: np.ndarray, score: np.ndarr
 
 
 def largest_change(problem: Problem, step: np.ndarray) -> float:
-    """Of any logarithmic block, at any node or site."""
-    names = problem.blocks.keys() & LOGARITHMIC
+    """Of any nonlinear block, at any node or site."""
+    names = problem.nonlinear_blocks
     return max(np.abs(step[problem.blocks[name]] @ problem.designs[name]).max() for name in names)
 
 
@@ -84,9 +84,9 @@ def inverse(information: np.ndarray, moving: np.ndarray) -> np.ndarray:
 def newton(
     problem: Problem, information: np.ndarray, score: np.ndarray, moving: np.ndarray, cap: float
 ) -> np.ndarray:
-    """The Newton step, damped until no logarithmic block changes by more than `cap`."""
+    """The Newton step, damped until no nonlinear block changes by more than `cap`."""
     metric = np.zeros_like(information)
-    for name in problem.blocks.keys() & LOGARITHMIC:
+    for name in problem.nonlinear_blocks:
         block, design = problem.blocks[name], problem.designs[name]
         metric[block, block] = design @ design.T / design.shape[1]
     if not np.isfinite(information).all() or not np.isfinite(score).all():

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.linalg import cholmod, supernodal
+from pyspde_ng.linalg import cholmod, patterns, supernodal
 
 
 class Cholesky:
@@ -48,3 +48,32 @@ class Cholesky:
         nodes, lower = self.binding.supernodes, self._lower
         rows = np.repeat(self._rank, np.diff(lower.indptr))
         return supernodal.locate(nodes, rows, self._rank[lower.indices]), np.zeros(nodes.start[-1])
+
+
+class LatestFactor:
+    """The factor of a symmetric matrix that is given whole, kept until its entries change."""
+
+    def __init__(self, pattern: sparse.csr_array) -> None:
+        self._pattern, self._entries = pattern, np.zeros(0)
+        self._in_lower = np.flatnonzero(patterns.rows_of(pattern) >= pattern.indices)
+        self._lower = sparse.csr_array(sparse.tril(patterns.ones_on(pattern)))
+        self._cholesky = Cholesky(self._lower)
+        self._inverse: np.ndarray | None = None
+
+    def of(self, entries: np.ndarray) -> Cholesky:
+        if not np.array_equal(entries, self._entries):
+            self._entries, self._inverse = np.zeros(0), None
+            self._cholesky.factorise(entries[self._in_lower])
+            self._entries = entries
+        return self._cholesky
+
+    def inverse(self, entries: np.ndarray) -> np.ndarray:
+        """The inverse's entries on the whole pattern."""
+        cholesky = self.of(entries)
+        if self._inverse is None:
+            self._inverse = cholesky.selected_inverse()[self._mirror]
+        return self._inverse
+
+    @functools.cached_property
+    def _mirror(self) -> np.ndarray:
+        return patterns.from_lower(self._pattern, self._lower)

@@ -2,6 +2,6 @@
 
 from pyspde_ng.mesh.build import mesh_2d
 from pyspde_ng.mesh.mesh import Mesh
-from pyspde_ng.mesh.rlist import as_mesh, mesh_to_r_list, read_mesh
+from pyspde_ng.mesh.rlist import as_mesh, is_mesh_list, mesh_to_r_list, read_mesh
 
-__all__ = ["Mesh", "as_mesh", "mesh_2d", "mesh_to_r_list", "read_mesh"]
+__all__ = ["Mesh", "as_mesh", "is_mesh_list", "mesh_2d", "mesh_to_r_list", "read_mesh"]

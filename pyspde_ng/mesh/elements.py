@@ -31,9 +31,9 @@ def twin_edges(triangles: np.ndarray) -> np.ndarray:
 
 
 def mass_and_stiffness(
-    vertices: np.ndarray, triangles: np.ndarray
+    vertices: np.ndarray, triangles: np.ndarray, tensor: np.ndarray | None = None
 ) -> tuple[np.ndarray, sparse.csc_array]:
-    """h_i = ∫ φ_i and G_ij = ∫ ∇φ_i · ∇φ_j.
+    """h_i = ∫ φ_i and G_ij = ∫ ∇φ_i · H ∇φ_j, where H is `tensor` or the identity.
 
     A triangle of area a adds a / 3 to h at each corner, and e_i · e_j / (4 a) to G, where e_i
     faces corner i (Lindgren, Rue and Lindström 2011, appendix A.2).
@@ -42,7 +42,9 @@ def mass_and_stiffness(
     edges = edge_vectors(vertices, triangles)
     areas = signed_areas(edges)
     h = np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), n)
-    local = np.einsum("tik,tjk->tij", edges, edges) / (4 * areas[:, None, None])
+    turn = np.array([[0, -1], [1, 0]])  # a gradient is at a right angle to its edge
+    weighted = edges if tensor is None else edges @ (turn.T @ tensor @ turn)
+    local = np.einsum("tik,tjk->tij", weighted, edges) / (4 * areas[:, None, None])
     corners = triangles.astype(np.int32)
     rows, columns = np.repeat(corners, 3, axis=1).ravel(), np.tile(corners, 3).ravel()
     return h, sparse.coo_array((local.ravel(), (rows, columns)), shape=(n, n)).tocsc()

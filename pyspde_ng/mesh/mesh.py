@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import InputError, OutsideMesh
 from pyspde_ng.mesh import elements
 from pyspde_ng.mesh.points import as_points, describe_extent
 
@@ -96,7 +96,7 @@ class Mesh:
         xy = as_points(points)[0]
         found, weights = self._locator(xy)
         if outside == "raise" and (found < 0).any():
-            raise InputError(self._outside_message(xy, int((found < 0).sum())))
+            raise OutsideMesh(self._outside_message(xy, int((found < 0).sum())))
         columns = self.triangles.astype(np.int32)[found].ravel()
         starts = np.arange(0, 3 * len(xy) + 1, 3, dtype=np.int32)
         matrix = sparse.csr_array((weights.ravel(), columns, starts), shape=(len(xy), self.n))

@@ -46,13 +46,13 @@ def as_mesh(obj: Any) -> Mesh:
     return Mesh(arrays.vertices, arrays.triangles, "fmesher", arrays.crs)
 
 
-def _is_mesh(obj: Any) -> bool:
+def is_mesh_list(obj: Any) -> bool:
     graph = obj.get("graph") if isinstance(obj, Mapping) else None
     return isinstance(graph, Mapping) and "tv" in graph and "loc" in obj
 
 
 def _from_list(obj: Any, name: str | None, source: object) -> Mesh:
-    found = rds.find(obj, _is_mesh, name=name, what="2D mesh", source=source)
+    found = rds.find(obj, is_mesh_list, name=name, what="2D mesh", source=source)
     manifold = str(found.get("manifold", "R2"))
     if manifold != "R2":
         raise InputError(

@@ -71,9 +71,9 @@ def _in_range(xy: np.ndarray) -> bool:
 
 def in_degrees(xy: np.ndarray, names: tuple[str, str], own: str | None) -> bool:
     """Whether they are longitude and latitude, going by their system or else by their names."""
-    if not _in_range(xy):
-        return False
-    return _parse(own).is_geographic if own else str(names[0]).lower().startswith(("lon", "lng"))
+    if own:
+        return _parse(own).is_geographic
+    return _in_range(xy) and str(names[0]).strip().lower().startswith(("lon", "lng"))
 
 
 def choose_systems(

@@ -77,6 +77,14 @@ def check_response(name: str, y: np.ndarray, settings: Settings) -> None:
         raise InputError(f"The response {name!r} is constant ({y[0]:g}). Check the column's name.")
 
 
+def check_error_sd(name: object, values: np.ndarray) -> None:
+    if negative := int((values < 0).sum()):
+        raise InputError(
+            f"error_sd={name!r} has {negative:,} negative values (down to {values.min():g}). It is "
+            "a standard deviation: give 0 for an exact value, and NaN where it is unknown."
+        )
+
+
 def check_sites(xy: np.ndarray, parameters: int) -> None:
     if len(xy) < (least := max(10, parameters + 3)):
         raise InputError(

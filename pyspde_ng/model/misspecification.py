@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.model.coordinates import in_degrees, numbers
 from pyspde_ng.model.model import Model
 
 MANY_ZEROS = 0.2  # as a share of the rows
@@ -26,7 +25,7 @@ def misspecifications(model: Model) -> list[Misspecification]:
 
 
 def _of_response(model: Model) -> Iterator[Misspecification]:
-    y, name = model.y, repr(model.response)
+    y, name = model.y, repr(model.sites.response)
     if len(values := np.unique(y)) == 2:
         yield Misspecification(
             f"{name} is only ever {values[0]:g} or {values[1]:g}, and this model is for a "
@@ -48,7 +47,7 @@ def _of_response(model: Model) -> Iterator[Misspecification]:
 
 def _of_sites(model: Model) -> Iterator[Misspecification]:
     rows, sites = len(model.y), len(np.unique(model.xy, axis=0))
-    if model.settings.replicate is not None:
+    if model.sites.replicates:
         return
     if rows >= ROWS_PER_SITE * sites:
         yield Misspecification(
@@ -70,9 +69,8 @@ def _of_sites(model: Model) -> Iterator[Misspecification]:
 
 
 def _of_geography(model: Model) -> Iterator[Misspecification]:
-    settings = model.settings
-    given = np.column_stack([numbers(model.data, name) for name in settings.coords])
-    if not in_degrees(given, settings.coords, settings.data_crs):
+    settings, given = model.settings, model.sites.given
+    if not model.sites.in_degrees:
         return
     lon, lat = np.sort(given[:, 0] % 360), given[:, 1]
     span, latitude = 360 - np.diff(lon, append=lon[0] + 360).max(), np.median(np.abs(lat))

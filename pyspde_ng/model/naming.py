@@ -1,51 +1,52 @@
 """The name that each parameter is shown under, its place in the table, and its unit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pyspde_ng.core.problem import BLOCKS, LOGARITHMIC
+from pyspde_ng.core.block import Units
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.model.field import Field
 from pyspde_ng.model.predictor import Predictor
-from pyspde_ng.model.units import Parameters
+from pyspde_ng.model.sites import Sites
+from pyspde_ng.model.units import Coupling, Parameters
 
-_FIRST = ("kappa", "sigma", "mu", "eta", "sigma_eps")
-
-
-def block_units(z: float, length: float, alpha: int) -> dict[str, float]:
-    """From the units of the transformed response and of the coordinates."""
-    return {
-        "kappa": 1 / length,
-        "sigma": z / length ** (alpha - 1),
-        "eta": length**-2,
-        "mu": z / length**alpha,
-        "drift": z / length**alpha,
-        "sigma_eps": z,
-        "beta": z,
-    }
+#: A term with such a name is shown in backticks in every model. Others are where they collide.
+_RESERVED = ("kappa", "sigma", "mu", "eta", "sigma_eps", "eta_eps", "power", "drift", "beta")
 
 
 def name_parameters(
-    blocks: Iterable[str],
-    predictors: Mapping[str, Predictor],
-    units: Mapping[str, float],
-    shift: float,
+    problem: Problem, predictors: Mapping[str, Predictor], sites: Sites, fields: Sequence[Field]
 ) -> Parameters:
-    """`shift` is what standard units take from the intercept."""
-    rows = []
-    for block in blocks:
-        predictor, unit = predictors.get(block), units.get(block, 1.0)
+    units, rows = {field.name: field.units for field in fields}, []
+    # What standard units take from the intercept.
+    shift = np.log(sites.response_unit) if sites.settings.transform == "log" else 0.0
+    for key, (block, component) in problem.members.items():
+        unit = block.unit(units[component.name] if component else Units(sites.z_unit, sites.length))
+        predictor, logarithmic = predictors.get(key), block.link == "log"
         terms = zip(predictor.names, predictor.scales, strict=True) if predictor else None
-        for term, scale in terms or [("Intercept", 1.0)]:
-            constant, logarithmic = term == "Intercept", block in LOGARITHMIC
-            if block == "beta":
-                name, rank = (f"`{term}`" if term in BLOCKS else term), 1
+        for term, scale in [("Intercept", 1.0)] if terms is None else terms:
+            constant = term == "Intercept"
+            if key == "beta":
+                name, rank = (f"`{term}`" if term in (*_RESERVED, *problem.blocks) else term), 1
                 offset = shift if constant else 0.0
             else:
-                name = block if constant else f"{block}:{term}"
-                rank = 0 if name in _FIRST else 2 if constant else 3
+                name = key if constant else f"{key}:{term}"
+                rank = 3 if not constant else 0 if block.leading else 2
                 offset = np.log(unit) if constant and logarithmic else 0.0
             factor = (1 if logarithmic else unit) / scale
-            rows.append((name, offset, factor, constant and logarithmic, rank))
-    names, offsets, factors, exponential, ranks = map(np.array, zip(*rows, strict=True))
+            rows.append((name, offset, factor, constant and logarithmic, block.above, rank))
+    names, offsets, factors, exponential, above, ranks = map(np.array, zip(*rows, strict=True))
     order = np.argsort(ranks, kind="stable").tolist()
-    return Parameters(names.tolist(), offsets, factors, exponential, order)
+    couplings = [_coupling(problem, f) for f in fields if f.term.key("alpha") in problem.blocks]
+    return Parameters(names.tolist(), offsets, factors, exponential, above, order, couplings)
+
+
+def _coupling(problem: Problem, field: Field) -> Coupling:
+    key = field.term.key
+    return Coupling(
+        alpha=problem.blocks[key("alpha")].start,
+        shifted=[problem.blocks[key("sigma")].start],
+        scaled=np.flatnonzero(problem.mask([key("mu"), key("drift")])).tolist(),
+        slope=np.log(field.pivot / field.sites.length),
+    )

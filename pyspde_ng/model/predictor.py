@@ -9,7 +9,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.model import formula, smooth
 from pyspde_ng.model.input_checks import check_design
 from pyspde_ng.model.neighbours import NEIGHBOURS
-from pyspde_ng.model.units import on_grid
+from pyspde_ng.rounding import on_grid
 
 
 def parse(block: str, text: str, frame: pd.DataFrame) -> tuple[formula.Terms, int, float]:
@@ -22,8 +22,11 @@ def parse(block: str, text: str, frame: pd.DataFrame) -> tuple[formula.Terms, in
 
 
 class Predictor:
-    def __init__(self, block: str, text: str, frame: pd.DataFrame, sites: np.ndarray) -> None:
-        self.block = block
+    def __init__(
+        self, block: str, key: str, text: str, frame: pd.DataFrame, sites: np.ndarray
+    ) -> None:
+        """`key` is the block's name with that of its field, if any."""
+        self.block, self.key = block, key
         self.terms, count, self._sd = parse(block, text, frame)
         #: The covariates to make from the responses. A column of the same name takes precedence.
         self.neighbour_terms = [c for c in self.terms.columns if c in NEIGHBOURS and c not in frame]
@@ -34,7 +37,7 @@ class Predictor:
         matrix, names = self.terms.learn(frame), self.terms.names
         constant = names[:1] == ["Intercept"]
         check_design(
-            "the formula" if self.block == "beta" else f"the formula for {self.block}",
+            "the formula" if self.block == "beta" else f"the formula for {self.key}",
             names,
             matrix,
         )
@@ -48,9 +51,7 @@ class Predictor:
                     'intercept. Give covariates alone, as in "~ elev".'
                 )
         elif self.block != "beta" and not constant:
-            raise InputError(
-                f"The formula for {self.block} needs its constant. Remove the 0 or -1."
-            )
+            raise InputError(f"The formula for {self.key} needs its constant. Remove the 0 or -1.")
         scales = np.sqrt(np.mean(matrix**2, axis=0))[self._skip :]
         self.names = names[self._skip :] + [f"smooth[{k + 1}]" for k in range(self._count)]
         self.scales = np.r_[scales, np.ones(self._count)]

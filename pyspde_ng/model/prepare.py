@@ -1,61 +1,83 @@
-"""From the user's arguments to a Model."""
+"""From the user's arguments to Sites, and from those and meshes to a Model."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.mesh import as_mesh, mesh_2d
+from pyspde_ng.mesh import as_mesh, is_mesh_list
 from pyspde_ng.model import input_checks
-from pyspde_ng.model.coordinates import choose_systems, find_coordinates, numbers
+from pyspde_ng.model.coordinates import choose_systems, find_coordinates
 from pyspde_ng.model.misspecification import misspecifications
-from pyspde_ng.model.model import Model, positions, response_terms, site_columns
+from pyspde_ng.model.model import Model
 from pyspde_ng.model.nodes import node_table
-from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.settings import AT_NODES, Settings
+from pyspde_ng.model.sites import Sites, coordinates_of, response_terms, site_columns
 from pyspde_ng.tables import as_frame, match_column
 
 
-def prepare(
-    formula: str, data: Any, coords: Any, mesh: Any, node_data: Any, crs: Any, **options: Any
-) -> Model:
+def read_sites(
+    data: Any, formula: str, coords: Any = None, crs: Any = None, **options: Any
+) -> Sites:
+    """`options` are those of `Settings`."""
     frame = as_frame(data)
-    if options.get("replicate") is not None:
-        options["replicate"] = match_column(frame, options["replicate"])
+    for name in ("replicate", "error_sd"):
+        value = options.get(name)
+        if value is not None and not (name == "error_sd" and isinstance(value, Real)):
+            options[name] = match_column(frame, value)
     settings = Settings(formula, find_coordinates(frame, coords), **options)
-    if node_data is not None and not {*settings.varying} - {"sigma_eps"}:
-        message = "node_data= is not used, since nothing in varying= lies at the nodes."
-        warnings.warn(message, DataWarning, stacklevel=3)
     own_crs = (
         frame.attrs.get("crs") if settings.coords == tuple(frame.attrs.get("coords", ())) else None
     )
-    columns = response_terms(settings, frame).columns + site_columns(
-        settings, frame, ("beta", "sigma_eps")
-    )
+    columns = response_terms(settings, frame).columns + site_columns(settings, frame, True)
     frame = input_checks.complete_rows(frame, list(dict.fromkeys(columns))).copy()
     frame.attrs = {}
-
-    given = np.column_stack([numbers(frame, name) for name in settings.coords])
+    given = coordinates_of(settings, frame)
     input_checks.check_sites(given, 4)
     data_crs, crs = choose_systems(given, settings.coords, own_crs, crs)
-    settings = replace(settings, data_crs=data_crs, crs=crs)
-    xy = positions(settings, frame)
-    if not np.isfinite(xy).all():
-        raise InputError(
-            f"Some sites cannot be projected to {crs}. Choose a system that covers them."
-        )
-    mesh = mesh_2d(xy, crs=crs or data_crs) if mesh is None else as_mesh(mesh)
+    return Sites(replace(settings, data_crs=data_crs, crs=crs), frame)
 
-    model = Model(settings, frame, mesh, node_table(node_data, mesh.vertices, settings))
+
+def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
+    """Each field's mesh, or None, from one mesh for all, a dict by the fields' names, or None."""
+    names = [term.name for term in settings.fields]
+    if mesh is None:
+        return [None] * len(names)
+    if not isinstance(mesh, Mapping) or is_mesh_list(mesh) or names == [""]:
+        return [as_mesh(mesh)] * len(names)
+    if unknown := [name for name in mesh if name not in names]:
+        raise InputError(
+            f"mesh names {unknown[0]!r}, but the fields are {', '.join(map(repr, names))}. "
+            "Give one mesh for all, or a dict by their names."
+        )
+    return [None if mesh.get(name) is None else as_mesh(mesh[name]) for name in names]
+
+
+def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
+    """A field gets `node_data` if it is alone, or if one of its parameters varies."""
+    settings, tables = sites.settings, []
+    for term, mesh in zip(settings.fields, meshes, strict=True):
+        used = len(meshes) == 1 or any(term.key(block) in settings.varying for block in AT_NODES)
+        tables.append(node_table(node_data if used else None, mesh.vertices, settings))
+    model = Model(sites, meshes, tables)
     problem = model.problem
-    input_checks.check_sites(xy, int((problem.penalty == 0).sum()))
-    z, design = problem.transform.forward(problem.y), problem.designs["beta"].T
+    input_checks.check_sites(sites.xy, int((problem.penalty == 0).sum()))
+    z, design = problem.observation.working_response(), problem.designs["beta"].T
     if np.std(z - design @ np.linalg.lstsq(design, z)[0]) < 1e-7 * np.std(z):
         raise InputError(
-            f"The covariates explain {model.response!r} exactly, which leaves no field to fit. "
+            f"The covariates explain {sites.response!r} exactly, which leaves no field to fit. "
             "Check that the response is not among them."
         )
-    for finding, advice in misspecifications(model):
-        warnings.warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning, stacklevel=3)
     return model
+
+
+def warn_of_input(model: Model, node_data: Any) -> None:
+    if node_data is not None and not {*model.settings.varying} - {"sigma_eps"}:
+        message = "node_data= is not used, since nothing in varying= lies at the nodes."
+        warnings.warn(message, DataWarning, stacklevel=4)
+    for finding, advice in misspecifications(model):
+        warnings.warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning, stacklevel=4)

@@ -1,32 +1,42 @@
 """What the user asked for, apart from the data and the mesh."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.model import formula
+from pyspde_ng.model.field_terms import FieldTerm, check_alpha, take_fields
 from pyspde_ng.noise import ERRORS, NOISES
 from pyspde_ng.observation import transform
 
-VARYING = ("kappa", "sigma", "mu", "drift", "sigma_eps")
+AT_NODES = ("kappa", "sigma", "mu", "drift")
 
 
 @dataclass(frozen=True)
 class Settings:
+    """`noise`, `alpha`, `anisotropic` and `replicate` are the defaults of the formula's fields."""
+
     formula: str
     coords: tuple[str, str]
     noise: str = "gaussian"
     error: str = "gaussian"
     transform: str | None = None
     censored: bool = False
-    alpha: int = 2
+    alpha: float | str = 2
     varying: dict[str, str] = field(default_factory=dict)
     replicate: str | None = None
     fixed: dict[str, float] = field(default_factory=dict)
     #: The system of the data's coordinates, and the one they are projected to.
     data_crs: str | None = None
     crs: str | None = None
+    anisotropic: bool = False
+    error_sd: Any = None  # a column, or one number
+    #: The key of the observation model in `OBSERVATIONS`.
+    family: str = "continuous"
 
     def __post_init__(self) -> None:
         checked = {
@@ -35,34 +45,65 @@ class Settings:
             "error": arguments.one_of("error", self.error, ERRORS),
             "transform": arguments.one_of("transform", self.transform, transform.NAMES),
             "censored": bool(self.censored),
-            "alpha": arguments.whole("alpha", self.alpha, 2),
-            "varying": {
-                arguments.one_of("a key of varying", name, VARYING): text
-                for name, text in named("varying", self.varying, '{"sigma": "~ elev"}').items()
-            },
+            "alpha": check_alpha(self.alpha),
+            "anisotropic": arguments.flag("anisotropic", self.anisotropic),
             "fixed": named("fixed", self.fixed, '{"kappa": 1.5}'),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if self.alpha % 2:
+        object.__setattr__(self, "varying", self._checked_varying())
+        if isinstance(sd := self.error_sd, Real) and not 0 <= float(sd) < float("inf"):
             raise InputError(
-                f"alpha={self.alpha} is odd. The noise needs an even one: give 2 or 4."
-            )
-        for name, text in self.varying.items():
-            if not isinstance(text, str):
-                raise InputError(
-                    f'varying[{name!r}] is not a formula. Write it as in "~ elev"; a value is '
-                    "held with fixed=."
-                )
-        if "mu" in self.varying and self.noise == "gaussian":
-            raise InputError(
-                "mu cannot be identified with Gaussian noise, which has no skewness. "
-                'Give noise="nig" or "gal", or take mu out of varying.'
+                f"error_sd={sd!r} is negative or not finite. It is a standard deviation: give a "
+                "number that is 0 or more, or the name of a column of them."
             )
         if self.censored and self.transform == "log":
             raise InputError(
                 'The logarithm never reaches zero, so nothing is censored. Use "sqrt" or "boxcox".'
             )
+
+    def _checked_varying(self) -> dict[str, str]:
+        keys = [term.key(name) for term in self.fields for name in AT_NODES] + ["sigma_eps"]
+        varying = {
+            name if name in keys else arguments.one_of("a key of varying", name, keys): text
+            for name, text in named("varying", self.varying, '{"sigma": "~ elev"}').items()
+        }
+        for name, text in varying.items():
+            if not isinstance(text, str):
+                raise InputError(
+                    f'varying[{name!r}] is not a formula. Write it as in "~ elev"; a value is '
+                    "held with fixed=."
+                )
+        for term in self.fields:
+            if term.key("mu") in varying and term.noise == "gaussian":
+                raise InputError(
+                    f"{term.key('mu')} cannot be identified with Gaussian noise, which has no "
+                    'skewness. Give noise="nig" or "gal", or take mu out of varying.'
+                )
+        return varying
+
+    @functools.cached_property
+    def _right_side(self) -> tuple[str, tuple[FieldTerm, ...]]:
+        default = FieldTerm("", self.noise, self.alpha, self.anisotropic, replicate=self.replicate)
+        trend, terms = take_fields(formula.split(self.formula)[1], default)
+        return trend, terms or (default,)
+
+    @property
+    def fields(self) -> tuple[FieldTerm, ...]:
+        """Those that the formula names, or else one with no name."""
+        return self._right_side[1]
+
+    @property
+    def noises(self) -> str:
+        """The fields in a few words, such as "nig + gaussian fields"."""
+        return " + ".join(t.noise for t in self.fields) + " field" + "s" * (len(self.fields) > 1)
+
+    def terms_of(self, key: str) -> str:
+        """The right side of a block's formula."""
+        if key == "beta":
+            return self._right_side[0]
+        text = self.varying.get(key, "1")
+        return formula.split(text if "~" in text else f"~ {text}")[1]
 
 
 def named(name: str, value: Any, example: str) -> dict[str, Any]:

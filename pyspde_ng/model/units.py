@@ -1,52 +1,89 @@
-"""Standard units, in which the sites span 1 and the response is near 1.
+"""Standard units, in which the sites span 1 and the response is near 1."""
 
-Values are also rounded there, far below any statistical error. Data that differ only by their
-units then give the same bits, and so the same random path, and the same result in their units.
-"""
-
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.rounding import on_grid
 
 
-def on_grid(x: np.ndarray, bits: int) -> np.ndarray:
-    return np.rint(np.ldexp(x, bits)) / 2.0**bits
+@dataclass(frozen=True)
+class Coupling:
+    """The units of a field's σ, μ and γ depend on its α. Where that is estimated, θ holds them as
+    for α = 2, and the user's values are exp(`slope` (α − 2)) times as large."""
 
+    alpha: int  # the entry of θ that holds log(α − 1)
+    shifted: list[int]  # logarithms, to which the exponent is added
+    scaled: list[int]
+    slope: float
 
-def round_significant(x: np.ndarray) -> np.ndarray:
-    """With 32 significant bits."""
-    mantissa, exponent = np.frexp(x)
-    return np.ldexp(on_grid(mantissa, 32), exponent)
+    def apply(self, values: np.ndarray, sign: int) -> np.ndarray:
+        exponent = sign * self.slope * np.expm1(np.nan_to_num(values[..., [self.alpha]]))
+        values = values.copy()
+        values[..., self.shifted] += exponent
+        values[..., self.scaled] *= np.exp(exponent)
+        return values
+
+    def jacobian(self, linear: np.ndarray) -> np.ndarray:
+        """Of `apply`, at the point that it takes to `linear`."""
+        out, rate = np.eye(len(linear)), self.slope * np.exp(linear[self.alpha])
+        out[self.scaled, self.scaled] = np.exp(rate - self.slope)
+        out[self.shifted, self.alpha] = rate
+        out[self.scaled, self.alpha] = rate * linear[self.scaled]
+        return out
 
 
 @dataclass(frozen=True)
 class Parameters:
     """The names of θ's entries, and the map to the user's units.
 
-    A *linear* value is offset + factor θ. It is the parameter itself, or its logarithm where
-    `exponential`.
+    A *linear* value is offset + factor θ, but for any `couplings`. It is the parameter itself, or
+    where `exponential` the logarithm of its excess over `above`.
     """
 
     names: list[str]
     offset: np.ndarray
     factor: np.ndarray
     exponential: np.ndarray
+    above: np.ndarray
     order: list[int]  # in which they are shown
+    couplings: list[Coupling]
 
     def linear(self, theta: np.ndarray) -> np.ndarray:
-        return self.offset + self.factor * theta
+        linear = self.offset + self.factor * theta
+        for coupling in self.couplings:
+            linear = coupling.apply(linear, 1)
+        return linear
 
     def standard(self, linear: np.ndarray) -> np.ndarray:
+        for coupling in self.couplings:
+            linear = coupling.apply(linear, -1)
         return on_grid((linear - self.offset) / self.factor, 30)
+
+    def errors(
+        self, theta: np.ndarray, covariance: np.ndarray, mc_error: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance and the Monte Carlo error of the linear values, from those of θ."""
+        covariance = covariance * np.outer(self.factor, self.factor)
+        mc_error = mc_error * self.factor
+        if not np.isfinite(covariance).all():
+            return covariance, mc_error
+        for coupling in self.couplings:
+            # Monte Carlo errors are taken to be correlated as the estimates are.
+            jacobian, error = coupling.jacobian(self.linear(theta)), np.sqrt(np.diag(covariance))
+            effects = jacobian * mc_error / np.where(error > 0, error, 1.0)
+            mc_error = np.sqrt(np.abs(np.diag(effects @ covariance @ effects.T)))
+            covariance = jacobian @ covariance @ jacobian.T
+        return covariance, mc_error
 
     def natural(self, linear: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return np.where(self.exponential, np.exp(linear), linear)
+            return np.where(self.exponential, self.above + np.exp(linear), linear)
 
-    def read(self, argument: str, values: dict[str, float]) -> np.ndarray:
+    def read(self, argument: str, values: Mapping[str, float]) -> np.ndarray:
         """θ from values by name, with NaN for those not given."""
         linear = np.full(len(self.names), np.nan)
         for name, value in values.items():
@@ -55,5 +92,10 @@ class Parameters:
                 raise InputError(f"{argument} names {name!r}, but the parameters are: {known}.")
             k = self.names.index(name)
             value = arguments.number(f"{argument}[{name!r}]", value, self.exponential[k])
-            linear[k] = np.log(value) if self.exponential[k] else value
+            if self.exponential[k] and value <= self.above[k]:
+                raise InputError(
+                    f"{argument}[{name!r}]={value:g} cannot be used. "
+                    f"Give a number above {self.above[k]:g}."
+                )
+            linear[k] = np.log(value - self.above[k]) if self.exponential[k] else value
         return self.standard(linear)

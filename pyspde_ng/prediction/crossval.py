@@ -8,8 +8,8 @@ import pandas as pd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.engines.refit import refit_without
 from pyspde_ng.errors import InputError
+from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
-from pyspde_ng.prediction.marginal import Marginal, Outcome
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
@@ -46,13 +46,13 @@ def _run_fold(
     sample = posterior.join(
         [posterior.run_chain(*arrays, request, own) for own in rng.spawn(chains)]
     )
-    outcome = Outcome.of(*arrays[:2], response_unit, with_error=True)
+    outcome = posterior.outcome_of(*arrays[:2], response_unit, with_error=True)
     error_sd, parts, apart = outcome.error_sd(interpolation.points.error), [], []
     for rows in interpolation.chunks(scoring_rules.DRAWS):
-        law = Marginal(*interpolation.components(sample, rows), error_sd[rows], outcome)
+        law = outcome.marginal(*interpolation.components(sample, rows), error_sd[rows])
         parts.append(scoring_rules.site_scores(law, y[rows], chains, rng))
         apart.append(sampling.disagrees(law.mean, law.variance + error_sd[rows, None] ** 2, chains))
-    joint = outcome.respond(interpolation.draws(sample, slice(None)), error_sd, rng)
+    joint = outcome.respond(interpolation.draws(sample, slice(None), rng), error_sd, rng)
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return _Fold(joined, joint, np.concatenate(apart), outcome)
 
@@ -78,15 +78,15 @@ def cross_validate(
             )
         else:
             arrays = result.arrays(rows)
-            points = model.sites(arrays[0], rows)
+            points = model.own_points(arrays[0], rows)
             _check_identified(arrays[0].designs["beta"][arrays[2]][:, fold != k], k)
-        interpolation, plan = Interpolation(points, arrays[0].n), how.plan(arrays[0])
+        interpolation, plan = Interpolation(points), how.plan(arrays[0])
         tasks.append(
             (
                 arrays,
                 None if refit else rows,
                 interpolation,
-                own.model.response_unit,
+                own.model.sites.response_unit,
                 model.y[rows],
                 plan,
                 rngs[k],

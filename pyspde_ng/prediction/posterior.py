@@ -1,10 +1,12 @@
 """The field given the data, at fixed parameters, with β integrated out under a flat prior.
 
 Given V it is Gaussian, so each sweep yields a whole Gaussian component, not one draw: its mean
-and, by selected inversion, its covariance on the mesh's edges. Their mixture is the
-Rao-Blackwellised predictive law. Chains start from V = h, which has seen no data.
+and, by selected inversion, its covariance between the nodes around each point. Their mixture is
+the Rao-Blackwellised predictive law. Chains start from V = h, which does not depend on the data.
 """
 
+import hashlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +14,16 @@ from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.system import prior_mean_auxiliary
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
+from pyspde_ng.linalg import patterns
+from pyspde_ng.linalg.gram import Gram
 from pyspde_ng.model.model import Points
+from pyspde_ng.observation.marginal import Outcome
 
 BURN_IN = 5
-_FIRST, _SECOND = np.triu_indices(3)
 _BATCH = 25  # joint draws solved for at once
 
 
@@ -49,8 +53,8 @@ class Sample(NamedTuple):
     exceeded: np.ndarray
 
 
-class _Component:
-    """One Gaussian. w given β is linear in β, so p more solves integrate β out."""
+class _Gaussian:
+    """The fields given V. They are linear in β, so p more solves integrate β out."""
 
     def __init__(self, state: Conditional, free: np.ndarray) -> None:
         problem, self.state = state.problem, state
@@ -63,6 +67,7 @@ class _Component:
         self.root = np.linalg.inv(np.linalg.cholesky(precision)) * free
         shift = self.root.T @ self.root @ products[:, 0]
         self.beta = state.theta[problem.blocks["beta"]] + shift
+        solved = solved @ state.output.T
         self.response, self.mean = solved[1:], solved[0] - shift @ solved[1:]
 
     def shifts(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -70,8 +75,20 @@ class _Component:
 
     def draws(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         shifts = self.shifts(rng, count)
-        noise = self.state.regress(self.state.noise(rng, count))
+        noise = self.state.regress(self.state.noise(rng, count)) @ self.state.output.T
         return self.mean + noise - shifts @ self.response, self.beta + shifts
+
+
+def _covering(problem: Problem, request: Request) -> Problem:
+    """The problem whose selected inverse has the pairs, also those of two fields' nodes."""
+    i, j = np.divmod(request.pairs, problem.n)
+    ends = [nodes.stop for nodes in problem.nodes.values()]
+    across = np.searchsorted(ends, i, "right") != np.searchsorted(ends, j, "right")
+    if request.held_out is not None or not across.any():  # each site's own pairs are there
+        return problem
+    probes = sparse.csr_array((np.ones(across.sum()), (i[across], j[across])), (problem.n,) * 2)
+    digest = hashlib.sha256(request.pairs[across].tobytes()).hexdigest()
+    return replace(problem, probes=probes, layout=f"{problem.layout} {digest}")
 
 
 def run_chain(
@@ -83,7 +100,7 @@ def run_chain(
 ) -> Sample:
     """`free` marks the coefficients to integrate out. A Gaussian model takes one sweep."""
     theta, auxiliary, p = theta.copy(), prior_mean_auxiliary(problem), len(free)
-    nodes, sweeps = request.nodes, request.sweeps
+    problem, nodes, sweeps = _covering(problem, request), request.nodes, request.sweeps
     out = Sample(
         *(
             np.empty((*s, sweeps))
@@ -93,7 +110,8 @@ def run_chain(
         *np.zeros((2, len(auxiliary.log_v))),
     )
     share = np.linspace(0, request.draws, sweeps + 1).round().astype(int)
-    sweep, failures, place = 0 if problem.is_gaussian else -BURN_IN, 0, None
+    sweep, failures = 0 if problem.is_gaussian else -BURN_IN, 0
+    pairs = np.divmod(request.pairs, problem.n)
     while sweep < sweeps:
         try:
             state = Conditional(problem, theta, auxiliary, request.held_out)
@@ -101,77 +119,71 @@ def run_chain(
                 state = Conditional(
                     problem, theta, sampler.collapsed_sweep(state, rng, sweep), request.held_out
                 )
-            component = _Component(state, free)
+            gaussian = _Gaussian(state, free)
         except NUMERICAL_FAILURES as error:
             failures += 1
             if failures > RETRIES:
                 raise ill_conditioned(problem) from error
             continue
         if sweep >= 0:
-            if place is None:
-                lower = state.system.gram.lower
-                rows = np.repeat(np.arange(problem.n), np.diff(lower.indptr))
-                place = np.searchsorted(rows * problem.n + lower.indices, request.pairs)
-            if len(place):
-                out.covariance[:, sweep] = state.covariance[place]
-            out.mean[:, sweep], out.beta[:, sweep] = component.mean[nodes], component.beta
-            out.response[..., sweep] = component.response[:, nodes].T
-            out.beta_covariance[..., sweep] = component.root.T @ component.root
+            if len(request.pairs):
+                congruence = state.system.gram.congruence
+                out.covariance[:, sweep] = congruence(state.covariance, state.output, *pairs)
+            out.mean[:, sweep], out.beta[:, sweep] = gaussian.mean[nodes], gaussian.beta
+            out.response[..., sweep] = gaussian.response[:, nodes].T
+            out.beta_covariance[..., sweep] = gaussian.root.T @ gaussian.root
             out.mean_v[:] += state.v / sweeps
             out.exceeded[:] += (state.v > request.threshold) / sweeps
             for start in range(share[sweep], share[sweep + 1], _BATCH):
                 batch = slice(start, min(start + _BATCH, share[sweep + 1]))
-                w, beta = component.draws(rng, batch.stop - start)
+                w, beta = gaussian.draws(rng, batch.stop - start)
                 out.field_draws[:, batch], out.beta_draws[:, batch] = w[:, nodes].T, beta.T
-        theta[problem.blocks["beta"]] = component.beta + component.shifts(rng, 1)[0]
+        theta[problem.blocks["beta"]] = gaussian.beta + gaussian.shifts(rng, 1)[0]
         auxiliary, sweep, failures = state.auxiliary, sweep + 1, 0
     return out
 
 
 class Interpolation:
-    """From what chains keep at nodes and edges, to points."""
+    """From what chains keep at nodes and pairs of nodes, to points."""
 
-    def __init__(self, points: Points, n: int) -> None:
-        self.points, corners = points, points.triangles
-        self.nodes, self._corners = np.unique(corners, return_inverse=True)
-        first, second = corners[:, _FIRST], corners[:, _SECOND]
-        keys = np.maximum(first, second) * n + np.minimum(first, second)
-        self.pairs, self._pairs = np.unique(keys, return_inverse=True)
+    def __init__(self, points: Points) -> None:
+        self.points, (count, n) = points, points.basis.shape
+        self.nodes = np.flatnonzero(np.bincount(points.basis.indices, minlength=n))
+        index = np.searchsorted(self.nodes, points.basis.indices), points.basis.indptr
+        self._basis = sparse.csr_array((points.basis.data, *index), (count, len(self.nodes)))
+        self._gram = Gram(self._basis)
+        lower = self._gram.lower
+        self.pairs = self.nodes[patterns.rows_of(lower)] * n + self.nodes[lower.indices]
 
     def chunks(self, width: int) -> list[slice]:
         """Runs of points whose arrays, `width` wide, stay in the cache."""
         size = max(1, 200_000 // width)
-        return [slice(k, k + size) for k in range(0, len(self.points.triangle), size)]
-
-    def _matrix(
-        self, rows: slice, values: np.ndarray, index: np.ndarray, width: int
-    ) -> sparse.csr_array:
-        starts = np.arange(0, values.size + 1, values.shape[1])
-        columns = index[self.points.triangle[rows]].ravel()
-        return sparse.csr_array((values.ravel(), columns, starts), shape=(len(values), width))
-
-    def _basis(self, rows: slice) -> sparse.csr_array:
-        return self._matrix(rows, self.points.weights[rows], self._corners, len(self.nodes))
+        return [slice(k, k + size) for k in range(0, self._basis.shape[0], size)]
 
     def components(self, sample: Sample, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of B β + A w: points × sweeps."""
-        weights, basis, trend = (
-            self.points.weights[rows],
-            self._basis(rows),
-            self.points.trend[:, rows].T,
-        )
-        products = weights[:, _FIRST] * weights[:, _SECOND] * np.where(_FIRST == _SECOND, 1, 2)
-        variance = self._matrix(rows, products, self._pairs, len(self.pairs)) @ sample.covariance
+        """The mean and variance of B β + A w, with any known error: points × sweeps."""
+        basis, trend, known = self._basis[rows], self.points.trend[:, rows].T, self.points.known_sd
+        variance = self._gram.quadratic_forms(self._basis.data, rows) @ sample.covariance
         response = basis @ sample.response.reshape(len(self.nodes), sample.beta.size)
         left = trend[:, :, None] - response.reshape(len(trend), *sample.beta.shape)
         variance += np.einsum("kis,ijs,kjs->ks", left, sample.beta_covariance, left)
+        if known is not None:
+            variance += known[rows, None] ** 2
         return basis @ sample.mean + trend @ sample.beta, np.maximum(variance, 1e-30)
 
-    def draws(self, sample: Sample, rows: slice) -> np.ndarray:
-        return (
-            self._basis(rows) @ sample.field_draws
-            + self.points.trend[:, rows].T @ sample.beta_draws
-        )
+    def draws(self, sample: Sample, rows: slice, rng: np.random.Generator) -> np.ndarray:
+        """Joint draws of the same."""
+        trend, known = self.points.trend[:, rows].T, self.points.known_sd
+        draws = self._basis[rows] @ sample.field_draws + trend @ sample.beta_draws
+        if known is not None:
+            draws += known[rows, None] * rng.standard_normal(draws.shape)
+        return draws
+
+
+def outcome_of(problem: Problem, theta: np.ndarray, unit: float, with_error: bool) -> Outcome:
+    """How the linear predictor becomes y, whose `unit` that is."""
+    own = {block.name: theta[problem.blocks[block.name]] for block in problem.observation.blocks}
+    return problem.observation.predictive(own, unit, with_error, bool(problem.heavy_tailed))
 
 
 def join(samples: list[Sample]) -> Sample:

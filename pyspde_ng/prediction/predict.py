@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import DataWarning, InputError, MomentWarning
+from pyspde_ng.errors import DataWarning, MomentWarning, OutsideMesh
 from pyspde_ng.model import input_checks
-from pyspde_ng.model.model import positions, site_columns
+from pyspde_ng.model.field import Field
+from pyspde_ng.model.sites import positions, site_columns
+from pyspde_ng.observation.marginal import Outcome
+from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import posterior, sampling
-from pyspde_ng.prediction.error_law import error_law
-from pyspde_ng.prediction.marginal import Marginal, Outcome
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
@@ -34,10 +35,18 @@ def _sample(result: Result, how: Sampling, request: Request) -> Sample:
 
 
 class Target:
-    """New rows. Those with a missing value, or on request those outside the mesh, stay NaN."""
+    """New rows. Those with a missing value, or on request those outside the mesh, stay NaN.
+
+    With a `part`, what is predicted is that field alone, on the model's scale.
+    """
 
     def __init__(
-        self, result: Result, new: pd.DataFrame, with_error: bool, allow_outside: bool
+        self,
+        result: Result,
+        new: pd.DataFrame,
+        with_error: bool,
+        allow_outside: bool,
+        part: Field | None = None,
     ) -> None:
         model, self.result, self.index = result.model, result, new.index
         settings = model.settings
@@ -46,7 +55,7 @@ class Target:
             new = new.assign(
                 **{to: new[name] for to, name in zip(settings.coords, names, strict=True)}
             )
-        columns = site_columns(settings, model.data, ("beta", "sigma_eps")[: 1 + with_error])
+        columns = site_columns(settings, model.data, with_error, part.term if part else None)
         self.rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
         if lost := len(new) - len(self.rows):
             message = (
@@ -55,21 +64,22 @@ class Target:
             warnings.warn(message, DataWarning, stacklevel=3)
         xy = positions(settings, new, own_crs)[self.rows]
         if allow_outside:
-            inside = model.mesh.locate(xy)[0] >= 0
+            inside = model.contains(xy, part)
             self.rows, xy = self.rows[inside], xy[inside]
+        new = new.iloc[self.rows]
         try:
-            self.points = model.points(new.iloc[self.rows], xy, with_error)
-        except InputError as error:
-            hint = ' Or pass outside="nan".' if "outside the mesh" in str(error) else ""
-            raise InputError(f"{error}{hint}") from None
-        for block, design in (("beta", self.points.trend), ("sigma_eps", self.points.error)):
-            input_checks.check_finite(
-                "the new data", model.predictors[block].names[: len(design)], design.T
+            self.points = (
+                model.points_of(part, new, xy) if part else model.points(new, xy, with_error)
             )
-        problem, theta, _ = result.arrays()
-        self.outcome = Outcome.of(problem, theta, model.response_unit, with_error)
+        except OutsideMesh as error:
+            raise OutsideMesh(f'{error} Or pass outside="nan".') from None
+        if part:
+            self.outcome = Outcome(Transform(), part.units.response)
+        else:
+            unit = model.sites.response_unit
+            self.outcome = posterior.outcome_of(*result.arrays()[:2], unit, with_error)
         self.error_sd = self.outcome.error_sd(self.points.error)
-        self.interpolation = Interpolation(self.points, problem.n)
+        self.interpolation = Interpolation(self.points)
 
     def table(self, values: np.ndarray, columns: Sequence) -> pd.DataFrame:
         out = np.full((len(self.index), len(columns)), np.nan)
@@ -87,7 +97,7 @@ class Target:
         rng = np.random.default_rng([how.seed, 1])
         order = rng.permutation(sample.beta_draws.shape[1])[:count]
         for rows in self.interpolation.chunks(count):
-            field = self.interpolation.draws(sample, rows)[:, order]
+            field = self.interpolation.draws(sample, rows, rng)[:, order]
             yield rows, self.outcome.respond(field, self.error_sd[rows], rng)
 
 
@@ -105,7 +115,7 @@ def predict(
     if len(target.rows):
         sample = _sample(target.result, how, Request(interpolation.nodes, interpolation.pairs, 0))
         for rows in interpolation.chunks(sample.beta.size + sample.beta.shape[1]):
-            law = Marginal(*interpolation.components(sample, rows), target.error_sd[rows], outcome)
+            law = outcome.marginal(*interpolation.components(sample, rows), target.error_sd[rows])
             means, variance = law.moments()
             parts = [means.mean(axis=1), np.sqrt(variance), *map(law.quantile, quantiles)]
             below = [
@@ -154,7 +164,8 @@ def average(
 def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """E(V/h | y) at the nodes; and at the sites E(U | y) and the probability that U is outlying."""
     problem, theta, _ = result.arrays()
-    nothing, threshold = np.zeros(0, np.int64), error_law(problem, theta).quantile(OUTLYING)
+    nothing = np.zeros(0, np.int64)
+    threshold = posterior.outcome_of(problem, theta, 1.0, True).error.quantile(OUTLYING)
     sample = _sample(result, how, Request(nothing, nothing, 0, threshold=threshold))
     return (
         sample.mean_v[: problem.n] / problem.h,

@@ -6,8 +6,8 @@ of the exact predictive law, and does not grow when the chains are short.
 
 import numpy as np
 
+from pyspde_ng.observation.marginal import Marginal
 from pyspde_ng.prediction import sampling
-from pyspde_ng.prediction.marginal import Marginal
 
 DRAWS = 1000  # of each chain, at each site
 

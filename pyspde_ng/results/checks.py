@@ -1,41 +1,88 @@
 """Whether a fit can be trusted, a line a question."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
+from pyspde_ng.model.field import Field
 from pyspde_ng.model.misspecification import misspecifications
+from pyspde_ng.results.ranges import Reach, reach_of
 from pyspde_ng.results.result import Result
 
 MAX_DISAGREEMENT = 3.5
 MAX_EDGE = 1 / 3  # as shares of the range
 MIN_MARGIN = 0.75
+#: Whether a check passes, what it found, and the next step if it fails.
+Line = tuple[bool, str, str]
 
 
-def _range_and_edge(result: Result) -> tuple[np.ndarray, float]:
-    """The range at each site, and the typical edge there as a share of it."""
-    model = result.model
+def _reaches(result: Result) -> list[tuple[Field, Reach]]:
     problem, theta, _ = result.arrays()
-    kappa = problem.basis @ problem.value(theta, "kappa") / model.length
-    reach = np.sqrt(8 * (problem.alpha - 1)) / kappa
-    return reach, float(np.median(model.mesh.edge_length_at(model.xy) / reach))
+    return [(field, reach_of(field, problem, theta)) for field in result.model.fields]
+
+
+def _edge(field: Field, reach: Reach) -> float:
+    """The typical edge at the sites, as a share of the range."""
+    edges = field.geometry.edge_length_at(field.sites.xy, reach.metric)
+    return float(np.median(edges / reach.ranges))
+
+
+def _limited(result: Result) -> str:
+    """Beside known errors, a σ_ε of zero is a sound estimate."""
+    at_limit, model = result.at_limit.copy(), result.model
+    if model.settings.error_sd is not None:
+        at_limit[model.problem.blocks["sigma_eps"].start] = False
+    return result.names(at_limit)
 
 
 def grave_fault(result: Result) -> str:
     """What makes the estimates meaningless although they have converged, if anything does."""
-    if limited := result.names(result.at_limit):
+    if limited := _limited(result):
         return f"The estimate of {limited} is at a limit, so the data do not determine it."
-    if result.free[0] and (edge := _range_and_edge(result)[1]) > 1:
-        return f"The mesh's edges are {edge:.1f} times the range, so it cannot show the field."
+    for field, reach in _reaches(result):
+        estimated = result.free[result.model.problem.blocks[field.term.key("kappa")].start]
+        if estimated and (edge := _edge(field, reach)) > 1:
+            shown = f"the field {field.name!r}" if field.name else "the field"
+            return f"The mesh's edges are {edge:.1f} times the range, so it cannot show {shown}."
     return ""
+
+
+def _edge_line(field: Field, reach: Reach) -> Line:
+    edge = _edge(field, reach)
+    return (
+        edge <= MAX_EDGE,
+        f"edges at the sites are {edge:.2f} of the range, {reach.typical:.3g}",
+        f"make the mesh with an inner max_edge of {reach.typical / 5:.2g} or less",
+    )
+
+
+def _boundary_line(field: Field, reach: Reach) -> Line:
+    distance = field.geometry.boundary_distance(field.sites.xy, reach.metric)
+    margin = float(np.quantile(distance / reach.ranges, 0.01))
+    longest = reach.typical * (1.0 if reach.metric is None else np.linalg.norm(reach.metric, 2))
+    return (
+        margin >= MIN_MARGIN,
+        f"the outermost sites are {margin:.2f} ranges from the boundary",
+        f"make the mesh with an outer offset of {1.5 * longest:.2g} or more, or put the trend "
+        "in the formula",
+    )
+
+
+def _of_all(check: Callable[[Field, Reach], Line], reaches: list[tuple[Field, Reach]]) -> Line:
+    lines = {f"for {f.name}, " * bool(f.name): check(f, reach) for f, reach in reaches}
+    return (
+        all(ok for ok, _, _ in lines.values()),
+        "; ".join(name + finding for name, (_, finding, _) in lines.items()),
+        "; ".join(name + advice for name, (ok, _, advice) in lines.items() if not ok),
+    )
 
 
 def run_checks(result: Result) -> pd.DataFrame:
     """Columns `ok`, `finding` and, where a check fails, `advice`."""
-    model, (reach, edge) = result.model, _range_and_edge(result)
-    margin = float(np.quantile(model.mesh.boundary_distance(model.xy) / reach, 0.01))
-    typical, iterations = float(np.median(reach)), result.trace.shape[1]
-    sampled, limited = np.isfinite(result.disagreement), result.names(result.at_limit)
-    unsuited = misspecifications(model)
+    reaches, iterations = _reaches(result), result.trace.shape[1]
+    sampled, limited = np.isfinite(result.disagreement), _limited(result)
+    unsuited = misspecifications(result.model)
     rows = {
         "convergence": (
             result.converged,
@@ -51,17 +98,8 @@ def run_checks(result: Result) -> pd.DataFrame:
             else "there are none to compare",
             "fit again with more chains, and look at plot_trace()",
         ),
-        "mesh edge": (
-            edge <= MAX_EDGE,
-            f"edges at the sites are {edge:.2f} of the range, {typical:.3g}",
-            f"make the mesh with an inner max_edge of {typical / 5:.2g} or less",
-        ),
-        "boundary": (
-            margin >= MIN_MARGIN,
-            f"the outermost sites are {margin:.2f} ranges from the boundary",
-            f"make the mesh with an outer offset of {1.5 * typical:.2g} or more, or put the trend "
-            "in the formula",
-        ),
+        "mesh edge": _of_all(_edge_line, reaches),
+        "boundary": _of_all(_boundary_line, reaches),
         "limits": (
             not limited,
             f"{limited} at a limit" if limited else "no parameter is at a limit",
@@ -73,6 +111,13 @@ def run_checks(result: Result) -> pd.DataFrame:
             "; ".join(item.advice for item in unsuited),
         ),
     }
+    if len(reaches) > 1:
+        rows["fields"] = (
+            not result.indistinct,
+            result.indistinct.partition(": ")[0].replace("The data", "the data", 1)
+            or "no two fields are confounded",
+            "drop one of them, or hold a kappa with fixed=",
+        )
     table = pd.DataFrame.from_dict(rows, "index", columns=["ok", "finding", "advice"])
     table.loc[table["ok"], "advice"] = ""
     return table

@@ -25,8 +25,8 @@ class Result:
     log_likelihood: float = np.nan
     disagreement: float = np.nan
     message: str = ""
-    #: NIG or GAL noise was asked for, and the estimate is η = ∞.
-    gaussian_limit: bool = False
+    #: What is said of two fields that the data cannot tell apart. `message` has it too.
+    indistinct: str = ""
     #: INLA's posterior sd, lower and upper limit of each parameter, on its natural scale.
     posterior: np.ndarray | None = None
     #: How it was run: the method, seed, chains and priors.
@@ -39,12 +39,11 @@ class Result:
             model,
             "native",
             parameters.linear(estimate.theta),
-            estimate.covariance * np.outer(parameters.factor, parameters.factor),
-            estimate.mc_error * parameters.factor,
+            *parameters.errors(estimate.theta, estimate.covariance, estimate.mc_error),
             estimate.unsettled,
             estimate.at_limit,
             parameters.linear(estimate.trace),
-            estimate.log_likelihood,
+            estimate.log_likelihood - len(model.y) * np.log(model.sites.z_unit),
             estimate.disagreement,
             **more,  # type: ignore[arg-type]
         )
@@ -53,16 +52,24 @@ class Result:
     def converged(self) -> bool:
         return not self.unsettled.any()
 
+    @property
+    def gaussian_limits(self) -> list[str]:
+        """The fields for which NIG or GAL noise was asked for, and the estimate is η = ∞."""
+        problem = self.model.problem
+        shapes = {c.name: problem.blocks[c.key("eta")].start for c in problem.heavy_tailed}
+        return [name for name, k in shapes.items() if np.isinf(self.linear[k])]
+
     @functools.cached_property
     def free(self) -> np.ndarray:
-        return np.isnan(self.model.parameters.read("fixed", self.model.settings.fixed))
+        return self.model.given({})[1]
 
     def arrays(self, held_out: np.ndarray | None = None) -> tuple[Problem, np.ndarray, np.ndarray]:
         """The problem, θ in standard units, and which of β is free."""
         problem = self.model.problem if held_out is None else self.model.problem_without(held_out)
         theta, free = self.model.parameters.standard(self.linear), self.free[problem.blocks["beta"]]
-        if self.gaussian_limit:
-            return problem.gaussian(), theta[problem.positions(problem.gaussian())], free
+        if limits := self.gaussian_limits:
+            simpler = problem.with_gaussian_noise(limits)
+            return simpler, theta[problem.positions(simpler)], free
         return problem, theta, free
 
     def names(self, which: np.ndarray) -> str:

@@ -1,65 +1,142 @@
 """Parameter tables: the package's own, the paper's, and the Matérn range and field sd."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pyspde_ng.core.component import sigma_over_sd
 from pyspde_ng.errors import InputError
+from pyspde_ng.model.field import Field
+from pyspde_ng.operators.anisotropic import ratio_and_angle
+from pyspde_ng.results.ranges import matern_range
 from pyspde_ng.results.result import Result
 
 FORMS = ("spde", "paper", "matern")
 _NORMAL_QUANTILE = 1.959963984540054
-_POSITIVE = {"phi", "tau", "nu2", "range", "sd"}
-Values = dict[str, float]
 
 
-def _paper(result: Result, values: Values) -> Values:
+class Quantity(NamedTuple):
+    """A row of a table. Its interval is symmetric in log(value − `above`), if that is finite."""
+
+    value: float
+    above: float = -np.inf
+    least: float = -np.inf  # where the interval is cut off
+    period: float = np.inf
+    known: bool = True  # whether it has a standard error
+
+
+Table = dict[str, Quantity]
+
+
+def _replaced(table: Table, changes: dict[str, Table]) -> Table:
+    """With each named row giving way to some others, in its place."""
+    rows = (changes.get(name, {name: row}) for name, row in table.items())
+    return {name: row for part in rows for name, row in part.items()}
+
+
+def _is_stationary(field: Field) -> bool:
+    varying = field.sites.settings.varying
+    return not any(field.term.key(name) in varying for name in ("kappa", "sigma", "mu"))
+
+
+def _alpha(field: Field, table: Table) -> float:
+    alpha = field.term.alpha
+    return table[field.term.key("alpha")].value if isinstance(alpha, str) else alpha
+
+
+def _paper(result: Result, field: Field, table: Table) -> Table:
     """Wallin and Bolin's noise is not centred, so its mean moves into the intercept."""
-    family, out = result.model.problem.family, dict(values)
-    if family is None or result.gaussian_limit:
-        return {
-            "phi" if k == "sigma" else k: v for k, v in values.items() if k not in ("mu", "eta")
-        }
-    name, out["eta"], scale = family.paper_form(values["eta"])
-    out["mu"], out["sigma"] = values["mu"] * scale, values["sigma"] * np.sqrt(scale)
-    mean = values["mu"] / values["kappa"] ** result.model.settings.alpha
-    out["Intercept"] = values.get("Intercept", 0.0) - mean
-    return {name if k == "eta" else k: v for k, v in out.items()}
+    key, family = field.term.key, field.component.family
+    sigma = table[key("sigma")]
+    if family is None or field.name in result.gaussian_limits:
+        return _replaced(table, {key("sigma"): {key("phi"): sigma}, key("mu"): {}, key("eta"): {}})
+    if field.by:
+        raise InputError(
+            f'form="paper" cannot describe the field {field.name!r}, which has by=. '
+            "Use the default form."
+        )
+    mu, eta = table[key("mu")], table[key("eta")]
+    name, shape, scale = family.paper_form(eta.value)
+    mean = mu.value / table[key("kappa")].value ** _alpha(field, table)
+    intercept = table.get("Intercept", Quantity(0.0))
+    table = table | {
+        key("mu"): mu._replace(value=mu.value * scale),
+        key("sigma"): sigma._replace(value=sigma.value * np.sqrt(scale)),
+        "Intercept": intercept._replace(value=intercept.value - mean),
+    }
+    return _replaced(table, {key("eta"): {key(name): Quantity(shape, 0.0)}})
 
 
-def _matern(result: Result, values: Values) -> Values:
-    """The range is where the correlation is about 0.14."""
-    smoothness, kappa = result.model.settings.alpha - 1, values["kappa"]
-    power = values["sigma"] ** 2 + values.get("mu", 0.0) ** 2 / values.get("eta", 1.0)
-    sd = np.sqrt(power / (4 * np.pi * smoothness)) / kappa**smoothness
-    rest = {k: v for k, v in values.items() if k not in ("kappa", "sigma")}
-    return {"range": np.sqrt(8 * smoothness) / kappa, "sd": sd, **rest}
+def _matern(result: Result, field: Field, table: Table) -> Table:
+    key, changes = field.term.key, {}
+    if _is_stationary(field):
+        kappa, sigma = table[key("kappa")].value, table[key("sigma")].value
+        mu, eta = (table.get(key(n), Quantity(v)).value for n, v in (("mu", 0.0), ("eta", 1.0)))
+        shape = kappa, _alpha(field, table), field.geometry.dimension
+        sd = np.sqrt(sigma**2 + mu**2 / eta) / sigma_over_sd(*shape)
+        changes[key("kappa")] = {key("range"): Quantity(float(matern_range(*shape)), 0.0)}
+        changes[key("sigma")] = {key("sd"): Quantity(sd, 0.0)}
+    if field.term.anisotropic:
+        first, second = table[key("aniso_1")], table[key("aniso_2")]
+        ratio, angle = ratio_and_angle(first.value, second.value)
+        known = first.known and second.known
+        changes[key("aniso_1")] = {key("ratio"): Quantity(ratio, 0.0, least=1.0, known=known)}
+        changes[key("aniso_2")] = {key("angle"): Quantity(angle, period=180.0, known=known)}
+    # A covariate that is called `range`, say, keeps its row beside ours.
+    taken = {name for rows in changes.values() for name in rows} & table.keys()
+    return _replaced(table, changes | {name: {f"`{name}`": table[name]} for name in taken})
 
 
-def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
-    """Errors by the delta method. Intervals of positive parameters are symmetric in the log."""
-    parameters = result.model.parameters
-    if form != "spde" and result.model.settings.varying.keys() & {"kappa", "sigma", "mu"}:
+def _table(result: Result, form: str, linear: np.ndarray) -> Table:
+    parameters, fields = result.model.parameters, result.model.fields
+    natural, above = (
+        parameters.natural(linear),
+        np.where(parameters.exponential, parameters.above, -np.inf),
+    )
+    limits = [field.term for field in fields if field.name in result.gaussian_limits]
+    unknown = result.at_limit | np.isin(
+        parameters.names, [term.key(name) for term in limits for name in ("mu", "eta")]
+    )
+    table = {
+        parameters.names[k]: Quantity(natural[k], above[k], known=not unknown[k])
+        for k in parameters.order
+    }
+    for field in fields if form != "spde" else ():
+        table = {"paper": _paper, "matern": _matern}[form](result, field, table)
+    return table
+
+
+def _check_form(result: Result, form: str) -> None:
+    fields = result.model.fields
+    stationary = [_is_stationary(field) for field in fields]
+    shown = any(stationary) or any(field.term.anisotropic for field in fields)
+    if (form == "paper" and not all(stationary)) or (form == "matern" and not shown):
         raise InputError(
             f'form="{form}" describes a stationary field, and this one varies. '
             "Use the default form."
         )
-    convert: Callable[[Result, Values], Values]
-    convert = {"paper": _paper, "matern": _matern}.get(form, lambda _, values: values)
 
-    def evaluate(linear: np.ndarray) -> pd.Series:
-        natural = parameters.natural(linear)
-        return pd.Series(
-            convert(result, {parameters.names[k]: natural[k] for k in parameters.order})
-        )
 
-    estimate, error = evaluate(result.linear), np.sqrt(np.diag(result.covariance))
-    effects = np.zeros((len(error), len(estimate)))  # of one standard error in each parameter
-    for k in np.flatnonzero(error != 0):
-        step = np.where(np.arange(len(error)) == k, 1e-5 * error[k], 0.0)
-        change = evaluate(result.linear + step) - evaluate(result.linear - step)
-        effects[k] = np.where(np.isfinite(estimate), change / 2e-5, 0.0)
+def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
+    """Errors by the delta method. Intervals of positive parameters are symmetric in the log."""
+    _check_form(result, form)
+    rows = _table(result, form, result.linear)
+    centre, above, least, period, known = np.array([*rows.values()], float).T
+
+    def values(linear: np.ndarray) -> np.ndarray:
+        return np.array([row.value for row in _table(result, form, linear).values()])
+
+    error = np.sqrt(np.diag(result.covariance))
+    effects = np.zeros((len(error), len(rows)))  # of one standard error in each parameter
+    with np.errstate(all="ignore"):
+        for k in np.flatnonzero(error != 0):
+            step = np.where(np.arange(len(error)) == k, 1e-5 * error[k], 0.0)
+            change = values(result.linear + step) - values(result.linear - step)
+            change = np.where(
+                np.abs(change) > period / 2, change - np.sign(change) * period, change
+            )
+            effects[k] = np.where(np.isfinite(centre), change / 2e-5, 0.0)
     scale = np.where(error > 0, error, 1.0)
     correlation = np.nan_to_num(result.covariance / np.outer(scale, scale))
 
@@ -67,23 +144,24 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
         return np.sqrt(np.maximum(np.einsum("ia,ij,ja->a", effects, correlation, effects), 0))
 
     se, mc_error = combined(effects), combined(effects * (result.mc_error / scale)[:, None])
-    positive = estimate.index.isin(
-        _POSITIVE | {*np.array(parameters.names)[parameters.exponential]}
-    )
-    reach, centre = _NORMAL_QUANTILE * np.hypot(se, mc_error), estimate.to_numpy()
+    reach = np.minimum(_NORMAL_QUANTILE * np.hypot(se, mc_error), period / 2)
     with np.errstate(all="ignore"):
-        lower = np.where(positive, centre * np.exp(-reach / centre), centre - reach)
-        upper = np.where(positive, centre * np.exp(reach / centre), centre + reach)
+        excess, bounded = centre - above, np.isfinite(above)
+        lower = np.where(bounded, above + excess * np.exp(-reach / excess), centre - reach)
+        upper = np.where(bounded, above + excess * np.exp(reach / excess), centre + reach)
+    lower = np.maximum(lower, least)
     columns = {"estimate": centre, "se": se, "mc_error": mc_error, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, index=estimate.index)
-    unknown = {
-        *np.array(parameters.names)[result.at_limit],
-        *(("mu", "eta") if result.gaussian_limit else ()),
-    }
-    table.loc[table.index.isin(unknown), ["se", "lower", "upper"]] = np.nan
+    table = pd.DataFrame(columns, index=list(rows))
+    table.loc[known == 0, ["se", "lower", "upper"]] = np.nan
     if result.posterior is not None:
-        posterior = pd.DataFrame(result.posterior, parameters.names, ["se", "lower", "upper"])
-        table.update(posterior.rename(index={"sigma": "phi"} if form == "paper" else {}))
+        names, key = result.model.parameters.names, result.model.fields[0].term.key
+        posterior = pd.DataFrame(result.posterior, names, ["se", "lower", "upper"])
+        renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows}
+        table.update(
+            posterior.rename(
+                index=renamed | {key("sigma"): key("phi")} if form == "paper" else renamed
+            )
+        )
     return table
 
 

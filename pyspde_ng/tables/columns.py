@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import InputError, MissingColumn
 
 
 def match_column(frame: pd.DataFrame, name: str) -> str:
@@ -29,7 +29,7 @@ def match_column(frame: pd.DataFrame, name: str) -> str:
     near = difflib.get_close_matches(_fold(name), folded)
     near += [key for key in folded if key not in near and key.startswith(_fold(name))]
     hint = f" Did you mean {' or '.join(repr(folded[key]) for key in near[:3])}?" if near else ""
-    raise InputError(f"There is no column {name!r}.{hint} The columns are: {_listed(columns)}.")
+    raise MissingColumn(f"There is no column {name!r}.{hint} The columns are: {_listed(columns)}.")
 
 
 def _fold(name: object) -> str:

@@ -64,9 +64,9 @@ def test_dask_workers_pass_warnings_on_and_never_load_r(client, tmp_path):
     def plant():
         from pyspde_ng.engines import native
 
-        def grumbling(model, options):
-            warnings.warn(f"{len(model.y)} rows", RuntimeWarning, stacklevel=1)
-            return grumbling.original(model, options)
+        def grumbling(draft, options):
+            warnings.warn(f"{len(draft.model.y)} rows", RuntimeWarning, stacklevel=1)
+            return grumbling.original(draft, options)
 
         grumbling.original, native.fit_native = native.fit_native, grumbling
 

@@ -1,15 +1,15 @@
 """The likelihood given V and its derivatives, against differences of the dense likelihood."""
 
 import functools
-from dataclasses import replace
 
 import dense
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from toy_operator import Advected
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import Auxiliary
+from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import gaussian, plain, sampler
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.observation.transform import Transform
@@ -26,6 +26,32 @@ MODELS = {
     "gal, varying, nig errors": {"noise": "gal", "error": "nig", **ALL},
     "box-cox": {"transform": Transform("boxcox")},
     "nig, censored box-cox": {"noise": "nig", "transform": Transform("boxcox", censored=True)},
+    "anisotropic": {"anisotropic": True},
+    "gal, anisotropic, alpha 4": {"noise": "gal", "anisotropic": True, "alpha": 4, **ALL},
+    "alpha 1.5": {"alpha": 1.5},
+    "gal, alpha 3, varying": {"noise": "gal", "alpha": 3, **ALL},
+    "alpha 4.6": {"alpha": 4.6},
+    "nig, anisotropic, alpha estimated": {
+        "noise": "nig",
+        "anisotropic": True,
+        "alpha": None,
+        **ALL,
+    },
+    "known errors": {"known": True, **ALL},
+    "gal, known t errors": {"noise": "gal", "known": True, "error": "t"},
+    "two fields": {"fields": {"a": {}, "b": {"anisotropic": True}}},
+    "three fields, all options": {
+        "fields": {
+            "a": {"noise": "nig", "anisotropic": True},
+            "b": {"noise": "gal", "alpha": None, "by": True},
+            "c": {"alpha": 4},
+        },
+        "error": "nig",
+        "known": True,
+        "transform": Transform("boxcox", censored=True),
+        **ALL,
+    },
+    "not symmetric": {"kind": Advected, "noise": "nig", **ALL},
     "penalised": {
         "noise": "nig",
         "penalties": {"sigma": np.array([0, 4.0]), "sigma_eps": np.array([0, 9.0])},
@@ -41,7 +67,7 @@ class Case:
         rng = np.random.default_rng(5)
         self.problem, self.theta = dense.tiny_problem(**model)
         self.levels = rng.uniform(0.02, 0.98, self.problem.n + len(self.problem.y))
-        self.slack = self.problem.censored * rng.random(len(self.problem.y))
+        self.slack = self.problem.observation.censored * rng.random(len(self.problem.y))
 
     @functools.cache  # noqa: B019
     def _variances(self, *shapes):
@@ -54,7 +80,11 @@ class Case:
 
     @property
     def _shapes(self):
-        return [b.start for name, b in self.problem.blocks.items() if name.startswith("eta")]
+        return [
+            b.start
+            for name, b in self.problem.blocks.items()
+            if name.endswith(("eta", "eta_eps")) and name != "beta"
+        ]
 
     def variances(self, theta):
         return self._variances(*theta[self._shapes])
@@ -113,8 +143,10 @@ def test_the_curvature(case):
     expected = -differences(lambda t: differences(case.objective, t, 1e-3), case.theta, 1e-3)
     found = Derivatives(case.state()).curvature(np.ones(case.problem.size, bool))
     # Among penalised parameters, and between them and the mean's, the information stands in.
-    differenced = case.problem.logarithmic & (case.problem.penalty == 0)
-    linear = ~case.problem.logarithmic
+    linear = case.problem.mask(
+        [k for k in case.problem.blocks if k.endswith(("mu", "drift", "beta"))]
+    )
+    differenced = ~linear & (case.problem.penalty == 0)
     exact = differenced | differenced[:, None] | (linear & linear[:, None])
     np.testing.assert_allclose(found[exact], expected[exact], rtol=3e-3, atol=1e-2)
 
@@ -135,7 +167,7 @@ def test_the_gaussian_estimate_is_the_dense_maximum():
     case = Case(side=7, sites=80)
     mean, covariance = dense.moments(case.problem, case.theta, case.variances(case.theta))
     y = np.random.default_rng(6).multivariate_normal(mean, covariance, method="cholesky")
-    case.problem = replace(case.problem, y=y)
+    case.problem = dense.with_response(case.problem, y)
     found = gaussian.maximise(case.problem, case.theta + 0.5, np.ones(5, bool))
     best = optimize.minimize(lambda theta: -case.objective(theta), case.theta).x
     assert (np.abs(found.theta - best) < 0.02 * np.sqrt(np.diag(found.covariance))).all()
@@ -156,7 +188,7 @@ def test_a_plain_step_maximises_the_expected_complete_likelihood(monkeypatch, no
         p = dense.parameters(problem, theta)
         centre = h * p.drift + p.mu * (grid - h)
         nodes = stats.norm.logpdf(p.operator @ w, centre, p.sigma * np.sqrt(grid))
-        sites = stats.norm.logpdf(problem.y, p.beta + problem.basis @ w, p.sigma_eps)
+        sites = stats.norm.logpdf(problem.y, p.beta + p.basis @ w, p.sigma_eps)
         nodes += dense.mixing_law(noise, h, p.eta).logpdf(grid)
         return nodes, sites.sum() + np.linalg.slogdet(p.operator)[1]
 

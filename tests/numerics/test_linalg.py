@@ -5,16 +5,17 @@ import pytest
 from dense import tiny_problem
 from scipy import sparse
 
-from pyspde_ng.core.system import System
+from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.linalg import cholmod, dissection
 from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.gram import Gram
 
 
 def stacked(alpha=2, side=13):
-    problem, _ = tiny_problem(side, 90, alpha=alpha)
-    system = System(problem)
-    matrix = system.matrix(150 * problem.h)
+    problem, theta = tiny_problem(side, 90, alpha=alpha)
+    theta[problem.blocks["kappa"]] = np.log(150) / 2
+    system = system_for(problem)
+    matrix = system.matrix(bind_operators(problem, theta))
     # Rows of unit length keep the dense reference accurate.
     matrix.data /= np.repeat(sparse.linalg.norm(matrix, axis=1), np.diff(matrix.indptr))
     return system, matrix

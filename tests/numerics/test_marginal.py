@@ -8,10 +8,10 @@ import pytest
 import scoringrules
 from scipy import integrate, signal, stats
 
+from pyspde_ng.observation.marginal import Marginal
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import scoring_rules
-from pyspde_ng.prediction.error_law import error_law
-from pyspde_ng.prediction.marginal import Marginal, Outcome
+from pyspde_ng.prediction.posterior import outcome_of
 
 HEIGHT, ERROR_SD, POWER = 2.5, 0.4, 0.6
 MEAN, VARIANCE = np.array([-0.4, 0.3, 1.5, 0.1]), np.array([0.3, 0.05, 0.2, 0.6])
@@ -39,7 +39,7 @@ def marginal(transform, error, shape=None, mean=MEAN, variance=VARIANCE, points=
         theta[problem.blocks["eta_eps"]] = np.log(shape or ERRORS[error][0])
     components = (np.tile(x, (points, 1)) for x in (mean, variance))
     return Marginal(
-        *components, np.full(points, ERROR_SD), Outcome.of(problem, theta, HEIGHT, True)
+        *components, np.full(points, ERROR_SD), outcome_of(problem, theta, HEIGHT, True)
     )
 
 
@@ -123,7 +123,7 @@ def test_the_variance_of_t_errors_near_its_limit(freedom):
 def test_the_threshold_for_outliers_is_the_priors_quantile(error, shape):
     problem, theta = dense.tiny_problem(3, error=error)
     theta[problem.blocks["eta_eps"]] = np.log(shape)
-    threshold = error_law(problem, theta).quantile(0.99)
+    threshold = outcome_of(problem, theta, 1.0, True).error.quantile(0.99)
     assert dense.mixing_law(error, 1.0, shape).sf(threshold) == pytest.approx(0.01, rel=0.02)
 
 

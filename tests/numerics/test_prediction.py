@@ -10,7 +10,7 @@ import scoringrules
 from scipy import special, stats
 
 import pyspde_ng as ng
-from pyspde_ng.model.prepare import prepare
+from pyspde_ng.model.prepare import bind, given_meshes, read_sites
 from pyspde_ng.results.result import Result
 
 FIELD = {"kappa": 0.6, "sigma": 2.0, "sigma_eps": 0.4}
@@ -37,10 +37,12 @@ MESH, DATA, NEW = square(6), table(40, 1), table(6, 2)
 
 def known(values, data=DATA, mesh=MESH, formula="z ~ elev", covariance=None, **model):
     """A fit that holds the given parameters. Coefficients left out are zero, and free."""
-    model = prepare(formula, data, ("x", "y"), mesh, None, None, **model)
+    sites = read_sites(data, formula, ("x", "y"), **model)
+    model = bind(sites, given_meshes(sites.settings, mesh), None)
     names, size = model.parameters.names, model.problem.size
     linear = np.array([values.get(name, 0.0) for name in names])
-    linear[model.parameters.exponential] = np.log(linear[model.parameters.exponential])
+    positive = model.parameters.exponential
+    linear[positive] = np.log((linear - model.parameters.above)[positive])
     covariance = np.zeros((size, size)) if covariance is None else covariance * np.eye(size)
     flags, trace = np.zeros((2, size), bool), np.zeros((1, 1, size))
     return ng.Fit(Result(model, "native", linear, covariance, np.zeros(size), *flags, trace))

@@ -13,7 +13,8 @@ import pytest
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.system import Auxiliary, prior_mean_auxiliary
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.dissection import part
 from pyspde_ng.linalg.threads import single_thread
@@ -37,6 +38,14 @@ MODELS = {
     },
     "nig, alpha 4": {"noise": "nig", "alpha": 4},
     "gal, alpha 4": {"noise": "gal", "alpha": 4},
+    "gal, anisotropic, alpha 1.5": {"noise": "gal", "anisotropic": True, "alpha": 1.5},
+    "nig, known t errors, censored": {
+        "noise": "nig",
+        "known": True,
+        "error": "t",
+        "transform": CENSORED,
+    },
+    "three fields": {"fields": {"a": {"noise": "gal"}, "b": {"noise": "nig", "by": True}, "c": {}}},
 }
 
 
@@ -54,15 +63,23 @@ KERNELS = {
 
 
 def copied(one):
-    designs = {
-        name: rows if name.startswith("eta") else np.tile(rows, COPIES)
-        for name, rows in one.designs.items()
-    }
-    stiffness, basis = (
-        sparse.csr_array(sparse.block_diag([m] * COPIES)) for m in (one.stiffness, one.basis)
+    scalar = {key for key, (block, _) in one.members.items() if block.support == "scalar"}
+    designs = {key: np.tile(rows, COPIES) for key, rows in one.designs.items() if key not in scalar}
+    components = tuple(
+        replace(
+            c,
+            elements=c.elements.copies(COPIES),
+            basis=sparse.csr_array(sparse.block_diag([c.basis] * COPIES)),
+            weights=tiled(c.weights),
+        )
+        for c in one.components
     )
-    arrays = {"h": np.tile(one.h, COPIES), "stiffness": stiffness, "basis": basis}
-    return replace(one, **arrays, designs=designs, geometry=f"copies of {one.geometry}")
+    own = {name: tiled(getattr(one.observation, name)) for name in ("y", "known_sd")}
+    return Problem(components, replace(one.observation, **own), designs)
+
+
+def tiled(values):
+    return None if values is None else np.tile(values, COPIES)
 
 
 def statistics(one, theta, v, z, seen):
@@ -78,8 +95,9 @@ def statistics(one, theta, v, z, seen):
     }
     out["log misfit"] = np.log(out["misfit"] + 1)
     for rows, law in dense.mixed(one, theta):
-        u, kind = law.cdf(v[:, rows]), "error" if rows.start else "field"
-        small = np.arange(u.shape[1]) % 2 == 0 if rows.start else one.h < np.median(one.h)
+        u, kind = law.cdf(v[:, rows]), f"rows from {rows.start}"
+        at_sites = rows.start == one.n
+        small = np.arange(u.shape[1]) % 2 == 0 if at_sites else one.h[rows] < np.median(one.h[rows])
         for label, own in (("small", u[:, small]), ("large", u[:, ~small])):
             out[f"{kind} {label} mean"] = own.sum(axis=1)
             for level in (0.2, 0.7, 0.9, 0.98):
@@ -93,7 +111,8 @@ def departures(kernel, held_out=(), sites=10, values=(), batches=BATCHES, **mode
     one, theta = dense.tiny_problem(4, sites, **model)
     for name, value in dict(values).items():
         theta[one.blocks[name].start] = np.log(value) if name in dense.LOGARITHMIC else value
-    many, rng, n = copied(one), np.random.default_rng(7), one.n
+    many, rng = copied(one), np.random.default_rng(7)
+    runs = [[*p.nodes.values(), slice(p.n, None)] for p in (one, many)]
     seen = ~np.isin(np.arange(sites), held_out)
     hidden = np.flatnonzero(np.tile(~seen, COPIES)) if len(held_out) else None
     changes, moved = [], []
@@ -101,24 +120,24 @@ def departures(kernel, held_out=(), sites=10, values=(), batches=BATCHES, **mode
         v = dense.draw_variances(one, theta, rng, COPIES)
         mean, covariance = dense.moments(one, theta, v)
         z = mean + (np.linalg.cholesky(covariance) @ rng.normal(size=(COPIES, sites, 1)))[..., 0]
-        y = np.maximum(z, 0) if one.transform.censored else z
-        problem = replace(many, y=np.where(seen, y, 1e3).ravel())
+        y = np.maximum(z, 0) if one.observation.transform.censored else z
+        problem = dense.with_response(many, np.where(seen, y, 1e3).ravel())
         slack = np.r_[np.zeros(many.n), (y - z).ravel()]
-        auxiliary = Auxiliary(np.log(np.r_[v[:, :n].ravel(), v[:, n:].ravel()]), slack)
+        auxiliary = Auxiliary(np.log(np.hstack([v[:, rows].ravel() for rows in runs[0]])), slack)
         first = auxiliary
         with single_thread():
             for turn in range(SWEEPS):
                 auxiliary = kernel(Conditional(problem, theta, auxiliary, hidden), rng, turn)
-        new_v = np.hstack(
-            [x.reshape(COPIES, -1) for x in np.split(np.exp(auxiliary.log_v), [many.n])]
-        )
+        new_v = np.hstack([np.exp(auxiliary.log_v[rows]).reshape(COPIES, -1) for rows in runs[1]])
         new_z = y - auxiliary.slack[many.n :].reshape(COPIES, -1)
         before, after = (statistics(one, theta, *s, seen) for s in ((v, z), (new_v, new_z)))
         changes.append([after[name] - before[name] for name in before])
-        if one.family is None:
+        if not one.heavy_tailed:
             moved.append(np.mean((auxiliary.slack != slack)[slack > 0]))
         else:
-            moved.append(np.mean((auxiliary.log_v != first.log_v)[: many.n]))
+            moved.append(
+                np.mean((auxiliary.log_v != first.log_v)[many.nodes[one.heavy_tailed[0].name]])
+            )
     changes = np.hstack(changes)
     error = changes.std(axis=1) / np.sqrt(changes.shape[1])
     return dict(zip(before, changes.mean(axis=1) / (error + 1e-9), strict=True)), np.mean(moved)
@@ -174,10 +193,10 @@ def test_passes_go_where_the_data_contradict_the_model(monkeypatch):
     auxiliary = prior_mean_auxiliary(problem)
     mean, covariance = dense.moments(problem, theta, np.exp(auxiliary.log_v))
     y = np.random.default_rng(0).multivariate_normal(mean, covariance)
-    calm = sampler.misfit([Conditional(replace(problem, y=y), theta, auxiliary)])
+    calm = sampler.misfit([Conditional(dense.with_response(problem, y), theta, auxiliary)])
     y[0] += 6  # twenty times the errors' sd
-    state = Conditional(replace(problem, y=y), theta, auxiliary)
-    misfit, corners = sampler.misfit([state]), problem.basis[[0]].indices
+    state = Conditional(dense.with_response(problem, y), theta, auxiliary)
+    misfit, corners = sampler.misfit([state]), problem.components[0].basis[[0]].indices
     assert 0.5 < calm.mean() < 5
     assert misfit[corners].min() > 5 * calm.mean()
 
@@ -193,7 +212,7 @@ def test_a_held_out_site_adds_no_strain():
     auxiliary, held_out, outlier = prior_mean_auxiliary(problem), np.array([0]), problem.y.copy()
     outlier[0] += 6
     misfits = [
-        sampler.misfit([Conditional(replace(problem, y=y), theta, auxiliary, held_out)])
+        sampler.misfit([Conditional(dense.with_response(problem, y), theta, auxiliary, held_out)])
         for y in (problem.y, outlier)
     ]
     assert np.isfinite(misfits).all()

@@ -29,6 +29,10 @@ def test_every_released_call_is_still_accepted():
     today = cases.interface()
     for name, released in INTERFACE.items():
         now = today[name]
+        if name.startswith("pyspde-ng"):  # on a command line, 2 and "2" are one default
+            now, released = (
+                [[*p[:2], p[2] and p[2].strip("'")] for p in x] for x in (now, released)
+            )
         assert all(parameter in now for parameter in released), name
         by_position = [p for p in released if p[1].startswith("POSITIONAL")]
         assert [p for p in now if p[1].startswith("POSITIONAL")][: len(by_position)] == by_position

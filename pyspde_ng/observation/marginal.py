@@ -1,14 +1,13 @@
 """The predictive law at each point: a mixture of normal laws for z, taken back to y."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
-from pyspde_ng.core.problem import Problem
+from pyspde_ng.observation import mixture_kernels as kernels
+from pyspde_ng.observation.error_law import GAUSSIAN, ErrorLaw
 from pyspde_ng.observation.transform import Transform
-from pyspde_ng.prediction import kernels
-from pyspde_ng.prediction.error_law import GAUSSIAN, ErrorLaw, error_law
 
 
 @dataclass(frozen=True)
@@ -17,26 +16,11 @@ class Outcome:
 
     transform: Transform
     response_unit: float  # the unit of y
-    error: ErrorLaw
-    error_coefficients: np.ndarray  # of log σ_ε; empty where the field itself is predicted
-    moments: int  # how many of the mean and the variance are finite
-    reason: str  # why that is less than two
-
-    @classmethod
-    def of(
-        cls, problem: Problem, theta: np.ndarray, response_unit: float, with_error: bool
-    ) -> "Outcome":
-        transform = problem.transform_at(theta)
-        error = error_law(problem, theta) if with_error else GAUSSIAN
-        moments, reason = 2, ""
-        if transform.name == "log":
-            if problem.family is not None or error.law is not None:
-                moments, reason = 0, "the exponential of a heavy-tailed law need not have one"
-        elif error.moments <= 2 * transform.degree:
-            moments = int(error.moments > transform.degree)
-            reason = f"t errors with {error.moments:.3g} degrees of freedom have too heavy a tail"
-        coefficients = theta[problem.blocks["sigma_eps"]] if with_error else np.zeros(0)
-        return cls(transform, response_unit, error, coefficients, moments, reason)
+    error: ErrorLaw = GAUSSIAN
+    #: Of log σ_ε; empty where the field itself is predicted.
+    error_coefficients: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    moments: int = 2  # how many of the mean and the variance are finite
+    reason: str = ""  # why that is less than two
 
     @property
     def lacks(self) -> str:
@@ -47,14 +31,16 @@ class Outcome:
     def error_sd(self, design: np.ndarray) -> np.ndarray:
         return np.exp(self.error_coefficients @ design) * bool(len(self.error_coefficients))
 
-    def respond(
-        self, field: np.ndarray, error_sd: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
+    def marginal(self, mean: np.ndarray, variance: np.ndarray, error_sd: np.ndarray) -> "Marginal":
+        """The law of y, from points × components of the linear predictor."""
+        return Marginal(mean, variance, error_sd, self)
+
+    def respond(self, z: np.ndarray, error_sd: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draws of y, from points × draws of the linear predictor."""
         if error_sd.any():
-            field = field + error_sd[:, None] * self.error.draw(rng, field.shape)
+            z = z + error_sd[:, None] * self.error.draw(rng, z.shape)
         with np.errstate(over="ignore"):
-            return self.response_unit * self.transform.inverse(field)
+            return self.response_unit * self.transform.inverse(z)
 
 
 @dataclass(frozen=True)
@@ -138,5 +124,5 @@ class Marginal:
         """Independent draws of y, one from each of the points × draws `components`."""
         index = components + self.mean.shape[1] * np.arange(len(self.mean))[:, None]
         normal = rng.standard_normal(index.shape)
-        field = self.mean.take(index) + np.sqrt(self.variance).take(index) * normal
-        return self.outcome.respond(field, self.error_sd, rng)
+        z = self.mean.take(index) + np.sqrt(self.variance).take(index) * normal
+        return self.outcome.respond(z, self.error_sd, rng)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyspde_ng.core.problem import Problem
-from pyspde_ng.noise import gig
+from pyspde_ng.noise import Family, gig
 
 
 class ErrorLaw(NamedTuple):
@@ -52,13 +51,10 @@ def _trapezoid(law: gig.Gig, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     return grid, special.log_softmax(p * grid - 0.5 * (a * np.exp(grid) + b * np.exp(-grid)))
 
 
-def error_law(problem: Problem, theta: np.ndarray) -> ErrorLaw:
-    """The trapezoid rule in log U, wide enough for each moment of y that is finite."""
-    if problem.error_family is None:
-        return GAUSSIAN
-    law = problem.error_family.prior(np.ones(1), problem.scalar(theta, "eta_eps"))
+def error_law(family: Family, shape: float, degree: float) -> ErrorLaw:
+    """The trapezoid rule in log U, wide enough for each finite moment of y, a power of z."""
+    law = family.prior(np.ones(1), shape)
     moments = np.inf if law.a[0] > 0 else -2 * float(law.p[0])
-    degree = problem.transform_at(theta).degree
     power = max([0, *(k / 2 for k in (degree, 2 * degree) if k < moments)])
     grid, log_weight = _trapezoid(law, 1.0)
     # Past the grid, the terms of the highest moment fall geometrically: the last node takes them.

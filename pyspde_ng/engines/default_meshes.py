@@ -1,0 +1,118 @@
+"""Meshes for the fields that were given none.
+
+The paper's single field gets that of `mesh_2d`. Any other model is first fitted roughly, as a
+Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction, and
+the rough estimate becomes the start.
+
+These meshes are regular lattices. A node at a site would give the field more variance there than
+at new points, which matters for a rough field, and short edges cost an operator of high order its
+digits.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import spatial
+
+from pyspde_ng.engines import refusals
+from pyspde_ng.inference import starts
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.mesh import Mesh, mesh_2d
+from pyspde_ng.model.field_terms import FieldTerm
+from pyspde_ng.model.model import Model
+from pyspde_ng.model.prepare import bind, given_meshes
+from pyspde_ng.model.sites import Sites
+from pyspde_ng.results.ranges import Reach, reach_of
+
+#: Nodes along one range: of a rough field, of the shortest of several, and of any other.
+ROUGH, SHORTEST, OTHER = 40, 24, 12
+MOST_NODES = 160_000  # of one field, over all its copies
+MOST_STRETCH = np.log(4.0)
+_PILOT_COARSENING = 1.8
+_LATTICE_AREA = np.sqrt(3) / 2  # of a node, over the square of the spacing
+_LONGEST_EDGE = 1 / 0.7  # that `mesh_2d` must allow, over the spacing that it then uses
+
+
+class Draft(NamedTuple):
+    """A model that is ready to be fitted."""
+
+    model: Model
+    #: Where the search may begin, by the parameters' names.
+    guess: Mapping[str, float] = {}
+    #: The fields whose meshes were chosen here.
+    chosen: tuple[str, ...] = ()
+
+
+class _Region:
+    def __init__(self, sites: Sites) -> None:
+        self._sites, hull = sites, spatial.ConvexHull(sites.standard_xy)
+        self._corners = sites.xy[hull.vertices]
+        self._area = (hull.volume + 0.02 * hull.area) * sites.length**2
+
+    def finest(self, term: FieldTerm) -> float:
+        """The least spacing of the nodes that the data repay and the time allows."""
+        sites, copies = self._sites, len(self._sites.replicates_by(term.replicate))
+        count = min(len(np.unique(sites.standard_xy.view(complex))), len(sites.y) / copies)
+        most = min(250 * np.sqrt(len(sites.y)), MOST_NODES) / (1 if term.alpha == 2 else 2)
+        nodes = max(min(1000 + 4 * count, most / np.sqrt(copies), MOST_NODES / copies), 200)
+        return float(np.sqrt(self._area / nodes / _LATTICE_AREA))
+
+    def mesh(self, spacing: float, reach: float, metric: np.ndarray | None = None) -> Mesh:
+        """For a field of that range. It is regular after the linear map `metric`."""
+        settings, length = self._sites.settings, self._sites.length
+        metric = np.eye(2) if metric is None else metric
+        spacing, origin = min(spacing, length / 10), self._corners.min(axis=0)
+        inner = max(spacing, min(reach / 2, length / 25))
+        outer = np.clip(1.25 * reach, 0.25 * length * np.linalg.norm(metric, 2), 4 * length)
+        edges = _LONGEST_EDGE * spacing, max(3 * spacing, outer / 2.5)
+        corners = (self._corners - origin) @ metric.T
+        mesh = mesh_2d(corners, edges, spacing, (inner, outer), engine="builtin")
+        vertices = mesh.vertices @ np.linalg.inv(metric).T + origin
+        return Mesh(vertices, mesh.triangles, mesh.engine, settings.crs or settings.data_crs)
+
+
+def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -> Draft:
+    settings = sites.settings
+    terms, meshes = settings.fields, given_meshes(settings, mesh)
+    wanted = [k for k, given in enumerate(meshes) if given is None]
+    if wanted and len(terms) == 1 and terms[0].is_classic:
+        meshes, wanted = [mesh_2d(sites.xy, crs=settings.crs or settings.data_crs)], []
+    if not wanted:
+        return Draft(bind(sites, meshes, node_data))
+
+    region = _Region(sites)
+    for k in wanted:
+        term, rank = terms[k], sum(_are_rivals(terms[k], other) for other in terms[:k])
+        spacing = region.finest(term) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
+        meshes[k] = region.mesh(spacing, sites.length * (0.4 if rank else 0.25))
+    reaches, guess = _pilot(bind(sites, meshes, node_data), start)
+    shortest = min(range(len(terms)), key=lambda k: (bool(terms[k].by), reaches[k].typical))
+    for k in wanted:
+        reach = reaches[k]
+        rough = terms[k].alpha != 2 and reach.alpha < 2.5
+        across = OTHER if k != shortest else ROUGH if rough else SHORTEST
+        if reach.anisotropy is not None:
+            excess = max(np.linalg.norm(reach.anisotropy) / MOST_STRETCH, 1)
+            reach = reach._replace(anisotropy=reach.anisotropy / excess)
+        spacing = max(region.finest(terms[k]), reach.typical / across)
+        meshes[k] = region.mesh(spacing, reach.typical, reach.metric)
+    return Draft(bind(sites, meshes, node_data), guess, tuple(terms[k].name for k in wanted))
+
+
+def _are_rivals(first: FieldTerm, second: FieldTerm) -> bool:
+    return (first.by, first.replicate) == (second.by, second.replicate)
+
+
+def _pilot(model: Model, start: Mapping[str, float]) -> tuple[list[Reach], dict[str, float]]:
+    problem, parameters = model.problem.gaussian(), model.parameters
+    shared = model.problem.positions(problem)
+    given, free = model.given(start)
+    refusals.check_fields(model)
+    with single_thread(), refusals.of_ill_conditioning(problem):
+        estimate = starts.search(problem, given[shared], free[shared], 1.0)
+    theta = np.zeros(model.problem.size)
+    theta[shared] = estimate.theta
+    values = parameters.natural(parameters.linear(theta))
+    guess = {parameters.names[k]: float(values[k]) for k in shared}
+    return [reach_of(field, problem, estimate.theta) for field in model.fields], guess

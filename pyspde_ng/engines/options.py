@@ -1,0 +1,50 @@
+"""How a model is to be fitted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pyspde_ng import arguments
+from pyspde_ng.errors import InputError
+from pyspde_ng.model.settings import named
+from pyspde_ng.parallel import Runner
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The arguments of `fit` that bear on the result, apart from the model."""
+
+    engine: str
+    method: str
+    chains: int
+    seed: int
+    max_iterations: int
+    start: dict[str, float]
+    priors: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        checked = {
+            "engine": arguments.one_of("engine", self.engine, ("auto", "native", "inla")),
+            "method": arguments.one_of("method", self.method, ("accelerated", "plain")),
+            "chains": arguments.whole("chains", self.chains, 2),
+            "seed": arguments.seed_from(self.seed),
+            "max_iterations": arguments.whole("max_iterations", self.max_iterations, 2),
+            "start": named("start", self.start, '{"eta": 1}'),
+            "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.priors and self.engine == "native":
+            raise InputError(
+                'The native engine uses no priors. Leave them out, or give engine="inla".'
+            )
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a fit runs and what it leaves on the way. None of it changes the result."""
+
+    checkpoint: Path | None = None
+    runner: Runner = field(default_factory=Runner)
+    report: Callable[[int, float], None] = lambda iterations, progress: None

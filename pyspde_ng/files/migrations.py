@@ -1,0 +1,25 @@
+"""Brings a saved fit from each format version to the next."""
+
+from collections.abc import Callable
+from typing import Any
+
+Saved = dict[str, Any]
+
+
+def _name_the_field(saved: Saved) -> Saved:
+    """Version 1 had one isotropic field, and no known errors."""
+    settings = saved["settings"] | {"anisotropic": False, "error_sd": None, "family": "continuous"}
+    field = {key: settings[key] for key in ("noise", "alpha", "anisotropic", "replicate")}
+    field |= {"name": "", "by": None, "operator": "matern", "mesh": None, "node_data": None}
+    state = saved["state"] | {"indistinct": ""}
+    return saved | {"settings": settings, "fields": [field], "state": state}
+
+
+#: By the version that each starts from.
+_STEPS: dict[int, Callable[[Saved], Saved]] = {1: _name_the_field}
+
+
+def migrated(saved: Saved, version: int) -> Saved:
+    for step in range(int(saved["format_version"]), version):
+        saved = _STEPS[step](dict(saved)) | {"format_version": step + 1}
+    return saved

@@ -1,0 +1,91 @@
+"""Where a search begins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyspde_ng.core.component import Component
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.inference import gaussian, steps
+from pyspde_ng.inference.estimate import Estimate
+
+#: The κ of the longest field in each start of a sum of fields. The sites span 1, so these are
+#: ranges of about a half and a seventh of the region.
+LONGEST = (6.0, 20.0)
+
+
+def _fill(problem: Problem, given: np.ndarray, kappas: Sequence[tuple[float, float]]) -> np.ndarray:
+    """`given`, with each block's own start for a NaN. `kappas` has each field's κ and log κ."""
+    spread, theta = steps.residual_sd(problem), np.zeros(problem.size)
+    z = problem.observation.working_response()
+    theta[problem.blocks["beta"]] = np.linalg.lstsq(problem.designs["beta"].T, z)[0]
+    for key, (block, component) in problem.members.items():
+        scales = steps.scales_of(component, spread)
+        if component is not None:
+            kappa, log_kappa = kappas[problem.components.index(component)]
+            share = spread / np.sqrt(len(problem.components))
+            scales = scales._replace(spread=share, kappa=kappa, log_kappa=log_kappa)
+        if not block.linear:
+            theta[problem.blocks[key].start] = block.start(scales)
+    return np.where(np.isnan(given), theta, given)
+
+
+def initial(problem: Problem, given: np.ndarray, longest: float = LONGEST[0]) -> np.ndarray:
+    """`given`, with a first guess in place of each NaN."""
+    kappas = []
+    for component, guess in zip(problem.components, _kappas(problem, longest), strict=True):
+        own = given[problem.blocks[component.key("kappa")].start]
+        kappa = guess if np.isnan(own) else np.exp(own)
+        kappas.append((kappa, np.log(kappa)))
+    return _fill(problem, given, kappas)
+
+
+def _spacing(component: Component) -> float:
+    """Of the nodes around the sites."""
+    return float(np.median(component.basis @ component.h) ** (1 / component.elements.dimension))
+
+
+def rivals(problem: Problem) -> list[list[Component]]:
+    """Groups of fields that act on the sites alike, so that only their scales set them apart."""
+    groups: dict[tuple, list[Component]] = {}
+    for c in problem.components:
+        weights = None if c.weights is None else c.weights.tobytes()
+        groups.setdefault((weights, c.replicates), []).append(c)
+    return list(groups.values())
+
+
+def _kappas(problem: Problem, longest: float) -> list[float]:
+    """One field starts at a range of a few spacings of the sites. Rivals spread out from there,
+    from the finest mesh to the coarsest, and none starts shorter than its mesh can show."""
+    per_side = len(problem.y) ** (1 / problem.components[0].elements.dimension) / 2
+    if len(problem.components) == 1:
+        return [per_side]
+    out: dict[str, float] = {}
+    for group in rivals(problem):
+        group = sorted(group, key=_spacing)
+        shortest = min(per_side, 0.7 / _spacing(group[0]))
+        if group[0].weights is not None:  # the data say less about a slope
+            shortest = min(shortest, 2 * longest)
+        ladder = np.geomspace(shortest, min(longest, shortest / 4), len(group))
+        out |= {c.name: min(k, 0.7 / _spacing(c)) for c, k in zip(group, ladder, strict=True)}
+    return [out[component.name] for component in problem.components]
+
+
+def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: float) -> Estimate:
+    """The Gaussian estimate. A sum of fields has several maxima, so it gets several starts."""
+    first, *others = (initial(problem, given, longest) for longest in LONGEST)
+    others = [theta for theta in others if not np.array_equal(theta, first)]
+    if not others:
+        return gaussian.maximise(problem, first, free, tolerance)
+    rough = [gaussian.maximise(problem, t, free, max(tolerance, 1.0)) for t in (first, *others)]
+    best = max(rough, key=lambda estimate: estimate.log_likelihood)
+    return best if tolerance >= 1 else gaussian.maximise(problem, best.theta, free, tolerance)
+
+
+def from_gaussian(problem: Problem, simple: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """The estimate of the Gaussian model, with a first guess of the parameters that it lacks."""
+    theta = np.full(problem.size, np.nan)
+    theta[problem.positions(problem.gaussian())] = simple
+    logs = (np.log(problem.value(theta, c.key("kappa"))).mean() for c in problem.components)
+    kappas = [(np.exp(log_kappa), log_kappa) for log_kappa in logs]
+    return _fill(problem, np.where(np.isnan(given), theta, given), kappas)

@@ -1,0 +1,53 @@
+"""Sparse matrices as a fixed pattern, in sorted rows, and entries that change."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+
+def on(pattern: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((entries, pattern.indices, pattern.indptr), pattern.shape)
+
+
+def ones_on(pattern: sparse.csr_array) -> sparse.csr_array:
+    """SciPy drops entries that are zero, so patterns are combined as matrices of ones."""
+    return on(pattern, np.ones(pattern.nnz))
+
+
+def product(factors: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    """The pattern of a product."""
+    out = sparse.csr_array(functools.reduce(lambda a, b: a @ b, map(ones_on, factors)))
+    out.sort_indices()
+    return ones_on(out)
+
+
+def rows_of(pattern: sparse.csr_array) -> np.ndarray:
+    """Each entry's row."""
+    return np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
+
+
+def places(pattern: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Where entries that the pattern has lie among its entries."""
+    width = np.int64(pattern.shape[1])
+    return np.searchsorted(rows_of(pattern) * width + pattern.indices, rows * width + columns)
+
+
+def from_lower(pattern: sparse.csr_array, lower: sparse.csr_array) -> np.ndarray:
+    """Where each entry of a symmetric pattern, or its mirror image, lies in a lower triangle."""
+    rows, columns = rows_of(pattern), pattern.indices
+    return places(lower, np.maximum(rows, columns), np.minimum(rows, columns))
+
+
+def scaled_rows(matrix: sparse.csr_array, factors: np.ndarray | None) -> sparse.csr_array:
+    """With the same pattern, also where a factor is zero."""
+    return matrix if factors is None else on(matrix, matrix.data * factors[rows_of(matrix)])
+
+
+def side_by_side(parts: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    return parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr")
+
+
+def diagonal_blocks(parts: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.block_diag(parts, "csr"))

@@ -1,0 +1,148 @@
+"""The rows that a model is fitted to: their places, response and replicates."""
+
+import functools
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.model import formula, input_checks
+from pyspde_ng.model.coordinates import in_degrees, numbers, project
+from pyspde_ng.model.field_terms import FieldTerm
+from pyspde_ng.model.labels import Replicates
+from pyspde_ng.model.neighbours import Neighbourhood
+from pyspde_ng.model.predictor import Predictor, parse
+from pyspde_ng.model.settings import Settings
+from pyspde_ng.observation.transform import Transform
+from pyspde_ng.rounding import on_grid, round_significant
+from pyspde_ng.tables import match_column
+
+
+def response_terms(settings: Settings, frame: pd.DataFrame) -> formula.Terms:
+    if not (text := formula.split(settings.formula)[0]):
+        raise InputError(f'The formula {settings.formula!r} has no response. Write it as "y ~ 1".')
+    return formula.Terms(text, frame, expression=True)
+
+
+def site_columns(
+    settings: Settings, frame: pd.DataFrame, with_error: bool, part: FieldTerm | None = None
+) -> list[str]:
+    """The columns that a point needs besides the response; or those for one field alone."""
+    columns = [match_column(frame, name) for name in settings.coords]
+    terms = [term for term in settings.fields if part in (None, term)]
+    if part is None:
+        for block in ("beta", "sigma_eps")[: 1 + with_error]:
+            used = parse(block, settings.terms_of(block), frame)[0].columns
+            columns += [column for column in used if column in frame]
+        for text in (term.by for term in terms if term.by):
+            columns += formula.Terms(text, frame, expression=True).columns
+    columns += [match_column(frame, term.replicate) for term in terms if term.replicate is not None]
+    if with_error and not isinstance(settings.error_sd, Real | None):
+        columns.append(match_column(frame, settings.error_sd))
+    return list(dict.fromkeys(columns))
+
+
+def coordinates_of(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
+    return np.column_stack([numbers(frame, name) for name in settings.coords])
+
+
+def positions(settings: Settings, frame: pd.DataFrame, own_crs: str | None = None) -> np.ndarray:
+    """The rows' coordinates in the mesh's system."""
+    source, target = own_crs or settings.data_crs, settings.crs or settings.data_crs
+    return project(coordinates_of(settings, frame), source, target)
+
+
+class Sites:
+    """`data` has no missing values. In standard units the sites span 1, and y is near 1."""
+
+    def __init__(self, settings: Settings, data: pd.DataFrame) -> None:
+        self.settings, self.data = settings, data
+        #: The coordinates as the data have them, and in the mesh's system.
+        self.given, self.xy = coordinates_of(settings, data), positions(settings, data)
+        if not np.isfinite(self.xy).all():
+            raise InputError(
+                f"Some sites cannot be projected to {settings.crs}. "
+                "Choose a system that covers them."
+            )
+        self._origin, self.length = self.xy.min(axis=0), float(np.ptp(self.xy, axis=0).max())
+        self.standard_xy = self.standard(self.xy)
+        self.response_terms = response_terms(settings, data)
+        self.response = self.response_terms.text.strip("`")
+        self.y = self._read_response()
+        columns = (term.replicate for term in settings.fields if term.replicate is not None)
+        self.replicates = {c: Replicates(c, data) for c in (match_column(data, c) for c in columns)}
+        self.trend = Predictor("beta", "beta", settings.terms_of("beta"), data, self.standard_xy)
+        self.trend.learn(data)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Sites, (self.settings, self.data)
+
+    def _read_response(self) -> np.ndarray:
+        terms = self.response_terms
+        y = terms.learn(pd.DataFrame({name: numbers(self.data, name) for name in terms.columns}))
+        input_checks.check_finite("the response", [self.response], y)
+        input_checks.check_response(self.response, y[:, 0], self.settings)
+        return y[:, 0]
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the data's coordinates are longitude and latitude."""
+        return in_degrees(self.given, self.settings.coords, self.settings.data_crs)
+
+    def standard(self, xy: np.ndarray) -> np.ndarray:
+        return on_grid((xy - self._origin) / self.length, 30)
+
+    def replicates_by(self, column: Any) -> Replicates:
+        if column is None:
+            return Replicates(None, self.data)
+        return self.replicates[match_column(self.data, column)]
+
+    @functools.cached_property
+    def trend_design(self) -> np.ndarray:
+        return self.trend(self.data, self.standard_xy)
+
+    @functools.cached_property
+    def response_unit(self) -> float:
+        """Under a logarithm it shifts z, which needs an intercept."""
+        if self.settings.transform not in ("log", "boxcox"):
+            return float(np.sqrt(np.mean(self.y**2)))
+        if self.settings.transform == "log" and "Intercept" not in self.trend.names:
+            return 1.0
+        return float(np.exp(np.log(self.y[self.y > 0]).mean()))
+
+    @property
+    def z_unit(self) -> float:
+        """The unit of the transformed response."""
+        power = {"sqrt": 0.5, "log": 0.0}.get(self.settings.transform or "", 1.0)
+        return self.response_unit**power
+
+    def known_sd(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """The rows' `error_sd`, in standard units."""
+        if (source := self.settings.error_sd) is None:
+            return None
+        sd = numbers(frame, source) if not isinstance(source, Real) else np.full(len(frame), source)
+        input_checks.check_error_sd(source, sd)
+        return round_significant(sd / self.z_unit)
+
+
+class Neighbours:
+    """`level` and `spread`, from the sites of the same replicate that are not held out."""
+
+    def __init__(self, sites: Sites, replicates: Replicates, held_out: np.ndarray | None) -> None:
+        y, self._sites, self._replicate = sites.y, sites.standard_xy, replicates.of_sites
+        known = np.setdiff1d(np.arange(len(y)), [] if held_out is None else held_out)
+        scaled = round_significant(y / np.abs(y).mean())
+        z = Transform(sites.settings.transform).forward(scaled[known])
+        self._own = np.full(len(y), -1)
+        self._own[known] = np.arange(len(known))
+        trend = sites.trend_design[:, known]
+        self._around = Neighbourhood(self._sites[known], self._replicate[known], z, trend)
+
+    def at(self, names: list[str], xy: np.ndarray, replicate: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: self._around(name, xy, replicate) for name in names}
+
+    def at_sites(self, names: list[str]) -> dict[str, np.ndarray]:
+        """Each from the other sites."""
+        return {n: self._around(n, self._sites, self._replicate, self._own) for n in names}

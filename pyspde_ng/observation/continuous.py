@@ -1,0 +1,133 @@
+"""A continuous response: g(y) is the linear predictor plus an error, and may be censored at zero.
+
+The error's variance is σ_ε² U, plus a known part at each site if there is one.
+"""
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pyspde_ng.core.block import Block
+from pyspde_ng.core.observation import Observation, SiteRows, Slopes
+from pyspde_ng.core.operator import Values
+from pyspde_ng.noise import ERRORS, Family
+from pyspde_ng.observation.error_law import GAUSSIAN, error_law
+from pyspde_ng.observation.marginal import Outcome
+from pyspde_ng.observation.transform import Transform
+
+SIGMA_EPS = Block(
+    "sigma_eps",
+    "sites",
+    "log",
+    unit=lambda units: units.response,
+    limits=lambda scales: (1e-3 * scales.spread, 1e2 * scales.spread),
+    start=lambda scales: np.log(0.4 * scales.spread),
+)
+
+
+def _shape(name: str, least: float, most: float, start: float) -> Block:
+    return Block(
+        name,
+        link="log",
+        limits=lambda _: (least, most),
+        start=lambda _: np.log(start),
+        leading=False,
+    )
+
+
+_SHAPES = {"t": _shape("eta_eps", 1.0, 200.0, 6.0), "nig": _shape("eta_eps", 1e-2, 200.0, 2.0)}
+POWER = _shape("power", 0.05, 2.0, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Continuous(Observation):
+    y: np.ndarray
+    transform: Transform = field(default_factory=Transform)
+    error: str = "gaussian"
+    known_sd: np.ndarray | None = None
+    estimates_power: bool = False
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        shape = (_SHAPES[self.error],) if self.family else ()
+        return (SIGMA_EPS, *shape, *(POWER,) * self.estimates_power)
+
+    @property
+    def family(self) -> Family | None:
+        return ERRORS[self.error]
+
+    @functools.cached_property
+    def censored(self) -> np.ndarray:
+        return (self.y == 0) & self.transform.censored
+
+    def transform_at(self, values: Values) -> Transform:
+        if not self.estimates_power:
+            return self.transform
+        return replace(self.transform, power=float(values["power"][0]))
+
+    def working_response(self) -> np.ndarray:
+        return self.transform.forward(self.y)
+
+    def gaussian(self) -> "Continuous":
+        """Zeros are taken as they are, and then say nothing sound about the power."""
+        return replace(
+            self,
+            transform=replace(self.transform, censored=False),
+            error="gaussian",
+            estimates_power=self.estimates_power and not self.censored.any(),
+        )
+
+    def rows(self, values: Values) -> SiteRows:
+        scale = values["sigma_eps"] ** 2
+        floor = np.zeros(len(scale)) if self.known_sd is None else self.known_sd**2 / scale
+        return SiteRows(self.transform_at(values).forward(self.y), scale, floor)
+
+    def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
+        out: dict[str, Slopes] = {"sigma_eps": (0.0, 2.0)}
+        if self.known_sd is not None:
+            out["sigma_eps"] = 0.0, 2 * u / (u + (self.known_sd / values["sigma_eps"]) ** 2)
+        if self.estimates_power:
+            out["power"] = self.transform_at(values).power_slope(self.y), 0.0
+        return out
+
+    def log_jacobian(self, values: Values) -> float:
+        if not self.estimates_power:
+            return 0.0
+        return self.transform_at(values).log_jacobian(self.y[~self.censored]).sum()
+
+    def log_jacobian_slopes(self, values: Values) -> dict[str, float]:
+        if not self.estimates_power:
+            return {}
+        return {"power": values["power"][0] * special.xlogy(~self.censored, self.y).sum()}
+
+    def respond(self, values: Values, z: np.ndarray) -> np.ndarray:
+        return self.transform_at(values).inverse(z)
+
+    def predictive(
+        self, coefficients: Values, unit: float, with_error: bool, heavy: bool
+    ) -> Outcome:
+        values = {block.name: block.value(coefficients[block.name]) for block in self.blocks}
+        transform, error = self.transform_at(values), GAUSSIAN
+        if with_error and self.family:
+            error = error_law(self.family, float(values["eta_eps"][0]), transform.degree)
+        moments, reason = 2, ""
+        if transform.name == "log":
+            if heavy or error.law is not None:
+                moments, reason = 0, "the exponential of a heavy-tailed law need not have one"
+        elif error.moments <= 2 * transform.degree:
+            moments = int(error.moments > transform.degree)
+            reason = f"t errors with {error.moments:.3g} degrees of freedom have too heavy a tail"
+        of_error = coefficients["sigma_eps"] if with_error else np.zeros(0)
+        return Outcome(transform, unit, error, of_error, moments, reason)
+
+    def description(self) -> tuple[list[Any], list[np.ndarray]]:
+        options = [self.error, self.transform.name, self.transform.censored]
+        return options, [] if self.known_sd is None else [self.known_sd]
+
+
+def from_settings(y: np.ndarray, known_sd: np.ndarray | None, settings: Any) -> Continuous:
+    transform = Transform(settings.transform, censored=settings.censored)
+    return Continuous(y, transform, settings.error, known_sd, settings.transform == "boxcox")
