@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import pyspde_ng as ng
 from pyspde_ng.core.conditional import Conditional
@@ -60,6 +61,12 @@ def us_mesh(size):
 def fit(size, noise, **options):
     options = {"engine": "native", "progress": False} | options
     return ng.fit("precip ~ 1", january(), mesh=us_mesh(size), noise=noise, **options)
+
+
+def normal_crps(y, mean, sd):
+    z = (np.asarray(y) - np.asarray(mean)) / np.asarray(sd)
+    each = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
+    return float(np.mean(np.asarray(sd) * each))
 
 
 def timed(function, *arguments, **options):

@@ -62,7 +62,12 @@ def main():
             for start, auxiliary in starts.items():
                 crps, count = run(problem, seen.theta, auxiliary, held_out, seconds, rng, sweep)
                 rows.append(
-                    {"sampler": name, "start": start, "sweeps": count, "crps": crps * model.height}
+                    {
+                        "sampler": name,
+                        "start": start,
+                        "sweeps": count,
+                        "crps": crps * model.sites.response_unit,
+                    }
                 )
     show("RowLaws", pd.DataFrame(rows))
 

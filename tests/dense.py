@@ -1,5 +1,6 @@
 """Tiny problems, and their likelihood and kriging by dense algebra in the covariance form."""
 
+import functools
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -82,15 +83,15 @@ def with_response(problem, y):
     return replace(problem, observation=replace(problem.observation, y=y))
 
 
-def stiffness(mesh, tensor):
-    """∫ ∇φ_i · H ∇φ_j, from each triangle's barycentric coordinates."""
-    out = np.zeros((mesh.n, mesh.n))
+@functools.cache
+def _gradient_products(side):
+    """∫ ∂_a φ_i ∂_b φ_j on `uneven_mesh`, from each triangle's barycentric coordinates."""
+    mesh = uneven_mesh(side)
+    out = np.zeros((mesh.n, mesh.n, 2, 2))
     for corners in mesh.triangles:
         affine = np.c_[np.ones(3), mesh.vertices[corners]]
-        gradients = np.linalg.inv(affine)[1:]
-        out[np.ix_(corners, corners)] += (
-            gradients.T @ tensor @ gradients * np.linalg.det(affine) / 2
-        )
+        slopes, area = np.linalg.inv(affine)[1:], np.linalg.det(affine) / 2
+        out[np.ix_(corners, corners)] += area * np.einsum("ai,bj->ijab", slopes, slopes)
     return out
 
 
@@ -99,7 +100,7 @@ def operator(h, k, kappa, alpha, pivot=1.0):
     if alpha % 2 == 0:
         return np.diag(h) @ np.linalg.matrix_power(k / h[:, None], int(alpha) // 2), np.eye(len(h))
     least, whole = np.min(kappa) ** 2, max(np.ceil(alpha / 2) - 2, 0)
-    top = 3 + 1.5 * stats.gmean(np.diag(k) / h) / least
+    top = 3 + 1.5 * np.exp(np.log(np.diag(k) / h).mean()) / least
     (polynomial, b), (x, u) = rational(alpha / 2 - whole, top), linalg.eigh(k / least, np.diag(h))
     left = np.polyval(polynomial[::-1], x) * x**whole * least ** (alpha / 2) * pivot ** (2 - alpha)
     return h[:, None] * (u * left @ u.T * h), u * (1 + b * x) @ u.T * h
@@ -120,8 +121,8 @@ def _field(component, values):
     h, recipe, g = component.h, component.make_operator, component.elements.stiffness.toarray()
     if recipe.kind is Anisotropic:
         v1, v2 = own["aniso_1"][0], own["aniso_2"][0]
-        mesh = uneven_mesh(round(len(h) ** 0.5))
-        g = stiffness(mesh, linalg.expm([[v1, v2], [v2, -v1]]))
+        r, axes = np.linalg.eigh([[v1, v2], [v2, -v1]])
+        g = np.tensordot(_gradient_products(round(len(h) ** 0.5)), axes * np.exp(r) @ axes.T)
     k = np.diag(own["kappa"] ** 2 * h) + g
     k = k + recipe.kind.dense_extra(component, own) if hasattr(recipe.kind, "dense_extra") else k
     left, right = operator(h, k, own["kappa"], recipe.alpha or own["alpha"][0], recipe.pivot)

@@ -12,6 +12,7 @@ FIELD = {"kappa": 1.0, "sigma": 2.0, "sigma_eps": 0.2}
 SKEWED = FIELD | {"mu": 1.0, "eta": 0.6}
 #: A sound estimator passes this many of its own standard errors once in 2,000 parameters.
 REACH = 3.5
+POSITIVE = ("kappa", "sigma", "eta", "sigma_eps", "eta_eps", "power", "range", "sd", "ratio")
 
 
 @functools.cache
@@ -37,21 +38,23 @@ def fit(data, formula="z ~ 1", mesh=None, **options):
     return ng.fit(formula, data, ("x", "y"), mesh or square_mesh(), **options)
 
 
-def misses(fitted, truth):
+def misses(fitted, truth, form="spde"):
     """Each estimate's distance from the truth, in the errors that its 95% interval implies."""
     out = {}
-    for name, row in fitted.summary().loc[list(truth)].iterrows():
-        logarithmic = name in ("kappa", "sigma", "eta", "sigma_eps", "eta_eps", "power")
-        scale = np.log if logarithmic else float
+    for name, row in fitted.summary(form).loc[list(truth)].iterrows():
+        own = name.rpartition(".")[2]
+        scale = (
+            np.log if own in POSITIVE else (lambda a: np.log(a - 1)) if own == "alpha" else float
+        )
         error = (scale(row["upper"]) - scale(row["lower"])) / (2 * 1.96)
         out[name] = (scale(row["estimate"]) - scale(truth[name])) / error
     return pd.Series(out)
 
 
-def assert_recovers(fitted, truth):
+def assert_recovers(fitted, truth, form="spde"):
     assert fitted.converged, fitted.message
     assert not fitted.message, fitted.message
-    distance = misses(fitted, truth)
+    distance = misses(fitted, truth, form)
     assert (distance.abs() < REACH).all(), f"{distance}\n{fitted}"
 
 

@@ -25,9 +25,14 @@ from pyspde_ng.model.prepare import bind, given_meshes
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.ranges import Reach, reach_of
 
-#: Nodes along one range: of a rough field, of the shortest of several, and of any other.
+#: Nodes along one range: enough for a rough field, for the shortest field, and for any other.
 ROUGH, SHORTEST, OTHER = 40, 24, 12
-MOST_NODES = 160_000  # of one field, over all its copies
+#: The same, for which a mesh may exceed its usual size; and the fewest that show a field at all.
+NEEDED, FEWEST = 5, 3.5
+#: A longer field's spacing over a shorter rival's, which takes up what its mesh cannot show. On a
+#: finer mesh it would be drawn to the short scales, where most of the likelihood lies.
+SEPARATION = 5
+MOST_NODES = 120_000  # of one field, over all its copies
 MOST_STRETCH = np.log(4.0)
 _PILOT_COARSENING = 1.8
 _LATTICE_AREA = np.sqrt(3) / 2  # of a node, over the square of the spacing
@@ -50,13 +55,15 @@ class _Region:
         self._corners = sites.xy[hull.vertices]
         self._area = (hull.volume + 0.02 * hull.area) * sites.length**2
 
-    def finest(self, term: FieldTerm) -> float:
-        """The least spacing of the nodes that the data repay and the time allows."""
+    def finest(self, term: FieldTerm, reach: float = np.inf) -> float:
+        """The least spacing of the nodes that the data repay, for a field of that range."""
         sites, copies = self._sites, len(self._sites.replicates_by(term.replicate))
         count = min(len(np.unique(sites.standard_xy.view(complex))), len(sites.y) / copies)
-        most = min(250 * np.sqrt(len(sites.y)), MOST_NODES) / (1 if term.alpha == 2 else 2)
-        nodes = max(min(1000 + 4 * count, most / np.sqrt(copies), MOST_NODES / copies), 200)
-        return float(np.sqrt(self._area / nodes / _LATTICE_AREA))
+        cost = 1 if term.alpha == 2 else 2
+        most = max(min(1000 + 4 * count, MOST_NODES / cost / copies), 200)
+        usual = min(most, 250 * np.sqrt(len(sites.y) / copies) / cost)
+        least, spacing = np.sqrt(self._area / np.array([most, usual]) / _LATTICE_AREA)
+        return float(np.clip(reach / NEEDED, least, spacing))
 
     def mesh(self, spacing: float, reach: float, metric: np.ndarray | None = None) -> Mesh:
         """For a field of that range. It is regular after the linear map `metric`."""
@@ -81,23 +88,37 @@ def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -
     if not wanted:
         return Draft(bind(sites, meshes, node_data))
 
-    region = _Region(sites)
+    region, spacings = _Region(sites), np.zeros(len(terms))
     for k in wanted:
         term, rank = terms[k], sum(_are_rivals(terms[k], other) for other in terms[:k])
-        spacing = region.finest(term) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
-        meshes[k] = region.mesh(spacing, sites.length * (0.4 if rank else 0.25))
+        spacings[k] = region.finest(term) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
+        meshes[k] = region.mesh(spacings[k], sites.length * (0.4 if rank else 0.25))
     reaches, guess = _pilot(bind(sites, meshes, node_data), start)
-    shortest = min(range(len(terms)), key=lambda k: (bool(terms[k].by), reaches[k].typical))
-    for k in wanted:
-        reach = reaches[k]
-        rough = terms[k].alpha != 2 and reach.alpha < 2.5
-        across = OTHER if k != shortest else ROUGH if rough else SHORTEST
-        if reach.anisotropy is not None:
-            excess = max(np.linalg.norm(reach.anisotropy) / MOST_STRETCH, 1)
-            reach = reach._replace(anisotropy=reach.anisotropy / excess)
-        spacing = max(region.finest(terms[k]), reach.typical / across)
-        meshes[k] = region.mesh(spacing, reach.typical, reach.metric)
+
+    # A range that its mesh could not show says little, so it does not decide the order.
+    shown = np.maximum([reach.typical for reach in reaches], FEWEST * spacings)
+    order = sorted(range(len(terms)), key=lambda k: (bool(terms[k].by), shown[k]))
+    for rank, k in enumerate(order):
+        term, reach = terms[k], reaches[k]
+        if shorter := [spacings[j] for j in order[:rank] if _are_rivals(term, terms[j])]:
+            spacing = np.clip(SEPARATION * shorter[-1], shown[k] / OTHER, shown[k] / FEWEST)
+            spacings[k] = max(spacing, region.finest(term))
+            if reach.typical < spacings[k]:  # from the pilot's estimate it would stay white noise
+                guess = {name: v for name, v in guess.items() if not name.startswith(term.key(""))}
+        else:
+            across = OTHER if rank else ROUGH if term.alpha != 2 and reach.alpha < 2.5 else SHORTEST
+            spacings[k] = max(region.finest(term, reach.typical), reach.typical / across)
+        if k in wanted:
+            meshes[k] = region.mesh(spacings[k], shown[k], _stretch(reach))
     return Draft(bind(sites, meshes, node_data), guess, tuple(terms[k].name for k in wanted))
+
+
+def _stretch(reach: Reach) -> np.ndarray | None:
+    """The map under which the field's mesh is regular."""
+    if reach.anisotropy is None:
+        return None
+    excess = max(np.linalg.norm(reach.anisotropy) / MOST_STRETCH, 1)
+    return reach._replace(anisotropy=reach.anisotropy / excess).metric
 
 
 def _are_rivals(first: FieldTerm, second: FieldTerm) -> bool:

@@ -1,22 +1,19 @@
 """Whether the data can tell a model's fields apart, and which of two like fields is which."""
 
-import itertools
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
-from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference import gaussian, starts
 from pyspde_ng.inference.estimate import Estimate
-from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
 from pyspde_ng.results.ranges import reach_of
 
-#: With a standard error of log σ below this, σ² is four of its own from zero.
-CLEAR = 0.125
+#: With a standard error of log σ below this, σ² is 2.5 of its own from zero, and needs no test.
+CLEAR = 0.2
 LEVEL = 0.05
 
 
@@ -57,42 +54,42 @@ def indistinct(model: Model, estimate: Estimate, free: np.ndarray) -> str:
     """A message on the first two rival fields that the data cannot tell apart, or nothing."""
     problem = model.problem
     error = np.sqrt(np.abs(np.diag(estimate.covariance)))
-    lost = estimate.at_limit | estimate.unsettled
-    for first, second in itertools.chain(
-        *(itertools.combinations(group, 2) for group in starts.rivals(problem))
-    ):
-        sigmas = [problem.blocks[c.key("sigma")].start for c in (first, second)]
-        if not lost[sigmas].any() and (error[sigmas] < CLEAR).all():
-            continue
+    lost, unclear = estimate.at_limit | estimate.unsettled, []
+    for group in (group for group in starts.rivals(problem) if len(group) > 1):
+        for component in group:
+            sigma = problem.blocks[component.key("sigma")].start
+            if lost[sigma] or not error[sigma] < CLEAR:
+                unclear.append((component, group, lost[sigma]))
+    reaches = {
+        f.name: reach_of(f, problem, estimate.theta).typical for f in model.fields if unclear
+    }
+    for component, group, is_lost in sorted(unclear, key=lambda item: len(item[0].h)):
+        others = (other for other in group if other is not component)
+        nearest = min(others, key=lambda c: abs(np.log(reaches[c.name] / reaches[component.name])))
         # Fields of different noises may differ in that alone, which a Gaussian test cannot see.
-        testable = first.noise == second.noise
-        if _one_will_do(problem, estimate, free, first, second) if testable else lost[sigmas].any():
-            return _message(model.field(first.name), model.field(second.name), problem, estimate)
+        testable = component.noise == nearest.noise
+        if _is_superfluous(problem, estimate, free, component.name) if testable else is_lost:
+            return _message({c.name: reaches[c.name] for c in group if c in (component, nearest)})
     return ""
 
 
-def _one_will_do(problem: Problem, estimate: Estimate, free: np.ndarray, *pair: Component) -> bool:
-    """The likelihood-ratio test, in the Gaussian model, of dropping either field."""
+def _is_superfluous(problem: Problem, estimate: Estimate, free: np.ndarray, name: str) -> bool:
+    """The likelihood-ratio test, in the Gaussian model, of dropping a field."""
 
     def best(smaller: Problem) -> float:
         kept = problem.positions(smaller)
         return gaussian.maximise(smaller, estimate.theta[kept], free[kept], 0.3).log_likelihood
 
-    both = problem.gaussian()
-    highest = best(both)
-    for dropped in sorted(pair, key=lambda component: len(component.h)):
-        count = free[problem.positions(both)][_own(both, dropped.name)].sum()
-        if count and 2 * (highest - best(both.without(dropped.name))) < stats.chi2.isf(
-            LEVEL, count
-        ):
-            return True
-    return False
+    whole = problem.gaussian()
+    if not (count := free[problem.positions(whole)][_own(whole, name)].sum()):
+        return False
+    highest = estimate.log_likelihood if problem.is_gaussian else best(whole)
+    return bool(2 * (highest - best(whole.without(name))) < stats.chi2.isf(LEVEL, count))
 
 
-def _message(first: Field, second: Field, problem: Problem, estimate: Estimate) -> str:
-    ranges = (reach_of(field, problem, estimate.theta).typical for field in (first, second))
+def _message(ranges: dict[str, float]) -> str:
     return (
-        f"The data cannot tell the fields {first.name!r} and {second.name!r} apart (ranges "
-        f"{' and '.join(f'{r:.3g}' for r in ranges)}): one alone fits about as well. Their sum "
-        "predicts soundly, but its parts are arbitrary. Drop one, or hold a kappa with fixed=."
+        f"The data cannot tell the fields {' and '.join(map(repr, ranges))} apart (ranges "
+        f"{' and '.join(f'{r:.3g}' for r in ranges.values())}): one alone fits about as well. Their "
+        "sum predicts soundly, but its parts are arbitrary. Drop one, or hold a kappa with fixed=."
     )

@@ -89,10 +89,11 @@ class Case:
     def variances(self, theta):
         return self._variances(*theta[self._shapes])
 
-    def state(self):
+    def state(self, theta=None):
+        theta = self.theta if theta is None else theta
         slack = np.r_[np.zeros(self.problem.n), self.slack]
-        auxiliary = Auxiliary(np.log(self.variances(self.theta)), slack)
-        return Conditional(self.problem, self.theta, auxiliary)
+        auxiliary = Auxiliary(np.log(self.variances(theta)), slack)
+        return Conditional(self.problem, theta, auxiliary)
 
     def residual(self, theta):
         z = dense.transformed(self.problem, theta)[0] - self.slack
@@ -140,7 +141,13 @@ def test_the_average_information(case):
 
 
 def test_the_curvature(case):
-    expected = -differences(lambda t: differences(case.objective, t, 1e-3), case.theta, 1e-3)
+    def score(theta):
+        if case.problem.size < 20:
+            return differences(case.objective, theta, 1e-3)
+        # Second differences would take minutes, so this rests on `test_the_score`.
+        return Derivatives(case.state(theta)).score
+
+    expected = -differences(score, case.theta, 1e-3)
     found = Derivatives(case.state()).curvature(np.ones(case.problem.size, bool))
     # Among penalised parameters, and between them and the mean's, the information stands in.
     linear = case.problem.mask(

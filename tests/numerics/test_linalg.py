@@ -89,7 +89,7 @@ def test_the_gram_map_multiplies_by_a_symmetric_matrix(alpha):
 def test_patch_precisions(alpha, size, changing):
     system, t = stacked(alpha, side=9)
     rng, (count, n), full = np.random.default_rng(3), t.shape, t.toarray()
-    patch, depth = dissection.bisect(system.operator.graph, size, 1)
+    patch, depth = dissection.bisect(system.graph, size, 1)
     tree = dissection.build_tree(t, np.r_[patch, patch[t.indices[t.indptr[n:-1]]]], depth)
     scratch, patches = dissection.scratch_for([tree], n), 2**depth
     variance, target = np.exp(rng.standard_normal(count)), rng.standard_normal(count)
