@@ -37,3 +37,13 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes | memoryview) -> None:
+    """Write a file that was made in memory.
+
+    This is the way for libraries whose own writers, on a full disk, stay silent, raise errors of
+    their own, or fail again when they are collected.
+    """
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(data)

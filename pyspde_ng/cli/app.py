@@ -22,7 +22,7 @@ Examples:
   pyspde-ng predict gal.rds -o map.png
 """
 #: Messages name Python's keywords. These have an option of another name.
-_RENAMED = {"na_values": "--na", "name": "--table", "priors": "--prior"}
+_RENAMED = {"na_values": "--na", "codes": "--code", "name": "--table", "priors": "--prior"}
 
 app = typer.Typer(
     add_completion=False,

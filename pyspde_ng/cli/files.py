@@ -1,7 +1,7 @@
 """Reading the commands' inputs, and writing their results in the format of each file's suffix."""
 
+import io
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyspde_ng as ng
-from pyspde_ng.atomic import atomic_path
+from pyspde_ng.atomic import write_bytes
 from pyspde_ng.cli import options
 from pyspde_ng.errors import InputError
 
@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds")
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds", ".gpkg", ".geojson", ".parquet")
 FIGURES = (".png", ".pdf", ".svg")
 NETCDF = (".nc",)
+_AS_GIVEN = ("decimal", "encoding", "header", "flagged", "date_format", "max_bytes")
 
 
 def suffix(path: Path) -> str:
@@ -60,7 +61,8 @@ def read_table(path: Path, given: Mapping[str, Any]) -> "pd.DataFrame":
         names=options.words(given["names"]),
         text=given["text"] or (),
         na_values=given["na"] or (),
-        **{name: given[name] for name in ("decimal", "encoding", "header", "max_bytes")},
+        codes=options.codes(given["code"]),
+        **{name: given[name] for name in _AS_GIVEN},
     )
 
 
@@ -76,19 +78,18 @@ def read_grid(path: Path) -> "xarray.Dataset":
 
 
 def write_netcdf(grid: "xarray.Dataset", path: Path) -> None:
-    with atomic_path(path) as temporary:
-        try:
-            grid.to_netcdf(temporary, engine="scipy")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"NetCDF cannot hold this result ({error}). Use .csv.") from error
+    try:
+        data = grid.to_netcdf(engine="scipy")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"NetCDF cannot hold this result ({error}). Use .csv.") from error
+    write_bytes(path, data)
 
 
 def print_csv(table: "pd.DataFrame") -> None:
     """Exactly what a .csv file would hold."""
-    with tempfile.TemporaryDirectory() as folder:
-        ng.write_table(table, path := Path(folder, "table.csv"))
-        with path.open(encoding="utf-8") as file:
-            shutil.copyfileobj(file, sys.stdout)
+    from pyspde_ng.tables.writer import write_delimited
+
+    write_delimited(table, sys.stdout, ",")
 
 
 def titled(title: str, panel: Callable[..., "Axes"]) -> Callable[..., object]:
@@ -105,8 +106,9 @@ def write_figure(panels: Sequence[Callable[..., object]], path: Path, columns: i
     for k, panel in enumerate(panels):
         panel(ax=figure.add_subplot(rows, columns, k + 1))
     figure.set_size_inches(7 * columns, 4.2 * rows)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, format=suffix(path)[1:], dpi=130, bbox_inches="tight")
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix(path)[1:], dpi=130, bbox_inches="tight")
+    write_bytes(path, buffer.getvalue())
 
 
 def with_row_numbers(sites: "pd.DataFrame") -> "pd.DataFrame":

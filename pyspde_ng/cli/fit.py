@@ -68,6 +68,9 @@ def run(
     names: o.Names = None,
     text: o.Text = None,
     na: o.Na = None,
+    code: o.Code = None,
+    flagged: o.Flagged = None,
+    date_format: o.DateFormat = None,
     max_bytes: o.MaxBytes = None,
 ) -> None:
     """Fit a model to a table, print its parameters and checks, and save it."""

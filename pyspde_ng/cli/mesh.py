@@ -46,6 +46,9 @@ def run(
     names: o.Names = None,
     text: o.Text = None,
     na: o.Na = None,
+    code: o.Code = None,
+    flagged: o.Flagged = None,
+    date_format: o.DateFormat = None,
     max_bytes: o.MaxBytes = None,
 ) -> None:
     """Make a mesh for the sites in a table. Lengths are in the unit of the mesh."""
@@ -97,9 +100,10 @@ def _region(path: Path, columns: tuple[str, str], place: Any) -> Any:
 
     from pyspde_ng.mesh.polygons import as_polygons
     from pyspde_ng.specification.coordinates import find_coordinates
+    from pyspde_ng.tables.geometry import shape_column
 
     frame = ng.read_table(path)
-    if "geometry" not in frame:
+    if shape_column(frame) is None:
         try:
             frame = frame[list(find_coordinates(frame, columns))]
         except InputError:

@@ -16,7 +16,7 @@ def output(text: str) -> Any:
     return option(text, "FILE", "--output", "-o")
 
 
-Data = Annotated[Path, typer.Argument(help="A table: .csv, .tsv, .txt, .xlsx, .rds or .rda.")]
+Data = Annotated[Path, typer.Argument(help="A table: text, Excel, R, GIS or Parquet.")]
 Coords = Annotated[str | None, option("The coordinates' columns; by default, by name.", "X,Y")]
 Crs = Annotated[
     str | None, option("Project longitude and latitude: auto (km), or as EPSG:5070.", "SYSTEM")
@@ -27,7 +27,7 @@ Sweeps = Annotated[int | None, option("Of each chain. More give a smaller Monte 
 Workers = Annotated[int | None, option("The number of processes.", "N")]
 Quiet = Annotated[bool, option("Show no progress.", None, "--quiet", "-q")]
 
-Table = Annotated[str | None, option("The sheet or R object, if there are several.", "NAME")]
+Table = Annotated[str | None, option("The sheet, layer or R object, of several.", "NAME")]
 Sep = Annotated[str | None, option("The table's separator: a character, tab or space.", "CHAR")]
 Decimal = Annotated[str | None, option("The table's decimal mark.", "CHAR")]
 Encoding = Annotated[str | None, option("The table's encoding, such as cp1251.", "NAME")]
@@ -35,6 +35,9 @@ Header = Annotated[int | None, option("The line of the table's header, from 1.",
 Names = Annotated[str | None, option("Column names, for a table that has none.", "A,B,...")]
 Text = Annotated[list[str] | None, option("A column to keep as text. Repeatable.", "COLUMN")]
 Na = Annotated[list[str] | None, option("A value that means missing. Repeatable.", "VALUE")]
+Code = Annotated[list[str] | None, option("What a code stands for. Repeatable.", "T=0.05")]
+Flagged = Annotated[str | None, option("Numbers such as 3.1*: keep or missing.", "WHAT")]
+DateFormat = Annotated[str | None, option("How dates are written, as %d/%m/%y.", "FORMAT")]
 MaxBytes = Annotated[int | None, option("How far a compressed file may expand.", "N")]
 
 
@@ -72,6 +75,20 @@ def pairs(name: str, items: list[str] | None, example: str) -> dict[str, str]:
 
 def parameters(name: str, items: list[str] | None) -> dict[str, Any]:
     return {key: lengths(name, text) for key, text in pairs(name, items, "kappa=1.5").items()}
+
+
+def codes(items: list[str] | None) -> dict[str, float | None]:
+    """The number comes after the last equals sign, as a code may be `<=0.1`."""
+    found: dict[str, float | None] = {}
+    for item in items or []:
+        code, _, value = item.rpartition("=")
+        try:
+            found[code] = None if value.strip().upper() == "NA" else float(value)
+        except ValueError:
+            code = ""
+        if not code:
+            raise InputError(f"--code takes a code and its number or NA, but got {item!r}.")
+    return found
 
 
 def given(**values: Any) -> dict[str, Any]:

@@ -60,6 +60,9 @@ def run(
     names: o.Names = None,
     text: o.Text = None,
     na: o.Na = None,
+    code: o.Code = None,
+    flagged: o.Flagged = None,
+    date_format: o.DateFormat = None,
     max_bytes: o.MaxBytes = None,
 ) -> None:
     """Predict at points or on a grid, or average over areas."""

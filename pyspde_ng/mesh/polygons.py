@@ -9,10 +9,12 @@ from shapely.geometry.polygon import orient
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh.points import as_points
+from pyspde_ng.rds import sp
+from pyspde_ng.tables.geometry import as_shape, shape_column
 
 
 def as_polygons(obj: Any, what: str) -> shapely.Geometry:
-    """One shape from a ring of N × 2 coordinates, a shapely or GeoPandas shape, or a list."""
+    """One shape from a ring of N × 2 coordinates, a shape, a table of shapes, or a list."""
     shape = shapely.union_all([_valid(part, what) for part in _parts(obj, what)])
     if shape.area == 0:
         raise InputError(f"The {what} encloses no area. Give a polygon's corners in order.")
@@ -20,12 +22,18 @@ def as_polygons(obj: Any, what: str) -> shapely.Geometry:
 
 
 def _parts(obj: Any, what: str) -> list[shapely.Geometry]:
+    if isinstance(obj, shapely.MultiLineString):
+        lines = shapely.get_parts(shapely.line_merge(obj))
+        return [part for line in lines for part in _parts(line, what)]
     if isinstance(obj, shapely.LineString):
         obj = shapely.get_coordinates(obj)
     if isinstance(obj, shapely.Geometry):
         return [obj]
-    if isinstance(obj, pd.DataFrame) and "geometry" in obj:
-        return [part for item in obj["geometry"] for part in _feature(item, what)]
+    if sp.is_spatial(obj):
+        obj = sp.as_table(obj)
+    if isinstance(obj, pd.DataFrame) and (column := shape_column(obj)) is not None:
+        shapes = filter(None, map(as_shape, obj[column]))
+        return [part for shape in shapes for part in _parts(shape, what)]
     if isinstance(obj, pd.Series):
         obj = list(obj)
     if isinstance(obj, list | tuple) and not (obj and _is_pair(obj[0])):
@@ -34,15 +42,6 @@ def _parts(obj: Any, what: str) -> list[shapely.Geometry]:
     if len(ring) < 3 or not np.isfinite(ring).all():
         raise InputError(f"A ring of the {what} needs at least three corners, none of them NaN.")
     return [shapely.Polygon(ring)]
-
-
-def _feature(item: Any, what: str) -> list[shapely.Geometry]:
-    """One row's geometry. sf keeps a polygon as a list of its shell and then its holes."""
-    if not isinstance(item, list):
-        return _parts(item, what)
-    if item and isinstance(item[0], np.ndarray):
-        return [shapely.Polygon(item[0][:, :2], [ring[:, :2] for ring in item[1:]])]
-    return [part for polygon in item for part in _feature(polygon, what)]
 
 
 def _is_pair(item: Any) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from rdata.parser import CharFlags, RObject
 from rdata.parser import RObjectType as Type
 
-from pyspde_ng.rds import sparse
+from pyspde_ng.rds import sp, sparse
 from pyspde_ng.rds.objects import RList, crs_text, unique_names, with_points
 
 _ATOMIC = (Type.LGL, Type.INT, Type.REAL, Type.CPLX, Type.STR)
@@ -163,9 +163,12 @@ class Converter:
         frame.index.name = self.convert(attributes.get("index_name"))
         if points:
             return with_points(frame, *points)
+        owner = self._pairs(items[geometry].attributes) if geometry in items else attributes
+        crs = crs_text(self.convert(owner.get("crs")))
         if coords := self._strings(attributes.get("coords")):
-            crs = crs_text(self.convert(attributes.get("crs")))
             frame.attrs = {"coords": tuple(coords), "crs": crs}
+        elif shapes := geometry or next(iter(self._strings(attributes.get("geometry"))), None):
+            frame.attrs = {"geometry": shapes, "crs": crs}
         return frame
 
     def _columns(self, name: str, obj: RObject) -> list[tuple[str, Any]]:
@@ -212,8 +215,7 @@ class Converter:
         if classes and sparse.MATRIX_CLASS.fullmatch(classes[0]):
             return sparse.from_slots(classes[0], slots)
         if classes == ["SpatialPointsDataFrame"]:
-            xy = np.asarray(slots["coords"], dtype=float)[:, :2]
-            return with_points(slots["data"], xy, crs_text(slots["proj4string"]))
+            return sp.as_table(RList(slots, classes))
         return RList(slots, classes)
 
 

@@ -51,6 +51,14 @@ def with_points(frame: pd.DataFrame, xy: np.ndarray, crs: str | None) -> pd.Data
     return frame
 
 
+def with_shapes(frame: pd.DataFrame, shapes: Iterable[Any], crs: str | None) -> pd.DataFrame:
+    """`frame` with lines or polygons as a column, which `attrs["geometry"]` names."""
+    name = unique_names([*map(str, frame.columns), "geometry"])[-1]
+    frame = frame.assign(**{name: np.fromiter(shapes, dtype=object)})
+    frame.attrs = {"geometry": name, "crs": crs}
+    return frame
+
+
 def crs_text(crs: Any) -> str | None:
     """The WKT or PROJ string of an sf, sp or INLA coordinate system that was read as a dict."""
     if isinstance(crs, Mapping):

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
-from pyspde_ng.atomic import atomic_path
+from pyspde_ng.atomic import write_bytes
 from pyspde_ng.errors import InputError
 from pyspde_ng.rds import xdr
 from pyspde_ng.rds.objects import RList
@@ -36,9 +36,7 @@ def write(
         if not isinstance(obj, Mapping):
             raise InputError(f"r_class= is for a dict, not a {type(obj).__name__}. Leave it out.")
         obj = RList(obj, r_class)
-    data = gzip.compress(xdr.HEADER + _encode(obj), compresslevel=1, mtime=0)
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(data)
+    write_bytes(path, gzip.compress(xdr.HEADER + _encode(obj), compresslevel=1, mtime=0))
 
 
 def _labels(*labels: object) -> bytes:
@@ -152,8 +150,11 @@ def _frame(frame: pd.DataFrame) -> bytes:
             frame = frame.reset_index(allow_duplicates=True)
     if coords := frame.attrs.get("coords"):
         attributes["coords"] = _labels(*coords)
-        if frame.attrs.get("crs"):
-            attributes["crs"] = _labels(frame.attrs["crs"])
+    if (geometry := frame.attrs.get("geometry")) in frame:
+        attributes["geometry"] = _labels(geometry)
+        frame = frame.assign(**{geometry: frame[geometry].map(lambda s: getattr(s, "wkt", s))})
+    if (coords or "geometry" in attributes) and frame.attrs.get("crs"):
+        attributes["crs"] = _labels(frame.attrs["crs"])
     return xdr.generic(
         [_vector(column, {}) for _, column in frame.items()],
         {"names": _labels(*frame.columns), "class": _labels("data.frame"), "row.names": row_names}

@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 
 class Row(NamedTuple):
-    """The trimmed cells of a row, and its line in the file, counted from 1."""
+    """The trimmed cells of a row, its line from 1, and whether its ends are in quotes."""
 
     line: int
     cells: list[str]
+    quoted: bool = False
+    last_quoted: bool = False
+
+    @property
+    def is_comment(self) -> bool:
+        first = self.cells[0]
+        return first[:1] == "#" and not self.quoted and first.lower() not in MISSING_NUMBER
 
 
 class Number(str):
@@ -19,7 +26,7 @@ class Number(str):
 MISSING_TEXT = frozenset(["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"])
 MISSING_NUMBER = frozenset(
     {text.lower() for text in MISSING_TEXT}
-    | {"none", "nil", "missing", "n.a.", "n.a", "n.d.", "nd", "-nan", "nat", "\\n"}
+    | {"none", "missing", "n.a.", "n.a", "-nan", "nat", "\\n"}
     | {".", "..", "-", "--", "---", "–", "—", "?"}
     | {"#na", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!"}
 )
@@ -27,6 +34,8 @@ MISSING_NUMBER = frozenset(
 # A spreadsheet runs text that starts like this. An apostrophe before it keeps it text.
 FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@＝＋－＠])")
 GROUP_MARKS = " '’\u00a0\u2009\u202f"
+# A line drawn across a table, or the fence around one that was pasted from Markdown.
+RULE = re.compile(r"[+|:# ]*[-=_─═]{3}[-=_─═+|: ]*|```\w*")
 
 
 def _number(decimal: str, group: str) -> re.Pattern[str]:
@@ -41,8 +50,3 @@ NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
     return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
-
-
-def is_word(cell: str) -> bool:
-    """Whether the cell is neither a number nor missing."""
-    return cell.lower() not in MISSING_NUMBER and not is_number(cell)

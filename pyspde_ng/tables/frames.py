@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.rds import with_points
+from pyspde_ng.tables.geometry import flattened
 
 
 def is_table(obj: Any) -> bool:
     """Whether `obj` is of a kind that `as_frame` converts."""
-    if isinstance(obj, pd.DataFrame | Mapping) or _is_geometry(obj):
+    if isinstance(obj, pd.DataFrame | Mapping) or _is_geometry(obj) or _is_foreign(obj):
         return True
     if isinstance(obj, np.ndarray):
         return obj.dtype.names is not None
@@ -22,20 +22,22 @@ def is_table(obj: Any) -> bool:
 
 
 def as_frame(obj: Any) -> pd.DataFrame:
-    """A DataFrame from one, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table.
+    """A DataFrame from a dict of columns, or a table of pandas, GeoPandas, polars, Arrow or R.
 
     A point geometry becomes two columns. `attrs["coords"]` names them, and `attrs["crs"]` has
     the coordinate system as WKT, or None. A plain DataFrame is returned as it is, not copied.
     """
     if not is_table(obj):
         raise InputError(
-            f"A {type(obj).__name__} is not a table. Give a DataFrame, a dict of columns, a "
-            "GeoDataFrame or an R data frame; read_table() reads a file."
+            f"A {type(obj).__name__} is not a table. Give a dict of columns, or a table of pandas, "
+            "GeoPandas, polars, Arrow or R; read_table() reads a file."
         )
     if _is_geometry(obj):
         obj = obj.to_frame("geometry")
     if isinstance(obj, pd.DataFrame):
-        return _without_geometry(obj)
+        return flattened(obj, points_only=True)
+    if _is_foreign(obj):
+        return _from_foreign(obj)
     if not isinstance(obj, Mapping | np.ndarray):
         return _from_r(obj)
     try:
@@ -62,22 +64,30 @@ def _is_geometry(obj: Any) -> bool:
     return isinstance(obj, pd.Series) and obj.dtype.name == "geometry"
 
 
-def _without_geometry(frame: pd.DataFrame) -> pd.DataFrame:
-    names = [name for name, dtype in frame.dtypes.items() if dtype.name == "geometry"]
-    if not names:
-        return frame
-    import shapely
+def _is_foreign(obj: Any) -> bool:
+    """A table of polars, Arrow or the like. Their single columns have no names to list."""
+    converts = hasattr(obj, "to_pandas") or hasattr(obj, "collect_schema")
+    is_column = hasattr(obj, "dtype") or hasattr(obj, "type")
+    is_grid = hasattr(obj, "dims")
+    return converts and not (is_column or is_grid or isinstance(obj, type))
 
-    name = getattr(frame, "active_geometry_name", None) or names[0]
-    shapes = np.asarray(frame[name])
-    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    others = present & (shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
-    if others.any():
-        raise InputError(
-            f"{others.sum():,} geometries are not points (the first is a "
-            f"{shapes[others][0].geom_type}). Give points, such as the shapes' centroids."
-        )
-    xy = np.full((len(frame), 2), np.nan)
-    xy[present] = shapely.get_coordinates(shapes[present])
-    crs = frame[name].array.crs
-    return with_points(pd.DataFrame(frame.drop(columns=names)), xy, crs.to_wkt() if crs else None)
+
+def _from_foreign(obj: Any) -> pd.DataFrame:
+    if not hasattr(obj, "to_pandas"):
+        obj = obj.collect()  # a lazy frame
+    try:
+        frame = obj.to_pandas()
+    except ImportError:  # polars converts through pyarrow, which may be absent.
+        frame = pd.DataFrame({name: obj[name].to_numpy() for name in obj.columns})
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"A {type(obj).__name__} is not a table. Give a pandas DataFrame.")
+    return with_plain_columns(flattened(frame, points_only=True))
+
+
+def with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Arrow's dates and decimals come as Python objects. This makes them dates and floats."""
+    for name in frame.columns[frame.dtypes.eq(object)]:
+        kind = pd.api.types.infer_dtype(frame[name])
+        if kind in ("date", "decimal"):
+            frame[name] = frame[name].astype("datetime64[us]" if kind == "date" else float)
+    return frame

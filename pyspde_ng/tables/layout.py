@@ -1,180 +1,172 @@
-"""Finding the header and the body among a file's rows."""
+"""Telling a table's names and data from the titles, comments and notes around them."""
 
-import warnings
-from collections import Counter
-from collections.abc import Sequence
+import re
 from typing import NamedTuple
 
-from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.rds.objects import unique_names
-from pyspde_ng.tables.cells import Row, is_number, is_word
+from pyspde_ng.errors import InputError
+from pyspde_ng.tables import names, unnamed
+from pyspde_ng.tables.cells import RULE, Row
+from pyspde_ng.tables.delimited import ALIGNED
+from pyspde_ng.tables.header import Shape, filled, find_header, first_data, labels_of, shape_of
+from pyspde_ng.tables.kinds import Kind, count_values, is_units, kind
+from pyspde_ng.tables.request import Request, some
 
-_SAMPLE = 500
-_TOTALS = ("total", "totals", "grand total", "sum")
-
-
-class Grid(NamedTuple):
-    """A table's cells by column, and the line of each row."""
-
-    columns: dict[str, Sequence[str]]
-    lines: list[int]
+_TOTAL = re.compile(r"((grand|monthly|annual) )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(avg|max(imum)?|min(imum)?|summe|mittel|normal)[.:]?", re.IGNORECASE)
 
 
-def arrange(
-    rows: list[Row], header: int | None, names: Sequence[str] | None, sep: str, path: object
-) -> Grid:
-    """The table, without titles, comments, footnotes, empty columns and row numbers."""
+class Layout(NamedTuple):
+    """A name for each cell of a row, the rows of data, and rows that describe the columns."""
+
+    labels: list[str]
+    body: list[Row]
+    header_rows: list[Row]
+
+
+def arrange(rows: list[Row], sep: str, request: Request) -> Layout:
+    """`sep` is empty for a workbook."""
+    path = request.path
     if not rows:
         raise InputError(f"{path} is empty. Give a file with a header and rows of data.")
-    sample = [row.cells for row in rows[:_SAMPLE] if not _is_comment(row)] or [rows[0].cells]
-    width = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
-    columns = list(zip(*(cells for cells in sample if len(cells) == width), strict=True))
-    numeric = [k for k, column in enumerate(columns) if _is_numeric(column)]
-
-    if header is not None:
-        start = next((k for k, row in enumerate(rows) if row.line == header), None)
+    notes: list[Row] = []
+    if request.header is not None:
+        start = next((k for k, row in enumerate(rows) if row.line == request.header), None)
         if start is None:
-            raise InputError(f"Line {header} of {path} is empty or absent. Check header=.")
+            raise InputError(f"Line {request.header} of {path} is empty or absent. Check header=.")
+        shape = shape_of(rows[start:])
+    elif request.names is not None:
+        shape = shape_of(rows)
+        top = rows[: first_data(rows, shape) or 0]
+        start = max((k for k, row in enumerate(top) if _is_heading(row, shape)), default=-1)
+        notes = [row for row in top[: start + 1] if not row.is_comment]
     else:
-        start = -1 if names is not None else _find_header(rows, width, numeric, sep, path)
-    labels = list(names) if names is not None else _labels(rows[start], sep)
-    body = [
-        row
-        for row in rows[start + 1 :]
-        if not (_is_comment(row) and _is_prose(row, width, numeric))
-        and (start < 0 or row.cells != rows[start].cells)
-    ]
-    body = _without_notes(body, width, numeric, path)
+        shape = shape_of(rows)
+        start = find_header(rows, shape, sep, request)
+    heading = rows[start].cells if start >= 0 else None
+    labels = list(request.names or labels_of(rows[start], shape.width, sep))
+    body = [row for row in rows[start + 1 :] if row.cells != heading]
+    body = _without_comments(body, shape, sep, request)
+    header_rows = _take_header_rows(body, shape, notes)
+    while shape.width > 1 and body and _is_footer(body[-1], shape, sep):
+        notes.append(body.pop())
+    _warn_of_notes(notes, header_rows, request)
     if not body:
         raise InputError(f"{path} has a header but no rows of data. Check the file, or sep=.")
-    if len(labels) == width - 1 and _has_row_names(body, width, sep):
-        labels.insert(0, "")
-    return _grid(labels, body, sep, path)
+    if len(labels) == shape.width - 1:
+        labels = unnamed.completed(labels, body, sep, request)
+    elif sep == ALIGNED and not all(labels[1:]):
+        request.warn(f"A column of {path} has no name above it. Check it, or give names=.")
+    _make_even(labels, body, sep, request)
+    return Layout(labels, body, header_rows)
 
 
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#")
+def _is_heading(row: Row, shape: Shape) -> bool:
+    """Whether a row above the first sure data is a title or a header, rather than sparse data."""
+    if len(row.cells) != shape.width:
+        return not count_values(row.cells[1:]) or kind(row.cells[0]) is Kind.WORD
+    is_numbered = 0 in shape.kinds and kind(row.cells[0]) is Kind.WORD
+    return is_numbered or shape.words(row) > shape.values(row)
 
 
-def _is_numeric(column: Sequence[str]) -> bool:
-    tail = column[len(column) // 2 :]
-    return sum(map(is_number, tail)) > sum(map(is_word, tail))
-
-
-def _filled(cells: Sequence[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _is_prose(row: Row, width: int, numeric: list[int]) -> bool:
-    """Whether the row has no number where the data have them."""
-    cells = row.cells
-    return len(cells) != width or not any(is_number(cells[k]) for k in numeric)
-
-
-def _labels(row: Row, sep: str) -> list[str]:
-    first, *rest = row.cells
-    if first == "#" and sep == " ":
-        return rest
-    labels = [first.lstrip("# ") or first, *rest]
-    return [" ".join(label.split()) for label in labels]
-
-
-def _find_header(rows: list[Row], width: int, numeric: list[int], sep: str, path: object) -> int:
-    """The fullest row of words above the first row of data."""
-
-    def is_data(row: Row) -> bool:
-        if _is_prose(row, width, numeric) or _is_comment(row):
-            return False
-        return 2 * _filled(row.cells) > width and not any(is_word(row.cells[k]) for k in numeric)
-
-    def merit(row: Row) -> tuple[int, int, bool]:
-        labels = _labels(row, sep)
-        misfit = max(_filled(labels) - width, 0)
-        # The first column may have no name: it holds R's row names.
-        words = sum(map(is_word, labels[max(len(labels) - width + 1, 0) :]))
-        return min(_filled(labels), width) - misfit, words, not _is_comment(row)
-
-    top = rows[:_SAMPLE]
-    end = next((k for k, row in enumerate(top) if is_data(row)), len(top))
-    if end == 0:
-        raise InputError(
-            f"{path} has no header: line {rows[0].line} holds numbers. Add a line of column "
-            "names, or give names=; if that line is the header, give header=."
+def _without_comments(body: list[Row], shape: Shape, sep: str, request: Request) -> list[Row]:
+    """A row that starts with # and holds values is data: a station may be called #12."""
+    marked = [row for row in body if row.is_comment or len(row.cells) == 1]
+    prose = {row.line for row in marked if row.is_comment and not shape.values(row)}
+    prose |= {row.line for row in marked if shape.width > 1 and RULE.fullmatch(row.cells[0])}
+    kept = [row for row in marked if row.is_comment and row.line not in prose]
+    body = [row for row in body if row.line not in prose] if prose else body
+    if sep and 0 < len(kept) < len(body):
+        request.warn(
+            f"{len(kept):,} rows of {request.path} start with # but hold values, the first at "
+            f"line {kept[0].line}. They are read as data. Delete them if they are not."
         )
-    merits = [merit(row) for row in top[:end]]
-    best = [k for k, value in enumerate(merits) if value == max(merits)]
-    if _is_comment(rows[best[0]]):
-        return best[-1]
-    if len(best) > 1 and end < len(top) and rows[best[0]].cells != rows[best[1]].cells:
-        first, second = (f"line {rows[k].line} ({', '.join(rows[k].cells[:4])})" for k in best[:2])
-        raise InputError(
-            f"The header of {path} is ambiguous: it may be {first} or {second}. "
-            "Give its line as header=, or delete the other."
-        )
-    return best[0]
-
-
-def _without_notes(body: list[Row], width: int, numeric: list[int], path: object) -> list[Row]:
-    """Drops a row of units under the header, and totals and notes below the table."""
-    notes = []
-    if len(numeric) > 1 and body:
-        cells = body[0].cells
-        if _is_prose(body[0], width, numeric) and len(cells) == width:
-            is_rule = not "".join(cells).strip("-:")
-            if is_rule or sum(is_word(cells[k]) for k in numeric) > 1:
-                notes.append(body.pop(0))
-    while width > 1 and body and _is_footer(body[-1], numeric):
-        notes.append(body.pop())
-    if notes:
-        listed = "; ".join(f"line {n.line} ({' '.join(n.cells).strip()[:40]!r})" for n in notes[:5])
-        warnings.warn(f"Left out of {path}, as not data: {listed}.", DataWarning, stacklevel=4)
     return body
 
 
-def _is_footer(row: Row, numeric: list[int]) -> bool:
-    first = row.cells[0]
-    if _filled(row.cells) > 1:
-        return next(filter(None, row.cells)).lower().rstrip(":") in _TOTALS
-    return is_word(first) and (0 in numeric or " " in first or len(row.cells) == 1)
+def _take_header_rows(body: list[Row], shape: Shape, notes: list[Row]) -> list[Row]:
+    """Moves units from the top of `body` to `notes`, and takes rows such as the stations' lon."""
+    taken = []
+    while len(body) > 1:
+        row = body[0]
+        is_prose = not shape.values(row) and not count_values(row.cells)
+        is_labelled = 0 in shape.kinds and kind(row.cells[0]) is Kind.WORD
+        if RULE.fullmatch("".join(row.cells)) and all(len(c) > 2 for c in row.cells if c):
+            body.pop(0)
+        elif is_prose and shape.kinds and _is_unit_row(row, shape):
+            notes.append(body.pop(0))
+        elif is_labelled and len(row.cells) == shape.width and _describes_columns(row, shape):
+            taken.append(body.pop(0))
+        else:
+            break
+    return taken
 
 
-def _has_row_names(body: list[Row], width: int, sep: str) -> bool:
-    """Whether a header that is one name short lacks that of the first column, as R's does."""
-    full = [row.cells for row in body if len(row.cells) == width]
-    if sep == "," and width == 2:  # One column with decimal commas looks the same.
-        return False
-    return any(cells[-1] for cells in full) and len({cells[0] for cells in full}) == len(body)
+def _is_unit_row(row: Row, shape: Shape) -> bool:
+    words = " ".join(row.cells).split()
+    if len(row.cells) != shape.width:
+        return is_units(words)
+    is_unnamed = not row.cells[0] or 0 in shape.kinds or is_units(row.cells[:1])
+    return shape.words(row) > 1 or (
+        is_unnamed and is_units(row.cells) and words != ["M"] * len(words)
+    )
 
 
-def _grid(labels: list[str], body: list[Row], sep: str, path: object) -> Grid:
+def _describes_columns(row: Row, shape: Shape) -> bool:
+    label = row.cells[0]
+    if shape.kinds[0] is Kind.DATE:
+        return not any(map(str.isdigit, label))
+    return names.is_key(label) or label.lower().startswith(("elev", "alt", "height"))
+
+
+def _is_footer(row: Row, shape: Shape, sep: str) -> bool:
+    first = next(filter(None, row.cells))
+    if RULE.fullmatch("".join(row.cells)) and len(first) > 3:
+        return True
+    if filled(row.cells) == 1:
+        is_word = kind(row.cells[0]) is Kind.WORD
+        return is_word and (0 in shape.kinds or " " in first or len(row.cells) == 1)
+    if _TOTAL.fullmatch(first) and (0 in shape.kinds or first.lower() not in ("mean", "average")):
+        return True
+    if 0 in shape.kinds and _SUMMARY.fullmatch(first):
+        return True
+    is_sentence = " " in first or first.endswith(":") or first.startswith("*")
+    if len(row.cells) != shape.width:
+        return not count_values(row.cells) and (is_sentence or sep == " ")
+    return sep == " " and bool(shape.kinds) and shape.words(row) == len(shape.kinds) > 1
+
+
+def _warn_of_notes(notes: list[Row], header_rows: list[Row], request: Request) -> None:
+    def listed(rows: list[Row]) -> str:
+        return some([f"line {row.line} ({' '.join(row.cells).strip()[:40]!r})" for row in rows])
+
+    if notes := [row for row in notes if not RULE.fullmatch("".join(row.cells))]:
+        request.warn(f"Left out of {request.path}, as not data: {listed(notes)}.")
+    if header_rows:
+        request.warn(
+            f"Rows of {request.path} describe its columns, and are kept apart from the data, in "
+            f'attrs["header_rows"]: {listed(header_rows)}.'
+        )
+
+
+def _make_even(labels: list[str], body: list[Row], sep: str, request: Request) -> None:
+    """Gives each row a cell for each name, unless that could put one in the wrong column."""
     width = len(labels)
     named = max((k + 1 for k, label in enumerate(labels) if label), default=width)
     short = []
-    for line, cells in body:
+    for line, cells, *_ in body:
         if len(cells) == width:
             continue
-        if any(cells[width:]) or (sep == " " and len(cells) < width):
+        if any(cells[width:]) or (sep in (" ", ALIGNED) and len(cells) < width):
             raise InputError(
-                f"Line {line} of {path} has {len(cells)} cells, but the header has {width}. Quote "
-                "cells that hold the separator, write NA for missing ones, or give sep= or header=."
+                f"Line {line} of {request.path} has {len(cells)} cells, but the header has "
+                f"{width}. Quote cells that hold the separator, write NA for missing ones, or give "
+                "sep=, header= or names=."
             )
         if len(cells) < named:
             short.append(line)
         cells[:] = (cells + [""] * width)[:width]
     if short:
-        warnings.warn(
-            f"{len(short):,} rows of {path} end early, the first at line {short[0]}. Their last "
-            "cells are read as missing. Check that the file is whole.",
-            DataWarning,
-            stacklevel=4,
+        request.warn(
+            f"{len(short):,} rows of {request.path} end early, the first at line {short[0]}. Their "
+            "last cells are read as missing. Check that the file is whole."
         )
-    columns = [(label, [row.cells[k] for row in body]) for k, label in enumerate(labels)]
-    columns = [(label, cells) for label, cells in columns if label or any(cells)]
-    if columns[0][0] in ("", "Unnamed: 0"):
-        _, row_names = columns.pop(0)
-        if not any(row_names == [str(k + first) for k in range(len(body))] for first in (0, 1)):
-            taken = "id" in (label.lower() for label in labels)
-            columns.insert(0, ("row_name" if taken else "id", row_names))
-    keys = unique_names(label for label, _ in columns)
-    cells_by_name = {key: cells for key, (_, cells) in zip(keys, columns, strict=True)}
-    return Grid(dict(cells_by_name), [row.line for row in body])

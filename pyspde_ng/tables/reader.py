@@ -1,19 +1,21 @@
 """Reading a table from a file."""
 
+import contextlib
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pyspde_ng.errors import InputError
-from pyspde_ng.rds import find
-from pyspde_ng.rds.reader import decode as decode_r
-from pyspde_ng.rds.unpack import byte_limit, is_r_file, unpack
-from pyspde_ng.tables import delimited, layout, values
-from pyspde_ng.tables.columns import match_column
-from pyspde_ng.tables.encoding import decode
+from pyspde_ng.arguments import one_of
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.rds.unpack import byte_limit, unpack
+from pyspde_ng.tables import formats, limits
+from pyspde_ng.tables.codes import warn_of_sentinels
+from pyspde_ng.tables.request import Request
 
 
 def read_table(
@@ -27,17 +29,21 @@ def read_table(
     names: Sequence[str] | None = None,
     text: str | Sequence[str] = (),
     na_values: Any = (),
+    codes: Mapping[str, float | None] | None = None,
+    flagged: str | None = None,
+    date_format: str | None = None,
     max_bytes: int | None = None,
 ) -> pd.DataFrame:
-    """The table in a text file (.csv, .tsv, .txt), a workbook (.xlsx) or an R file (.rds, .rda).
+    """The table in a text file, workbook, R file, GeoPackage, shapefile, GeoJSON or Parquet file.
 
-    The format, encoding, separator, decimal mark and header are found from the content. Where
-    the file leaves one of them open, the error names the option that settles it.
+    The format, encoding, separator, decimal mark and header are found from the content. A guess
+    gets a `DataWarning`. Where the file leaves a choice open, the error names the option for it.
 
     Parameters
     ----------
     name
-        The sheet, or the R object, as in "hauls" or "shrimp$hauls", where there are several.
+        The sheet, layer, file in a zip archive, or R object, as in "hauls" or "shrimp$hauls",
+        where there are several.
     sep, decimal, encoding
         The separator (" " for runs of white space), the decimal mark, and the text's encoding.
     header
@@ -48,42 +54,72 @@ def read_table(
         Columns to keep as text. Whole numbers with leading zeros are kept so in any case.
     na_values
         Further values that mean "missing", such as -9999.
+    codes
+        The number, or None for missing, that a code among numbers stands for, as in
+        {"T": 0.05, "<0.1": 0.05}. By default traces and NIL are 0, and M is missing.
+    flagged
+        "keep" or "missing", for numbers with a flag, such as 3.1*. By default they are kept.
+    date_format
+        How dates are written, for `strptime`, as in "%d/%m/%y" or "%Y%m%d".
     max_bytes
         How far a compressed file may expand: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
+
+    Returns
+    -------
+    DataFrame
+        Points are two columns, which `attrs["coords"]` names. Other shapes are a column of
+        their own. `attrs["crs"]` has the coordinate system of either.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A {type(path).__name__} is not a path. Give the name of a file.")
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal={decimal!r} is not a decimal mark. Give "." or ",".')
+    if date_format is not None and not (isinstance(date_format, str) and "%" in date_format):
+        raise InputError(f'date_format={date_format!r} is no format. Give one like "%d/%m/%Y".')
     missing = list(na_values) if pd.api.types.is_list_like(na_values) else [na_values]
-    limit = byte_limit(max_bytes)
-    data = unpack(path, limit)
-    if is_r_file(data) or Path(path).suffix.lower() in (".rds", ".rda", ".rdata"):
-        content = decode_r(data, limit, path, matrix_frames=True)
-        frame = find(content, _is_frame, name=name, what="table", source=path)
-        return _blanked(frame, missing)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or .csv.")
-    if data.startswith(b"PK\x03\x04"):
-        from pyspde_ng.tables import excel
+    request = Request(
+        path=path,
+        name=name,
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        names=None if names is None else list(names),
+        text=[text] if isinstance(text, str) else list(text),
+        missing=frozenset(map(str, missing)),
+        codes=_checked_codes({} if codes is None else codes),
+        flagged=one_of("flagged", flagged, (None, "keep", "missing")),
+        date_format=date_format,
+        max_bytes=byte_limit(max_bytes),
+    )
+    file = Path(path).expanduser()
+    with contextlib.suppress(OSError):  # `unpack` says why a file cannot be read.
+        limits.check_bytes(file.stat().st_size, request.max_bytes, path)
+    frame = _blanked(formats.read(unpack(path, request.max_bytes), file, request), missing)
+    warn_of_sentinels(frame, request)
+    if request.warnings:
+        warnings.warn("\n".join(request.warnings), DataWarning, stacklevel=2)
+    return frame
 
-        rows, sep = excel.read_rows(data, name, limit, path), ""
-    else:
-        rows, sep = delimited.split(decode(data, encoding, path), sep, path)
-    grid = layout.arrange(rows, header, names, sep, path)
-    labels = pd.DataFrame(columns=list(grid.columns))
-    kept = [match_column(labels, column) for column in ([text] if isinstance(text, str) else text)]
-    frame = values.typed(grid, sep, decimal, kept, {str(value) for value in missing}, path)
-    return _blanked(frame, missing)
 
-
-def _is_frame(obj: Any) -> bool:
-    return isinstance(obj, pd.DataFrame)
+def _checked_codes(codes: Any) -> dict[str, float | None]:
+    if not isinstance(codes, Mapping) or not all(
+        isinstance(value, Real | None) for value in codes.values()
+    ):
+        raise InputError(f'codes={codes!r} cannot be used. Give numbers, as in {{"T": 0.05}}.')
+    return {
+        str(code).strip().lower(): None if pd.isna(value) else float(value)
+        for code, value in codes.items()
+    }
 
 
 def _blanked(frame: pd.DataFrame, missing: list[Any]) -> pd.DataFrame:
     """`frame` with NaN for the values in `missing`, so that -9999 also covers -9999.0."""
     if not missing:
         return frame
-    numbers = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna()
-    return frame.mask(frame.isin([*missing, *numbers]))
+    numbers = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna().tolist()
+    for name, column in frame.items():
+        is_missing = column.isin(numbers if column.dtype.kind in "iuf" else [*missing, *numbers])
+        if is_missing.any():
+            frame[name] = column.mask(is_missing)
+    return frame

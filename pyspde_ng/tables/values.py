@@ -1,156 +1,239 @@
 """Columns of cells as numbers, dates, logicals or text."""
 
 import re
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.tables.cells import (
-    GROUP_MARKS,
-    MISSING_NUMBER,
-    MISSING_TEXT,
-    NUMBER,
-    Number,
-    is_number,
-)
-from pyspde_ng.tables.layout import Grid
+from pyspde_ng.errors import InputError
+from pyspde_ng.tables import codes, dates, decimals, degrees, names
+from pyspde_ng.tables.cells import MISSING_NUMBER, MISSING_TEXT, Number
+from pyspde_ng.tables.grid import Cells, Grid, matching
+from pyspde_ng.tables.kinds import Kind, kind
+from pyspde_ng.tables.request import Request, some
 
-_TO_POINT = {
-    ".": str.maketrans("−", "-", "," + GROUP_MARKS),
-    ",": str.maketrans("−,", "-.", "." + GROUP_MARKS),
-}
-_PLAIN = re.compile(r"[-+.0-9a-zA-Z]*")
 # Leading zeros, or more digits than a float holds.
 _ID = re.compile(r"0\d+|\d{16,}")
-_TIME = r"(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?"
-_YEAR_FIRST = re.compile(rf"\d{{4}}([-/])\d\d?\1\d\d?{_TIME}(Z|[-+]\d\d:?\d\d)?")
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}})({_TIME})")
+_LOGICAL = {"true": True, "false": False}
+_GLANCE = 200
+# Each is said once for the whole table, with its first few places.
+_REMARKS = {
+    "codes": "Codes among the numbers of {path} were given their usual meaning: {places}. "
+    "Give another with codes=, na_values= or flagged=.",
+    "dates": "The dates of {path} can be read in more than one way: {places}. "
+    "If that is wrong, give date_format=.",
+    "thousands": "A mark in {path} is taken to group thousands, as other columns have the other "
+    "decimal mark: {places}. If that is wrong, give decimal=.",
+    "marks": "Both decimal marks occur in one column of {path}: {places}. Check its values.",
+    "strays": "Columns of {path} are read as text, as some cells are unlike the rest: {places}. "
+    "Correct them, or give their meaning with na_values= or codes=.",
+}
 
 
-def typed(
-    grid: Grid,
-    sep: str,
-    decimal: str | None,
-    text: Collection[str],
-    missing: Collection[str],
-    path: object,
-) -> pd.DataFrame:
+def typed(grid: Grid, sep: str, request: Request) -> pd.DataFrame:
     """The table, with each column in the type that all its cells allow."""
-    columns = {
-        name: ["" if cell in missing else cell for cell in cells] if missing else cells
-        for name, cells in grid.columns.items()
+    frame = pd.DataFrame(_Typing(grid, sep, request).columns(), copy=False)
+    if grid.header_rows:
+        frame.attrs["header_rows"] = {
+            label: dict(zip(row, _header_values(label, list(row.values())), strict=True))
+            for label, row in grid.header_rows.items()
+        }
+    return frame
+
+
+def with_codes(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """A table that came with its types, after the options that give its text a meaning."""
+    if not (request.codes or request.flagged or request.date_format):
+        return frame
+    columns: dict[str, Cells | np.ndarray] = {
+        name: Cells.of(column.fillna(""))
+        for name, column in frame.items()
+        if pd.api.types.infer_dtype(column) == "string"
     }
-    present = {
-        name: [cell for cell in cells if cell.lower() not in MISSING_NUMBER]
-        for name, cells in columns.items()
-        if name not in text
-    }
-    present = {name: cells for name, cells in present.items() if not _is_id(cells)}
-    marks = {name: _marks(cells, decimal or ".,") for name, cells in present.items()}
-    evidence = {allowed for allowed in marks.values() if len(allowed) == 1}
-    result = {}
-    for name, cells in columns.items():
-        values = None
-        if marks.get(name):
-            mark = _choose_mark(marks[name], evidence, sep, name, cells, grid.lines, path)
-            values = _numbers(cells, mark)
-        elif name in present:
-            values = _logicals_or_dates(cells, present[name])
-            if values is None:
-                _warn_of_strays(name, cells, present[name], decimal, grid.lines, path)
-        if values is None:
-            values = pd.Series([None if cell in MISSING_TEXT else str(cell) for cell in cells])
-        result[name] = values
-    return pd.DataFrame(result)
+    kept = [name for name in matching(request.text, frame.columns) if name in columns]
+    table = typed(Grid(columns, range(1, len(frame) + 1), {}), "", replace(request, text=kept))
+    for name, column in table.items():
+        frame[name] = column.array
+    return frame
 
 
-def _is_id(cells: list[str]) -> bool:
-    return not any("." in cell or "," in cell for cell in cells) and any(map(_ID.fullmatch, cells))
+def _header_values(label: str, cells: list[str]) -> list[Any]:
+    if (marks := decimals.allowed(cells)) and not _is_id(cells):
+        return decimals.numbers(cells, marks[0]).tolist()
+    return degrees.read(cells, names.axis(label)) or cells
 
 
-def _marks(cells: list[str], candidates: str) -> str:
-    """The decimal marks under which every cell is a number."""
-    written = [cell for cell in cells if not isinstance(cell, Number)]
-    return "".join(mark for mark in candidates if all(map(NUMBER[mark].fullmatch, written)))
+def _is_id(cells: Sequence[str]) -> bool:
+    joined = "".join(cells)
+    return "." not in joined and "," not in joined and any(map(_ID.fullmatch, cells))
 
 
-def _choose_mark(
-    allowed: str,
-    evidence: set[str],
-    sep: str,
-    name: str,
-    cells: Sequence[str],
-    lines: list[int],
-    path: object,
-) -> str:
-    """Settles 1.234 and 1,234 by the file's other columns."""
-    if len(allowed) == 1:
-        return allowed
-    if len(evidence) == 1:
-        return next(iter(evidence))
-    for line, cell in zip(lines, cells, strict=True):
-        in_doubt = "," in cell or ("." in cell and (sep == ";" or evidence))
-        if in_doubt and not isinstance(cell, Number) and is_number(cell):
+def _text(cells: Sequence[str]) -> Any:
+    if cells and any(isinstance(cell, Number) for cell in cells[:_GLANCE]):
+        cells = list(map(str, cells))
+    values = np.array(cells, dtype=object)
+    if not MISSING_TEXT.isdisjoint(cells):
+        values[[cell in MISSING_TEXT for cell in cells]] = None
+    return pd.Series(values).infer_objects().array
+
+
+class _Typing:
+    """Works on each column's distinct cells. Numbers come last, as they share a decimal mark."""
+
+    def __init__(self, grid: Grid, sep: str, request: Request) -> None:
+        self.grid, self.sep, self.request = grid, sep, request
+        self.remarks: dict[str, list[str]] = {key: [] for key in _REMARKS}
+        self.has_formatted_dates = False
+
+    def columns(self) -> dict[str, Any]:
+        request = self.request
+        as_text = matching(request.text, self.grid.columns)
+        texts = {n: c for n, c in self.grid.columns.items() if isinstance(c, Cells)}
+        found = {}
+        for name, (cells, _) in texts.items():
+            if request.missing and not request.missing.isdisjoint(cells):
+                cells = ["" if cell in request.missing else cell for cell in cells]
+            found[name] = _text(cells) if name in as_text else self._column(name, cells)
+        if request.date_format and not self.has_formatted_dates:
             raise InputError(
-                f"{cell!r} in column {name!r}, line {line} of {path}, is ambiguous: its mark may "
-                'be a decimal mark or group thousands. Give decimal="." or decimal=",".'
+                f"No column of {request.path} has dates written as {request.date_format!r}. "
+                "Check date_format=, or list the cells that are not dates in na_values=."
             )
-    return "."
+        numeric = {name: cells for name, cells in found.items() if isinstance(cells, list)}
+        marks = {name: decimals.allowed(cells) for name, cells in numeric.items()}
+        shown = {mark for mark in (*marks.values(), self.grid.mark) if mark in (".", ",")}
+        for name, cells in numeric.items():
+            mark = marks[name] if len(marks[name]) == 1 else self._mark(name, cells, shown)
+            found[name] = decimals.numbers(cells, mark)
+        for key, places in self.remarks.items():
+            if places:
+                request.warn(_REMARKS[key].format(path=request.path, places=some(places)))
+        return self.grid.columns | {n: found[n].take(c.places) for n, c in texts.items()}
 
+    def _column(self, name: str, cells: list[str]) -> Any:
+        """The distinct cells' values or, for numbers, a list of their text with "" for missing."""
+        request = self.request
+        if len(cells) > _GLANCE and not request.date_format and self._is_text(name, cells):
+            return _text(cells)
+        is_present = [cell.lower() not in MISSING_NUMBER for cell in cells]
+        if request.codes:
+            is_present = [p or c in request.codes for c, p in zip(cells, is_present, strict=True)]
+        present = [cell for cell, there in zip(cells, is_present, strict=True) if there]
 
-def _numbers(cells: Sequence[str], mark: str) -> np.ndarray:
-    plain = ["nan" if cell.lower() in MISSING_NUMBER else cell for cell in cells]
-    if mark == "," or not _PLAIN.fullmatch("".join(plain)):
-        plain = [c if isinstance(c, Number) else c.translate(_TO_POINT[mark]) for c in plain]
-    try:
-        return np.array(plain, dtype=np.int64)
-    except (ValueError, OverflowError):
-        return np.array(plain, dtype=float)
+        def spread(values: Any) -> Any:
+            places = np.where(is_present, np.cumsum(is_present) - 1, -1)
+            return pd.array(values).take(places, allow_fill=True)
 
+        if present and request.date_format:
+            times = dates.with_format(present, request.date_format)
+            if times is not None:
+                self.has_formatted_dates = True
+                return spread(times)
+        if present and all(cell.lower() in _LOGICAL for cell in present):
+            flags = spread([_LOGICAL[cell.lower()] for cell in present])
+            return flags.to_numpy(bool) if all(is_present) else flags
+        if present and (reading := dates.read(present)):
+            if reading[1]:
+                self._remark("dates", name, present[0], f"as {reading[0][0].date()} ({reading[1]})")
+            return spread(reading[0])
+        if _is_id(present) and not (names.is_rain(name) or names.axis(name)):
+            return _text(cells)
+        numbers = self._numbers(name, present)
+        if numbers is None:
+            return _text(cells)
+        remaining = iter(numbers)
+        return [next(remaining) if there else "" for there in is_present]
 
-def _logicals_or_dates(cells: Sequence[str], present: list[str]) -> Any:
-    distinct = list(dict.fromkeys(present))
-    if all(cell.lower() in ("true", "false") for cell in distinct):
-        flags = pd.array([{"true": True, "false": False}.get(c.lower()) for c in cells], "boolean")
-        return flags.to_numpy(bool) if len(present) == len(cells) else flags
-    if all(map(_YEAR_FIRST.fullmatch, distinct)):
-        spellings = [[cell.replace("/", "-") for cell in distinct]]
-    elif all(map(_YEAR_LAST.fullmatch, distinct)):
-        orders = (r"\3-\2-\1\4", r"\3-\1-\2\4")
-        spellings = [[_YEAR_LAST.sub(order, cell) for cell in distinct] for order in orders]
-    else:
-        return None
-    zoned = any(re.search(r":\d\d.*[-+Z]", cell) for cell in distinct)
-    readings = [pd.to_datetime(s, format="ISO8601", errors="coerce", utc=zoned) for s in spellings]
-    readings = [dates for dates in readings if not dates.hasnans]
-    # 01/02/2024 stays text unless another row shows which number is the day.
-    if not readings or not readings[0].equals(readings[-1]):
-        return None
-    return pd.Series(readings[0].as_unit("us"), index=distinct).reindex(cells).array
+    def _is_text(self, name: str, cells: list[str]) -> bool:
+        """Spares a long column of names or ids a look at each cell."""
+        glance = cells[:: len(cells) // _GLANCE]
+        if names.axis(name) or names.is_rain(name):
+            return False
+        return 2 * sum(kind(c) is Kind.WORD for c in glance) > len(glance) or _is_id(glance)
 
+    def _numbers(self, name: str, cells: list[str]) -> list[str] | None:
+        """The cells as the text of numbers, or None if the column is text."""
+        request, candidates = self.request, self.request.decimal or ".,"
+        if decimals.allowed(cells, candidates) and request.codes.keys().isdisjoint(cells):
+            return cells
+        if angles := degrees.read(cells, names.axis(name)):
+            return [Number(angle) for angle in angles]
+        decoded = codes.decode(name, cells, request)
+        strays = [cell for cell, value in zip(cells, decoded, strict=True) if value is None]
+        known = {cell: value for cell, value in zip(cells, decoded, strict=True) if value}
+        # Letters alone, such as M and T, are labels.
+        has_number = any(re.search(r"\d", cell) or cell.lower() in request.codes for cell in known)
+        if not (has_number or (known and names.is_rain(name) and "flag" not in name.lower())):
+            if names.axis(name) and re.search(r"\d", cells[0]):
+                self._remark("strays", name, cells[0], "")
+            return None
+        numbers: list[str] | None = [value.number for value in known.values()]
+        if not strays and not decimals.allowed(numbers or [], candidates):
+            numbers = None if request.decimal else decimals.with_points(numbers or [])
+            strays = min(
+                (
+                    [c for c in known if not decimals.allowed([known[c].number], m)]
+                    for m in candidates
+                ),
+                key=len,
+            )
+            if numbers:
+                self._remark("marks", name, strays[0], "")
+                strays = []
+        if strays:
+            if self._share(name, strays) < 0.5 or names.axis(name) or names.is_rain(name):
+                self._remark("strays", name, strays[0], "")
+            return None
+        assumed = {value.assumed: cell for cell, value in reversed(known.items()) if value.assumed}
+        for meaning, cell in reversed(assumed.items()):
+            self._remark("codes", name, cell, f"as {meaning}")
+        return numbers
 
-def _warn_of_strays(
-    name: str,
-    cells: Sequence[str],
-    present: list[str],
-    decimal: str | None,
-    lines: list[int],
-    path: object,
-) -> None:
-    """Says why a column that is mostly numbers is text."""
-    if 2 * sum(map(is_number, present)) <= len(present):
-        return
-    strays = min(
-        ([c for c in present if not _marks([c], mark)] for mark in decimal or ".,"), key=len
-    )
-    warnings.warn(
-        f"Column {name!r} of {path} is read as text, as {len(strays):,} of its cells are not "
-        f"numbers like the rest: the first is {strays[0]!r} at line "
-        f"{lines[cells.index(strays[0])]}. Correct them, or list them in na_values=.",
-        DataWarning,
-        stacklevel=4,
-    )
+    def _mark(self, name: str, cells: list[str], shown: set[str]) -> str:
+        """Settles whether 1.234 or 1,234 is a little over one, or over a thousand."""
+        cell = decimals.first_marked(cells)
+        if cell is None:
+            return "."
+        own, other = (".", ",") if "." in cell else (",", ".")
+        if axis := names.axis(name):
+            largest = np.nanmax(np.abs(decimals.numbers(cells, own)))
+            if largest <= names.LARGEST_DEGREES[axis]:
+                return own
+        if self.request.decimal:
+            return self.request.decimal
+        if shown == {own} or (not shown and own == "." and self.sep != ";"):
+            return own
+        if shown == {other}:
+            # 140 beside 1.244 shows the grouping, and so do the quotes that a comma needs.
+            if own != self.sep and not any(re.fullmatch(r"-?\d{3}", cell) for cell in cells):
+                self._remark("thousands", name, cell, "")
+            return other
+        raise InputError(
+            f"{cell!r} in column {name!r}, line {self._line(name, cell)} of {self.request.path}, "
+            "is ambiguous: its mark may be a decimal mark or group thousands. "
+            'Give decimal="." or decimal=",".'
+        )
+
+    def _cells(self, name: str) -> Cells:
+        column = self.grid.columns[name]
+        assert isinstance(column, Cells)
+        return column
+
+    def _share(self, name: str, strays: list[str]) -> float:
+        """Of the rows that are not missing, those that have one of these cells."""
+        cells, places = self._cells(name)
+        counts, wanted = np.bincount(places), set(strays)
+        present = counts[[cell.lower() not in MISSING_NUMBER for cell in cells]].sum()
+        return counts[[cell in wanted for cell in cells]].sum() / present
+
+    def _line(self, name: str, cell: str) -> int:
+        cells, places = self._cells(name)
+        place = cells.index(cell) if cell in cells else [cell in c for c in cells].index(True)
+        return int(self.grid.lines[int(np.argmax(places == place))])
+
+    def _remark(self, key: str, name: str, cell: str, reading: str) -> None:
+        where = f"column {name!r} has {str(cell)!r} at line {self._line(name, cell)}"
+        self.remarks[key].append(f"{where}, read {reading}" if reading else where)

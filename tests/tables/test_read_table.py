@@ -56,16 +56,6 @@ SAME = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
-
-    return read
-
-
 @pytest.mark.parametrize("name", SAME)
 def test_the_same_table(read, name):
     pd.testing.assert_frame_equal(read(SAME[name]), EXPECTED)
