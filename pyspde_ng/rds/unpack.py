@@ -53,7 +53,10 @@ def unpack(path: str | os.PathLike[str], limit: int) -> bytes:
         with Path(path).expanduser().open("rb") as file:
             head = file.peek(6)
             opener = next((o for magic, o in _OPENERS.items() if head.startswith(magic)), None)
-            return file.read() if opener is None else _expand(opener(file), limit, path)
+            if opener is not None:
+                return _expand(opener(file), limit, path)
+            # Past its buffer, a large file is read without a second copy.
+            return Path(file.name).read_bytes() if file.seekable() else file.read()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 

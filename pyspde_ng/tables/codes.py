@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pyspde_ng.tables import names
@@ -80,13 +81,16 @@ def _is_sentinel(cell: str, request: Request) -> bool:
 
 def warn_of_sentinels(frame: pd.DataFrame, request: Request) -> None:
     """Points out a value such as -9999 that lies far from the rest of its column."""
-    numbers = frame.select_dtypes(["floating", "integer"], exclude="timedelta")
-    ends = pd.concat([numbers.min(), numbers.max()])
     found = []
-    for name, value in ends[ends.isin(_SENTINELS)].items():
-        others = numbers[name][~numbers[name].isin(_SENTINELS)].abs().max()
-        if pd.notna(others) and abs(value) > 3 * others and not names.is_station(str(name)):
-            found.append(f"{value:g} in column {name!r}")
+    for name, column in frame.items():
+        if column.dtype.kind not in "if" or column.empty or names.is_station(str(name)):
+            continue
+        is_plain = isinstance(column.dtype, np.dtype)
+        values = column.to_numpy() if is_plain else column.to_numpy(float, na_value=np.nan)
+        for value in sorted(_SENTINELS & {np.fmin.reduce(values), np.fmax.reduce(values)}):
+            others = np.abs(values[np.isfinite(values) & ~np.isin(values, list(_SENTINELS))])
+            if others.size and abs(value) > 3 * others.max():
+                found.append(f"{value:g} in column {name!r}")
     if found:
         request.warn(
             f"{request.path} has what looks like a code for missing values: {some(found)}. "

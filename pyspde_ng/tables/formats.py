@@ -26,8 +26,8 @@ _JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*\{\s*"')
 _MEMBERS = (".shp", ".gpkg", ".geojson", ".parquet", ".csv", ".tsv", ".txt", ".dat", ".xlsx")
 
 
-def read(data: bytes, file: Path, request: Request) -> pd.DataFrame:
-    """The table in `data`, the decompressed content of `file`."""
+def read(data: bytes, file: Path, request: Request, *, is_file: bool) -> pd.DataFrame:
+    """The table in `data`, the decompressed content of `file`, or with `is_file` its bytes."""
     suffix = file.suffix.lower()
     for signatures, what in _NOT_TABLES.items():
         if data.startswith(signatures):
@@ -45,13 +45,14 @@ def read(data: bytes, file: Path, request: Request) -> pd.DataFrame:
     elif _JSON.match(data) or suffix == ".geojson":
         frame = gis.read_geojson(data, request)
     else:
-        return _text(to_utf8(data, request), request)
+        text = to_utf8(data, request)
+        return _text(text, file if is_file and text == data else None, request)
     return values.with_codes(frame, request)
 
 
-def _text(data: bytes, request: Request) -> pd.DataFrame:
+def _text(data: bytes, file: Path | None, request: Request) -> pd.DataFrame:
     sep = delimited.separator(data[: bulk.ends(data)[0]].decode(), request)
-    columns = bulk.read(data, sep, request)
+    columns = bulk.read(data, file, sep, request)
     if columns is None:
         rows, sep = delimited.split(data.decode(), sep, request)
         columns = grid.from_rows(layout.arrange(rows, sep, request))
@@ -95,7 +96,7 @@ def _archive(data: bytes, request: Request) -> pd.DataFrame:
     member = Path(next(iter(parts)))
     inner = replace(request, name=None, path=f"{member.name} in {path}")
     if member.suffix.lower() != ".shp":
-        return read(next(iter(parts.values())), member, inner)
+        return read(next(iter(parts.values())), member, inner, is_file=False)
     by_suffix = {Path(name).suffix.lower(): content for name, content in parts.items()}
     return values.with_codes(gis.read_shapefile(by_suffix, inner), inner)
 

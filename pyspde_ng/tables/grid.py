@@ -1,7 +1,7 @@
 """A table's columns, before they have their types."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,9 @@ class Cells(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Columns by name, each row's line, and the decimal mark of any that are numbers already."""
+    """Each column's `Cells` or finished array, each row's line, and the arrays' decimal mark."""
 
-    columns: dict[str, Cells | np.ndarray]
+    columns: dict[str, Any]
     lines: Sequence[int] | np.ndarray
     header_rows: dict[str, dict[str, str]]
     mark: str | None = None
@@ -38,9 +38,7 @@ def from_rows(layout: Layout) -> Grid:
     return named(layout, list(map(Cells.of, columns)), [row.line for row in layout.body])
 
 
-def named(
-    layout: Layout, columns: Sequence[Cells | np.ndarray], lines: Sequence[int] | np.ndarray
-) -> Grid:
+def named(layout: Layout, columns: Sequence[Any], lines: Sequence[int] | np.ndarray) -> Grid:
     """Without row numbers, and without empty columns that have no name."""
     labels = {k: str(s) for k, s in enumerate(layout.labels) if s or not _is_empty(columns[k])}
     first = min(labels)
@@ -66,11 +64,13 @@ def matching(wanted: Sequence[str], names: Iterable[str]) -> set[str]:
 
 
 def _is_empty(column: Cells | np.ndarray) -> bool:
-    return not any(column.distinct) if isinstance(column, Cells) else bool(np.isnan(column).all())
+    return not any(column.distinct) if isinstance(column, Cells) else bool(pd.isna(column).all())
 
 
 def _counts_rows(column: Cells | np.ndarray) -> bool:
     if not isinstance(column, Cells):
-        return column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+        return (
+            column.dtype.kind == "i" and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+        )
     count = len(column.places)
     return any(column.distinct == list(map(str, range(k, count + k))) for k in (0, 1))

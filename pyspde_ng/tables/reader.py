@@ -92,10 +92,12 @@ def read_table(
         date_format=date_format,
         max_bytes=byte_limit(max_bytes),
     )
-    file = Path(path).expanduser()
+    file, size = Path(path).expanduser().absolute(), 0
     with contextlib.suppress(OSError):  # `unpack` says why a file cannot be read.
-        limits.check_bytes(file.stat().st_size, request.max_bytes, path)
-    frame = _blanked(formats.read(unpack(path, request.max_bytes), file, request), missing)
+        size = file.stat().st_size
+    limits.check_bytes(size, request.max_bytes, path)
+    data = unpack(path, request.max_bytes)
+    frame = _blanked(formats.read(data, file, request, is_file=len(data) == size), missing)
     warn_of_sentinels(frame, request)
     if request.warnings:
         warnings.warn("\n".join(request.warnings), DataWarning, stacklevel=2)

@@ -1,20 +1,23 @@
 """A pass over a large file's bytes, for what pandas' parser would pass over in silence."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-_CHUNK = 2**18  # Small enough to stay in the processor's cache.
+_CHUNK = 2**19  # Small enough to stay in the processor's cache.
 _NEWLINE, _RETURN, _SPACE, _TAB, _QUOTE, _HASH, _ZERO = b'\n\r \t"#0'
 
 
 class Survey(NamedTuple):
-    """The cells in a row, the lines that are rows (from 0), and the columns with leading zeros."""
+    """What the bytes show of a table's body."""
 
-    width: int
+    #: The lines that are rows, counted from 0.
     lines: np.ndarray
+    #: The columns in which a number has a leading zero.
     padded: set[int]
+    #: Of the columns whose ids were expected to have one length, those in which they do.
+    even: set[int]
 
 
 def _chunks(data: bytes, start: int, stop: int) -> Iterator[np.ndarray]:
@@ -30,28 +33,55 @@ def count_lines(data: bytes, start: int, stop: int) -> int:
     return sum(int(np.count_nonzero(chunk == _NEWLINE)) for chunk in _chunks(data, start, stop))
 
 
-def survey(data: bytes, start: int, stop: int, sep: str, width: int) -> Survey | None:
-    """None unless each line is empty or a row of `width` cells, and none is a comment."""
-    has_quotes = data.find(b'"', start, stop) >= 0
-    if sep == " " and has_quotes and data.find(b"\\", start, stop) >= 0:
+def survey(
+    data: bytes, start: int, stop: int, sep: str, width: int, digits: Mapping[int, int]
+) -> Survey | None:
+    """None unless each line is empty or a row of `width` cells, and none is a comment.
+
+    `digits` has the length that the ids in some columns are expected to have.
+    """
+    marks = bytes(mark for mark in b'" \\#' if data.find(mark, start, stop) >= 0)
+    if sep == " " and b'"' in marks and b"\\" in marks:
         return None
-    is_row, padded = [], set()
+    is_row, padded, even = [], set(), set(digits)
     for chunk in _chunks(data, start, stop):
-        found = _cell_starts(chunk, ord(sep), has_quotes, width)
+        found = _cell_starts(chunk, ord(sep), b'"' in marks, width)
         if found is None:
             return None
         starts, rows = found
         is_row.append(rows)
-        first = chunk[starts]
-        if (first[::width] == _HASH).any():
+        first = chunk.take(starts)
+        if b"#" in marks and (first[::width] == _HASH).any():
             return None
-        while (before := np.flatnonzero((first == _SPACE) | (first == _QUOTE))).size:
-            starts[before] += 1
-            first[before] = chunk[starts[before]]
+        if b'"' in marks or b" " in marks:
+            _skip_padding(chunk, starts, first, ord(sep))
         zeros = np.flatnonzero(first == _ZERO)
-        zeros = zeros[chunk[starts[zeros] + 1] - np.uint8(_ZERO) < 10]
+        zeros = zeros[_is_digit(chunk.take(starts[zeros] + 1))]
         padded.update(np.flatnonzero(np.bincount(zeros % width)).tolist())
-    return Survey(width, np.flatnonzero(np.concatenate(is_row)), padded)
+        even = {k for k in even if _has_digits(chunk, starts[k::width], digits[k])}
+    rows = np.concatenate(is_row)
+    return Survey(np.flatnonzero(rows), padded, even)
+
+
+def _is_digit(values: np.ndarray) -> np.ndarray:
+    return values - np.uint8(_ZERO) < 10
+
+
+def _has_digits(chunk: np.ndarray, starts: np.ndarray, count: int) -> bool:
+    """Whether each cell starts with just that many digits."""
+    found = (_is_digit(chunk.take(starts + k, mode="clip")) for k in range(count + 1))
+    return all(
+        is_digit.all() if k < count else not is_digit.any() for k, is_digit in enumerate(found)
+    )
+
+
+def _skip_padding(chunk: np.ndarray, starts: np.ndarray, first: np.ndarray, sep: int) -> None:
+    """Moves `starts` past quotes and spaces, and keeps `first` as the bytes there."""
+    moving = np.flatnonzero((first == _SPACE) | (first == _QUOTE))
+    while moving.size:
+        starts[moving] += 1
+        first[moving] = found = chunk.take(starts[moving])
+        moving = moving[((found == _SPACE) & (sep != _SPACE)) | (found == _QUOTE)]
 
 
 def _cell_starts(
@@ -60,9 +90,11 @@ def _cell_starts(
     """Where each cell starts, and which lines are rows."""
     is_end = chunk == _NEWLINE
     ends = np.flatnonzero(is_end)
-    lengths = np.diff(ends, prepend=-1) - 1 - (chunk[ends - 1] == _RETURN)
-    is_row = lengths > 0
-    is_gap = is_end | (chunk == sep)
+    spans = np.diff(ends, prepend=-1)
+    is_row = spans > 1 + (chunk.take(ends - 1) == _RETURN)
+    # A gap at one place allows a cell to start at the next.
+    is_start = np.ones(len(chunk) + 1, bool)
+    is_gap = np.logical_or(is_end, chunk == sep, out=is_start[1:])
     if sep == _SPACE:
         is_gap |= (chunk == _TAB) | (chunk == _RETURN)
     if has_quotes:
@@ -70,13 +102,11 @@ def _cell_starts(
         if is_quoted[ends].any():
             return None
         is_gap &= ~is_quoted
-    is_start = np.concatenate([[True], is_gap[:-1]])
+    is_start = is_start[:-1]
     if sep == _SPACE:
-        is_start &= ~is_gap
-    elif (lengths[is_row] < width).any():  # A row of separators alone.
-        return None
+        is_start = is_start & ~is_gap
     else:
-        is_start[(ends - np.diff(ends, prepend=-1) + 1)[~is_row]] = False
+        is_start[(ends - spans + 1)[~is_row]] = False
     starts, ends = np.flatnonzero(is_start), ends[is_row]
     if len(starts) != width * len(ends):
         return None
