@@ -108,6 +108,9 @@ def _parser(
     above = data[: body.start]
     has_open_quote = any(line.count(b'"') % 2 for line in above.split(b"\n"))
     is_whole = file is not None and not has_open_quote and not data[body.stop :].strip(b"\r\n")
+    # Skipping spaces is slow. Only before a quotation mark does it change a cell.
+    is_padded = b", " in data[body.start : body.start + HEAD_BYTES].replace(sep.encode(), b",")
+    is_padded = is_padded or (b'"' in data and b" " in data and b' "' in data)
 
     def parse(**options: Any) -> pd.DataFrame:
         with warnings.catch_warnings():
@@ -119,7 +122,7 @@ def _parser(
                 sep=r"\s+" if sep == " " else sep,
                 header=None,
                 keep_default_na=False,
-                skipinitialspace=True,
+                skipinitialspace=is_padded,
                 decimal=decimal,
                 **_precision(),
                 **options,

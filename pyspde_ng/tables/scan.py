@@ -45,22 +45,48 @@ def survey(
         return None
     is_row, padded, even = [], set(), set(digits)
     for chunk in _chunks(data, start, stop):
-        found = _cell_starts(chunk, ord(sep), b'"' in marks, width)
-        if found is None:
-            return None
-        starts, rows = found
+        ends, spans, rows = _lines(chunk)
         is_row.append(rows)
+        starts, step = (ends - spans + 1)[rows], 1
+        if sep == " " or even - {0} or not _is_plain(chunk, ord(sep), starts, width, marks):
+            found = _cell_starts(chunk, ord(sep), b'"' in marks, width)
+            if found is None:
+                return None
+            starts, step = found, width
         first = chunk.take(starts)
-        if b"#" in marks and (first[::width] == _HASH).any():
+        if b"#" in marks and (first[::step] == _HASH).any():
             return None
         if b'"' in marks or b" " in marks:
             _skip_padding(chunk, starts, first, ord(sep))
         zeros = np.flatnonzero(first == _ZERO)
         zeros = zeros[_is_digit(chunk.take(starts[zeros] + 1))]
-        padded.update(np.flatnonzero(np.bincount(zeros % width)).tolist())
-        even = {k for k in even if _has_digits(chunk, starts[k::width], digits[k])}
-    rows = np.concatenate(is_row)
-    return Survey(np.flatnonzero(rows), padded, even)
+        padded.update(np.flatnonzero(np.bincount(zeros % step)).tolist())
+        even = {k for k in even if _has_digits(chunk, starts[k::step], digits[k])}
+    return Survey(np.flatnonzero(np.concatenate(is_row)), padded, even)
+
+
+def _lines(chunk: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each line's last place, its length with its ending, and whether it holds anything."""
+    ends = np.flatnonzero(chunk == _NEWLINE)
+    spans = np.diff(ends, prepend=-1)
+    return ends, spans, spans > 1 + (chunk.take(ends - 1) == _RETURN)
+
+
+def _is_plain(chunk: np.ndarray, sep: int, starts: np.ndarray, width: int, marks: bytes) -> bool:
+    """Whether only the first column needs a look, which saves finding each cell.
+
+    That is so if no other has a leading zero, and the rows that start at `starts` have the right
+    number of separators in all. A short row could hide only behind a long one, which pandas
+    refuses.
+    """
+    is_before = chunk == sep
+    if np.count_nonzero(is_before) != len(starts) * (width - 1):
+        return False
+    for mark in set(marks) & {_SPACE, _QUOTE}:
+        is_before |= chunk == mark
+    if _QUOTE in marks or _SPACE in marks:
+        is_before[starts] = chunk.take(starts) == sep
+    return not (is_before[:-2] & (chunk[1:-1] == _ZERO) & _is_digit(chunk[2:])).any()
 
 
 def _is_digit(values: np.ndarray) -> np.ndarray:
@@ -84,17 +110,12 @@ def _skip_padding(chunk: np.ndarray, starts: np.ndarray, first: np.ndarray, sep:
         moving = moving[((found == _SPACE) & (sep != _SPACE)) | (found == _QUOTE)]
 
 
-def _cell_starts(
-    chunk: np.ndarray, sep: int, has_quotes: bool, width: int
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Where each cell starts, and which lines are rows."""
-    is_end = chunk == _NEWLINE
-    ends = np.flatnonzero(is_end)
-    spans = np.diff(ends, prepend=-1)
-    is_row = spans > 1 + (chunk.take(ends - 1) == _RETURN)
+def _cell_starts(chunk: np.ndarray, sep: int, has_quotes: bool, width: int) -> np.ndarray | None:
+    """Where each cell starts, or None if the rows are uneven."""
+    ends, spans, is_row = _lines(chunk)
     # A gap at one place allows a cell to start at the next.
     is_start = np.ones(len(chunk) + 1, bool)
-    is_gap = np.logical_or(is_end, chunk == sep, out=is_start[1:])
+    is_gap = np.logical_or(chunk == _NEWLINE, chunk == sep, out=is_start[1:])
     if sep == _SPACE:
         is_gap |= (chunk == _TAB) | (chunk == _RETURN)
     if has_quotes:
@@ -112,4 +133,4 @@ def _cell_starts(
         return None
     if (starts[width - 1 :: width] > ends).any() or (starts[width::width] <= ends[:-1]).any():
         return None
-    return starts, is_row
+    return starts

@@ -1,5 +1,6 @@
 """A large file, which pandas parses, reads as it would cell by cell."""
 
+import re
 import warnings
 
 import numpy as np
@@ -33,6 +34,10 @@ PARSED_BY_PANDAS = {
     "row names": ("\n".join([HEAD, *(f'"{k + 1}",{row}' for k, row in enumerate(ROWS))]), {}),
     "an empty line": (table(f"\n{USUAL[:-3]}T"), {}),
     "a quoted separator": (table(USUAL.replace("St4", '"Malmö, S"')), {}),
+    "a padded quotation": (table(USUAL.replace("St4", ' "St4"')), {}),
+    "a late leading zero": (table(USUAL.replace(",60,", ",060,")), {}),
+    "ids of one length": (re.sub(r"(?m)^\d+", lambda m: m[0].zfill(4), table()), {}),
+    "ids of one length but one": (re.sub(r"(?m)^(?!61)\d+", lambda m: m[0].zfill(4), table()), {}),
     "an escaped formula": (table(USUAL.replace("St4", "'=1")), {}),
     "a quoted leading zero": (table('"061"' + USUAL[2:]), {}),
     **{f"an id {x}": (table(x + USUAL[2:]), {}) for x in ("061", "1" * 17, "9" * 25, "A", "")},
@@ -86,6 +91,13 @@ def test_a_long_table_keeps_each_bit(read):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"id": [f"{k:06}" for k in range(20_000)], "v": rng.normal(size=20_000)})
     pd.testing.assert_frame_equal(read(table.to_csv(index=False)), table, check_exact=True)
+
+
+def test_a_long_column_of_keys(read):
+    keys = [f"P{k}" for k in range(9000)]
+    keys[4000:4002] = ["NA", "P4001 "]
+    frame = read("key,v\n" + "".join(f"{key},1.5\n" for key in keys))
+    assert frame["key"][3999:4002].fillna("").tolist() == ["P3999", "", "P4001"]
 
 
 def test_a_wide_table(read):
