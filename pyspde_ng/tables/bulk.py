@@ -58,18 +58,26 @@ def read(data: bytes, file: Path | None, sep: str, request: Request) -> Grid | N
     expected = parsed.expectations(labels, sample, request)
     digits = {k: column.digits for k, column in enumerate(expected) if column.digits}
     parse = _parser(data, file, body, sep, "," if mark == "," != sep else ".")
+    is_open = (mark is None and sep == ";") or mark == sep
     try:
-        with ThreadPoolExecutor(1) as pool:
+        with ThreadPoolExecutor(2) as pool:
             scanning = pool.submit(scan.survey, data, *body[1:], sep, len(labels), digits)
             frame = parse(na_values={k: column.missing for k, column in enumerate(expected)})
             survey = scanning.result()
-        if survey is None or frame.shape != (len(survey.lines), len(labels)):
-            return None
-        is_open = (mark is None and sep == ";") or mark == sep
-        columns = {
-            k: parsed.settled(frame[k], expected[k], k in survey.padded, k in survey.even, is_open)
-            for k in frame.columns
-        }
+            if survey is None or frame.shape != (len(survey.lines), len(labels)):
+                return None
+            settling = [
+                pool.submit(
+                    parsed.settled,
+                    column,
+                    expected[k],
+                    k in survey.padded,
+                    k in survey.even,
+                    is_open,
+                )
+                for k, column in frame.items()
+            ]
+            columns = {k: task.result() for k, task in enumerate(settling)}
         if again := [k for k, column in columns.items() if column is None]:
             frame = parse(usecols=again, dtype=object, na_filter=False)
             columns |= {k: parsed.as_cells(frame[k]) for k in again}

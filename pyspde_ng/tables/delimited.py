@@ -106,15 +106,20 @@ def _quotes(line: str) -> tuple[bool, bool]:
     return text[:1] == '"', text[-1:] == '"'
 
 
+def _is_data(line: str) -> bool:
+    """Whether the line is long or rich in digits, and so is past any preamble."""
+    return len(line) > 1000 or 3 * sum(map(str.isdigit, line)) > len(line)
+
+
 def _sample(text: str) -> list[str]:
-    """Whole lines from the top, without comments. Fewer of them if they are long."""
+    """Whole lines from the top, without comments. They stop once there are enough of data."""
     lines = (match[0] + "\n" for match in re.finditer(r"[^\r\n]+", text))
     sample: list[str] = []
     size = 0
     for line in islice((line for line in lines if not line.startswith("#")), 300):
         sample.append(line)
-        size += len(line)
-        if size > 50_000 and len(sample) > 4:
+        size += len(line) * _is_data(line)
+        if size > 2000 and len(sample) > 4:
             break
     return sample or text.splitlines(keepends=True)[:300]
 

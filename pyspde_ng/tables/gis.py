@@ -7,15 +7,17 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pyspde_ng.errors import InputError
+from pyspde_ng.rds.objects import unique_names
 from pyspde_ng.tables import limits
 from pyspde_ng.tables.frames import with_plain_columns
-from pyspde_ng.tables.geometry import flattened
+from pyspde_ng.tables.geometry import flattened, geometry_columns
 from pyspde_ng.tables.request import Request
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -71,12 +73,17 @@ def read_shapefile(parts: Mapping[str, bytes], request: Request) -> pd.DataFrame
         main = ".dbf"
     elif lacking := [suffix for suffix in (".shp", ".shx") if suffix not in parts]:
         raise InputError(f"The shapefile {request.path} lacks its {lacking[0]}. Put it beside it.")
-    elif not parts[main := ".shp"].startswith(b"\0\0\x27\x0a"):
+    elif not _is_whole(parts[main := ".shp"]):
         raise _damaged("shapefile", request)
     elif ".dbf" not in parts:
         request.warn(f"The shapefile {request.path} lacks its .dbf, so it has only its shapes.")
     with _folder(parts, request) as stem:
         return _layer(f"{stem}{main}", "shapefile", request, encoding=request.encoding)
+
+
+def _is_whole(shp: bytes) -> bool:
+    """GDAL reads lost shapes as missing. The header has the length, in pairs of bytes."""
+    return shp.startswith(b"\0\0\x27\x0a") and len(shp) >= 2 * int.from_bytes(shp[24:28])
 
 
 def read_parquet(data: bytes, request: Request) -> pd.DataFrame:
@@ -124,7 +131,13 @@ def _layer(source: Any, what: str, request: Request, **options: Any) -> pd.DataF
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*(file extension|Measured|Several features)")
             layer = _chosen(pyogrio.list_layers(source), request) if what == "GeoPackage" else None
-            frame = pyogrio.read_dataframe(source, layer=layer, force_2d=True, **options)
+            fields = list(pyogrio.read_info(source, layer=layer, **options)["fields"])
+            read = partial(pyogrio.read_dataframe, source, layer=layer, force_2d=True, **options)
+            frame = read()
+            if geometry_columns(frame) and "geometry" in fields:
+                # GeoPandas has put the shapes in the place of that field.
+                shapes = frame.geometry.rename(unique_names([*frame.columns, "geometry"])[-1])
+                frame = read(read_geometry=False).join(shapes)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"The text of {request.path} cannot be read. Give encoding=.") from error
     except failures as error:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_CHUNK = 2**19  # Small enough to stay in the processor's cache.
+_CHUNK = 2**18  # Small enough to stay in the processor's cache.
 _NEWLINE, _RETURN, _SPACE, _TAB, _QUOTE, _HASH, _ZERO = b'\n\r \t"#0'
 
 
@@ -95,9 +95,13 @@ def _is_digit(values: np.ndarray) -> np.ndarray:
 
 def _has_digits(chunk: np.ndarray, starts: np.ndarray, count: int) -> bool:
     """Whether each cell starts with just that many digits."""
-    found = (_is_digit(chunk.take(starts + k, mode="clip")) for k in range(count + 1))
-    return all(
-        is_digit.all() if k < count else not is_digit.any() for k, is_digit in enumerate(found)
+    if starts.max(initial=0) + count >= len(chunk):
+        return False
+    # Each item of this view is the bytes from one place on, so that one lookup fetches them all.
+    windows: np.ndarray = np.ndarray(len(chunk) - count, f"V{count + 1}", chunk, strides=(1,))
+    is_digit = _is_digit(windows[starts].view(np.uint8))
+    return (
+        np.count_nonzero(is_digit) == count * len(starts) and not is_digit[count :: count + 1].any()
     )
 
 

@@ -208,3 +208,13 @@ def test_the_quick_demo_needs_no_r(run, tmp_path, monkeypatch):
     assert list(ng.read_table(folder / "comparison.rds").index) == ["Gauss", "tGauss", "NIG", "GAL"]
     assert "eta" in ng.load(folder / "GAL.rds").params
     assert (folder / "mean.png").read_bytes().startswith(PNG)
+
+
+def test_options_for_codes_flags_and_dates(run, tmp_path):
+    (tmp_path / "new.txt").write_text("lon lat day v\n5.0E 5.0N 010224 <=1\n6E 6N 020224 3.1*\n")
+    options = "--code '<=1=0.5' --flagged missing --date-format %d%m%y"
+    printed = run(f"predict root.rds new.txt {options}")
+    rows = [line.split(",")[:4] for line in printed.out.splitlines()[1:]]
+    assert rows == [["5.0", "5.0", "2024-02-01", "0.5"], ["6.0", "6.0", "2024-02-02", "NA"]]
+    assert "--code" in run("predict root.rds new.txt").err
+    assert "--code takes" in run("predict root.rds new.txt --code T", status=1).err
