@@ -1,6 +1,6 @@
 """The Python forms of R objects that NumPy and pandas lack."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,18 +77,28 @@ def find(
         raise InputError(f"There is no {what} in {source}.{holds} Give one that has a {what}.")
     labels = ", ".join("$".join(path) or "one without a name" for path in list(found)[:20])
     if name is not None:
-        parts = tuple(name.split("$"))
-        matches = (
-            [path for path in found if path == parts]
-            or [path for path in found if path[-len(parts) :] == parts]
-            or [path for path in found if path[: len(parts)] == parts]
-        )
+        matches = _matches(found, name)
         if not matches:
             raise InputError(f"There is no {what} named {name!r} in {source}. It has: {labels}.")
         found = {path: found[path] for path in matches}
     if len(found) > 1:
         raise InputError(f"There is more than one {what} in {source}: {labels}. Pick with name=.")
     return next(iter(found.values()))
+
+
+def holds(obj: Any, wanted: Callable[[Any], bool], name: str | None) -> bool:
+    """Whether `find` has any object to choose from."""
+    found = dict(_walk(obj, wanted, ()))
+    return bool(found if name is None else _matches(found, name))
+
+
+def _matches(paths: Collection[tuple[str, ...]], name: str) -> list[tuple[str, ...]]:
+    parts = tuple(name.split("$"))
+    return (
+        [path for path in paths if path == parts]
+        or [path for path in paths if path[-len(parts) :] == parts]
+        or [path for path in paths if path[: len(parts)] == parts]
+    )
 
 
 def _walk(

@@ -1,7 +1,8 @@
 """Tables parted by spaces, in which a cell may hold spaces or be left blank."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from statistics import median_high
 
@@ -9,11 +10,15 @@ import numpy as np
 
 from pyspde_ng.tables import names
 from pyspde_ng.tables.cells import RULE, Row, is_number
+from pyspde_ng.tables.dates import is_date
+from pyspde_ng.tables.degrees import is_angle
 from pyspde_ng.tables.kinds import VALUES, Kind, column_kind, count_values, is_units, kind
 from pyspde_ng.tables.request import Request
 
 Span = tuple[int, int]
 _SAMPLE = 2000
+_MOST_WORDS = 4  # in one value, as in 39 59 30 N
+_TOUCHING_MINUS = re.compile(r"(?<=[^\s\-eE])-\d")
 _WIDE_GAP = re.compile(r"\s{2,}")
 
 
@@ -104,6 +109,8 @@ def _is_within(rows: list[Row], lines: dict[int, str], k: int) -> bool:
         return False
     if row.is_comment or any(row.cells == above.cells for above in rows[: min(k, 50)]):
         return not rows[k - 1].is_comment and count_values(rows[k - 1].cells) > 0
+    if [*map(kind, rows[k - 1].cells)] == [*map(kind, below.cells)]:
+        return True
     words, usual = (sum(kind(cell) is Kind.WORD for cell in r.cells) for r in (row, below))
     if words < len(row.cells):
         return words <= usual + 1
@@ -118,6 +125,13 @@ def _spans(lines: Sequence[str]) -> list[Span]:
     for line in lines:
         used[1 : len(line) + 1] |= np.frombuffer(line.encode("utf-32-le"), "<u4") != ord(" ")
     edges = np.flatnonzero(used[1:] != used[:-1]).tolist()
+    # A negative number that fills its column touches the one before it: 120-9999.
+    touching = Counter(match.start() for line in lines for match in _TOUCHING_MINUS.finditer(line))
+    for place, count in touching.items():
+        if 2 * count <= len(lines):
+            apart = sum(" " in line[place - 1 : place + 1].ljust(2) for line in lines)
+            edges += [place, place] if apart + count == len(lines) else []
+    edges.sort()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
@@ -180,8 +194,8 @@ def _joined(spans: list[Span], title: str, data: list[str], count: int) -> list[
             is_name = column_kind(cells) is Kind.WORD or 2 * len(cells) <= len(beside)
             joins = is_name or all(map(_is_one_value, _column(data, both)))
         else:
-            reach = (left[0], spans[min(k + 1, len(spans) - 1)][1])
-            joins = any(all(map(_is_value_or_code, _column(data, s))) for s in (both, reach))
+            wider = ((left[0], end) for _, end in spans[k : k + _MOST_WORDS - 1])
+            joins = any(all(map(_is_value_or_code, _column(data, s))) for s in wider)
         result[-1:] = [both] if joins else [left, span]
     return result
 
@@ -201,12 +215,26 @@ def _by_gaps(title: str, data: list[str]) -> tuple[list[str], list[list[str]]] |
     return next(((labels, table) for labels in spellings if {len(labels)} == widths), None)
 
 
+def _whole_values(words: list[str]) -> Iterator[str]:
+    """The words, with those of one date or angle joined."""
+    start = 0
+    while start < len(words):
+        runs = (words[start : start + count] for count in range(_MOST_WORDS, 1, -1))
+        run = next((r for r in runs if _is_date_or_angle(" ".join(r))), words[start : start + 1])
+        yield " ".join(run)
+        start += len(run)
+
+
+def _is_date_or_angle(text: str) -> bool:
+    return is_date(text) or (not text[0].isalpha() and is_angle(text))
+
+
 def _by_words(labels: Sequence[str], body: list[Row]) -> tuple[list[str], list[list[str]]] | None:
     """Takes each run of words for one cell, if every row then has a cell for each name."""
     table = []
     for row in body:
         cells: list[str] = []
-        for is_word, run in groupby(row.cells, lambda cell: kind(cell) is Kind.WORD):
+        for is_word, run in groupby(_whole_values(row.cells), lambda cell: kind(cell) is Kind.WORD):
             words = list(run)
             cells += [" ".join(words)] if is_word else words
         table.append(cells)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.rds import find, sp
+from pyspde_ng.rds.objects import holds
 from pyspde_ng.rds.reader import decode as decode_r
 from pyspde_ng.rds.unpack import check_size, is_r_file
 from pyspde_ng.tables import bulk, delimited, gis, grid, layout, values
@@ -61,17 +62,14 @@ def _text(data: bytes, file: Path | None, request: Request) -> pd.DataFrame:
 
 def _r_table(data: bytes, request: Request) -> pd.DataFrame:
     content = decode_r(data, request.max_bytes, request.path, matrix_frames=True)
-    where = {"name": request.name, "what": "table", "source": request.path}
-    try:
-        found = find(content, lambda o: isinstance(o, pd.DataFrame) or sp.has_table(o), **where)
-    except InputError as error:
-        # Shapes with no table of their own count only where no table is meant.
-        if "more than one" in str(error):
-            raise
-        try:
-            found = find(content, sp.is_spatial, **where)
-        except InputError:
-            raise error from None
+
+    def is_table(obj: object) -> bool:
+        return isinstance(obj, pd.DataFrame) or sp.has_table(obj)
+
+    # Shapes with no table of their own count only where no table can be meant.
+    choices = (is_table, sp.is_spatial)
+    wanted = next((test for test in choices if holds(content, test, request.name)), is_table)
+    found = find(content, wanted, name=request.name, what="table", source=request.path)
     return found if isinstance(found, pd.DataFrame) else sp.as_table(found)
 
 

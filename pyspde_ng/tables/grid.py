@@ -50,7 +50,7 @@ def named(layout: Layout, columns: Sequence[Any], lines: Sequence[int] | np.ndar
             labels[first] = "row_name" if taken else "id"
     places = dict(zip(unique_names(labels.values()), labels, strict=True))
     header_rows = {
-        row.cells[0]: {name: str(row.cells[k]) for name, k in places.items() if k}
+        row.cells[0] or "id": {name: str(row.cells[k]) for name, k in places.items() if k}
         for row in layout.header_rows
         if len(row.cells) == len(columns)
     }

@@ -87,7 +87,7 @@ def first_data(rows: list[Row], shape: Shape) -> int | None:
 def find_header(rows: list[Row], shape: Shape, sep: str, request: Request) -> int:
     """The fullest row of names above the data."""
     width, end = shape.width, first_data(rows, shape)
-    merits = {}
+    merits: dict[int, tuple[int, ...]] = {}
     for k, row in enumerate(rows[: _SAMPLE_ROWS if end is None else end]):
         is_below_names = k - 1 in merits and merits[k - 1][0] >= width - 1
         if not RULE.fullmatch("".join(row.cells)) and not (is_below_names and is_units(row.cells)):
@@ -131,8 +131,9 @@ def _merit(row: Row, width: int, sep: str, is_titled: bool) -> tuple[int, ...]:
     rest = labels[max(len(labels) - width + 1, 0) :]
     words = sum(kind(label) in (Kind.WORD, Kind.CODE) for label in rest)
     is_keyed = names.is_key(labels[0]) or any(map(names.axis, rest[:20]))
+    is_plain = width > 1 or kind(labels[0]) is not Kind.CODE
     is_listed = is_keyed and len(set(rest)) == len(rest) and not any("." in c for c in rest)
-    return fit, len(rest) if is_listed else words, not row.is_comment, is_keyed, words
+    return fit, len(rest) if is_listed else words, not row.is_comment, is_keyed, words, is_plain
 
 
 def _is_marked(rows: list[Row]) -> bool:
@@ -159,9 +160,17 @@ def _is_numbered(rows: list[Row], shape: Shape, may_guess: bool) -> bool:
     if not may_guess or len(labels) < len(shape.kinds) or not all(map(str.isdecimal, labels)):
         return False
     below = [row.cells[k] for row in rows[1:] if len(row.cells) == shape.width for k in columns]
-    is_series = len(labels) > 2 and all(int(b) - int(a) == 1 for a, b in pairwise(labels))
     has_decimals = 2 * sum("." in cell or "," in cell for cell in below) > len(below)
-    return has_decimals and (is_series or min(map(len, labels)) >= 4)
+    if _is_series(labels) and not _is_series(below[: len(labels)]):
+        return has_decimals or len(labels) > 3 or all(1700 < int(year) < 2200 for year in labels)
+    return has_decimals and min(map(len, labels)) >= 4
+
+
+def _is_series(cells: list[str]) -> bool:
+    """Whether the cells count up by one, as years and days do. Two small numbers are too few."""
+    if not all(map(str.isdecimal, cells)) or sum(map(len, cells)) < 3 or len(cells) < 2:
+        return False
+    return all(int(b) - int(a) == 1 for a, b in pairwise(cells))
 
 
 def _holds_measurements(row: Row, shape: Shape) -> bool:

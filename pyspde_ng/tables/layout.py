@@ -44,6 +44,8 @@ def arrange(rows: list[Row], sep: str, request: Request) -> Layout:
         start = find_header(rows, shape, sep, request)
     heading = rows[start].cells if start >= 0 else None
     labels = list(request.names or labels_of(rows[start], shape.width, sep))
+    if request.names is None and request.header is None and start > 0:
+        _warn_of_upper_names(rows[start - 1], rows[start], request)
     body = [row for row in rows[start + 1 :] if row.cells != heading]
     body = _without_comments(body, shape, sep, request)
     header_rows = _take_header_rows(body, shape, notes)
@@ -58,6 +60,18 @@ def arrange(rows: list[Row], sep: str, request: Request) -> Layout:
         request.warn(f"A column of {path} has no name above it. Check it, or give names=.")
     _make_even(labels, body, sep, request)
     return Layout(labels, body, header_rows)
+
+
+def _warn_of_upper_names(above: Row, header: Row, request: Request) -> None:
+    """Names that repeat, or that are units, may be the lower halves of a header on two lines."""
+    labels = list(filter(None, header.cells))
+    is_partial = len(set(labels)) < len(labels) or any(label[0] in "([" for label in labels)
+    words = " ".join(above.cells).split()
+    if is_partial and above.line == header.line - 1 and len(words) > 1 and not above.is_comment:
+        request.warn(
+            f"The names of {request.path} are taken from line {header.line} alone, though line "
+            f"{above.line} may have more of them. Give names= and header= to name the columns."
+        )
 
 
 def _is_heading(row: Row, shape: Shape) -> bool:
@@ -89,7 +103,7 @@ def _take_header_rows(body: list[Row], shape: Shape, notes: list[Row]) -> list[R
     while len(body) > 1:
         row = body[0]
         is_prose = not shape.values(row) and not count_values(row.cells)
-        is_labelled = 0 in shape.kinds and kind(row.cells[0]) is Kind.WORD
+        is_labelled = 0 in shape.kinds and (kind(row.cells[0]) is Kind.WORD or not row.cells[0])
         if RULE.fullmatch("".join(row.cells)) and all(len(c) > 2 for c in row.cells if c):
             body.pop(0)
         elif is_prose and shape.kinds and _is_unit_row(row, shape):
@@ -113,6 +127,9 @@ def _is_unit_row(row: Row, shape: Shape) -> bool:
 
 def _describes_columns(row: Row, shape: Shape) -> bool:
     label = row.cells[0]
+    if not label:
+        is_numbered = all(re.fullmatch(r"\d{4,}", cell) for cell in row.cells[1:])
+        return is_numbered and shape.kinds[0] is Kind.DATE
     if shape.kinds[0] is Kind.DATE:
         return not any(map(str.isdigit, label))
     return names.is_key(label) or label.lower().startswith(("elev", "alt", "height"))
@@ -127,8 +144,10 @@ def _is_footer(row: Row, shape: Shape, sep: str) -> bool:
         return is_word and (0 in shape.kinds or " " in first or len(row.cells) == 1)
     if _TOTAL.fullmatch(first) and (0 in shape.kinds or first.lower() not in ("mean", "average")):
         return True
-    if 0 in shape.kinds and _SUMMARY.fullmatch(first):
-        return True
+    if 0 in shape.kinds and kind(row.cells[0]) is Kind.WORD and not re.search(r"\d", first):
+        is_apart = len(row.cells) != shape.width or shape.kinds[0] is Kind.DATE
+        if is_apart or _SUMMARY.fullmatch(first):
+            return True
     is_sentence = " " in first or first.endswith(":") or first.startswith("*")
     if len(row.cells) != shape.width:
         return not count_values(row.cells) and (is_sentence or sep == " ")

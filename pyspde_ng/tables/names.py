@@ -32,5 +32,9 @@ def is_key(name: str) -> bool:
     return is_station(name) or is_date(name) or bool(_PERIOD.fullmatch(name.lower()) or axis(name))
 
 
+def is_flag(name: str) -> bool:
+    return bool(re.search("flag|attribute|quality|qc|status", name.lower()))
+
+
 def is_rain(name: str) -> bool:
     return bool(_RAIN.search(name.lower()))

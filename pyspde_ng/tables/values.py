@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,26 @@ _REMARKS = {
 def typed(grid: Grid, sep: str, request: Request) -> pd.DataFrame:
     """The table, with each column in the type that all its cells allow."""
     frame = pd.DataFrame(_Typing(grid, sep, request).columns(), copy=False)
+    _warn_of_hemispheres(grid, frame, request)
     if grid.header_rows:
         frame.attrs["header_rows"] = {
             label: dict(zip(row, _header_values(label, list(row.values())), strict=True))
             for label, row in grid.header_rows.items()
         }
     return frame
+
+
+def _warn_of_hemispheres(grid: Grid, frame: pd.DataFrame, request: Request) -> None:
+    """A longitude or latitude whose sign is in the next column looks right, and is not."""
+    for name, following in pairwise(grid.columns):
+        cells = grid.columns[following]
+        letters = set(cells.distinct[:5]) - {""} if isinstance(cells, Cells) else set()
+        is_signed = letters & {"S", "W"} and (letters <= {"N", "S"} or letters <= {"E", "W"})
+        if is_signed and names.axis(name) and frame[name].dtype.kind in "if":
+            request.warn(
+                f"Column {following!r} of {request.path} seems to hold the hemisphere of {name!r}, "
+                "which is read without it. Make the values in the south or west negative."
+            )
 
 
 def with_codes(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -87,6 +102,7 @@ class _Typing:
         self.grid, self.sep, self.request = grid, sep, request
         self.remarks: dict[str, list[str]] = {key: [] for key in _REMARKS}
         self.has_formatted_dates = False
+        self.codes_in_use: dict[str, str] = {}
 
     def columns(self) -> dict[str, Any]:
         request = self.request
@@ -97,6 +113,11 @@ class _Typing:
             if request.missing and not request.missing.isdisjoint(cells):
                 cells = ["" if cell in request.missing else cell for cell in cells]
             found[name] = _text(cells) if name in as_text else self._column(name, cells)
+        # Of days by stations, one that had only traces has no number to show what its T is.
+        for name in texts.keys() - as_text if self.codes_in_use else ():
+            cells = [c if c.lower() not in MISSING_NUMBER else "" for c in texts[name].distinct]
+            if self.codes_in_use.keys() >= set(cells) - {""} and not names.is_flag(name):
+                found[name] = [cell and self.codes_in_use[cell] for cell in cells]
         if request.date_format and not self.has_formatted_dates:
             raise InputError(
                 f"No column of {request.path} has dates written as {request.date_format!r}. "
@@ -166,7 +187,7 @@ class _Typing:
         known = {cell: value for cell, value in zip(cells, decoded, strict=True) if value}
         # Letters alone, such as M and T, are labels.
         has_number = any(re.search(r"\d", cell) or cell.lower() in request.codes for cell in known)
-        if not (has_number or (known and names.is_rain(name) and "flag" not in name.lower())):
+        if not (has_number or (known and names.is_rain(name) and not names.is_flag(name))):
             if names.axis(name) and re.search(r"\d", cells[0]):
                 self._remark("strays", name, cells[0], "")
             return None
@@ -187,6 +208,7 @@ class _Typing:
             if self._share(name, strays) < 0.5 or names.axis(name) or names.is_rain(name):
                 self._remark("strays", name, strays[0], "")
             return None
+        self.codes_in_use |= {c: value.number for c, value in known.items() if codes.is_code(c)}
         assumed = {value.assumed: cell for cell, value in reversed(known.items()) if value.assumed}
         for meaning, cell in reversed(assumed.items()):
             self._remark("codes", name, cell, f"as {meaning}")

@@ -202,7 +202,9 @@ def test_polygons_from_sp_and_sf(tmp_path):
     rings <- sp::Polygons(list(square(1, 2, TRUE), square(0, 4, FALSE), square(5, 6, FALSE)), "1")
     bare <- sp::SpatialPolygons(list(rings), proj4string = sp::CRS("EPSG:25832"))
     table <- sp::SpatialPolygonsDataFrame(bare, data.frame(name = "a"))
-    simple <- sf::st_sf(name = "a", geom = sf::st_as_sfc(bare))
+    corners <- function(a, b) square(a, b, FALSE)@coords
+    parts <- list(list(corners(0, 4), corners(1, 2)), list(corners(5, 6)))
+    simple <- sf::st_sf(name = "a", geom = sf::st_sfc(sf::st_multipolygon(parts), crs = 25832))
     saveRDS(bare, "bare.rds"); saveRDS(table, "sp.rds"); saveRDS(simple, "sf.rds")
     """
     subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True, capture_output=True)

@@ -113,6 +113,24 @@ LAYOUTS = {
         "name lon lat\nOslo 10.7 59.9\nLa Paz -68.1 -16.5\n",
         [["name", "lon", "lat"], ["Oslo", 10.7, 59.9], ["La Paz", -68.1, -16.5]],
     ),
+    "values of several words": (
+        "Station      Lat        Lon          Date         Rain\n"
+        "Boulder      39 45 00 N 105 15 00 W  1 Jun 2021   4.2\n"
+        "La Junta     38 30 00 N 103 30 00 W  12 Jun 2021  0.0\n",
+        [
+            ["Station", "Lat", "Lon", "Date", "Rain"],
+            ["Boulder", 39.75, -105.25, pd.Timestamp("2021-06-01"), 4.2],
+            ["La Junta", 38.5, -103.5, pd.Timestamp("2021-06-12"), 0],
+        ],
+    ),
+    "hemispheres after single spaces": (
+        "name lat lon\nA 39.5 N 105.2 W\nBcd 3.1 S 18.4 E\n",
+        [["name", "lat", "lon"], ["A", 39.5, -105.2], ["Bcd", -3.1, 18.4]],
+    ),
+    "columns that touch": (
+        "id  jan  feb\nA   120  130\nB   120-1234\nC   100  110\n",
+        [["id", "jan", "feb"], ["A", 120, 130], ["B", 120, -1234], ["C", 100, 110]],
+    ),
     "a date with its time": (
         "time               rain\n2021-06-01 06:00    1.5\n2021-06-01 12:00   12.0\n",
         [
@@ -200,6 +218,31 @@ GUESSED = {
             ["AKRON 4", 1384, -103.14, None],
             ["GREELEY", 1437, -104.7, 12.7],
         ],
+    ),
+    "years under any name": (
+        "Estación;1997;1998\nA;510;620\nB;480;700\n",
+        "Line 1 .* taken for the header",
+        [["Estación", "1997", "1998"], ["A", 510, 620], ["B", 480, 700]],
+    ),
+    "the stations' numbers under their names": (
+        "date,A,B\n,10500,10501\n2021-06-01,0.5,1\n",
+        "header_rows.*line 2",
+        [["date", "A", "B"], [pd.Timestamp("2021-06-01"), 0.5, 1]],
+    ),
+    "a header on two lines": (
+        ",Jan,,Feb\nsite,max,min,max\nA,1,2,3\n",
+        "line 2 alone.*names=",
+        [["site", "max", "min", "max.1"], ["A", 1, 2, 3]],
+    ),
+    "a station with only traces": (
+        "day,A,B\n1,0.5,T\n2,T,T\n",
+        "a trace",
+        [["day", "A", "B"], [1, 0.5, 0], [2, 0, 0]],
+    ),
+    "hemispheres in a column of their own": (
+        "lon,EW\n105.2,W\n18.4,E\n",
+        "hemisphere of 'lon'",
+        [["lon", "EW"], [105.2, "W"], [18.4, "E"]],
     ),
     "stations alone": (
         "10500,10501\n0.5,1.5\n2.5,0.0\n",
