@@ -34,7 +34,7 @@ def run(
     offset: Annotated[str | None, o.option("The margins.", "INNER,OUTER")] = None,
     min_angle: Annotated[float | None, o.option("The smallest angle (21).", "DEGREES")] = None,
     hull: Annotated[str, o.option("convex, nonconvex, or a bay's radius.", "HULL")] = "convex",
-    boundary: Annotated[Path | None, o.option("Corners in order, or sf polygons.", "FILE")] = None,
+    boundary: Annotated[Path | None, o.option("Corners in order, or polygons.", "FILE")] = None,
     hole: Annotated[list[Path] | None, o.option("Likewise. Repeatable.", "FILE")] = None,
     engine: Annotated[str, o.option("fmesher, builtin or auto.", "NAME")] = "auto",
     max_nodes: Annotated[int | None, o.option("Refuse a larger mesh (500000).", "N")] = None,

@@ -4,15 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
-from statistics import median_high
 
 import numpy as np
 
-from pyspde_ng.tables import names
-from pyspde_ng.tables.cells import RULE, Row, is_number
+from pyspde_ng.tables.block import find_block
+from pyspde_ng.tables.cells import Row, is_number
 from pyspde_ng.tables.dates import is_date
 from pyspde_ng.tables.degrees import is_angle
-from pyspde_ng.tables.kinds import VALUES, Kind, column_kind, count_values, is_units, kind
+from pyspde_ng.tables.kinds import VALUES, Kind, column_kind, count_values, kind
 from pyspde_ng.tables.request import Request
 
 Span = tuple[int, int]
@@ -31,7 +30,7 @@ def cut(text: str, rows: list[Row], request: Request) -> list[Row] | None:
         return None
     source = re.split(r"\r\n?|\n", text)
     lines = {row.line: source[row.line - 1].expandtabs().rstrip() for row in rows}
-    head, body = _block(rows, lines, request)
+    head, body = find_block(rows, lines, request)
     if not body:
         return None
     title = re.sub(r"^[#%](?= )", " ", lines[head.line]) if head else ""
@@ -62,61 +61,6 @@ def cut(text: str, rows: list[Row], request: Request) -> list[Row] | None:
     repeats = {line: found[0] for line in lines if head and lines[line] == lines[head.line]}
     cells |= repeats
     return [Row(row.line, cells.get(row.line) or [" ".join(row.cells)]) for row in rows]
-
-
-def _block(
-    rows: list[Row], lines: dict[int, str], request: Request
-) -> tuple[Row | None, list[Row]]:
-    """The header, if there is one, and the rows of data: those with about as many values."""
-    rows = [row for row in rows if not RULE.fullmatch(" ".join(row.cells))]
-    counts = [0 if row.is_comment else count_values(row.cells[:60]) for row in rows]
-    if not any(counts):
-        return None, []
-    least = median_high(counts[len(counts) // 2 :]) / 2 or 1
-    rich = [k for k, count in enumerate(counts) if count >= least]
-    first = rich[len(rich) // 2]
-    last = rich[-1]
-    if request.header is not None:
-        above = [k for k, row in enumerate(rows) if row.line <= request.header]
-        first = len(above)
-        while first < last and not counts[first]:
-            first += 1
-    else:
-        while first and (counts[first - 1] >= least or _is_within(rows, lines, first - 1)):
-            first -= 1
-        # A header of years or station numbers has as many values as the data.
-        first += names.is_key(rows[first].cells[0]) and request.names is None
-        above = list(range(first))
-    while last + 1 < len(rows) and counts[last + 1] and _starts_alike(rows[last + 1], rows[last]):
-        last += 1
-    above = [k for k in above if len(rows[k].cells) > 1]
-    if request.header is None and len(above) > 1 and is_units(rows[above[-1]].cells):
-        above.pop()
-    has_header = above and (request.header is not None or request.names is None)
-    head = rows[above[-1]] if has_header else None
-    body = [row for row in rows[first : last + 1] if not row.is_comment]
-    return head, [row for row in body if head is None or row.cells != head.cells]
-
-
-def _starts_alike(row: Row, other: Row) -> bool:
-    return kind(row.cells[0]) in VALUES and len(row.cells[0]) == len(other.cells[0])
-
-
-def _is_within(rows: list[Row], lines: dict[int, str], k: int) -> bool:
-    """Whether row `k`, which has few values, still lies within the data."""
-    row, below = rows[k], rows[k + 1]
-    if k == 0 or is_units(row.cells):
-        return False
-    if row.is_comment or any(row.cells == above.cells for above in rows[: min(k, 50)]):
-        return not rows[k - 1].is_comment and count_values(rows[k - 1].cells) > 0
-    if [*map(kind, rows[k - 1].cells)] == [*map(kind, below.cells)]:
-        return True
-    words, usual = (sum(kind(cell) is Kind.WORD for cell in r.cells) for r in (row, below))
-    if words < len(row.cells):
-        return words <= usual + 1
-    # A station's name alone ends before the values of the next one start.
-    value = next((cell for cell in below.cells if kind(cell) in VALUES), "")
-    return len(lines[row.line]) < lines[below.line].find(f" {value}")
 
 
 def _spans(lines: Sequence[str]) -> list[Span]:
@@ -181,23 +125,35 @@ def _by_position(
 def _joined(spans: list[Span], title: str, data: list[str], count: int) -> list[Span]:
     """Joins spans one space apart that are parts of one name, or of one cell."""
     result = spans[:1]
+    # Where one space parts other names, a name with nothing below it is an empty column.
+    full = [span for span in spans if _column(data, span) and _column([title], span)]
+    narrow = (a for a, b in pairwise(full) if b[0] - a[1] == 1)
+    has_wide_gaps = all(column_kind(_column(data, span)) is Kind.WORD for span in narrow)
     for k, (before, span) in enumerate(pairwise(spans), 1):
         left, both = result[-1], (result[-1][0], span[1])
         cells, beside = _column(data, span), _column(data, left)
         if span[0] - before[1] > 1 or len(result) + len(spans) - k == count:
             joins = False
         elif not cells or not beside:
-            joins = True
+            joins = has_wide_gaps or title[span[0] : span[0] + 1] in "(["
         elif _column([title], span) and _column([title], left):
-            joins = False
+            joins = _is_second_word(title, data, left, span)
         elif column_kind(beside) is Kind.WORD:
             is_name = column_kind(cells) is Kind.WORD or 2 * len(cells) <= len(beside)
-            joins = is_name or all(map(_is_one_value, _column(data, both)))
+            joins = bool(title) or is_name or all(map(_is_one_value, _column(data, both)))
         else:
             wider = ((left[0], end) for _, end in spans[k : k + _MOST_WORDS - 1])
             joins = any(all(map(_is_value_or_code, _column(data, s))) for s in wider)
         result[-1:] = [both] if joins else [left, span]
     return result
+
+
+def _is_second_word(title: str, data: list[str], left: Span, span: Span) -> bool:
+    """Whether `span` only continues some cells of `left`, under a name such as STATION NAME."""
+    both = _column([title, *data], (left[0], span[1]))
+    is_sparse = len(_column(data, span)) < len(_column(data, left))
+    is_text = column_kind(_column(data, left)) is Kind.WORD
+    return is_sparse and is_text and "  " in title.strip() and not any("  " in c for c in both)
 
 
 def _is_value_or_code(cell: str) -> bool:

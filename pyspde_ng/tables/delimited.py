@@ -144,4 +144,6 @@ def _score(lines: list[str], sep: str, path: object) -> float:
     # A long preamble says nothing against the separator.
     top = next(k for k, (length, _) in enumerate(shares) if length == width)
     counted = len(rows) - (top if len(fitting) > 2 else 0)
-    return len(fitting) / counted + sum(fitting) / len(fitting)
+    # Where tabs or semicolons part every row alike, spaces lie within cells.
+    is_sure = sep in "\t;" and 1 < len(fitting) == len(rows) - top and any(fitting)
+    return len(fitting) / counted + sum(fitting) / len(fitting) + is_sure

@@ -109,7 +109,8 @@ def find_header(rows: list[Row], shape: Shape, sep: str, request: Request) -> in
             "numbers. Add a line of column names, or give names=; if that line is the header, "
             "give header=."
         )
-    if rows[best[0]].is_comment:
+    is_set_off = len(best) > 1 and rows[best[-1]].line > rows[best[-1] - 1].line + 1
+    if rows[best[0]].is_comment or (is_set_off and best[-1] + 1 == end):
         return best[-1]
     if len(best) > 1 and end is not None and rows[best[0]].cells != rows[best[1]].cells:
         first, second = (f"line {rows[k].line} ({', '.join(rows[k].cells[:4])})" for k in best[:2])

@@ -59,7 +59,9 @@ def column_kind(cells: Sequence[str]) -> Kind:
     """The commonest of word, date and number, away from any header or else from any footer."""
     for part in (cells[len(cells) // 2 :], cells[1:]):
         counts = Counter(map(kind, part))
-        if (found := max((Kind.WORD, Kind.DATE, Kind.NUMBER), key=counts.__getitem__)) in VALUES:
+        order = (kind(cells[-1]) if cells else Kind.WORD, Kind.WORD, Kind.DATE, Kind.NUMBER)
+        found = max((k for k in order if k is Kind.WORD or k in VALUES), key=counts.__getitem__)
+        if found in VALUES:
             break
     return found
 

@@ -131,6 +131,15 @@ LAYOUTS = {
         "id  jan  feb\nA   120  130\nB   120-1234\nC   100  110\n",
         [["id", "jan", "feb"], ["A", 120, 130], ["B", 120, -1234], ["C", 100, 110]],
     ),
+    "a header whose space lines up with a name's": (
+        "STATION NAME   lon\nDENVER, CO    -1.5\nOslo          10.5\n",
+        [["STATION NAME", "lon"], ["DENVER, CO", -1.5], ["Oslo", 10.5]],
+    ),
+    "tabs, with a blank cell that makes up for a space": (
+        "name\ta\tb\nAKRON 4\t\t1.5\nAMES 5\t\t2.5\nOslo\t3\t4\n",
+        [["name", "a", "b"], ["AKRON 4", None, 1.5], ["AMES 5", None, 2.5], ["Oslo", 3, 4]],
+    ),
+    "a title as wide as the header": ("Daily totals\n\na b\n1 2\n", [["a", "b"], [1, 2]]),
     "a date with its time": (
         "time               rain\n2021-06-01 06:00    1.5\n2021-06-01 12:00   12.0\n",
         [
