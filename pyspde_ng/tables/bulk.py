@@ -53,6 +53,10 @@ def read(data: bytes, file: Path | None, sep: str, request: Request) -> Grid | N
     if body is None:
         return None
     labels, rows, _ = body.layout
+    if data.find(b"#", body.start) >= 0 and sep != " " and len(labels) > 1:
+        tidy = _without_comments(data[body.start : body.stop], sep, len(labels))
+        if len(tidy) < body.stop - body.start:
+            data, file, body = tidy, None, _Body(body.layout, 0, len(tidy))
     sample = [list(dict.fromkeys(cells)) for cells in zip(*(r.cells for r in rows), strict=True)]
     mark = request.decimal or decimals.shown_by(sample)
     expected = parsed.expectations(labels, sample, request)
@@ -108,6 +112,16 @@ def _find_body(data: bytes, sep: str, request: Request) -> _Body | None:
         return None
     start = sum(len(line) + 1 for line in top[: first - 1])
     return _Body(plan, start, min(tail + sum(len(line) + 1 for line in bottom[:last]), len(data)))
+
+
+def _without_comments(rows: bytes, sep: str, width: int) -> bytes:
+    """Empties each line that starts with # and has too few cells to be data."""
+
+    def emptied(line: re.Match[bytes]) -> bytes:
+        is_comment = line[0].count(sep.encode()) < width - 1 and b'"' not in line[0]
+        return b"\n" if is_comment else line[0]
+
+    return re.sub(rb"\n#.*", emptied, rows)
 
 
 def _parser(

@@ -28,7 +28,10 @@ def separator(text: str, request: Request) -> str:
         sep = sep or declared[1]
     if sep is None:
         lines = _sample(text)
-        sep = max(SEPARATORS, key=lambda candidate: _score(lines, candidate, request.path))
+        last = lines[-1] if lines else ""
+        counts = [last.count(mark) + 1 for mark in SEPARATORS if mark != " "]
+        limits.check_columns(max(counts) if max(counts) > 1 else len(last.split()), request.path)
+        sep = max(SEPARATORS, key=lambda candidate: _score(lines, candidate))
     sep = {"\\t": "\t", r"\s+": " "}.get(sep, sep)
     if len(sep) != 1 or sep in '"\r\n':
         raise InputError(f'sep={sep!r} is not one character. Give one such as ";", or " ".')
@@ -124,10 +127,8 @@ def _sample(text: str) -> list[str]:
     return sample or text.splitlines(keepends=True)[:300]
 
 
-def _score(lines: list[str], sep: str, path: object) -> float:
+def _score(lines: list[str], sep: str) -> float:
     """High where the separator gives rows of one width, and cells that are numbers or dates."""
-    if sep != " ":
-        limits.check_columns(min((line.count(sep) + 1 for line in lines[-3:]), default=0), path)
     rows: list[list[str]] = []
     try:
         rows.extend(row.cells for row in _rows(lines, sep))

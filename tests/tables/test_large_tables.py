@@ -32,6 +32,7 @@ PARSED_BY_PANDAS = {
     "thousands": (EUROPEAN.replace(";60;", ";1.060;"), {}),
     "no header": (table().replace(HEAD, ""), {"names": list("abcdef")}),
     "row names": ("\n".join([HEAD, *(f'"{k + 1}",{row}' for k, row in enumerate(ROWS))]), {}),
+    "a short comment": (table(f"# moved, 1990\n{USUAL[:-3]}T"), {}),
     "an empty line": (table(f"\n{USUAL[:-3]}T"), {}),
     "a quoted separator": (table(USUAL.replace("St4", '"Malmö, S"')), {}),
     "a padded quotation": (table(USUAL.replace("St4", ' "St4"')), {}),
