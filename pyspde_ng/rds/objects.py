@@ -1,6 +1,6 @@
 """The Python forms of R objects that NumPy and pandas lack."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,14 @@ def with_points(frame: pd.DataFrame, xy: np.ndarray, crs: str | None) -> pd.Data
     return frame
 
 
+def with_shapes(frame: pd.DataFrame, shapes: Iterable[Any], crs: str | None) -> pd.DataFrame:
+    """`frame` with lines or polygons as a column, which `attrs["geometry"]` names."""
+    name = unique_names([*map(str, frame.columns), "geometry"])[-1]
+    frame = frame.assign(**{name: np.fromiter(shapes, dtype=object)})
+    frame.attrs = {"geometry": name, "crs": crs}
+    return frame
+
+
 def crs_text(crs: Any) -> str | None:
     """The WKT or PROJ string of an sf, sp or INLA coordinate system that was read as a dict."""
     if isinstance(crs, Mapping):
@@ -69,18 +77,28 @@ def find(
         raise InputError(f"There is no {what} in {source}.{holds} Give one that has a {what}.")
     labels = ", ".join("$".join(path) or "one without a name" for path in list(found)[:20])
     if name is not None:
-        parts = tuple(name.split("$"))
-        matches = (
-            [path for path in found if path == parts]
-            or [path for path in found if path[-len(parts) :] == parts]
-            or [path for path in found if path[: len(parts)] == parts]
-        )
+        matches = _matches(found, name)
         if not matches:
             raise InputError(f"There is no {what} named {name!r} in {source}. It has: {labels}.")
         found = {path: found[path] for path in matches}
     if len(found) > 1:
         raise InputError(f"There is more than one {what} in {source}: {labels}. Pick with name=.")
     return next(iter(found.values()))
+
+
+def holds(obj: Any, wanted: Callable[[Any], bool], name: str | None) -> bool:
+    """Whether `find` has any object to choose from."""
+    found = dict(_walk(obj, wanted, ()))
+    return bool(found if name is None else _matches(found, name))
+
+
+def _matches(paths: Collection[tuple[str, ...]], name: str) -> list[tuple[str, ...]]:
+    parts = tuple(name.split("$"))
+    return (
+        [path for path in paths if path == parts]
+        or [path for path in paths if path[-len(parts) :] == parts]
+        or [path for path in paths if path[: len(parts)] == parts]
+    )
 
 
 def _walk(
