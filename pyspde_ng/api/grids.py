@@ -8,7 +8,8 @@ import pandas as pd
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.sites import positions, site_columns
+from pyspde_ng.model.places import positions
+from pyspde_ng.model.sites import site_columns
 from pyspde_ng.tables import match_column
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from pyspde_ng.api import grids
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.sites import positions
+from pyspde_ng.model.places import positions
 from pyspde_ng.plots import maps
 from pyspde_ng.plots.canvas import plain
 

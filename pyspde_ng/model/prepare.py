@@ -15,8 +15,9 @@ from pyspde_ng.model.coordinates import choose_systems, find_coordinates
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.nodes import node_table
+from pyspde_ng.model.places import coordinates_of
 from pyspde_ng.model.settings import AT_NODES, Settings
-from pyspde_ng.model.sites import Sites, coordinates_of, response_terms, site_columns
+from pyspde_ng.model.sites import Sites, response_terms, site_columns
 from pyspde_ng.tables import as_frame, match_column
 
 

@@ -9,10 +9,11 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.model import formula, input_checks
-from pyspde_ng.model.coordinates import in_degrees, numbers, project
+from pyspde_ng.model.coordinates import in_degrees, numbers
 from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.labels import Replicates
 from pyspde_ng.model.neighbours import Neighbourhood
+from pyspde_ng.model.places import coordinates_of, positions
 from pyspde_ng.model.predictor import Predictor, parse
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.observation.transform import Transform
@@ -42,16 +43,6 @@ def site_columns(
     if with_error and not isinstance(settings.error_sd, Real | None):
         columns.append(match_column(frame, settings.error_sd))
     return list(dict.fromkeys(columns))
-
-
-def coordinates_of(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
-    return np.column_stack([numbers(frame, name) for name in settings.coords])
-
-
-def positions(settings: Settings, frame: pd.DataFrame, own_crs: str | None = None) -> np.ndarray:
-    """The rows' coordinates in the mesh's system."""
-    source, target = own_crs or settings.data_crs, settings.crs or settings.data_crs
-    return project(coordinates_of(settings, frame), source, target)
 
 
 class Sites:

@@ -9,7 +9,8 @@ import pandas as pd
 from pyspde_ng.errors import DataWarning, MomentWarning, OutsideMesh
 from pyspde_ng.model import input_checks
 from pyspde_ng.model.field import Field
-from pyspde_ng.model.sites import positions, site_columns
+from pyspde_ng.model.places import positions
+from pyspde_ng.model.sites import site_columns
 from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import posterior, sampling
