@@ -4,9 +4,9 @@ The paper's single field gets that of `mesh_2d`. Any other model is first fitted
 Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction, and
 the rough estimate becomes the start.
 
-These meshes are regular lattices. A node at a site would give the field more variance there than
-at new points, which matters for a rough field, and short edges cost an operator of high order its
-digits.
+These meshes are regular lattices, refined only where the sites crowd. A node at each site would
+give the field more variance there than at new points, which matters for a rough field, and short
+edges cost an operator of high order its digits.
 """
 
 from collections.abc import Mapping
@@ -35,6 +35,7 @@ SEPARATION = 5
 MOST_NODES = 120_000  # of one field, over all its copies
 MOST_STRETCH = np.log(4.0)
 _PILOT_COARSENING = 1.8
+_CROWD = 5  # so many sites within half a spacing make a crowd
 _LATTICE_AREA = np.sqrt(3) / 2  # of a node, over the square of the spacing
 _LONGEST_EDGE = 1 / 0.7  # that `mesh_2d` must allow, over the spacing that it then uses
 
@@ -65,16 +66,39 @@ class _Region:
         least, spacing = np.sqrt(self._area / np.array([most, usual]) / _LATTICE_AREA)
         return float(np.clip(reach / NEEDED, least, spacing))
 
-    def mesh(self, spacing: float, reach: float, metric: np.ndarray | None = None) -> Mesh:
-        """For a field of that range. It is regular after the linear map `metric`."""
+    def _crowded(self, spacing: float, enough: float) -> tuple[np.ndarray, float]:
+        """Points at which the sites are much closer than the nodes, and the spacing for there."""
+        xy = np.unique(self._sites.xy, axis=0)
+        apart = spatial.KDTree(xy).query(xy, [min(_CROWD, len(xy))])[0][:, 0]
+        xy, cell = xy[apart < spacing / 2], max(enough, spacing / 8)
+        origin = self._corners.min(axis=0)
+        while cell < spacing / 2:
+            cells = np.unique(np.rint((xy - origin) / cell), axis=0)
+            if len(cells) * spacing**2 < self._area:  # no more than the lattice has
+                return origin + cell * cells, cell
+            cell *= 1.4
+        return xy[:0], spacing
+
+    def mesh(
+        self, spacing: float, reach: float, metric: np.ndarray | None = None, enough: float = np.inf
+    ) -> Mesh:
+        """For a field of that range. It is regular after the linear map `metric`.
+
+        Where the sites crowd, its spacing goes down to what is `enough`.
+        """
         settings, length = self._sites.settings, self._sites.length
         metric = np.eye(2) if metric is None else metric
         spacing, origin = min(spacing, length / 10), self._corners.min(axis=0)
         inner = max(spacing, min(reach / 2, length / 25))
         outer = np.clip(1.25 * reach, 0.25 * length * np.linalg.norm(metric, 2), 4 * length)
         edges = _LONGEST_EDGE * spacing, max(3 * spacing, outer / 2.5)
-        corners = (self._corners - origin) @ metric.T
-        mesh = mesh_2d(corners, edges, spacing, (inner, outer), engine="builtin")
+        crowded, cell = (
+            self._crowded(spacing, enough) if enough < spacing / 2 else (self._corners[:0], spacing)
+        )
+        points = (np.r_[self._corners, crowded] - origin) @ metric.T
+        mesh = mesh_2d(
+            points, edges, cell if cell == spacing else 0.7 * cell, (inner, outer), engine="builtin"
+        )
         vertices = mesh.vertices @ np.linalg.inv(metric).T + origin
         return Mesh(vertices, mesh.triangles, mesh.engine, settings.crs or settings.data_crs)
 
@@ -99,7 +123,7 @@ def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -
     shown = np.maximum([reach.typical for reach in reaches], FEWEST * spacings)
     order = sorted(range(len(terms)), key=lambda k: (bool(terms[k].by), shown[k]))
     for rank, k in enumerate(order):
-        term, reach = terms[k], reaches[k]
+        term, reach, enough = terms[k], reaches[k], np.inf
         if shorter := [spacings[j] for j in order[:rank] if _are_rivals(term, terms[j])]:
             spacing = np.clip(SEPARATION * shorter[-1], shown[k] / OTHER, shown[k] / FEWEST)
             spacings[k] = max(spacing, region.finest(term))
@@ -107,9 +131,10 @@ def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -
                 guess = {name: v for name, v in guess.items() if not name.startswith(term.key(""))}
         else:
             across = OTHER if rank else ROUGH if term.alpha != 2 and reach.alpha < 2.5 else SHORTEST
-            spacings[k] = max(region.finest(term, reach.typical), reach.typical / across)
+            enough = reach.typical / across
+            spacings[k] = max(region.finest(term, reach.typical), enough)
         if k in wanted:
-            meshes[k] = region.mesh(spacings[k], shown[k], _stretch(reach))
+            meshes[k] = region.mesh(spacings[k], shown[k], _stretch(reach), enough)
     return Draft(bind(sites, meshes, node_data), guess, tuple(terms[k].name for k in wanted))
 
 

@@ -90,6 +90,7 @@ def _is_superfluous(problem: Problem, estimate: Estimate, free: np.ndarray, name
 def _message(ranges: dict[str, float]) -> str:
     return (
         f"The data cannot tell the fields {' and '.join(map(repr, ranges))} apart (ranges "
-        f"{' and '.join(f'{r:.3g}' for r in ranges.values())}): one alone fits about as well. Their "
-        "sum predicts soundly, but its parts are arbitrary. Drop one, or hold a kappa with fixed=."
+        f"{' and '.join(f'{r:.3g}' for r in ranges.values())}): one alone fits about as well. "
+        "Their sum predicts soundly, but its parts are arbitrary. Drop one, or hold a kappa with "
+        "fixed=."
     )

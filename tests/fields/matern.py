@@ -5,7 +5,7 @@ from scipy import spatial, special
 
 
 def covariance(xy, reach, sd=1.0, alpha=2.0, ratio=1.0, angle=0.0):
-    """The range is `reach` √ratio at `angle` degrees from the x axis, and `reach` / √ratio across."""
+    """The range is `reach` √ratio at `angle` degrees, and `reach` / √ratio across that."""
     turn, nu = np.radians(angle), alpha - 1
     along, across = [np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]
     xy = np.c_[xy @ along / np.sqrt(ratio), xy @ across * np.sqrt(ratio)]

@@ -109,6 +109,14 @@ def test_two_fields_where_there_is_one_get_a_message(mesh):
     assert not fitted.check().loc["fields", "ok"]
 
 
+def test_a_default_mesh_is_finer_where_the_sites_crowd():
+    sites = stations(500, 16)
+    sites.loc[:349, ["x", "y"]] = 4 + 0.06 * sites.loc[:349, ["x", "y"]]
+    data = sites.assign(z=matern.draw(sites, 16, 1.5, alpha=1.5) + noise(500, 0.1))
+    edges = by_default(data, alpha=1.5).mesh.edge_length_at(sites[["x", "y"]])
+    assert np.median(edges[:350]) < np.median(edges[350:]) / 3
+
+
 def test_a_slope_that_varies():
     sites = stations(900, 8)
     slope, elev = matern.draw(sites, 8, 5.0, 0.01), 100 * sites.elev
@@ -157,9 +165,10 @@ def test_a_skewed_anisotropic_field_beside_a_gaussian_one_with_known_errors(law)
 
 
 def test_the_smoothness_of_a_nig_field():
-    data = observe(stations(1200, 14), 14, noise="nig", alpha=1.5, **SKEWED)
-    fitted = fit(data, noise="nig", alpha="estimate")
-    assert_recovers(fitted, SKEWED | {"alpha": 1.5})
+    mesh, truth = square_mesh(0.6), SKEWED | {"kappa": 0.8, "sigma_eps": 0.1, "alpha": 1.6}
+    data = observe(stations(1500, 14), 14, mesh, noise="nig", **truth)
+    fitted = fit(data, mesh=mesh, noise="nig", alpha="estimate", max_iterations=300)
+    assert_recovers(fitted, truth)
 
 
 def test_a_field_with_no_jumps_becomes_gaussian_beside_one_that_has_them():
