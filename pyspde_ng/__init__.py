@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyspde_ng.api.fitting import fit, load
     from pyspde_ng.api.many import fit_many
     from pyspde_ng.api.normality import nongaussianity
+    from pyspde_ng.api.raster_files import read_grid, values_at, write_grid
     from pyspde_ng.api.simulation import simulate
     from pyspde_ng.files.export import write_rds
     from pyspde_ng.mesh import Mesh, mesh_2d, read_mesh
@@ -30,9 +31,12 @@ _HOMES = {
     "load": "api.fitting",
     "mesh_2d": "mesh",
     "nongaussianity": "api.normality",
+    "read_grid": "api.raster_files",
     "read_mesh": "mesh",
     "read_table": "tables",
     "simulate": "api.simulation",
+    "values_at": "api.raster_files",
+    "write_grid": "api.raster_files",
     "write_rds": "files.export",
     "write_table": "tables",
 }
@@ -52,9 +56,12 @@ __all__ = [
     "load",
     "mesh_2d",
     "nongaussianity",
+    "read_grid",
     "read_mesh",
     "read_table",
     "simulate",
+    "values_at",
+    "write_grid",
     "write_rds",
     "write_table",
 ]

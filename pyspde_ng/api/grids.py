@@ -1,14 +1,22 @@
 """Regular grids of prediction points, as xarray data sets."""
 
+import math
+import re
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import InputError
+from pyspde_ng.api import limits
+from pyspde_ng.api.names import giving_way
+from pyspde_ng.errors import DataWarning, InputError, MissingColumn
+from pyspde_ng.mesh import systems
+from pyspde_ng.model import georeference
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.places import positions
+from pyspde_ng.model.places import Places, positions
+from pyspde_ng.model.rasters import Raster
 from pyspde_ng.model.sites import site_columns
 from pyspde_ng.tables import match_column
 
@@ -16,19 +24,28 @@ if TYPE_CHECKING:
     import xarray
 
 CELLS = 200
+#: What libraries call a layer that has no name.
+NAMELESS = re.compile(rf"{georeference.UNNAMED}|band_?(data|1)|__xarray_\w+", re.IGNORECASE)
 
 
-def is_grid(new: Any) -> bool:
-    return type(new).__module__.partition(".")[0] == "xarray"
+def places_of(model: Model) -> Places:
+    return Places.of(model.sites, model.meshes)
 
 
 def site_coordinates(model: Model) -> np.ndarray:
-    """As in the data, except that projected longitudes run on across the date line."""
-    xy = model.sites.given.copy()
-    if model.settings.crs is not None and model.sites.in_degrees:
+    """As in the data, but with east first, and longitudes that run on across their seam."""
+    places = places_of(model)
+    xy = places.sites.copy()
+    if model.settings.crs is not None and places.system.longitudes:
         lon = xy[:, 0]
         xy[:, 0] = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda a: np.ptp(a).round(6))
     return xy
+
+
+def map_system(model: Model) -> systems.System:
+    """That of `site_coordinates`."""
+    places = places_of(model)
+    return systems.System.of(site_coordinates(model), places.axes, places.system.crs)
 
 
 def covariates(model: Model, part: Field | None = None) -> list[str]:
@@ -38,51 +55,171 @@ def covariates(model: Model, part: Field | None = None) -> list[str]:
     return [name for name in needed if name not in (*settings.coords, *model.sites.replicates)]
 
 
-def make_grid(model: Model, cells: int) -> "xarray.Dataset":
-    """`cells` along the longer side. `inside` marks those in the mesh and the sites' outline."""
+def mask_name(model: Model) -> str:
+    """`inside`, unless the model has a column of that name."""
+    name, taken = "inside", {str(column).casefold() for column in model.data.columns}
+    while name in taken:
+        name += "_"
+    return name
+
+
+def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset":
+    """`cells` along the longer side. The mask marks those in the mesh and in the outline.
+
+    That is by default the sites' own.
+    """
     import shapely
     import xarray
 
-    names = model.settings.coords
-    given = site_coordinates(model)
-    step = np.ptp(given, axis=0).max() / cells
+    from pyspde_ng.mesh.polygons import as_polygons
+
+    places, replicates = places_of(model), model.sites.replicates
+    shape = None if outline is None else as_polygons(outline, "outline", map_system(model))
+    corners = site_coordinates(model) if shape is None else np.reshape(shape.bounds, (2, 2))
+    extent, remedy = np.ptp(corners, axis=0), "Give fewer cells."
+    limits.check("The grid", limits.POINTS, remedy, cells=cells)
+    step = extent.max() / cells
+    columns, rows = np.ceil(extent / step + 1.5)
+    limits.check("The grid", limits.POINTS, remedy, rows=rows, columns=columns)
     x, y = (
         np.arange(low - step / 2, high + step, step)
-        for low, high in zip(given.min(axis=0), given.max(axis=0), strict=True)
+        for low, high in zip(corners.min(axis=0), corners.max(axis=0), strict=True)
     )
-    points = pd.DataFrame(dict(zip(names, map(np.ravel, np.meshgrid(x, y)), strict=True)))
-    xy, sites = positions(model.settings, points), np.unique(model.xy, axis=0)
-    outline = shapely.concave_hull(shapely.multipoints(sites), min(1.0, 8 / np.sqrt(len(sites))))
-    outline = outline.buffer(0.5 * np.sqrt(outline.area / len(sites)))
-    inside = shapely.contains_xy(outline, *xy.T) & model.contains(xy)
+    centres = np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
+    xy = positions(model.settings, places.table(places.system.points(centres, None)))
+    if shape is None:
+        sites = np.unique(model.xy, axis=0)
+        hull = shapely.concave_hull(shapely.multipoints(sites), min(1.0, 8 / np.sqrt(len(sites))))
+        inside = shapely.contains_xy(hull.buffer(0.5 * np.sqrt(hull.area / len(sites))), *xy.T)
+    else:
+        inside = shapely.contains_xy(shape, *centres.T)
+    wanted, inside = inside.sum(), inside & model.contains(xy)
+    if shape is not None:
+        _report_outline(int(inside.sum()), int(wanted))
     grid = xarray.Dataset(
-        {"inside": (names[::-1], inside.reshape(len(y), len(x)))},
-        dict(zip(names, (x, y), strict=True)),
+        {mask_name(model): (places.axes[::-1], inside.reshape(len(y), len(x)))},
+        dict(zip(places.axes, (x, y), strict=True)),
     )
-    replicates = model.sites.replicates
-    return grid.assign_coords({name: each.labels.to_numpy() for name, each in replicates.items()})
+    grid = grid.transpose(*model.settings.coords[::-1])
+    grid = grid.assign_coords({name: each.labels.to_numpy() for name, each in replicates.items()})
+    return _placed(grid, places.axes, places.system.crs)
+
+
+def _report_outline(covered: int, cells: int) -> None:
+    if not covered:
+        raise InputError(
+            "No cell of the outline is in the mesh. Check its coordinate system, or give more cells."
+        )
+    if covered < 0.99 * cells:
+        message = f"The mesh covers only {covered / cells:.0%} of the outline. The rest is masked."
+        warnings.warn(message, DataWarning, stacklevel=4)
+
+
+def _placed(grid: "xarray.Dataset", axes: tuple[Any, Any], crs: str | None) -> "xarray.Dataset":
+    """With its system, unless the axes' names say it all."""
+    is_implied = systems.is_longitude(axes[0]) and systems.same(crs, systems.WGS84)
+    return georeference.with_system(grid, None if is_implied else crs)
 
 
 class Flattened:
-    """A grid's cells as rows, less those that are masked or lack a covariate."""
+    """A grid's cells as rows, less those that are masked or lack a covariate.
+
+    `rows` has the fit's coordinates, and each cell's position in the flattened grid as its index.
+    `selected` marks the cells that are not masked.
+    """
 
     def __init__(self, grid: Any, model: Model, with_error: bool, part: Field | None) -> None:
-        self._grid = (
-            grid if hasattr(grid, "data_vars") else grid.to_dataset(name=grid.name or "value")
-        )
+        places = places_of(model)
+        self.raster = raster = Raster(grid, places.axes, places.system.crs)
         self._attributes = {} if part is None else {"part": part.name or "field"}
-        if not self._grid.sizes:
-            raise InputError("The grid has no dimensions. Make one with fit.grid().")
-        table = self._grid.to_dataframe().reset_index()
+        self._grid, self.sizes = raster.grid, dict(raster.sizes)
         needed = site_columns(model.settings, model.data, with_error, part.term if part else None)
-        usable = table[[match_column(table, name) for name in needed]].notna().all(axis=1)
-        self.rows = table[usable & table["inside"].astype(bool) if "inside" in table else usable]
+        sources = self._sources([name for name in needed if name not in places.axes], model)
+        for source in sources.values():
+            self.sizes |= self._grid[source].sizes
+        if not self.sizes:
+            raise InputError("The grid has no dimensions. Make one with fit.grid().")
+        remedy = "Coarsen it, or predict it in parts."
+        limits.check("The grid", limits.POINTS, remedy, cells=math.prod(self.sizes.values()))
+        self.selected = self._selected(
+            mask_name(model), bool(set(sources.values()) & {*raster.layers})
+        )
+        table = pd.DataFrame(
+            {name: self.column(source) for name, source in sources.items()},
+            index=range(len(self.selected)),
+        )
+        xy = np.column_stack([self.flat(axis) for axis in (raster.x, raster.y)])
+        usable = self.selected & table.notna().all(axis=1).to_numpy() & np.isfinite(xy).all(axis=1)
+        self.rows = places.assign(
+            table[usable], places.system.points(xy[usable], raster.crs, "grid")
+        )
 
-    def restore(self, table: pd.DataFrame) -> "xarray.Dataset":
+    def _sources(self, needed: list[str], model: Model) -> dict[str, Any]:
+        """Each column's variable. A lone layer with no name stands for a lone missing covariate."""
+        found, lacking = {}, {}
+        for name in needed:
+            try:
+                found[name] = self.variable(name)
+            except MissingColumn as error:
+                lacking[name] = error
+        spare = [n for n in self.raster.layers if n not in (*found.values(), mask_name(model))]
+        for name, error in lacking.items():
+            is_lone = len(lacking) == len(spare) == 1 and name not in model.sites.replicates
+            if not (is_lone and NAMELESS.fullmatch(str(spare[0]))):
+                raise MissingColumn(f"{error} Add it to the grid, or rename a layer.")
+            message = f"The grid's only layer has no name, and is taken as {name!r}."
+            warnings.warn(message, DataWarning, stacklevel=5)
+            found[name] = spare[0]
+        return found
+
+    def _selected(self, mask: str, has_covariates: bool) -> np.ndarray:
+        """By the mask. With neither that nor covariates, the cells where some layer has a value."""
+        if mask in self._grid.variables:
+            values = pd.Series(self.column(mask))
+            return values.notna().to_numpy() & values.astype(object).fillna(False).to_numpy(bool)
+        filled = np.zeros(math.prod(self.sizes.values()), bool)
+        for name in () if has_covariates else self.raster.layers:
+            filled |= pd.notna(self.column(name))
+        return filled if filled.any() else ~filled
+
+    def variable(self, name: Any) -> Any:
+        return match_column(pd.DataFrame(columns=list(self._grid.variables)), name)
+
+    def flat(self, values: "xarray.DataArray") -> np.ndarray:
+        if not set(values.dims) <= set(self.sizes):
+            raise InputError(f"{values.name!r} has dimensions that no layer has. Select from it.")
+        return values.variable.set_dims(self.sizes).to_numpy().ravel()
+
+    def from_plane(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each cell of the raster's plane, to one for each of the grid."""
         import xarray
 
-        sizes = dict(self._grid.sizes)
-        values = np.full((table.shape[1], *sizes.values()), np.nan)
+        shape = [self.sizes[dim] for dim in self.raster.plane]
+        return self.flat(xarray.DataArray(values.reshape(shape), dims=self.raster.plane))
+
+    def column(self, name: Any) -> np.ndarray:
+        return self.flat(georeference.decoded(self._grid[self.variable(name)]))
+
+    def restore(self, table: pd.DataFrame) -> "xarray.Dataset":
+        """A layer for each column."""
+        return self._dataset(dict(zip(table, self._spread(table), strict=True)))
+
+    def restore_draws(self, table: pd.DataFrame) -> "xarray.DataArray":
+        draws = self._dataset({"draws": self._spread(table)}, "draw")["draws"]
+        draws = draws.assign_coords(draw=np.arange(table.shape[1])).assign_attrs(self._attributes)
+        return draws.rename(None)
+
+    def _spread(self, table: pd.DataFrame) -> np.ndarray:
+        values = np.full((table.shape[1], *self.sizes.values()), np.nan)
         values.reshape(len(values), -1)[:, table.index] = table.to_numpy().T
-        layers = {name: (tuple(sizes), layer) for name, layer in zip(table, values, strict=True)}
-        return xarray.Dataset(layers, self._grid.coords, self._attributes)
+        return values
+
+    def _dataset(self, layers: dict[Any, np.ndarray], *leading: str) -> "xarray.Dataset":
+        """On the grid's coordinates. `leading` names dimensions before the grid's own."""
+        frame = self._grid.set_coords(list(self.raster.axes)).coords.to_dataset()
+        renamed = giving_way(dict.fromkeys([*frame.variables, *self.sizes]), [*layers, *leading])
+        present = {old: new for old, new in renamed.items() if old in frame or old in frame.dims}
+        dims = (*leading, *(renamed.get(dim, dim) for dim in self.sizes))
+        out = frame.rename(present).assign({name: (dims, v) for name, v in layers.items()})
+        out.attrs = dict(self._attributes)
+        return _placed(out, self.raster.axes, self.raster.system.crs)

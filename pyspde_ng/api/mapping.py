@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import spatial
 
-from pyspde_ng.api import grids
+from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import InputError
+from pyspde_ng.mesh.polygons import as_polygons
+from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.places import positions
+from pyspde_ng.model.rasters import Raster
 from pyspde_ng.plots import maps
 from pyspde_ng.plots.canvas import plain
 
@@ -26,12 +30,14 @@ class Mapper:
     """Draws one replicate, by default the first, in the coordinates of the data.
 
     `replicate` is a label of the first replicated field, or a dict of labels by their columns.
-    With a `field`, only that one's column counts.
+    With a `field`, only that one's column counts. What lies outside an `outline` is left blank.
     """
 
-    def __init__(self, model: Model, replicate: Any = None, field: Field | None = None) -> None:
+    def __init__(
+        self, model: Model, replicate: Any = None, field: Field | None = None, outline: Any = None
+    ) -> None:
         self._model, self.field = model, field
-        self._plane = maps.Plane(model.settings.coords, model.sites.in_degrees)
+        self._places, self.outline = grids.places_of(model), outline
         every = model.sites.replicates
         if replicate is not None and not every:
             raise InputError("This model has no replicates. Leave replicate= out.")
@@ -69,23 +75,48 @@ class Mapper:
 
     def sites(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
         """`values` has one for each row of the data."""
-        rows = self._rows()
-        xy = grids.site_coordinates(self._model)[rows]
-        return self._titled(maps.points(self._plane, xy, values[rows], label, ax, **style))
+        xy = grids.site_coordinates(self._model)
+        plane, inside = self._plane(self._places.axes, grids.map_system(self._model), xy)
+        rows = self._rows() & inside
+        if not rows.any():
+            raise InputError("No site is in the outline. Check its coordinate system.")
+        return self._titled(maps.points(plane, xy[rows], values[rows], label, ax, **style))
 
     def cells(
         self, layer: "xarray.DataArray", label: str, ax: "Axes | None", **style: Any
     ) -> "Axes":
-        names = self._plane.names
-        layer = layer.squeeze([name for name in layer.dims if layer.sizes[name] == 1])
-        if set(layer.dims) != set(names):
+        """In the grid's own coordinate system."""
+        limits.check("The map", limits.POINTS, "Coarsen the prediction.", cells=layer.size)
+        raster = Raster(layer.rename(None), self._places.axes, self._places.system.crs)
+        extra = [dim for dim in layer.dims if dim not in raster.plane]
+        if len(raster.plane) != 2 or any(layer.sizes[dim] > 1 for dim in extra):
             raise InputError(
-                f"The prediction has the dimensions {layer.dims}, and a map needs {names}. "
-                "Select a layer of it, or predict on fit.grid()."
+                f"The prediction has the dimensions {layer.dims}, and a map needs "
+                f"{self._places.axes}. Select a layer of it, or predict on fit.grid()."
             )
-        x, y, values = (a.to_numpy() for a in (*map(layer.__getitem__, names), layer))
-        values = values.T if layer.dims == names else values
-        return self._titled(maps.cells(self._plane, x, y, values, label, ax, **style))
+        plane, inside = self._plane(raster.axes, raster.system, raster.centres())
+        if not inside.any():
+            raise InputError("No cell is in the outline. Check its coordinate system.")
+        values = raster.on_plane(layer.squeeze(extra))
+        values = np.where(inside.reshape(values.shape), values, np.nan)
+        if raster.is_rectilinear:
+            x, y = raster.x.to_numpy(), raster.y.to_numpy()
+            x, y, values = np.sort(x), np.sort(y), values[np.ix_(np.argsort(y), np.argsort(x))]
+        else:
+            x, y = raster.on_plane(raster.x), raster.on_plane(raster.y)
+        return self._titled(maps.cells(plane, x, y, values, label, ax, **style))
+
+    def _plane(
+        self, names: tuple[Any, Any], system: System, xy: np.ndarray
+    ) -> tuple[maps.Plane, np.ndarray]:
+        """The map's frame, and which of the points are in its outline."""
+        if self.outline is None:
+            return maps.Plane(names, bool(system.longitudes)), np.ones(len(xy), bool)
+        shape = as_polygons(self.outline, "outline", system, self._places.system.crs)
+        rings = tuple(map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape))))
+        return maps.Plane(names, bool(system.longitudes), rings), shapely.intersects_xy(
+            shape, *xy.T
+        )
 
     def nodes(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
         """`values` has one for each node of each copy of the field."""
@@ -118,9 +149,10 @@ class Mapper:
 
     def _region(self, cells: int) -> tuple["xarray.DataArray", np.ndarray]:
         """The grid's mask, and the positions on the mesh of the cells inside."""
-        inside = grids.make_grid(self._model, cells)["inside"]
-        table = inside.to_dataframe().reset_index()
-        return inside, positions(self._model.settings, table[inside.to_numpy().ravel()])
+        grid = grids.make_grid(self._model, cells, self.outline)
+        inside, places = grid[grids.mask_name(self._model)], self._places
+        table = inside.to_dataframe().reset_index()[inside.to_numpy().ravel()]
+        return inside, positions(self._model.settings, places.enter(table))
 
     def _titled(self, ax: "Axes") -> "Axes":
         if self.replicate:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
+from pyspde_ng.api import limits
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import prior_mean_auxiliary
@@ -49,12 +50,18 @@ class NonGaussianity:
             f"skewness {self.skewness:.1f} (p = {self.p_skewness:.3g})\n{verdict}"
         )
 
-    def plot(self, ax: "Axes | None" = None, *, replicate: Any = None, **style: Any) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        replicate: Any = None,
+        outline: Any = None,
+        **style: Any,
+    ) -> "Axes":
         """A map of `local`: red where the field is sharper than a Gaussian one can be."""
         values, style = self.local["statistic"].to_numpy(), {"centred": True} | style
-        return self._fit._mapper(replicate, self._part).nodes(
-            values, "share of the statistic", ax, **style
-        )
+        mapper = self._fit._mapper(replicate, self._part, outline)
+        return mapper.nodes(values, "share of the statistic", ax, **style)
 
 
 def nongaussianity(
@@ -71,7 +78,7 @@ def nongaussianity(
             'This test takes a fit with noise="gaussian", Gaussian errors and no censoring.'
         )
     simulations, rng = (
-        arguments.whole("simulations", simulations, 19),
+        limits.count("simulations", simulations, 19),
         np.random.default_rng(arguments.seed_from(seed)),
     )
     problem, theta, _ = fit._result.arrays()
@@ -80,7 +87,7 @@ def nongaussianity(
     with single_thread():
         state = Conditional(problem, theta, prior_mean_auxiliary(problem))
         test = score_test(state, problem.nodes[tested.name], rng, simulations)
-    local = tested.node_positions().assign(statistic=test.local)
+    local = fit._at_nodes(tested, statistic=test.local)
     return NonGaussianity(
         test.tails,
         test.skewness,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyspde_ng import arguments
+from pyspde_ng.api import limits
 from pyspde_ng.errors import InputError
 from pyspde_ng.parallel import Runner
 from pyspde_ng.prediction.sampling import Sampling
@@ -30,14 +31,17 @@ def sampling(
     progress: bool,
     tasks: int = 0,
 ) -> Sampling:
-    chains, sweeps = arguments.whole("chains", chains, 2), arguments.whole("sweeps", sweeps, 4)
+    chains, sweeps = limits.count("chains", chains, 2), limits.count("sweeps", sweeps, 4)
     where = runner(size, tasks or chains, workers, executor)
     return Sampling(arguments.seed_from(seed), chains, sweeps, where, bool(progress))
 
 
 def levels(name: str, values: Any) -> list[float]:
-    values = [] if values is None else np.ravel(values).tolist()
-    return [arguments.number(name, value) for value in values]
+    """Each distinct one, in the order given."""
+    values = [] if values is None else values
+    size = len(values) if isinstance(values, range) else np.size(values)
+    limits.check(f"{name}=", limits.LEVELS, "Give fewer.", values=size)
+    return list(dict.fromkeys(arguments.number(name, value) for value in np.ravel(values).tolist()))
 
 
 def probabilities(values: Any) -> list[float]:

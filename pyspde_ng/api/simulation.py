@@ -45,6 +45,8 @@ def simulate(
 ) -> np.ndarray:
     """One draw of y = g⁻¹(mean + A w + ε) at the points, in the notation of `fit`.
 
+    Points that state a coordinate system are projected to the mesh's, in which lengths are.
+
     `kappa`, `sigma`, `mu` and `drift` are numbers, or arrays with a value for each node;
     `sigma_eps`, `error_sd` and `mean` likewise for each point. The range is `ratio` times as long
     at `angle` degrees counter-clockwise from the x axis as across that. Box-Cox is

@@ -63,10 +63,8 @@ def run(
         if files.suffix(path) in files.FIGURES:
             panels = [files.titled(name, fit.plot_pit) for name, fit in models.items()]
             files.write_figure(panels, path, min(len(panels), 2))
-        elif files.suffix(path) in files.NETCDF:
-            files.write_netcdf(table.to_xarray(), path)
         else:
-            ng.write_table(table, path)
+            files.write_table(table, path)
     show_comparison(table)
 
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds", ".gpkg", ".geojson", ".parquet")
 FIGURES = (".png", ".pdf", ".svg")
 NETCDF = (".nc",)
+GEOTIFF = (".tif", ".tiff")
+_GRIDS = (*NETCDF, *GEOTIFF, ".nc4", ".cdf", ".gtiff")
 _AS_GIVEN = ("decimal", "encoding", "header", "flagged", "date_format", "max_bytes")
 
 
@@ -66,23 +68,45 @@ def read_table(path: Path, given: Mapping[str, Any]) -> "pd.DataFrame":
     )
 
 
-def read_grid(path: Path) -> "xarray.Dataset":
-    import xarray
+def is_grid(path: Path) -> bool:
+    return suffix(path) in _GRIDS
 
-    try:
-        return xarray.load_dataset(path)
-    except (ImportError, IndexError, TypeError, ValueError) as error:
+
+def raster_files(items: Iterable[str] | None) -> list[tuple[str | None, Path]]:
+    """From NAME=FILE or FILE."""
+    parts = [
+        ("", "", i) if Path(i).exists() or "=" not in i else i.partition("=") for i in items or ()
+    ]
+    return [(name or None, Path(path)) for name, _, path in parts]
+
+
+def read_raster(name: str | None, path: Path) -> "xarray.Dataset":
+    """An only layer that has no name takes that of its file."""
+    from pyspde_ng.api.grids import NAMELESS
+
+    grid = ng.read_grid(path, name=name)
+    layers = list(grid.data_vars)
+    is_nameless = name is None and len(layers) == 1 and NAMELESS.fullmatch(str(layers[0]))
+    return grid.rename({layers[0]: path.stem}) if is_nameless else grid
+
+
+def with_layers(table: "pd.DataFrame", layers: Mapping[Any, Any], path: Path) -> "pd.DataFrame":
+    if both := [name for name in layers if name in table]:
         raise InputError(
-            f"Cannot read {path} as NetCDF. If it is NetCDF-4, run: pip install netCDF4"
-        ) from error
+            f"Both the table and {path} have {both[0]!r}. Give the raster another name, as in "
+            f"--raster NAME={path}, or leave it out."
+        )
+    return table.assign(**{str(name): values for name, values in layers.items()})
 
 
-def write_netcdf(grid: "xarray.Dataset", path: Path) -> None:
-    try:
-        data = grid.to_netcdf(engine="scipy")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"NetCDF cannot hold this result ({error}). Use .csv.") from error
-    write_bytes(path, data)
+def write_table(table: "pd.DataFrame", path: Path, coords: Any = None, crs: Any = None) -> None:
+    """In any of `TABLES` or as NetCDF. `coords` names the columns of east and north, in `crs`."""
+    if suffix(path) in NETCDF:
+        from pyspde_ng.files import netcdf
+
+        write_bytes(path, netcdf.encode(netcdf.from_table(table, coords, crs), path))
+    else:
+        ng.write_table(table, path, coords=coords, crs=crs)
 
 
 def print_csv(table: "pd.DataFrame") -> None:
@@ -95,13 +119,20 @@ def print_csv(table: "pd.DataFrame") -> None:
 def titled(title: str, panel: Callable[..., "Axes"]) -> Callable[..., object]:
     from pyspde_ng.plots.canvas import plain
 
-    return lambda ax: panel(ax=ax).set_title(plain(title))
+    def draw(ax: "Axes") -> None:
+        note = panel(ax=ax).get_title()
+        ax.set_title("\n".join(filter(None, (plain(title), note))))
+
+    return draw
 
 
 def write_figure(panels: Sequence[Callable[..., object]], path: Path, columns: int = 1) -> None:
     """Each panel draws on the `ax` that it is given. Needs no display."""
     from matplotlib.figure import Figure
 
+    from pyspde_ng.api import limits
+
+    limits.check(f"The figure {path}", limits.PANELS, "Draw fewer in one.", panels=len(panels))
     figure, rows = Figure(layout="compressed"), -(-len(panels) // columns)
     for k, panel in enumerate(panels):
         panel(ax=figure.add_subplot(rows, columns, k + 1))
@@ -114,5 +145,8 @@ def write_figure(panels: Sequence[Callable[..., object]], path: Path, columns: i
 def with_row_numbers(sites: "pd.DataFrame") -> "pd.DataFrame":
     """Names each site by its row of the data, counted from 1, unless the rows have names."""
     if sites.index.name is None and sites.index.inferred_type == "integer":
+        from pyspde_ng.api.names import giving_way
+
+        sites = sites.rename(columns=giving_way(sites.columns, ["row"]))
         return sites.set_axis((sites.index + 1).rename("row"))
     return sites

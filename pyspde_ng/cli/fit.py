@@ -2,7 +2,7 @@
 
 import inspect
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,6 +18,7 @@ Examples:
   pyspde-ng fit stations.rds "precip ~ 1" --coords east,north --mesh mesh.rds -o fit.rds
   pyspde-ng fit stations.csv "precip ~ 1" --transform sqrt --censored --error nig \\
       --varying "sigma=level" --outliers outliers.csv --checkpoint run.rds -o fit.rds
+  pyspde-ng fit stations.csv "precip ~ elev" --raster elev=dem.tif -o fit.rds
   pyspde-ng fit pixels.csv "temp ~ field('local') + field('regional')" --anisotropic -o fit.rds
 """
 Pairs = list[str] | None
@@ -41,8 +42,9 @@ def run(
         Pairs, o.option("For kappa, sigma, mu, drift or sigma_eps. Repeatable.", "NAME=FORMULA")
     ] = None,
     node_data: Annotated[
-        Path | None, o.option("The covariates of --varying: a table, or a .nc raster.", "FILE")
+        Path | None, o.option("The covariates of --varying: a table or a raster.", "FILE")
     ] = None,
+    raster: o.Rasters = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
     crs: o.Crs = None,
     alpha: Annotated[str, o.option("The smoothness: above 1, or estimate.", "NUMBER")] = "2",
@@ -83,18 +85,26 @@ def run(
     max_bytes: o.MaxBytes = None,
 ) -> None:
     """Fit a model to a table, print its parameters and checks, and save it."""
-    meshes = _mesh_files(mesh or [])
+    meshes, rasters = _mesh_files(mesh or []), files.raster_files(raster)
     files.check_outputs(
         [(output, [".rds"]), (summary, files.TABLES), (outliers, files.TABLES), (checkpoint, [])],
-        [data, *meshes.values(), node_data],
+        [data, *meshes.values(), node_data, *(path for _, path in rasters)],
     )
     if outliers is not None and error.lower() == "gaussian":
         raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
-    read_nodes = (
-        files.read_grid if node_data and files.suffix(node_data) == ".nc" else ng.read_table
-    )
     read = {name: ng.read_mesh(path, max_bytes=max_bytes) for name, path in meshes.items()}
     rows = files.read_table(data, context.params)
+    grids = [(files.read_raster(name, path), path) for name, path in rasters]
+    for grid, path in grids:
+        layers = ng.values_at(grid, rows, coords=o.words(coords))
+        rows = files.with_layers(rows, {n: v.to_numpy() for n, v in layers.items()}, path)
+    varying_formulas = o.pairs("--varying", varying, "sigma=elev + level")
+    nodes: Any = None
+    if node_data is not None:
+        is_grid = files.is_grid(node_data)
+        nodes = files.read_raster(None, node_data) if is_grid else ng.read_table(node_data)
+    elif grids and {*varying_formulas} - {"sigma_eps"}:
+        nodes = {name: grid[[name]] for grid, _ in grids for name in grid.data_vars}
     converted = {
         "data": rows,
         "coords": o.words(coords),
@@ -104,8 +114,8 @@ def run(
         if error_sd is None or error_sd in rows
         else o.number_or_word(error_sd),
         "progress": not quiet,
-        "varying": o.pairs("--varying", varying, "sigma=elev + level"),
-        "node_data": node_data and read_nodes(node_data),
+        "varying": varying_formulas,
+        "node_data": nodes,
         "fixed": o.parameters("--fixed", fixed),
         "start": o.parameters("--start", start),
         "priors": o.parameters("--prior", prior),
@@ -118,7 +128,11 @@ def run(
         ng.write_table(fit.summary().rename_axis("parameter"), summary)
     if outliers is not None:
         scores = fit.outliers(seed, workers=workers)
-        ng.write_table(files.with_row_numbers(scores), outliers)
+        from pyspde_ng.api.grids import places_of
+
+        places = places_of(fit._result.model)
+        axes = [f"{n}_input" if f"{n}_input" in scores else n for n in places.axes]
+        files.write_table(files.with_row_numbers(scores), outliers, axes, places.system.crs)
     print(fit, end="\n\n")
     fit.check()
     if not quiet:

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,7 +12,6 @@ from pyspde_ng.cli import options as o
 from pyspde_ng.errors import InputError
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
 EXAMPLES = """\b
@@ -55,25 +54,29 @@ def run(
     formats = (".rds", *files.FIGURES)
     files.check_outputs([(path, formats) for path in output], [data, boundary, *(hole or [])])
 
-    from pyspde_ng.model.coordinates import choose_systems, find_coordinates, project
+    from pyspde_ng.mesh.points import as_points
+    from pyspde_ng.model.coordinates import choose_systems, find_coordinates, numbers, own_system
+    from pyspde_ng.model.input_checks import complete_rows
 
     frame = files.read_table(data, context.params)
     columns = find_coordinates(frame, o.words(coords))
-    own = frame.attrs.get("crs") if columns == tuple(frame.attrs.get("coords", ())) else None
-    xy = _coordinates(frame, columns)
-    source, target = choose_systems(xy, columns, own, crs)
-    place = partial(project, source=source, target=target)
-    sites = place(xy)
+    own = own_system(frame, columns, crs)
+    sites = complete_rows(frame, list(dict.fromkeys(columns)))[list(columns)]
+    for name in columns:
+        sites[name] = numbers(sites, name)
+    sites.attrs = {"coords": columns, "crs": own}
+    xy = as_points(sites).east_first().xy
+    sites.attrs["crs"], target = choose_systems(xy, columns, own, crs)
     mesh = ng.mesh_2d(
         sites,
         max_edge=o.lengths("--max-edge", max_edge),
         cutoff=cutoff,
         offset=o.lengths("--offset", offset),
-        boundary=boundary and _region(boundary, columns, place),
-        holes=[_region(path, columns, place) for path in hole or []],
+        boundary=None if boundary is None else _region(boundary, columns),
+        holes=[_region(path, columns) for path in hole or []],
         hull=hull if hull.isalpha() else o.numbers("--hull", hull)[0],
         engine=engine,
-        crs=target or source,
+        crs=target,
         **o.given(min_angle=min_angle, max_nodes=max_nodes),
     )
     for path in output:
@@ -84,29 +87,15 @@ def run(
     print(repr(mesh).strip("<>"))
 
 
-def _coordinates(frame: "pd.DataFrame", columns: tuple[str, str]) -> "np.ndarray":
-    import numpy as np
-
-    from pyspde_ng.model.coordinates import numbers
-    from pyspde_ng.model.input_checks import complete_rows
-
-    frame = complete_rows(frame, list(dict.fromkeys(columns)))
-    return np.column_stack([numbers(frame, name) for name in columns])
-
-
-def _region(path: Path, columns: tuple[str, str], place: Any) -> Any:
-    """The polygon in a file, which is in the data's coordinates."""
-    import shapely
-
-    from pyspde_ng.mesh.polygons import as_polygons
+def _region(path: Path, columns: tuple[str, str]) -> "pd.DataFrame":
+    """A file's polygons, or its corners."""
     from pyspde_ng.model.coordinates import find_coordinates
     from pyspde_ng.tables.geometry import shape_column
 
     frame = ng.read_table(path)
-    if shape_column(frame) is None:
-        try:
-            frame = frame[list(find_coordinates(frame, columns))]
-        except InputError:
-            if frame.shape[1] != 2:
-                frame = frame[list(find_coordinates(frame, None))]
-    return shapely.transform(as_polygons(frame, f"region in {path}"), place)
+    if shape_column(frame) is not None or "coords" in frame.attrs:
+        return frame
+    try:
+        return frame[list(find_coordinates(frame, columns))]
+    except InputError:
+        return frame if frame.shape[1] == 2 else frame[list(find_coordinates(frame, None))]

@@ -21,6 +21,10 @@ Coords = Annotated[str | None, option("The coordinates' columns; by default, by 
 Crs = Annotated[
     str | None, option("Project longitude and latitude: auto (km), or as EPSG:5070.", "SYSTEM")
 ]
+Rasters = Annotated[
+    list[str] | None,
+    option("A covariate from a GeoTIFF or NetCDF file. Repeatable.", "[NAME=]FILE"),
+]
 Seed = Annotated[int, option("The same seed gives the same result.", "N")]
 Chains = Annotated[int, option("The number of Markov chains.", "N")]
 Sweeps = Annotated[int | None, option("Of each chain. More give a smaller Monte Carlo error.", "N")]

@@ -1,5 +1,6 @@
 """`pyspde-ng predict`."""
 
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +10,7 @@ import typer
 import pyspde_ng as ng
 from pyspde_ng.cli import files
 from pyspde_ng.cli import options as o
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError, OutsideMesh
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,8 @@ EXAMPLES = """\b
 Examples:
   pyspde-ng predict fit.rds places.csv --kind observation -o predictions.csv
   pyspde-ng predict fit.rds --grid 400 --exceed 100 -o grid.nc -o map.png
+  pyspde-ng predict fit.rds dem.tif -o rain.tif
+  pyspde-ng predict fit.rds dem.tif --areas basins.gpkg --by name -o basins.csv
   pyspde-ng predict fit.rds covariates.nc --what q0.95 -o upper.png
   pyspde-ng predict fit.rds cells.csv --by basin --weights area -o basins.csv
 """
@@ -29,13 +32,14 @@ def run(
     fit: Annotated[Path, typer.Argument(help="A saved fit.")],
     new: Annotated[
         Path | None,
-        typer.Argument(help="A table or a .nc grid; by default, a grid over the sites."),
+        typer.Argument(help="A table, GeoTIFF or NetCDF; by default, a grid over the sites."),
     ] = None,
     output: Annotated[
         list[Path] | None,
-        o.output(".csv, .xlsx, .rds, .nc or .png. Repeatable. By default, CSV on stdout."),
+        o.output("A table, .tif, .nc or .png. Repeatable. By default, CSV on stdout."),
     ] = None,
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
+    raster: o.Rasters = None,
     kind: Annotated[str, o.option("field, or observation to add its error.", "KIND")] = "field",
     part: Annotated[str | None, o.option("One field alone, on the model's scale.", "NAME")] = None,
     quantiles: Annotated[str, o.option("Probabilities.", "P,P,...")] = "0.05,0.95",
@@ -45,9 +49,17 @@ def run(
     outside: Annotated[str, o.option("Points beyond the mesh: raise or nan.", "WHAT")] = "raise",
     average: Annotated[bool, o.option("Average over the points.", None, "--average")] = False,
     by: Annotated[str | None, o.option("Average over each of these areas.", "COLUMN")] = None,
+    areas: Annotated[Path | None, o.option("Average over these polygons.", "FILE")] = None,
     weights: Annotated[str | None, o.option("Average with these weights.", "COLUMN")] = None,
     draws: Annotated[int, o.option("The joint draws behind an average.", "N")] = 1000,
     what: Annotated[str, o.option("The columns that a figure maps.", "A,B,...")] = "mean,sd",
+    outline: Annotated[
+        Path | None, o.option("Polygons for the default grid and the maps.", "FILE")
+    ] = None,
+    units: Annotated[str | None, o.option("The response's unit, for the maps.", "TEXT")] = None,
+    scale: Annotated[
+        str, o.option("Of colours: linear, sqrt, log or quantile.", "NAME")
+    ] = "linear",
     replicate: Annotated[str | None, o.option("Predict this replicate alone.", "LABEL")] = None,
     chains: o.Chains = 2,
     sweeps: o.Sweeps = None,
@@ -67,10 +79,23 @@ def run(
     max_bytes: o.MaxBytes = None,
 ) -> None:
     """Predict at points or on a grid, or average over areas."""
-    outputs, average = output or [], average or by is not None or weights is not None
-    on_grid = new is None or files.suffix(new) in files.NETCDF
-    formats = files.TABLES + files.NETCDF + (files.FIGURES if on_grid and not average else ())
-    files.check_outputs([(path, formats) for path in outputs], [fit, new])
+    outputs, rasters = output or [], files.raster_files(raster)
+    average = average or any(option is not None for option in (by, weights, areas))
+    on_grid = new is None or files.is_grid(new)
+    of_grids = files.GEOTIFF + files.FIGURES if on_grid and not average else ()
+    inputs = [fit, new, areas, outline, *(path for _, path in rasters)]
+    files.check_outputs(
+        [(path, files.TABLES + files.NETCDF + of_grids) for path in outputs], inputs
+    )
+
+    from pyspde_ng.api import limits
+    from pyspde_ng.api.areas import are_polygons
+    from pyspde_ng.api.names import beside
+
+    layers = o.words(what) or []
+    limits.check("A figure", limits.PANELS, "Give --what fewer columns.", panels=len(layers))
+    if draws > limits.MOST["n"]:
+        raise InputError(f"--draws {draws} is over the limit of {limits.MOST['n']:,}. Give fewer.")
     if new is not None and grid is not None:
         raise InputError(f"Give either {new} or --grid, not both.")
     if average and kind != "field":
@@ -86,34 +111,91 @@ def run(
         workers=workers,
     )
     model = ng.load(fit, max_bytes=max_bytes)
-    if new is None:
-        places: Any = _default_grid(model, grid, part)
+    border = None if outline is None else ng.read_table(outline)
+    places: Any
+    if new is None and rasters and grid is None:
+        new, places = rasters[0][1], files.read_raster(*rasters.pop(0))
+    elif new is None:
+        places = _default_grid(model, grid, part, border, bool(rasters))
     else:
-        places = files.read_grid(new) if on_grid else files.read_table(new, context.params)
+        places = ng.read_grid(new) if on_grid else files.read_table(new, context.params)
+    for name, path in rasters:
+        places = _with_raster(model, places, files.read_raster(name, path), path)
+    # A GeoTIFF is a rectangle, which often reaches beyond the mesh.
+    is_default = getattr(context.get_parameter_source("outside"), "name", "") == "DEFAULT"
+    is_clipped = is_default and new is not None and files.suffix(new) in files.GEOTIFF
     places = places if replicate is None else _one_replicate(model, places, replicate)
-    result: Any
-    if average:
-        result = model.average(places, by, weights, draws, **how).rename_axis(by or "area")
-    else:
-        result = model.predict(places, kind, **how)
-        result = result if on_grid else _beside(places, result)
+    regions: Any = by if areas is None else _polygons(areas, by)
+
+    def compute(**changes: Any) -> Any:
+        if average:
+            table = model.average(places, regions, weights, draws, **how | changes)
+            return table.rename_axis(table.index.name or "area")
+        if are_polygons(places) and not on_grid:
+            raise InputError(f"{new} holds polygons. Add --average, or give points.")
+        result: Any = model.predict(places, kind, **how | changes)
+        return result if on_grid else beside(places, result)
+
+    try:
+        result = compute()
+    except OutsideMesh as error:
+        if not is_clipped or not (result := compute(outside="nan"))["mean"].notnull().any():
+            raise
+        message = f"{str(error).partition('. ')[0]}, and are left without a value."
+        warnings.warn(message, DataWarning, stacklevel=1)
+    style = {"outline": border, "units": units, "scale": scale}
     # Figures go first: a wrong --what then leaves no file at all.
     for path in sorted(outputs, key=lambda path: files.suffix(path) not in files.FIGURES):
-        _write(model, result, path, o.words(what) or [])
+        if files.suffix(path) in files.FIGURES:
+            files.write_figure([partial(model.plot_map, n, result, **style) for n in layers], path)
+        else:
+            _write(model, result, path, average)
     if not outputs:
         files.print_csv(_rows(result))
 
 
-def _default_grid(fit: "ng.Fit", cells: int | None, part: str | None) -> "xarray.Dataset":
+def _polygons(path: Path, by: str | None) -> "pd.DataFrame":
+    from pyspde_ng.tables import match_column
+    from pyspde_ng.tables.geometry import shape_column
+
+    table = ng.read_table(path)
+    if (column := shape_column(table)) is None:
+        raise InputError(f"{path} holds no polygons. Give a GeoPackage, shapefile or GeoJSON.")
+    table.attrs["geometry"] = column
+    return files.with_row_numbers(table) if by is None else table.set_index(match_column(table, by))
+
+
+def _with_raster(fit: "ng.Fit", places: Any, grid: "xarray.Dataset", path: Path) -> Any:
+    """A table or a grid, with the values of another grid at its points."""
+    from pyspde_ng.api.grids import places_of
+    from pyspde_ng.api.raster_files import layers_at
+    from pyspde_ng.model.rasters import Raster
+
+    sites = places_of(fit._result.model)
+    if hasattr(places, "columns"):
+        xy = sites.enter(places)[list(sites.axes)].to_numpy()
+        return files.with_layers(places, layers_at(grid, sites, xy), path)
+    cells = Raster(places, sites.axes, sites.system.crs)
+    found = layers_at(grid, sites, sites.system.points(cells.centres(), cells.crs, "grid"))
+    shape = [places.sizes[dim] for dim in cells.plane]
+    return files.with_layers(
+        places, {n: (cells.plane, v.reshape(shape)) for n, v in found.items()}, path
+    )
+
+
+def _default_grid(
+    fit: "ng.Fit", cells: int | None, part: str | None, outline: Any, has_rasters: bool
+) -> "xarray.Dataset":
     from pyspde_ng.api.grids import covariates
 
     model = fit._result.model
-    if lacking := covariates(model, None if part is None else model.field(part)):
+    lacking = covariates(model, None if part is None else model.field(part))
+    if lacking and not has_rasters:
         raise InputError(
             f"The formula needs {', '.join(map(repr, lacking))} at each point. "
-            "After the fit, give a table or a NetCDF grid that has that."
+            "After the fit, give a table, GeoTIFF or NetCDF file that has that."
         )
-    return fit.grid(**o.given(cells=cells))
+    return fit.grid(outline=outline, **o.given(cells=cells))
 
 
 def _one_replicate(fit: "ng.Fit", places: Any, text: str) -> Any:
@@ -133,23 +215,29 @@ def _one_replicate(fit: "ng.Fit", places: Any, text: str) -> Any:
     return places.sel(chosen) if column in places.dims else places.assign_coords(chosen)
 
 
-def _beside(places: "pd.DataFrame", prediction: "pd.DataFrame") -> "pd.DataFrame":
-    """The new rows' own columns come first, and give way where a name is taken."""
-    own = places.rename(columns={name: f"{name}_input" for name in prediction.columns})
-    return own.assign(**{name: column.to_numpy() for name, column in prediction.items()})
-
-
 def _rows(result: Any) -> "pd.DataFrame":
     """A grid's cells are rows, less those outside the region."""
+    from pyspde_ng.files.export import cells_as_rows
+
     if hasattr(result, "columns"):
         return result
-    return result.to_dataframe().dropna(how="all", subset=list(result.data_vars)).reset_index()
+    return cells_as_rows(result).dropna(how="all", subset=list(result.data_vars))
 
 
-def _write(fit: "ng.Fit", result: Any, path: Path, what: list[str]) -> None:
-    if files.suffix(path) in files.FIGURES:
-        files.write_figure([partial(fit.plot_map, name, result) for name in what], path)
-    elif files.suffix(path) in files.NETCDF:
-        files.write_netcdf(result.to_xarray() if hasattr(result, "columns") else result, path)
+def _write(fit: "ng.Fit", result: Any, path: Path, is_average: bool) -> None:
+    """With the coordinates that were predicted at, in their system."""
+    from pyspde_ng.api.grids import places_of
+    from pyspde_ng.model.rasters import Raster
+
+    sites = places_of(fit._result.model)
+    if is_average:
+        files.write_table(result, path)
+    elif hasattr(result, "columns"):
+        found = sites.find(result)
+        files.write_table(result, path, list(found.names), found.crs or sites.system.crs)
+    elif files.suffix(path) in files.TABLES:
+        cells = Raster(result, sites.axes, sites.system.crs)
+        rows = _rows(result.assign_coords(cells.in_system_units()))
+        files.write_table(rows, path, cells.axes, cells.system.crs)
     else:
-        ng.write_table(_rows(result), path)
+        ng.write_grid(result, path)

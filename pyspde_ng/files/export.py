@@ -1,7 +1,6 @@
 """Sending results to R."""
 
 import os
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from pyspde_ng import rds
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import Mesh, mesh_to_r_list
+from pyspde_ng.model.georeference import as_dataset, is_grid, mappings
 from pyspde_ng.tables import as_frame
 
 
@@ -25,16 +25,20 @@ def write_rds(obj: Any, path: str | os.PathLike[str]) -> None:
     rds.write(path, _for_r(obj))
 
 
+def cells_as_rows(grid: Any) -> pd.DataFrame:
+    grid = as_dataset(grid)
+    used = {dim for layer in grid.values() for dim in layer.dims}
+    grid = grid.drop_vars(mappings(grid)).drop_dims(set(grid.dims) - used if used else ())
+    return grid.to_dataframe().reset_index()
+
+
 def _for_r(obj: Any) -> Any:
     if isinstance(obj, Mesh):
         return mesh_to_r_list(obj)
     if isinstance(obj, pd.DataFrame):
         return as_frame(obj)
-    xarray = sys.modules.get("xarray")
-    if xarray and isinstance(obj, xarray.DataArray):
-        obj = obj.to_dataset(name=obj.name or "value")
-    if xarray and isinstance(obj, xarray.Dataset):
-        return obj.to_dataframe().reset_index()
+    if is_grid(obj):
+        return cells_as_rows(obj)
     if isinstance(obj, Mapping):
         items = {key: _for_r(item) for key, item in obj.items()}
         return rds.RList(items, obj.r_class) if isinstance(obj, rds.RList) else items

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.mesh import Mesh
-from pyspde_ng.mesh.points import as_points, describe_extent
+from pyspde_ng.mesh.points import GivenPoints, as_points, describe_extent
 
 MAX_NODES = 500_000
 
@@ -29,7 +30,7 @@ def mesh_2d(
 ) -> Mesh:
     """A mesh with fine triangles around `points` and a coarse ring beyond them.
 
-    Lengths are in the unit of the coordinates, and those left out are chosen from the data.
+    Lengths are in the unit of the mesh's system, and those left out are chosen from the data.
     Rescaling or shifting the input does the same to the mesh, and changes nothing else.
 
     Parameters
@@ -58,7 +59,9 @@ def mesh_2d(
     max_nodes
         A larger mesh is refused, where possible from an estimate and before any meshing.
     crs
-        The coordinate system to record. By default, that of `points`.
+        The mesh's coordinate system, by default that of `points`; "auto" is equidistant, in km.
+        Points and polygons that state another, or are called longitude and latitude, are
+        projected to it. Polygons that state none are in that of the points.
     """
     import shapely
 
@@ -68,11 +71,15 @@ def mesh_2d(
     from pyspde_ng.mesh.units import GRID, UnitSquare
 
     _check_options(min_angle, hull, engine, max_nodes, boundary)
-    xy, own_crs = as_points(points)
-    xy = _finite(xy)
-    border = shapely.Polygon() if boundary is None else as_polygons(boundary, "boundary")
+    xy, source, crs, system = _placed(as_points(points), systems.as_text(crs))
     no_holes = holes is None or (isinstance(holes, list | tuple) and not holes)
-    gaps = shapely.Polygon() if no_holes else as_polygons(holes, "hole")
+    border, gaps = (
+        shapely.Polygon() if absent else as_polygons(given, what, system, source)
+        for given, what, absent in (
+            (boundary, "boundary", boundary is None),
+            (holes, "hole", no_holes),
+        )
+    )
     corners = shapely.get_coordinates(border)
     if boundary is None:
         _check_spread(xy)
@@ -125,7 +132,7 @@ def mesh_2d(
     vertices, triangles = triangulate(domain, seeds, tight, float(min_angle), int(max_nodes))
     used, triangles = np.unique(triangles, return_inverse=True)
     vertices = units.restore(vertices[used], np.vstack([xy, corners]))
-    mesh = Mesh(vertices, triangles.reshape(-1, 3), engine, crs or own_crs)
+    mesh = Mesh(vertices, triangles.reshape(-1, 3), engine, crs)
     if boundary is not None or not no_holes:
         _warn_of_outsiders(mesh, xy)
     return mesh
@@ -148,13 +155,38 @@ def _check_options(min_angle: Any, hull: Any, engine: Any, max_nodes: Any, bound
         raise InputError(f"max_nodes={max_nodes!r} is out of range. Give 3 to a billion.")
 
 
+def _placed(
+    given: GivenPoints, crs: str | None
+) -> tuple[np.ndarray, str | None, str | None, systems.System]:
+    """The points on the mesh, the system that they came in, and the mesh's, stated and in full."""
+    if crs or given.crs:
+        given = given.east_first()
+    xy = _finite(given.xy)
+    source = given.source(None if crs == "auto" else crs) if crs else given.crs
+    if crs == "auto":
+        if source is None and not systems.in_range(xy):
+            raise InputError(
+                'crs="auto" projects longitude and latitude, but the points are outside their '
+                "range. Check their order, or leave crs out if they are projected already."
+            )
+        source = source or systems.WGS84
+        crs = systems.equidistant(xy, source)
+    crs = crs or source
+    xy = systems.project(xy, source, crs)
+    if not np.isfinite(xy).all():
+        raise InputError(f"Some points cannot be projected to {crs}. Choose a system for them all.")
+    if systems.in_degrees(xy, given.names, crs):
+        xy = np.column_stack([systems.continuous(xy[:, 0]), xy[:, 1]])
+    return xy, source, crs, systems.System.of(xy, given.names, crs)
+
+
 def _finite(xy: np.ndarray) -> np.ndarray:
     finite = np.isfinite(xy).all(axis=1)
     if not finite.any():
         raise InputError("There is no point with both coordinates. A mesh needs at least three.")
     if not finite.all():
         message = f"The mesh leaves out {(~finite).sum():,} points with a missing coordinate."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warnings.warn(message, DataWarning, stacklevel=4)
     return xy[finite]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.errors import InputError, OutsideMesh
-from pyspde_ng.mesh import elements
+from pyspde_ng.mesh import elements, systems
 from pyspde_ng.mesh.points import as_points, describe_extent
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class Mesh:
         if not np.isfinite(vertices).all():
             raise InputError("Some of the mesh's vertices are NaN or infinite. Make it again.")
         triangles = _checked_triangles(vertices, self.triangles)
+        object.__setattr__(self, "crs", systems.as_text(self.crs))
         for name, array in (("vertices", vertices), ("triangles", triangles)):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -74,6 +75,17 @@ class Mesh:
 
         return Locator(self.vertices, self.triangles)
 
+    def _placed(self, points: Any) -> np.ndarray:
+        """In the mesh's system and range of longitude. Bare numbers are in that system already."""
+        given = as_points(points)
+        if systems.readable(self.crs):
+            given = given.east_first()
+            system = systems.System.of(self.vertices, ("", ""), self.crs)
+            return system.points(given.xy, given.source(self.crs))
+        if systems.in_degrees(given.xy, given.names, given.crs):
+            return systems.System.of(self.vertices, ("lon", "lat"), None).points(given.xy, None)
+        return given.xy
+
     def fem(self) -> tuple[np.ndarray, sparse.csc_array]:
         """The lumped mass h and the stiffness matrix G: fmesher's diag(c0) and g1."""
         h, stiffness = self._fem
@@ -84,7 +96,7 @@ class Mesh:
 
         A point within a millionth of the mesh's extent of the boundary counts as inside.
         """
-        return self._locator(as_points(points)[0])
+        return self._locator(self._placed(points))
 
     def basis(self, points: Any, outside: Literal["raise", "zero"] = "raise") -> sparse.csr_array:
         """The N × n matrix A of the basis functions at `points`.
@@ -93,7 +105,7 @@ class Mesh:
         """
         if outside not in ("raise", "zero"):
             raise InputError(f'outside={outside!r} is unknown. Give "raise" or "zero".')
-        xy = as_points(points)[0]
+        xy = self._placed(points)
         found, weights = self._locator(xy)
         if outside == "raise" and (found < 0).any():
             raise OutsideMesh(self._outside_message(xy, int((found < 0).sum())))
@@ -128,7 +140,7 @@ class Mesh:
         """Each point's distance to the boundary, that of holes included; NaN outside the mesh."""
         import shapely
 
-        xy = as_points(points)[0]
+        xy = self._placed(points)
         inside = np.flatnonzero(self._locator(xy)[0] >= 0)
         tree = shapely.STRtree(shapely.linestrings(self.vertices[self.boundary_edges()]))
         distances = np.full(len(xy), np.nan)
@@ -152,7 +164,7 @@ class Mesh:
         outline = list(self.vertices[self.boundary_edges()])
         ax.add_collection(LineCollection(outline, colors="black", linewidths=1))
         if points is not None:
-            x, y = as_points(points)[0].T
+            x, y = self._placed(points).T
             size = float(np.clip(4000 / max(len(x), 1), 1, 12))
             ax.scatter(x, y, s=size, color="tab:red", linewidths=0, zorder=3)
         ax.set_aspect("equal")

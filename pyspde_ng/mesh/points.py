@@ -1,22 +1,42 @@
 """Coordinates, from the forms in which users hold them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import systems
 from pyspde_ng.tables import as_frame, is_table
 
 
-def as_points(points: Any, what: str = "points") -> tuple[np.ndarray, str | None]:
-    """An N × 2 array, in which NaN may occur, and the coordinate system if the input has one."""
-    crs = None
+class GivenPoints(NamedTuple):
+    """N × 2 coordinates, in which NaN may occur, with their system and names where known."""
+
+    xy: np.ndarray
+    crs: str | None
+    names: tuple[Any, ...] = ("", "")
+
+    def east_first(self) -> "GivenPoints":
+        if not systems.north_first(self.names):
+            return self
+        return GivenPoints(np.ascontiguousarray(self.xy[:, ::-1]), self.crs, self.names[::-1])
+
+    def source(self, target: str | None) -> str | None:
+        """Their own system; for bare longitudes and latitudes, one that suits `target`."""
+        if self.crs or not systems.in_degrees(self.xy, self.names, None):
+            return self.crs
+        return target if target and systems.is_geographic(target) else systems.WGS84
+
+
+def as_points(points: Any, what: str = "points") -> GivenPoints:
+    crs, names = None, ("", "")
     if is_table(points):
         points = as_frame(points)
         coords = list(points.attrs.get("coords") or ())
         if coords and set(coords) <= set(points.columns):
-            points, crs = points[coords], points.attrs.get("crs")
+            points, crs = points[coords], systems.as_text(points.attrs.get("crs"))
+        names = tuple(points.columns)
     try:
         if isinstance(points, pd.DataFrame) and points.shape[1] == 2:
             points = points.to_numpy(float, na_value=np.nan)
@@ -30,7 +50,7 @@ def as_points(points: Any, what: str = "points") -> tuple[np.ndarray, str | None
             f"The {what} have shape {xy.shape}, not N × 2. "
             'Give the two coordinates alone, as in data[["lon", "lat"]].'
         )
-    return np.ascontiguousarray(xy), crs
+    return GivenPoints(np.ascontiguousarray(xy), crs, names)
 
 
 def describe_extent(xy: np.ndarray) -> str:

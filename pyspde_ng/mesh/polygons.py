@@ -8,40 +8,61 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import as_points
 from pyspde_ng.rds import sp
 from pyspde_ng.tables.geometry import as_shape, shape_column
 
 
-def as_polygons(obj: Any, what: str) -> shapely.Geometry:
-    """One shape from a ring of N × 2 coordinates, a shape, a table of shapes, or a list."""
-    shape = shapely.union_all([_valid(part, what) for part in _parts(obj, what)])
+def as_polygons(
+    obj: Any, what: str, system: systems.System | None = None, default: str | None = None
+) -> shapely.Geometry:
+    """One shape in `system`, from a ring of N × 2 corners, a shape, a table of shapes, or a list.
+
+    What states no system of its own is in `default`, or else in `system`. With no `system`
+    the coordinates stay as they are.
+    """
+    parts = [
+        _valid(system.shape(part, crs or default, what) if system else part, what)
+        for part, crs in _parts(obj, what, None, system.crs if system else None)
+        if not part.is_empty
+    ]
+    shape = shapely.union_all(parts)
     if shape.area == 0:
         raise InputError(f"The {what} encloses no area. Give a polygon's corners in order.")
     return shape
 
 
-def _parts(obj: Any, what: str) -> list[shapely.Geometry]:
+def stated_system(obj: pd.DataFrame | pd.Series) -> str | None:
+    """That of a table or a column of shapes."""
+    column = obj if isinstance(obj, pd.Series) else obj[shape_column(obj)]
+    return systems.as_text(getattr(column.array, "crs", None) or obj.attrs.get("crs"))
+
+
+def _parts(
+    obj: Any, what: str, crs: str | None, target: str | None
+) -> list[tuple[shapely.Geometry, str | None]]:
+    """Each polygon with its system."""
     if isinstance(obj, shapely.MultiLineString):
-        lines = shapely.get_parts(shapely.line_merge(obj))
-        return [part for line in lines for part in _parts(line, what)]
+        obj = list(shapely.get_parts(shapely.line_merge(obj)))
     if isinstance(obj, shapely.LineString):
         obj = shapely.get_coordinates(obj)
     if isinstance(obj, shapely.Geometry):
-        return [obj]
+        return [(obj, crs)]
     if sp.is_spatial(obj):
         obj = sp.as_table(obj)
     if isinstance(obj, pd.DataFrame) and (column := shape_column(obj)) is not None:
-        shapes = filter(None, map(as_shape, obj[column]))
-        return [part for shape in shapes for part in _parts(shape, what)]
+        obj, crs = list(filter(None, map(as_shape, obj[column]))), stated_system(obj)
     if isinstance(obj, pd.Series):
-        obj = list(obj)
+        obj, crs = [item for item in obj if item is not None], stated_system(obj)
     if isinstance(obj, list | tuple) and not (obj and _is_pair(obj[0])):
-        return [part for item in obj for part in _parts(item, what)]
-    ring = as_points(obj, f"corners of the {what}")[0]
-    if len(ring) < 3 or not np.isfinite(ring).all():
+        return [part for item in obj for part in _parts(item, what, crs, target)]
+    ring = as_points(obj, f"corners of the {what}")
+    if len(ring.xy) < 3 or not np.isfinite(ring.xy).all():
         raise InputError(f"A ring of the {what} needs at least three corners, none of them NaN.")
-    return [shapely.Polygon(ring)]
+    if target:
+        ring = ring.east_first()
+    return [(shapely.Polygon(ring.xy), (ring.source(target) if target else ring.crs) or crs)]
 
 
 def _is_pair(item: Any) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.places import Places
 
 MANY_ZEROS = 0.2  # as a share of the rows
 MANY_COPIES = 0.1
@@ -69,10 +70,10 @@ def _of_sites(model: Model) -> Iterator[Misspecification]:
 
 
 def _of_geography(model: Model) -> Iterator[Misspecification]:
-    settings, given = model.settings, model.sites.given
-    if not model.sites.in_degrees:
+    settings, places = model.settings, Places.of(model.sites, ())
+    if not places.system.longitudes:
         return
-    lon, lat = np.sort(given[:, 0] % 360), given[:, 1]
+    lon, lat = np.sort(places.sites[:, 0] % 360), places.sites[:, 1]
     span, latitude = 360 - np.diff(lon, append=lon[0] + 360).max(), np.median(np.abs(lat))
     if span > 180 and (settings.crs is None or np.ptp(lat) > 90):
         yield Misspecification(

@@ -1,6 +1,6 @@
 """Covariates at the mesh's nodes, from a table, a function or a raster."""
 
-import sys
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,23 +8,34 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from pyspde_ng.errors import InputError
-from pyspde_ng.model.coordinates import find_coordinates, numbers, project
+from pyspde_ng.errors import DataWarning, InputError, MissingColumn
+from pyspde_ng.mesh.points import describe_extent
+from pyspde_ng.mesh.systems import project
+from pyspde_ng.model.georeference import is_grid
+from pyspde_ng.model.input_checks import complete_rows
+from pyspde_ng.model.places import Places
+from pyspde_ng.model.rasters import Raster
 from pyspde_ng.model.settings import Settings
-from pyspde_ng.tables import as_frame, is_table, match_column
+from pyspde_ng.tables import as_frame, is_table
+
+#: A table covers the sites that are within this many of its own spacings of a row.
+_REACH = 3
 
 
-def node_table(source: Any, vertices: np.ndarray, settings: Settings) -> pd.DataFrame:
+def node_table(
+    source: Any, vertices: np.ndarray, settings: Settings, places: Places
+) -> pd.DataFrame:
     """A row a node: its coordinates, in the data's system, and what `source` gives there.
 
     `source` is a table, a function of (x, y) that returns a table, an xarray raster, or a dict of
     functions, rasters and arrays.
     """
     xy = project(vertices, settings.crs, settings.data_crs)
-    table = pd.DataFrame(xy, columns=list(settings.coords))
-    xarray = sys.modules.get("xarray")
-    if xarray and isinstance(source, xarray.DataArray):
-        source = {source.name or "value": source}
+    if settings.crs and {*settings.varying} - {"sigma_eps"}:
+        xy = places.system.points(xy, None)
+    table, east_first = pd.DataFrame(xy, columns=list(settings.coords)), places.ordered(xy)
+    if is_grid(source):
+        source = _from_raster(source, east_first, places)
     elif callable(source):
         source = source(*xy.T)
         if source is not None and not is_table(source):
@@ -32,10 +43,13 @@ def node_table(source: Any, vertices: np.ndarray, settings: Settings) -> pd.Data
     if source is None:
         return table
     if not isinstance(source, Mapping):
-        source = _from_table(as_frame(source), xy, settings.coords)
+        source = _from_table(as_frame(source), east_first, places)
     for name, values in source.items():
-        if xarray and isinstance(values, xarray.DataArray):
-            values = _from_raster(values, xy, settings.coords)
+        if is_grid(values):
+            layers = _from_raster(values, east_first, places)
+            if len(layers) > 1 and name not in layers:
+                raise InputError(f"node_data gives {name!r} the layers {[*layers]}. Select one.")
+            values = layers[name] if name in layers else next(iter(layers.values()))
         values = values(*xy.T) if callable(values) else values
         if np.shape(values) != (len(xy),):
             raise InputError(
@@ -48,41 +62,53 @@ def node_table(source: Any, vertices: np.ndarray, settings: Settings) -> pd.Data
     return table
 
 
-def _from_table(frame: pd.DataFrame, xy: np.ndarray, coords: tuple[str, str]) -> dict[Any, Any]:
+def _from_table(frame: pd.DataFrame, xy: np.ndarray, places: Places) -> dict[Any, Any]:
     """By row if it has no coordinates, else from the nearest row that has a value."""
     try:
-        names = find_coordinates(frame, frame.attrs.get("coords") or coords)
-    except InputError:
+        found = places.find(frame)
+    except MissingColumn:
         return dict(frame.items())
-    points = np.column_stack([numbers(frame, name) for name in names])
-    out = {}
-    for name, column in frame.drop(columns=list(names)).items():
+    points, out = places.system.points(found.xy, found.crs, "node_data"), {}
+    sites = places.system.points(places.sites, None)
+    for name, column in frame.drop(columns=list(found.names)).items():
         known = column.notna().to_numpy() & np.isfinite(points).all(axis=1)
         if known.any():
+            tree = spatial.KDTree(np.unique(points[known], axis=0))
+            distance, nearest = tree.query(sites)
+            spacing = tree.query(tree.data[nearest], 5)[0][:, -1]
+            reach = np.maximum(_REACH * spacing, 0.05 * np.ptp(sites, axis=0).max())
+            _report_cover(f"The column {name!r} of node_data", distance <= reach, tree.data, sites)
             out[name] = column[known].iloc[spatial.KDTree(points[known]).query(xy)[1]]
     return out
 
 
-def _from_raster(raster: Any, xy: np.ndarray, coords: tuple[str, str]) -> np.ndarray:
+def _from_raster(grid: Any, xy: np.ndarray, places: Places) -> dict[Any, np.ndarray]:
     """Bilinear. A node beyond the raster or in a gap takes the nearest cell that has a value."""
-    import xarray
+    raster = Raster(grid, places.axes, places.system.crs)
+    if not raster.layers:
+        raise InputError("The raster in node_data has no layer of values. Add one.")
+    nodes, sites = np.split(raster.locate(np.vstack([xy, places.sites]), places.system), [len(xy)])
+    out = {}
+    for name in raster.layers:
+        covered = np.isfinite(raster.at(name, sites))
+        _report_cover(f"The raster {name!r}", covered, raster.centres(), sites)
+        out[name] = raster.at(name, nodes, fill=True)
+        cells = pd.DataFrame({name: raster.layer(name).to_numpy().ravel()}).dropna()
+        complete_rows(cells, [name])  # warns of codes for nodata that the raster does not declare
+    return out
 
-    raster = raster.squeeze(drop=True)
-    axes = pd.DataFrame(columns=list(raster.dims))
-    try:
-        x, y = (match_column(axes, name) for name in coords)
-    except InputError:
-        x, y = find_coordinates(axes, None)
-    if raster.ndim != 2:
-        raise InputError(f"The raster has the dimensions {raster.dims}. Select a layer of it.")
-    at = {x: xarray.DataArray(xy[:, 0]), y: xarray.DataArray(xy[:, 1])}
-    values = raster.astype(float).interp(at).to_numpy().copy()
-    lost = np.isnan(values)
-    if lost.all():
+
+def _report_cover(what: str, covered: np.ndarray, source: np.ndarray, sites: np.ndarray) -> None:
+    if covered.all():
+        return
+    extents = f"It spans {describe_extent(source)}; the sites span {describe_extent(sites)}."
+    if not covered.any():
         raise InputError(
-            "The raster does not cover the mesh. Check its units and coordinate system."
+            f"{what} does not cover the sites. {extents} Check its units and coordinate system."
         )
-    if lost.any():
-        cells = raster.to_dataframe("value").reset_index()[[x, y, "value"]]
-        values[lost] = _from_table(cells, xy[lost], (x, y))["value"]
-    return values
+    warnings.warn(
+        f"{what} does not cover {(~covered).sum():,} of {len(covered):,} sites, and the nodes "
+        f"there take its nearest value. {extents}",
+        DataWarning,
+        stacklevel=7,
+    )

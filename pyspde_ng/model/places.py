@@ -1,17 +1,103 @@
-"""Where a table's rows lie."""
+"""Where a table's rows lie: the way into a fit's coordinates for all that has a place."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.model.coordinates import numbers, project
+from pyspde_ng.errors import InputError, MissingColumn
+from pyspde_ng.mesh import systems
+from pyspde_ng.mesh.points import GivenPoints
+from pyspde_ng.mesh.systems import System
+from pyspde_ng.model.coordinates import find_coordinates, numbers
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.tables import match_column
 
 
 def coordinates_of(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
     return np.column_stack([numbers(frame, name) for name in settings.coords])
 
 
-def positions(settings: Settings, frame: pd.DataFrame, own_crs: str | None = None) -> np.ndarray:
-    """The rows' coordinates in the mesh's system."""
-    source, target = own_crs or settings.data_crs, settings.crs or settings.data_crs
-    return project(coordinates_of(settings, frame), source, target)
+def positions(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
+    """From the coordinates as the data have them, to the mesh's system."""
+    return systems.project(coordinates_of(settings, frame), settings.data_crs, settings.crs)
+
+
+def system_of(mesh: Any) -> str | None:
+    return systems.readable(getattr(mesh, "crs", None))
+
+
+class Places:
+    """How the sites write a place: their columns, their system and their range of longitude.
+
+    `axes` and `sites` have east first, whatever the order of `coords`. Sites that state no system
+    are in that of their meshes, if they have one.
+    """
+
+    def __init__(
+        self,
+        coords: tuple[str, str],
+        given: np.ndarray,
+        crs: str | None,
+        meshes: Sequence[Any] = (),
+    ) -> None:
+        self._order = slice(None, None, -1 if systems.north_first(coords) else 1)
+        self.axes, self.sites = coords[self._order], given[:, self._order]
+        self._from_geometry = bool(crs and re.fullmatch("(geometry_)*X", str(coords[0])))
+        crs = crs or next(filter(None, map(system_of, meshes)), None)
+        self.system = System.of(self.sites, self.axes, crs)
+
+    @classmethod
+    def of(cls, sites: Any, meshes: Sequence[Any]) -> "Places":
+        return cls(sites.settings.coords, sites.given, sites.settings.data_crs, meshes)
+
+    def ordered(self, xy: np.ndarray) -> np.ndarray:
+        """From the order of `coords` to east first, or back."""
+        return xy[:, self._order]
+
+    def table(self, xy: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(xy, columns=list(self.axes))
+
+    def find(self, frame: pd.DataFrame) -> GivenPoints:
+        """The columns that the fit was told to use, else a geometry, else longitude, latitude."""
+        geometry = tuple(frame.attrs.get("coords") or ())
+        stated = systems.as_text(frame.attrs.get("crs"))
+        has_geometry = len(geometry) == 2 and set(geometry) <= set(frame.columns)
+        try:
+            names = tuple(match_column(frame, name) for name in self.axes)
+        except MissingColumn:
+            if not has_geometry and (found := self._degrees_in(frame)):
+                return found
+            if not has_geometry:
+                raise
+            names = geometry
+        if has_geometry and (self._from_geometry or set(names) == set(geometry)):
+            return _columns(frame, geometry, stated).east_first()
+        of_the_columns = not geometry and "geometry" not in frame.attrs
+        return _columns(frame, names, stated if of_the_columns else None)
+
+    def _degrees_in(self, frame: pd.DataFrame) -> GivenPoints | None:
+        try:
+            found = _columns(frame, find_coordinates(frame, None), None)
+        except InputError:
+            return None
+        crs = self.system.crs and found.source(self.system.crs)
+        return found._replace(crs=crs) if crs else None
+
+    def enter(self, frame: pd.DataFrame, what: str = "new points") -> pd.DataFrame:
+        """`frame` with the fit's columns of coordinates, written as the sites' are."""
+        found = self.find(frame)
+        return self.assign(frame, self.system.points(found.xy, found.crs, what))
+
+    def assign(self, frame: pd.DataFrame, xy: np.ndarray) -> pd.DataFrame:
+        out = frame.copy(deep=False)
+        out.attrs = {}
+        for name, values in zip(self.axes, xy.T, strict=True):
+            out[name] = values
+        return out
+
+
+def _columns(frame: pd.DataFrame, names: tuple[Any, ...], crs: str | None) -> GivenPoints:
+    return GivenPoints(np.column_stack([numbers(frame, name) for name in names]), crs, names)

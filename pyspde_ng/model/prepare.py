@@ -1,5 +1,6 @@
 """From the user's arguments to Sites, and from those and meshes to a Model."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,15 +8,17 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.mesh import as_mesh, is_mesh_list
+from pyspde_ng.mesh import as_mesh, is_mesh_list, systems
 from pyspde_ng.model import input_checks
-from pyspde_ng.model.coordinates import choose_systems, find_coordinates
+from pyspde_ng.model.coordinates import choose_systems, find_coordinates, own_system
+from pyspde_ng.model.mesh_systems import reconcile
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.nodes import node_table
-from pyspde_ng.model.places import coordinates_of
+from pyspde_ng.model.places import Places, coordinates_of
 from pyspde_ng.model.settings import AT_NODES, Settings
 from pyspde_ng.model.sites import Sites, response_terms, site_columns
 from pyspde_ng.tables import as_frame, match_column
@@ -30,17 +33,39 @@ def read_sites(
         value = options.get(name)
         if value is not None and not (name == "error_sd" and isinstance(value, Real)):
             options[name] = match_column(frame, value)
-    settings = Settings(formula, find_coordinates(frame, coords), **options)
-    own_crs = (
-        frame.attrs.get("crs") if settings.coords == tuple(frame.attrs.get("coords", ())) else None
-    )
+    names = find_coordinates(frame, coords)
+    own_crs = own_system(frame, names, crs)
+    if (own_crs or crs is not None) and systems.north_first(names):
+        names = names[1], names[0]  # every system is used with east first
+    settings = Settings(formula, names, **options)
     columns = response_terms(settings, frame).columns + site_columns(settings, frame, True)
     frame = input_checks.complete_rows(frame, list(dict.fromkeys(columns))).copy()
     frame.attrs = {}
+    _join_longitudes(frame, settings, own_crs, crs is not None)
     given = coordinates_of(settings, frame)
     input_checks.check_sites(given, 4)
     data_crs, crs = choose_systems(given, settings.coords, own_crs, crs)
     return Sites(replace(settings, data_crs=data_crs, crs=crs), frame)
+
+
+def _join_longitudes(
+    frame: pd.DataFrame, settings: Settings, own_crs: str | None, is_projected: bool
+) -> None:
+    """Makes sites on both sides of the longitudes' seam neighbours, in the plane or a formula."""
+    places = Places(settings.coords, coordinates_of(settings, frame), own_crs)
+    name, lon = places.axes[0], places.sites[:, 0]
+    formulas = " ".join([settings.formula, *settings.varying.values()])
+    is_covariate = re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", formulas, re.IGNORECASE)
+    joined = systems.continuous(lon)
+    if not places.system.longitudes or (joined == lon).all():
+        return
+    if not is_projected and lon.min() < 0:
+        raise InputError(
+            "The sites lie on both sides of the date line, and coordinates are taken as planar. "
+            'Give crs="auto" to project them, or shift the longitudes on one side by 360.'
+        )
+    if is_covariate or not is_projected:
+        frame[name] = joined
 
 
 def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
@@ -60,10 +85,11 @@ def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
 
 def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
     """A field gets `node_data` if it is alone, or if one of its parameters varies."""
-    settings, tables = sites.settings, []
+    sites, meshes = reconcile(sites, meshes)
+    settings, places, tables = sites.settings, Places.of(sites, meshes), []
     for term, mesh in zip(settings.fields, meshes, strict=True):
         used = len(meshes) == 1 or any(term.key(block) in settings.varying for block in AT_NODES)
-        tables.append(node_table(node_data if used else None, mesh.vertices, settings))
+        tables.append(node_table(node_data if used else None, mesh.vertices, settings, places))
     model = Model(sites, meshes, tables)
     problem = model.problem
     input_checks.check_sites(sites.xy, int((problem.penalty == 0).sum()))

@@ -5,18 +5,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.collections import LineCollection
+from matplotlib.colors import FuncNorm, LogNorm, PowerNorm, SymLogNorm
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, StrMethodFormatter
 
+from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.plots.canvas import axes, plain
 
+SCALES = ("linear", "sqrt", "log", "quantile")
+
 
 class Plane(NamedTuple):
-    """The coordinates' names, and whether they are longitude and latitude."""
+    """The coordinates' names, whether they are longitude and latitude, and an outline's rings."""
 
     names: tuple[str, str]
     degrees: bool
+    outline: tuple[np.ndarray, ...] = ()
 
 
 def points(
@@ -27,7 +32,7 @@ def points(
     style = {"s": np.clip(25_000 / len(xy), 1, 30), "linewidths": 0} | _colours(values, style)
     x, y = xy[order].T
     _colour_bar(ax, ax.scatter(x, y, c=values[order], **style), values, label)
-    return ax
+    return _outlined(ax, plane)
 
 
 def cells(
@@ -39,7 +44,7 @@ def cells(
     ax: Axes | None,
     **style: Any,
 ) -> Axes:
-    """`values` has a row for each `y`. Cells that are NaN stay blank."""
+    """`values` has a row for each `y`, or `x` and `y` have its shape. Cells that are NaN stay blank."""
     if not np.isfinite(values).any():
         raise InputError(
             f"There is nothing to map: the {label} is NaN in every cell. Where a model has no "
@@ -47,6 +52,16 @@ def cells(
         )
     ax, style = _map_axes(plane, x, y, ax), {"rasterized": True} | _colours(values, style)
     _colour_bar(ax, ax.pcolormesh(x, y, values, shading="nearest", **style), values, label)
+    return _outlined(ax, plane)
+
+
+def _outlined(ax: Axes, plane: Plane) -> Axes:
+    if plane.outline:
+        ax.add_collection(LineCollection(plane.outline, colors="0.1", linewidths=0.8, zorder=3))
+        corners = np.vstack(plane.outline)
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        (west, south), (east, north) = low - 0.02 * (high - low), high + 0.02 * (high - low)
+        ax.set(xlim=(west, east), ylim=(south, north))
     return ax
 
 
@@ -57,18 +72,57 @@ def _map_axes(plane: Plane, x: np.ndarray, y: np.ndarray, ax: Axes | None) -> Ax
     width = min(5.2, 4.4 / shape)
     ax = axes(ax, (width + 1.8, width * shape + 0.9))
     ax.set(aspect=aspect, xlabel=plain(plane.names[0]), ylabel=plain(plane.names[1]))
+    ax.xaxis.get_major_locator().set_params(nbins=5 if np.abs(x).max() > 1e4 else "auto")
     return ax
 
 
 def _colours(values: np.ndarray, style: dict[str, Any]) -> dict[str, Any]:
     """`centred` puts zero at the middle of a diverging scale, which a few extremes may exceed."""
     style = dict(style)
+    scale = arguments.one_of("scale", style.pop("scale", "linear"), SCALES)
+    if scale != "linear":
+        if "norm" in style:
+            raise InputError("scale= and norm= both set the colours. Give one of them.")
+        ends = style.pop("vmin", None), style.pop("vmax", None)
+        style["norm"] = _norm(
+            scale, values[np.isfinite(values)], *ends, style.get("centred", False)
+        )
     if style.pop("centred", False):
         sizes = np.abs(values[np.isfinite(values)])
         reach = style.get("vmax") or np.quantile(sizes, 0.998) or sizes.max() or 1.0
         limits = {} if "norm" in style else {"vmin": -reach, "vmax": reach}
         return {"cmap": "RdBu_r"} | limits | style
     return style
+
+
+def _norm(scale: str, values: np.ndarray, low: Any, high: Any, centred: bool) -> Any:
+    """A scale for skewed values. Where some are not positive, the logarithm is linear near 0."""
+    if centred:
+        values = np.r_[values, -values]
+    low, high = values.min() if low is None else low, values.max() if high is None else high
+    if not low < high:
+        return None
+    if scale == "log":
+        if low > 0:
+            return LogNorm(low, high)
+        sizes = np.abs(values[values != 0])
+        near = np.quantile(sizes, 0.1) if len(sizes) else 1.0
+        return SymLogNorm(10 ** np.round(np.log10(near)), vmin=low, vmax=high)
+    if scale == "sqrt" and not centred:
+        return PowerNorm(0.5, low, high)
+    if scale == "sqrt":
+        return FuncNorm(
+            (lambda v: np.sign(v) * np.abs(v) ** 0.5, lambda r: r * np.abs(r)), low, high
+        )
+    shown = np.r_[low, values[(values > low) & (values < high)], high]
+    knots = np.unique(np.quantile(shown, np.linspace(0, 1, 101)))
+    ranks = np.linspace(0, 1, len(knots))
+
+    def through(x: np.ndarray, y: np.ndarray) -> Any:
+        """`np.interp` alone would drop the mask of the blank cells."""
+        return lambda v: np.interp(v, x, y) + 0 * v
+
+    return FuncNorm((through(knots, ranks), through(ranks, knots)), low, high)
 
 
 def _colour_bar(ax: Axes, drawn: ScalarMappable, values: np.ndarray, label: str) -> None:
@@ -82,3 +136,8 @@ def _colour_bar(ax: Axes, drawn: ScalarMappable, values: np.ndarray, label: str)
         bar.locator = LogLocator(subs=(1, 2, 5))
         bar.formatter = StrMethodFormatter("{x:g}")
         place.yaxis.set_minor_formatter(NullFormatter())
+    elif isinstance(drawn.norm, SymLogNorm):
+        bar.formatter = StrMethodFormatter("{x:g}")
+    elif isinstance(drawn.norm, FuncNorm):
+        digits = 2 - int(np.floor(np.log10(high - low)))
+        bar.locator = FixedLocator(np.round(drawn.norm.inverse(np.linspace(0.02, 0.98, 7)), digits))

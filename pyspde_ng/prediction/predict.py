@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pyspde_ng.errors import DataWarning, MomentWarning, OutsideMesh
 from pyspde_ng.model import input_checks
 from pyspde_ng.model.field import Field
-from pyspde_ng.model.places import positions
+from pyspde_ng.model.places import Places, positions
 from pyspde_ng.model.sites import site_columns
 from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.observation.transform import Transform
@@ -18,6 +19,7 @@ from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
+from pyspde_ng.tables import match_column
 
 OUTLYING = 0.99  # the prior quantile of the error's variance, beyond which a site is an outlier
 
@@ -51,11 +53,7 @@ class Target:
     ) -> None:
         model, self.result, self.index = result.model, result, new.index
         settings = model.settings
-        own_crs = new.attrs.get("crs") if settings.data_crs else None
-        if (names := new.attrs.get("coords")) and set(names) <= set(new.columns):
-            new = new.assign(
-                **{to: new[name] for to, name in zip(settings.coords, names, strict=True)}
-            )
+        new = Places.of(model.sites, model.meshes).enter(new)
         columns = site_columns(settings, model.data, with_error, part.term if part else None)
         self.rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
         if lost := len(new) - len(self.rows):
@@ -63,7 +61,11 @@ class Target:
                 f"{lost:,} of {len(new):,} rows have missing values, and are predicted as NaN."
             )
             warnings.warn(message, DataWarning, stacklevel=3)
-        xy = positions(settings, new, own_crs)[self.rows]
+        covariates = [name for name in columns if name not in settings.coords]
+        if covariates and len(self.rows):  # warns of codes such as -9999, as the fit does
+            named = [match_column(new, name) for name in covariates]
+            input_checks.complete_rows(new.iloc[self.rows], named)
+        xy = positions(settings, new)[self.rows]
         if allow_outside:
             inside = model.contains(xy, part)
             self.rows, xy = self.rows[inside], xy[inside]
@@ -83,6 +85,8 @@ class Target:
         self.interpolation = Interpolation(self.points)
 
     def table(self, values: np.ndarray, columns: Sequence) -> pd.DataFrame:
+        if len(self.rows) == len(self.index):
+            return pd.DataFrame(values, self.index, columns, copy=False)
         out = np.full((len(self.index), len(columns)), np.nan)
         out[self.rows] = values
         return pd.DataFrame(out, self.index, columns, copy=False)
@@ -103,7 +107,14 @@ class Target:
 
 
 def _labels(quantiles: Sequence[float], exceed: Sequence[float]) -> list[str]:
-    return ["mean", "sd", *(f"q{q:g}" for q in quantiles), *(f"p_above_{t:g}" for t in exceed)]
+    above = (f"p_above_{text}" for text in _distinct(exceed))
+    return ["mean", "sd", *(f"q{text}" for text in _distinct(quantiles)), *above]
+
+
+def _distinct(levels: Sequence[float]) -> list[str]:
+    """With six digits, or with all where those do not tell two levels apart."""
+    short = [f"{level:g}" for level in levels]
+    return [s if short.count(s) == 1 else repr(v) for s, v in zip(short, levels, strict=True)]
 
 
 def predict(
@@ -141,25 +152,24 @@ def average(
     target: Target,
     how: Sampling,
     count: int,
-    areas: np.ndarray,
-    weights: np.ndarray,
+    weights: sparse.csr_array,
     quantiles: Sequence[float],
     exceed: Sequence[float],
 ) -> pd.DataFrame:
-    """Weighted means of joint draws, for each area that has a point."""
-    area, labels = pd.factorize(areas[target.rows], sort=True)
-    weights = np.where(area >= 0, weights[target.rows], 0.0)
-    totals = np.zeros((len(labels), count))
+    """Weighted means of joint draws. `weights` is areas × the target's rows; an empty one is NaN."""
+    sums, by_point = weights.sum(axis=1), sparse.csc_array(weights)
+    totals = np.zeros((len(sums), count))
     for rows, draws in target.draws(how, count):
-        totals += ((area[rows] == np.arange(len(labels))[:, None]) * weights[rows]) @ draws
-    totals /= np.bincount(np.maximum(area, 0), weights, len(labels))[:, None]
+        part = by_point[:, rows].tocsr()
+        areas = np.flatnonzero(np.diff(part.indptr))
+        totals[areas] += part[areas] @ draws
+    totals /= np.where(sums > 0, sums, 1)[:, None]
     finite = np.where(np.arange(2) < target.outcome.moments, 1.0, np.nan)
     parts = [finite[0] * totals.mean(axis=1), finite[1] * totals.std(axis=1, ddof=1)]
-    parts += [np.quantile(totals, q, axis=1) for q in quantiles] + [
-        (totals > t).mean(axis=1) for t in exceed
-    ]
+    parts += [*np.quantile(totals, quantiles, axis=1), *((totals > t).mean(axis=1) for t in exceed)]
     target.warn_of_moments()
-    return pd.DataFrame(np.column_stack(parts), labels, _labels(quantiles, exceed))
+    values = np.where(sums[:, None] > 0, np.column_stack(parts), np.nan)
+    return pd.DataFrame(values, columns=_labels(quantiles, exceed))
 
 
 def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

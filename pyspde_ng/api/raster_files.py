@@ -1,0 +1,115 @@
+"""`read_grid`, `write_grid` and `values_at`."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.api import limits
+from pyspde_ng.atomic import write_bytes
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.files import geotiff, netcdf
+from pyspde_ng.mesh import systems
+from pyspde_ng.mesh.points import describe_extent
+from pyspde_ng.model import georeference
+from pyspde_ng.model.coordinates import find_coordinates, numbers, own_system
+from pyspde_ng.model.places import Places
+from pyspde_ng.model.rasters import Raster
+from pyspde_ng.tables import as_frame
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def read_grid(path: str | os.PathLike[str], *, name: str | None = None) -> "xarray.Dataset":
+    """A GeoTIFF or NetCDF file, with its coordinate system, and NaN where it has no data.
+
+    A GeoTIFF's bands are called by their descriptions, or else `band_1` and so on. `name` picks
+    the layer of that name, or gives that name to the only layer.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f'A {type(path).__name__} is not a path. Give one, such as "dem.tif".')
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"There is no file {path}. Check its name.")
+    try:
+        with file.open("rb") as stream:
+            start = stream.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check it.") from error
+
+    def check_size(size: int) -> None:
+        limits.check(f"The grid in {path}", limits.VALUES, "Crop or coarsen it.", values=size)
+
+    if start in geotiff.SIGNATURES:
+        grid = geotiff.read(file, check_size)
+    elif start in netcdf.SIGNATURES:
+        grid = georeference.as_dataset(netcdf.read(file, start in netcdf.CLASSIC, check_size))
+    else:
+        raise InputError(f"{path} is neither GeoTIFF nor NetCDF. Save it as one of them.")
+    if name is None:
+        return grid
+    layers = [name] if name in grid.data_vars else Raster(grid).layers
+    if len(layers) != 1:
+        raise InputError(f"{path} has the layers {layers}, and none is {name!r}. Name one of them.")
+    return grid[layers].rename({layers[0]: name})
+
+
+def write_grid(grid: Any, path: str | os.PathLike[str], *, crs: Any = None) -> None:
+    """Writes a prediction or another xarray grid, atomically, as GeoTIFF (.tif) or NetCDF (.nc).
+
+    `crs` is the system that its coordinates are in, where the grid does not state one. Axes that
+    are called longitude and latitude are by default on WGS 84.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("The file's name comes second: write_grid(grid, path).")
+    file, grid, crs = Path(path), georeference.as_dataset(grid), systems.as_text(crs)
+    if file.suffix.lower() not in (".tif", ".tiff", ".nc"):
+        raise InputError(f"Cannot write a grid as {path}. End it in .tif or .nc.")
+    if (stated := georeference.stated_system(grid)) and crs and not systems.same(stated, crs):
+        raise InputError(
+            f"The grid is in {systems.title(stated)}, and crs= does not project it. Leave crs out, "
+            "or predict on a grid in the other system."
+        )
+    raster = Raster(georeference.with_system(grid, crs))
+    if file.suffix.lower() == ".nc":
+        data = netcdf.encode(netcdf.described(raster), file)
+    else:
+        data = geotiff.encode(raster, file)
+    if raster.crs is None:
+        message = f"{path} is written with no coordinate system, so a GIS cannot place it."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    write_bytes(path, data)
+
+
+def values_at(grid: Any, points: Any, *, coords: Any = None) -> pd.DataFrame:
+    """A grid's layers at a table's points, on its index, such as the elevation at the stations.
+
+    Values are bilinear, and NaN with a warning where the grid has none. `coords` is as in `fit`.
+    """
+    frame = as_frame(points)
+    names = find_coordinates(frame, coords)
+    xy = np.column_stack([numbers(frame, name) for name in names])
+    places = Places(names, xy, own_system(frame, names, "any"))
+    values = layers_at(grid, places, places.sites)
+    return pd.DataFrame(values, frame.index)
+
+
+def layers_at(grid: Any, places: Places, xy: np.ndarray) -> dict[Any, np.ndarray]:
+    """`xy` is in the system of `places`."""
+    raster = Raster(grid, places.axes, places.system.crs)
+    xy = raster.locate(xy, places.system)
+    values = {name: raster.at(name, xy) for name in raster.layers}
+    for name, found in values.items():
+        if lost := int((np.isnan(found) & ~np.isnan(xy).any(axis=1)).sum()):
+            text = (
+                f"The raster {name!r} has no value at {lost:,} of {len(xy):,} points. It spans "
+                f"{describe_extent(raster.centres())}; the points span {describe_extent(xy)}."
+            )
+            if np.isnan(found).all():
+                raise InputError(f"{text} Check both coordinate systems.")
+            warnings.warn(text, DataWarning, stacklevel=3)
+    return values

@@ -1,0 +1,194 @@
+"""Coordinate systems, and the one step by which points and shapes enter one."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.tables import names as column_names
+
+WGS84 = "EPSG:4326"
+_NORTH_FIRST = (("y", "x"), ("northing", "easting"), ("north", "east"))
+_EDGE_PIECES = 200  # along a shape's extent, since a straight edge bends in another system
+
+
+def parse(crs: Any) -> Any:
+    """As pyproj's."""
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f'crs={crs!r} is unknown. Give "auto", or a code such as "EPSG:5070".'
+        ) from None
+
+
+def as_text(crs: Any) -> str | None:
+    return crs if isinstance(crs, str | None) else parse(crs).to_string()
+
+
+@functools.lru_cache(64)
+def readable(crs: str | None) -> str | None:
+    """None for text that PROJ does not know, as old meshes from R may hold."""
+    try:
+        return crs if crs and parse(crs) else None
+    except InputError:
+        return None
+
+
+@functools.lru_cache(64)
+def is_geographic(crs: str) -> bool:
+    return parse(crs).is_geographic
+
+
+@functools.lru_cache(64)
+def same(first: str | None, second: str | None) -> bool:
+    if first is None or second is None or first == second:
+        return first == second
+    return parse(first).equals(parse(second), ignore_axis_order=True)
+
+
+def title(crs: str) -> str:
+    """A few words, for a message."""
+    return parse(crs).name if "[" in crs else crs
+
+
+def project(xy: np.ndarray, source: str | None, target: str | None) -> np.ndarray:
+    """East comes first in both. Points that the target cannot hold become infinite."""
+    if source is None or target is None or same(source, target):
+        return xy
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(parse(source), parse(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"There is no transformation from {title(source)} to {title(target)}. "
+            "Give all input in one coordinate system."
+        ) from None
+    # pyproj would take an array of one point for a scalar.
+    return np.column_stack(transformer.transform(*(xy.T if len(xy) > 1 else xy.T.tolist())))
+
+
+def equidistant(xy: np.ndarray, source: str) -> str:
+    """The azimuthal equidistant projection about the points' centre, in km."""
+    lon, lat = np.radians(project(xy, source, WGS84)).T
+    x, y, z = np.mean([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
+    lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    return f"+proj=aeqd +lon_0={lon:.1f} +lat_0={lat:.1f} +datum=WGS84 +units=km"
+
+
+def in_range(xy: np.ndarray) -> bool:
+    """Whether the finite points could be longitudes and latitudes."""
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    return bool(len(xy) and (np.abs(xy).max(axis=0) <= (360, 90)).all())
+
+
+def is_longitude(name: object) -> bool:
+    text = str(name).strip().lower()
+    return text.startswith(("lon", "lng")) or column_names.axis(text) == "lon"
+
+
+def north_first(names: Sequence[Any]) -> bool:
+    """Whether two coordinates are named in the order of latitude and longitude."""
+    folded = tuple(str(name).strip().lower() for name in names)
+    return folded in _NORTH_FIRST or (is_longitude(folded[1]) and not is_longitude(folded[0]))
+
+
+def in_degrees(xy: np.ndarray, names: Sequence[Any], own: str | None) -> bool:
+    """Whether they are longitude and latitude, going by their system or else by their names."""
+    return is_geographic(own) if own else is_longitude(names[0]) and in_range(xy)
+
+
+def continuous(lon: np.ndarray) -> np.ndarray:
+    """Longitudes with no jump of 360 between neighbours, unless they go round the globe."""
+    known = np.unique(lon[np.isfinite(lon)])
+    if len(known) < 2:
+        return lon
+    gaps = np.diff(known)
+    if gaps.max() <= max(360 - np.ptp(known), 90):
+        return lon
+    beyond = lon > known[gaps.argmax()]
+    return lon - 360 * beyond if known[-1] > 180 else lon + 360 * ~beyond
+
+
+def warn_of_unstated(what: str, crs: str) -> None:
+    warnings.warn(
+        f"The system of the {what} is {title(crs)}, but the sites state none, so they are taken "
+        "to be in it too. If they are not, give them as a geometry with its system.",
+        DataWarning,
+        stacklevel=5,
+    )
+
+
+class System(NamedTuple):
+    """Where coordinates are, east first. `longitudes` is the range in use, if they are degrees."""
+
+    crs: str | None
+    longitudes: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, xy: np.ndarray, names: Sequence[Any], crs: str | None) -> "System":
+        """That of these points. Longitude and latitude with no stated system are on WGS 84."""
+        lon = xy[np.isfinite(xy[:, 0]), 0]
+        if not len(lon) or not in_degrees(xy, names, crs):
+            return cls(crs)
+        return cls(crs or WGS84, (float(lon.min()), float(lon.max())))
+
+    def points(self, xy: np.ndarray, crs: str | None, what: str = "points") -> np.ndarray:
+        """Points in the system `crs`, or with None in this one, as this one writes them."""
+        if crs and not self.crs:
+            warn_of_unstated(what, crs)
+        xy = project(xy, crs, self.crs)
+        if self.longitudes is None:
+            return xy
+        (low, high), lon = self.longitudes, xy[:, 0]
+        # What is no longitude in any range stays as it is, to be reported as far away.
+        stray = ((lon < low) | (lon > high)) & (np.abs(lon) <= 360)
+        turns = np.where(stray, np.round(((low + high) / 2 - lon) / 360), 0)
+        return np.column_stack([lon + 360 * turns, xy[:, 1]])
+
+    def shape(self, shape: Any, crs: str | None, what: str) -> Any:
+        """Likewise for a shapely polygon, which stays whole across the seam of the longitudes."""
+        import shapely
+
+        if crs and self.crs and not same(crs, self.crs):
+            extent = np.ptp(np.reshape(shape.bounds, (2, 2)), axis=0).max()
+            shape = shapely.segmentize(shape, _longest_piece(shape, crs, extent))
+        plain = self._replace(longitudes=None)
+        shape = shapely.transform(shape, lambda xy: plain.points(xy, crs, what))
+        if not np.isfinite(shapely.get_coordinates(shape)).all():
+            raise InputError(
+                f"The {what} cannot be projected to {title(self.crs or '')}. Check its system."
+            )
+        if self.longitudes is None:
+            return shape
+        parts = [self._ring_by_ring(part) for part in shapely.get_parts(shape)]
+        return parts[0] if len(parts) == 1 else shapely.union_all(shapely.make_valid(parts))
+
+    def _ring_by_ring(self, polygon: Any) -> Any:
+        import shapely
+
+        if not isinstance(polygon, shapely.Polygon):
+            return polygon
+        rings = []
+        for ring in map(shapely.get_coordinates, shapely.get_rings(polygon)):
+            lon = np.unwrap(ring[:, 0], period=360)
+            if abs(lon[0] - lon[-1]) < 180 and np.ptp(ring[:, 0]) < 360:
+                ring[:, 0] += 360 * np.round((lon - ring[:, 0]) / 360)
+            middle = (ring.min(axis=0) + ring.max(axis=0))[None] / 2
+            rings.append(ring + 360 * np.round((self.points(middle, None) - middle) / 360))
+        return shapely.Polygon(rings[0], rings[1:])
+
+
+def _longest_piece(shape: Any, crs: str, extent: float) -> float:
+    """An edge that jumps across the seam of the longitudes must not be cut: it would go round."""
+    import shapely
+
+    rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape)))
+    jumps = is_geographic(crs) and any(np.abs(np.diff(r[:, 0])).max() > 180 for r in rings)
+    return 720.0 if jumps else extent / _EDGE_PIECES

@@ -1,0 +1,61 @@
+"""Bringing the sites and their meshes into one coordinate system."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.mesh import Mesh, systems
+from pyspde_ng.mesh.systems import System
+from pyspde_ng.model.places import Places, system_of
+from pyspde_ng.model.sites import Sites
+
+
+def reconcile(sites: Sites, meshes: Sequence[Any]) -> tuple[Sites, list[Any]]:
+    """The sites go to the meshes' projection, unless `crs=` named another. Else the meshes move."""
+    stated = [system_of(mesh) for mesh in meshes]
+    if all(stated) and systems.north_first(sites.settings.coords):
+        sites = Sites(replace(sites.settings, coords=sites.settings.coords[::-1]), sites.data)
+    settings, own = sites.settings, Places.of(sites, ()).system.crs
+    working, first = settings.crs or own, stated[0]
+    if (
+        own
+        and first
+        and not systems.same(first, working)
+        and not systems.is_geographic(first)
+        and all(systems.same(first, crs) for crs in stated)
+        and settings.crs in (None, systems.equidistant(sites.given, own))
+    ):
+        sites = Sites(replace(settings, data_crs=own, crs=first), sites.data)
+    return sites, [_moved(mesh, sites) if isinstance(mesh, Mesh) else mesh for mesh in meshes]
+
+
+def _moved(mesh: Mesh, sites: Sites) -> Mesh:
+    settings, places = sites.settings, Places.of(sites, ())
+    system = System.of(sites.xy, ("", ""), settings.crs) if settings.crs else places.system
+    if system.crs is None:
+        return mesh
+    vertices, crs = mesh.vertices, system_of(mesh)
+    # Bare longitudes and latitudes are on whatever datum the mesh is.
+    is_bare = not (settings.crs or settings.data_crs)
+    if crs and not systems.same(crs, system.crs) and not (is_bare and systems.is_geographic(crs)):
+        vertices, crs = systems.project(vertices, crs, system.crs), system.crs
+        names = f"from {systems.title(mesh.crs or '')} to the fit's system, {systems.title(crs)}"
+        if not np.isfinite(vertices).all():
+            raise InputError(f"The mesh cannot be projected {names}. Make it in that system.")
+        message = f"The mesh is projected {names}. Give crs= to work in another."
+        warnings.warn(message, DataWarning, stacklevel=7)
+        if system.longitudes:
+            vertices = system.points(vertices, None)
+    east_first = vertices if crs else places.ordered(vertices)
+    if system.longitudes:
+        middle = (east_first.min(axis=0) + east_first.max(axis=0))[None] / 2
+        east_first = east_first + 360 * np.round((system.points(middle, None) - middle) / 360)
+    vertices = places.ordered(east_first)
+    if crs == system_of(mesh) and np.array_equal(vertices, mesh.vertices):
+        return mesh
+    flipped = systems.north_first(settings.coords)
+    return Mesh(vertices, mesh.triangles, mesh.engine, None if flipped else crs)
