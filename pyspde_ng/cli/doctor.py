@@ -32,10 +32,18 @@ def run(
         return
 
     import r_bridge
+    from pyspde_ng.compiled import cache_folder
     from pyspde_ng.linalg.cholmod import BINDINGS
+    from pyspde_ng.linalg.graph import partitioner
 
     print(f"ok   pyspde-ng: {ng.__version__}, on Python {platform.python_version()}")
-    print(f"ok   CHOLMOD: from {BINDINGS[0].name}", flush=True)
+    print(f"ok   CHOLMOD: from {BINDINGS[0].name}")
+    print(f"ok   graph partitioner: {partitioner()}")
+    if folder := cache_folder():
+        print(f"ok   compiled kernels: cached under {folder}", flush=True)
+    else:
+        print("note compiled kernels: no folder is writable, so each process compiles them again")
+        print("     next: set NUMBA_CACHE_DIR to a folder that you can write to", flush=True)
     findings = r_bridge.diagnose()
     for name, ok, detail, remedy in findings:
         print(f"ok   {name}: {detail}" if ok else f"FAIL {name}: {detail}\n     next: {remedy}")

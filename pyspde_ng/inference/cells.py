@@ -8,13 +8,12 @@ other pairs of cells removes most of the estimate's noise.
 from typing import NamedTuple
 
 import numpy as np
-import pymetis
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference.derivatives import Derivatives
-from pyspde_ng.linalg.graph import metis_graph
+from pyspde_ng.linalg.graph import balanced_parts
 
 #: The field's effective degrees of freedom in a cell. Dependence reaches across two or three.
 FREEDOM = 12
@@ -67,8 +66,7 @@ def divide(state: Conditional) -> Cells:
     cell = np.zeros(n, np.int64)
     if count > 1:
         weights = np.rint(1 + 100 * n * freedom / freedom.sum()).astype(np.int64)
-        parts = pymetis.part_graph(count, metis_graph(graph), vweights=weights, recursive=True)
-        cell = np.asarray(parts.vertex_part, dtype=np.int64)
+        cell = balanced_parts(graph, count, weights)
     member = sparse.csr_array((np.ones(n), (np.arange(n), cell)), shape=(n, count))
     effects, designs = Derivatives(state).effects, state.problem.designs
     shifts = np.vstack(

@@ -10,8 +10,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pyspde_ng.compiled import njit
 from pyspde_ng.core.system import RowLaws
 from pyspde_ng.linalg.dissection import Ragged, Rows, Scratch, Tree, enter, leave, part
 from pyspde_ng.noise.gig import draw_log_prior, log_kernel

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from pyspde_ng.compiled import njit
 from pyspde_ng.core.system import RowLaws
 from pyspde_ng.noise.gig import draw_log, draw_log_prior
 from pyspde_ng.noise.normal import tail_excess

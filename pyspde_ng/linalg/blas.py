@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
+
+from pyspde_ng.compiled import njit
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:

@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import cvxopt
 import cvxopt.cholmod
 import numpy as np
-import pymetis
 from scipy import sparse
 
-from pyspde_ng.linalg.graph import metis_graph
+from pyspde_ng.linalg.graph import fill_reducing_order
 
 try:
     from sksparse.cholmod import CholmodNotPositiveDefiniteError, analyze
@@ -86,8 +85,9 @@ class Cvxopt(Binding):
     def __init__(self, upper: sparse.csc_array) -> None:
         n = upper.shape[0]
         rows, columns = upper.indices, np.repeat(np.arange(n), np.diff(upper.indptr))
-        order = np.asarray(pymetis.nested_dissection(metis_graph(upper.T))[0])
-        rows, columns, order = (cvxopt.matrix(a.astype(np.int64)) for a in (rows, columns, order))
+        order = fill_reducing_order(upper.T)
+        # As lists, since cvxopt refuses a buffer of C's long long, which int64 is on Windows.
+        rows, columns, order = (cvxopt.matrix(a.tolist()) for a in (rows, columns, order))
         self._matrix = cvxopt.spmatrix(1.0, rows, columns, (n, n))
         self._values = cvxopt.matrix(0.0, (upper.nnz, 1))
         with self._options_lock:

@@ -15,13 +15,12 @@ A Gaussian exp(−½ wᵀJw + bᵀw) is held as the lower triangle of [[J, b], [
 from typing import NamedTuple
 
 import numpy as np
-import pymetis
-from numba import njit
 from scipy import sparse
 
+from pyspde_ng.compiled import njit
 from pyspde_ng.linalg import blas
 from pyspde_ng.linalg.blas import T, at
-from pyspde_ng.linalg.graph import metis_graph
+from pyspde_ng.linalg.graph import nested_halves
 
 
 class Ragged(NamedTuple):
@@ -79,12 +78,7 @@ def bisect(
     depth = max(0, int(np.ceil(np.log2(n / size))))
     if depth == 0:
         return np.zeros(n, np.int64), 0
-    options = pymetis.Options(seed=seed, ufactor=100)
-    edges, weights = metis_graph(graph), None
-    if cost is not None:
-        weights = np.maximum(np.repeat(cost, np.diff(edges.adj_starts)), cost[edges.adjacent])
-    parts = pymetis.part_graph(2**depth, edges, eweights=weights, recursive=True, options=options)
-    return np.asarray(parts.vertex_part, dtype=np.int64), depth
+    return nested_halves(graph, depth, seed, cost), depth
 
 
 def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree:

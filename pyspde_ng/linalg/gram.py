@@ -1,8 +1,9 @@
 """Tᵀ diag(weight) T for a sparse T of fixed pattern, by a precomputed map."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
+
+from pyspde_ng.compiled import njit
 
 
 class Gram:
@@ -39,6 +40,8 @@ def _places(
             for b in range(start[row], a + 1):
                 while lower_index[entry] != index[b]:
                     entry += 1
+                    if entry >= lower_start[index[a] + 1]:
+                        raise ValueError("a row's columns are not in increasing order")
                 place[k] = entry
                 k += 1
     return place

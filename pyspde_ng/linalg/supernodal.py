@@ -1,8 +1,8 @@
 """Solves and selected inversion on a supernodal Cholesky factor."""
 
 import numpy as np
-from numba import njit
 
+from pyspde_ng.compiled import njit
 from pyspde_ng.linalg import blas
 from pyspde_ng.linalg.blas import N, T, at
 from pyspde_ng.linalg.cholmod import Supernodes

@@ -1,7 +1,8 @@
 """Finding the triangle that holds a point, through a grid of buckets."""
 
-import numba
 import numpy as np
+
+from pyspde_ng.compiled import njit
 
 # A point this close to the mesh, as a share of its extent, counts as on its boundary.
 _TOLERANCE = 1e-6
@@ -31,7 +32,7 @@ class Locator:
         return _search(points - self._origin, self._corners, self._slack, *grid)
 
 
-@numba.njit(cache=True)
+@njit(cache=True)
 def _fill(first: np.ndarray, last: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     starts = np.zeros(shape[0] * shape[1] + 1, np.int64)
     for t in range(len(first)):
@@ -50,7 +51,7 @@ def _fill(first: np.ndarray, last: np.ndarray, shape: np.ndarray) -> tuple[np.nd
     return starts, members
 
 
-@numba.njit(cache=True, error_model="numpy")
+@njit(cache=True, error_model="numpy")
 def _search(
     points: np.ndarray,
     corners: np.ndarray,

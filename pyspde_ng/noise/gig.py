@@ -7,10 +7,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
+from pyspde_ng.compiled import njit
+
 LOG2 = math.log(2.0)
+#: The most trials of a rejection sampler. Each succeeds with a probability above a quarter, so
+#: only a loss of precision can use them up.
+TRIALS = 1000
 
 
 class Gig(NamedTuple):
@@ -24,6 +28,10 @@ class Gig(NamedTuple):
 @njit(cache=True, error_model="numpy")
 def _psi(x: float, order: float, log_alpha: float, alpha: float) -> tuple[float, float]:
     """ψ(x) = −α (cosh x − 1) − order (eˣ − x − 1), and ψ′(x)."""
+    if abs(x) < 1e-4:
+        # A narrow law has a huge α or order, which would magnify the rounding of eˣ past 1.
+        even, odd = 0.5 * x * x * (1.0 + x * x / 12.0), x * x * x / 6.0
+        return -(alpha + order) * even - order * odd, -(alpha + order) * (x + odd) - order * even
     if abs(x) < 300.0:
         grow = math.exp(x)
         rise, fall = alpha * grow, alpha / grow
@@ -42,6 +50,8 @@ def _devroye(rng: np.random.Generator, order: float, log_alpha: float) -> float:
     generalized inverse Gaussian distribution", which bound the expected number of trials.
     """
     alpha = math.exp(log_alpha)
+    if alpha + order > 1e100:  # the standard deviation is below 1e-50
+        return 0.0
     drop = 0.5430806348152437 * alpha + 0.7182818284590451 * order
     if drop > 2.0:
         t = math.sqrt(2.0 / (alpha + order))
@@ -63,7 +73,7 @@ def _devroye(rng: np.random.Generator, order: float, log_alpha: float) -> float:
     value, slope = _psi(-s, order, log_alpha, alpha)
     left_scale, left = 1.0 / slope, -s - value / slope
     flat = right - left
-    while True:
+    for _ in range(TRIALS):
         u = rng.random() * (flat + right_scale + left_scale)
         if u < flat:
             x, hat = left + u, 0.0
@@ -72,6 +82,7 @@ def _devroye(rng: np.random.Generator, order: float, log_alpha: float) -> float:
             x = right - right_scale * hat if u < flat + right_scale else left + left_scale * hat
         if hat - rng.standard_exponential() <= _psi(x, order, log_alpha, alpha)[0]:
             return x
+    raise np.linalg.LinAlgError("a GIG draw rejected every proposal")
 
 
 @njit(cache=True, error_model="numpy")
@@ -81,16 +92,20 @@ def draw_log(rng: np.random.Generator, p: float, a: float, log_b: float) -> floa
     log_ab = log_a + log_b
     if not abs(p) + abs(log_ab) < math.inf:
         raise np.linalg.LinAlgError("the parameters of a GIG draw are not finite")
-    if order > 1e-100:
+    if 1e-100 < order < 1e100 and log_ab < 700.0:
         log_peak = math.log(order + math.sqrt(order * order + math.exp(log_ab)))
-    else:
-        log_peak = 0.5 * log_ab
+    else:  # the same, scaled so that no square overflows or underflows
+        unit = max(math.log(order), 0.5 * log_ab)
+        scaled = math.exp(math.log(order) - unit)
+        log_peak = unit + math.log(scaled + math.hypot(scaled, math.exp(0.5 * log_ab - unit)))
     x = _devroye(rng, order, log_ab - log_peak)
     return x + log_peak - log_a if p >= 0 else log_b - log_peak - x
 
 
 @njit(cache=True, error_model="numpy")
 def _log_gamma(rng: np.random.Generator, shape: float) -> float:
+    if not 0.0 < shape < math.inf:  # numba's sampler never returns from a NaN
+        raise np.linalg.LinAlgError("the shape of a gamma draw is not positive and finite")
     return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
 
 

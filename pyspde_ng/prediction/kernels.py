@@ -7,7 +7,8 @@ the weights ``weights[l]``.
 import math
 
 import numpy as np
-from numba import njit
+
+from pyspde_ng.compiled import njit
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
 

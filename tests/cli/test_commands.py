@@ -191,6 +191,13 @@ def test_doctor_gives_the_remedy(run, monkeypatch):
     run("doctor --strict", 1)
 
 
+def test_doctor_says_when_kernels_cannot_be_cached(run, monkeypatch):
+    monkeypatch.setattr("r_bridge.diagnose", list)
+    assert "compiled kernels: cached under" in run("doctor").out
+    monkeypatch.setattr("pyspde_ng.compiled.cache_folder", lambda: None)
+    assert "set NUMBA_CACHE_DIR" in run("doctor --strict").out
+
+
 @pytest.mark.parametrize("name", ["", "fit", "predict", "compare", "mesh", "demo", "doctor"])
 def test_help_has_examples(run, name):
     assert f"Examples:\n    pyspde-ng {name}" in run(f"{name} --help").out

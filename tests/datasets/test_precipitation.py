@@ -73,6 +73,12 @@ def test_files_are_downloaded_once(small_archive):
     assert datasets.us_precip(1895, 12).equals(first)
 
 
+def test_files_are_downloaded_where_the_cache_cannot_be_made(small_archive, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "file" / "cache")
+    assert datasets.us_precip(1895, 12)["precip"].tolist() == [13]
+
+
 def test_a_changed_file_is_refused(small_archive, monkeypatch):
     (small_archive / "METAinfo").write_text("changed")
     with pytest.raises(InputError, match=r"download METAinfo.*checksum"):

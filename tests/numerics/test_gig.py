@@ -1,5 +1,7 @@
 """GIG draws and moments against quadrature in log V, and the truncated normal."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numba import njit
@@ -69,6 +71,43 @@ def test_a_draw_with_a_lost_parameter_raises():
         gig.draw_log(np.random.default_rng(0), 0.5, 1.0, np.nan)
 
 
+@pytest.mark.parametrize("p", [-1.0, 0.0, 0.3])
+@pytest.mark.parametrize(
+    ("a", "log_b"), [(1e8, 20.0), (1e14, 33.0), (2.7723222921878597e22, 31.57190648847664)]
+)
+def test_a_narrow_law_is_normal_in_log_v(p, a, log_b):
+    """A large skew gives such laws, with mean log √(b/a) and variance 1/√(ab)."""
+    x = draws(np.random.default_rng(3), p, a, log_b, 5000)
+    z = (x - (log_b - np.log(a)) / 2) * np.exp((log_b + np.log(a)) / 4)
+    assert stats.kstest(z, "norm").pvalue > LEVEL
+
+
+@pytest.mark.parametrize("p", [1e9, 1e18, -1e18])
+def test_a_high_order_is_normal_in_log_v(p):
+    x = draws(np.random.default_rng(4), p, 2.0, np.log(2.0), 5000)
+    z = (x - np.sign(p) * np.log(abs(p))) * np.sqrt(abs(p))
+    assert stats.kstest(z, "norm").pvalue > LEVEL
+
+
+def test_any_finite_parameters_give_a_finite_draw():
+    rng, sizes = np.random.default_rng(5), 10.0 ** np.r_[-300, -120, -30:40:10, 90, 160, 300]
+    for p, a, log_b in itertools.product([0.0, *sizes, *-sizes], sizes, [-1e6, -800, 0, 90, 1e4]):
+        assert np.isfinite(gig.draw_log(rng, p, a, float(log_b))), (p, a, log_b)
+
+
+def test_a_law_narrower_than_rounding_gives_its_mode():
+    assert gig.draw_log(np.random.default_rng(0), -1.0, 1e300, 900.0) == pytest.approx(
+        (900 - np.log(1e300)) / 2
+    )
+
+
+@pytest.mark.parametrize("shape", [np.nan, np.inf, -2.0, 0.0])
+def test_a_gamma_draw_with_a_lost_shape_raises(shape):
+    for law in [(shape, 1.0, 0.0), (-shape, 0.0, 1.0)]:
+        with pytest.raises(np.linalg.LinAlgError):
+            gig.draw_log_prior(np.random.default_rng(0), *law)
+
+
 @njit
 def excesses(rng, bound, count):
     return np.array([tail_excess(rng, bound) for _ in range(count)])
@@ -79,3 +118,9 @@ def test_the_truncated_normal(bound):
     z = bound + excesses(np.random.default_rng(2), bound, 40_000)
     uniform = np.exp(stats.norm.logsf(z) - stats.norm.logsf(bound))
     assert stats.kstest(uniform, "uniform").pvalue > LEVEL
+
+
+@pytest.mark.parametrize("bound", [9e7, 1e17, 1e200])
+def test_the_far_tail_of_the_normal_is_exponential(bound):
+    scaled = bound * excesses(np.random.default_rng(2), bound, 5000)
+    assert stats.kstest(scaled, "expon").pvalue > LEVEL

@@ -110,3 +110,8 @@ def test_patch_precisions(alpha, size, changing):
             variance[rows] = np.exp(rng.standard_normal(len(rows)))
             target[rows] = rng.standard_normal(len(rows))
         dissection.leave(tree, scratch, data, k, patches - 1)
+
+
+def test_the_gram_map_refuses_unsorted_columns():
+    with pytest.raises(ValueError, match="increasing order"):
+        Gram(sparse.csr_array((np.ones(3), [2, 1, 0], [0, 3]), shape=(1, 3)))

@@ -1,0 +1,57 @@
+"""numba's `njit`, with a cache that is never a reason to fail.
+
+numba's own raises at import where it finds no folder to write to, and at the first call where the
+disk is full or a cached file is damaged. Here such a kernel is simply compiled in each process.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+
+
+class _OptionalCache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:  # saving reads the index too
+            # numba writes the index first, which may now name the file of an older kernel.
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
+def _cache_for(function: Callable[..., Any]) -> _OptionalCache | None:
+    try:
+        return _OptionalCache(function)
+    except (RuntimeError, OSError):  # no folder is writable
+        return None
+
+
+def njit(*, cache: bool = True, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator that compiles a kernel. It takes the options of `numba.njit`."""
+
+    def compile_lazily(function: Callable[..., Any]) -> Any:
+        kernel: Any = numba.njit(**options)(function)  # noqa: TID251
+        if cache and (store := _cache_for(function)):
+            kernel._cache = store
+        return kernel
+
+    return compile_lazily
+
+
+def cache_folder() -> str | None:
+    """Where compiled code is kept between runs, or None if no folder is writable."""
+    store = _cache_for(cache_folder)
+    return store.cache_path if store else None
