@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := build/lowest
 
-.PHONY: demo test r
+.PHONY: demo test test-lowest wheels r
 
 # Needs no root and no R.
 demo: $(BIN)/pip
@@ -19,6 +20,19 @@ test: $(BIN)/pip
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The tests at the lowest versions that pyproject.toml allows, with neither METIS nor R's bridge.
+# PYTHON should be the oldest supported, which alone has wheels of all those versions.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest-versions > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt -e ".[test]"
+	$(LOWEST)/bin/pip uninstall --quiet --yes pymetis
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile
+
+# Downloads the wheels for each supported platform, to check that there are some.
+wheels: $(BIN)/pip
+	.ci/check-wheels $(BIN)/python
 
 # CRAN=<url> and INLA_REPOSITORY=<url> choose other repositories.
 r:

@@ -168,7 +168,7 @@ def break_factorisations(monkeypatch, fails):
 
 def test_failed_factorisations_are_retried(monkeypatch):
     data = table(noise="nig")
-    failed = break_factorisations(monkeypatch, lambda count: count in (30, 31, 45))
+    failed = break_factorisations(monkeypatch, lambda count: count in (22, 23, 30))
     fitted = short_fit(data=data, max_iterations=32)
     assert len(failed) == 3
     assert fitted.trace[".iteration"].max() == 32

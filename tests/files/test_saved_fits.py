@@ -121,7 +121,8 @@ def test_a_fit_loads_as_it_was(kind, saved, folder):
     loaded = ng.load(folder / f"{kind}.rds")
     assert_same(loaded, fitted)
     if kind not in ("period index", "mixed index", "huge index"):
-        assert loaded.data.index.equals(fitted.data.index)
+        # As objects, since pandas 2 takes equal times in different units to be unequal.
+        assert loaded.data.index.astype(object).equals(fitted.data.index.astype(object))
 
 
 @pytest.mark.parametrize("kind", KINDS)
