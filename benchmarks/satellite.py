@@ -55,7 +55,9 @@ def by_gpboost(given, new):
         return rows[["lon", "lat"]].to_numpy(), np.c_[np.ones(len(rows)), rows[["lon", "lat"]]]
 
     (sites, trend), (points, new_trend) = arrays(given), arrays(new)
-    model = gpboost.GPModel(gp_coords=sites, cov_function="exponential", gp_approx="vecchia")
+    # One thread, as ours has: idle threads would spin, and count as CPU time.
+    options = {"cov_function": "exponential", "gp_approx": "vecchia", "num_parallel_threads": 1}
+    model = gpboost.GPModel(gp_coords=sites, **options)
     model.fit(y=given["temp"].to_numpy(), X=trend)
     found = model.predict(gp_coords_pred=points, X_pred=new_trend, predict_var=True)
     return found["mu"], np.sqrt(found["var"]), {}

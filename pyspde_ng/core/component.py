@@ -29,6 +29,11 @@ def _sigma_limits(s: Scales) -> tuple[float, float]:
     return 1e-3 * s.spread, 1e3 * s.spread * largest_kappa(s) ** (s.alpha - s.dimension / 2)
 
 
+def _mu_limits(s: Scales) -> tuple[float, float]:
+    most = 1e3 * s.spread * largest_kappa(s) ** s.alpha
+    return -most, most
+
+
 def _per_volume(units: Units) -> float:
     return units.response / units.length**units.alpha
 
@@ -41,7 +46,7 @@ SIGMA = Block(
     limits=_sigma_limits,
     start=lambda s: np.log(0.7 * s.spread * sigma_over_sd(s.kappa, s.alpha, s.dimension)),
 )
-MU = Block("mu", "nodes", unit=_per_volume, linear=True)
+MU = Block("mu", "nodes", unit=_per_volume, limits=_mu_limits, linear=True)
 #: It starts where the tails are clearly heavy at the field's range.
 ETA = Block(
     "eta",

@@ -7,6 +7,7 @@ by the information that V hides. The plain method takes the paper's M-step throu
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -77,18 +78,21 @@ def _gather(problem: Problem, run: Run, theta: np.ndarray) -> None:
     ]
 
 
+def _end_search(problem: Problem, run: Run) -> None:
+    theta = run.trace[:, -ROUND // 2 :].mean(axis=(0, 1))
+    _gather(problem, run, theta)
+    misfit = sampler.misfit([Conditional(problem, theta, chain.auxiliary) for chain in run.chains])
+    run.cells = divide(Conditional(problem, theta, prior_mean_auxiliary(problem)))
+    run.misfit, run.mode, run.streak = misfit, HOLD, 0
+
+
 def _after_round(problem: Problem, region: steps.Region, run: Run, records: list[Record]) -> None:
     run.trace = np.concatenate([run.trace, [record.trace for record in records]], axis=1)
     run.streak += 1
     if run.mode == SEARCH:
         if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, region, records):
-            theta = run.trace[:, -ROUND // 2 :].mean(axis=(0, 1))
-            _gather(problem, run, theta)
-            run.misfit = sampler.misfit(
-                [Conditional(problem, theta, c.auxiliary) for c in run.chains]
-            )
-            run.cells = divide(Conditional(problem, theta, prior_mean_auxiliary(problem)))
-            run.mode, run.streak = HOLD, 0
+            with suppress(*NUMERICAL_FAILURES):  # the search then goes on for another round
+                _end_search(problem, run)
         return
     run.rounds.append(records)
     # Early rounds were held further from the estimate, so one in four is dropped from the front.

@@ -166,13 +166,22 @@ def break_factorisations(monkeypatch, fails):
     return failed
 
 
-def test_failed_factorisations_are_retried(monkeypatch):
+@pytest.mark.parametrize("first", range(22, 46, 3))
+def test_failed_factorisations_are_retried(monkeypatch, first):
+    """Within a round, and between two."""
     data = table(noise="nig")
-    failed = break_factorisations(monkeypatch, lambda count: count in (22, 23, 30))
+    failed = break_factorisations(monkeypatch, lambda count: count - first in (0, 1, 15))
     fitted = short_fit(data=data, max_iterations=32)
     assert len(failed) == 3
     assert fitted.trace[".iteration"].max() == 32
     assert np.isfinite(fitted.params).all()
+
+
+@pytest.mark.parametrize("noise", ["nig", "gal"])
+def test_a_wild_start_ends_in_a_fit_that_says_it_has_not_converged(noise):
+    fitted = short_fit(noise=noise, start={"mu": 1e12, "eta": 1}, max_iterations=40)
+    assert not fitted.converged
+    assert abs(fitted.params["mu"]) < 1e7
 
 
 def test_a_lasting_failure_keeps_the_run_so_far(monkeypatch):
