@@ -31,13 +31,15 @@ class Cells(NamedTuple):
         The sites' shares of a coefficient's score are large, and cancel between neighbours, which
         would swamp a cell's total with noise from its border. Since Tᵀe = 0, adding e ∘ T w for
         any w leaves the score as it is; with the stand-ins, it moves the shares to the nodes.
+        The same holds for a parameter that changes the sites' rows of T.
         """
         state, count = derivatives.state, len(self.touching)
         shares = (
             (self.of_row[rows], share) for rows, block in derivatives.terms for share in block
         )
         totals = np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
-        for k, w in zip(_shifting(derivatives), self.stand_ins, strict=True):
+        stand_ins = dict(zip(_shifting(derivatives), self.stand_ins, strict=True))
+        for k, w in (stand_ins | derivatives.output_stand_ins()).items():
             totals[:, k] += np.bincount(self.of_row, state.innovation * (state.matrix @ w), count)
         # The rest of the score, log |K|'s slope, has no V in it but moves with κ. It goes by area.
         h = state.problem.h

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.operator import BoundOperator
@@ -91,6 +92,21 @@ class Derivatives:
             share = log_variance * in_log_variance[rows] - target * e[rows]
             terms[key] = rows, problem.designs[key] * share
         return [terms[key] for key in problem.blocks]
+
+    def output_stand_ins(self) -> dict[int, np.ndarray]:
+        """For each parameter that changes an R, the change of x that leaves R x as it is."""
+        state, out, solvers = self.state, {}, {}
+        for key, (name, bound, part) in self._operator_blocks.items():
+            if (pattern := part.operator.output_pattern) is None:
+                continue
+            if part not in solvers:
+                solvers[part] = splu(patterns.on(pattern, bound.output).tocsc())
+            changes = bound.differences(name, part.operator.output)
+            for k, change in enumerate(changes, state.problem.blocks[key].start):
+                out[k] = np.zeros(state.problem.n)
+                moved = patterns.on(pattern, change) @ state.mean[part.nodes]
+                out[k][part.nodes] = -solvers[part].solve(moved)
+        return out
 
     @functools.cached_property
     def score(self) -> np.ndarray:

@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from fields import matern
-from synthetic import SKEWED, assert_detects, assert_recovers, fit, observe, square_mesh, stations
+from synthetic import (
+    SKEWED,
+    assert_detects,
+    assert_recovers,
+    fit,
+    misses,
+    observe,
+    square_mesh,
+    stations,
+)
 
 import pyspde_ng as ng
 
@@ -172,11 +181,13 @@ def test_the_smoothness_of_a_nig_field():
 
 
 def test_a_field_with_no_jumps_becomes_gaussian_beside_one_that_has_them():
-    sites = stations(900, 15)
-    slope = matern.draw(sites, 15, 5.0)
-    data = observe(sites, 15, noise="nig", mean=slope * sites.elev, **SKEWED)
-    fitted = fit(data, "z ~ field('main') + field('slope', by=elev)", noise="nig")
+    sites = stations(1200, 13)
+    slope = matern.draw(sites, 13, 6.0, 0.5)
+    data = observe(sites, 13, noise="nig", mean=slope * sites.elev, **SKEWED)
+    meshes = {"main": square_mesh(), "slope": square_mesh(1.6)}
+    fitted = fit(data, "z ~ field('main') + field('slope', by=elev)", meshes, noise="nig")
     assert np.isinf(fitted.params["slope.eta"])
     assert "consistent with a Gaussian field 'slope'" in fitted.message
-    assert abs(np.log(fitted.params["main.eta"] / SKEWED["eta"])) < 1.5
+    assert fitted.converged
+    assert (misses(fitted, {"main.eta": 0.6, "main.mu": 1.0}).abs() < 3.5).all()
     assert np.isfinite(fitted.predict(sites[:5], sweeps=4)).all(axis=None)
