@@ -21,6 +21,7 @@ TERMS = "~ level + spread + relief"
 VARIANCES = {"main.sigma": TERMS, "sigma_eps": TERMS}
 EXPOSED = VARIANCES | {"sigma_eps": f"{TERMS} + exposure"}
 MAIN, SLOPE = "field('main', anisotropic=True)", "field('slope', by=scale(elev))"
+THREE = f"{MAIN} + {SLOPE} + field('long')"
 #: The fields and the options. All but the last are Gaussian, and need no Monte Carlo.
 MODELS = {
     "baseline": ("field('main')", {}),
@@ -28,8 +29,8 @@ MODELS = {
     "+ anisotropy": (MAIN, {"varying": VARIANCES}),
     "+ a varying slope": (f"{MAIN} + {SLOPE}", {"varying": VARIANCES}),
     "+ exposure": (f"{MAIN} + {SLOPE}", {"varying": EXPOSED}),
-    "+ a long-range field": (f"{MAIN} + {SLOPE} + field('long')", {"varying": EXPOSED}),
-    "recommended": (f"{MAIN} + {SLOPE}", {"varying": EXPOSED, "error": "nig", "censored": True}),
+    "+ a long-range field": (THREE, {"varying": EXPOSED}),
+    "recommended": (THREE, {"varying": EXPOSED, "error": "nig", "censored": True}),
 }
 
 
