@@ -23,7 +23,12 @@ from pyspde_ng.errors import InputError
 
 Result = TypeVar("Result")
 
-_WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
+_WORKER_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_THREAD_LIMIT": "1",
+    # loky would take a large model's cached analysis for a leak, and restart the worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
+}
 _IDLE_SECONDS = 120
 #: Pools that no call is using, by the process that owns them and their size. A forked child
 #: inherits its parent's pools without the threads that serve them, so it must not take those.

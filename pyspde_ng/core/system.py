@@ -72,23 +72,24 @@ class System:
         return patterns.diagonal_blocks([part.operator.graph for part in self.parts])
 
     @functools.cached_property
-    def basis(self) -> sparse.csr_array:
-        """Sites × nodes: where each site lies in each mesh."""
-        return patterns.side_by_side(self._bases)
-
-    @functools.cached_property
     def graph(self) -> sparse.csr_array:
         """The joint graph, in which a site also ties the different fields' nodes around it."""
-        sites = patterns.ones_on(self.basis)
+        sites = patterns.ones_on(patterns.side_by_side(self._bases))
         return patterns.ones_on(
             sparse.csr_array(self.neighbours + sites.T @ sites).sorted_indices()
         )
 
     @functools.cached_property
-    def anchors(self) -> np.ndarray:
-        """The node whose patch or cell a site shares: one beside it in the largest component."""
+    def placement(self) -> sparse.csr_array:
+        """Sites × nodes: where each site lies in the mesh that has the most nodes."""
         part, basis = max(zip(self.parts, self._bases, strict=True), key=lambda p: p[1].shape[1])
-        return part.nodes.start + basis.indices[basis.indptr[:-1]]
+        index, shape = basis.indices + part.nodes.start, (basis.shape[0], self.pattern.shape[1])
+        return sparse.csr_array((basis.data, index, basis.indptr), shape)
+
+    @property
+    def anchors(self) -> np.ndarray:
+        """The node whose patch or cell each site shares."""
+        return self.placement.indices[self.placement.indptr[:-1]]
 
     def output(self, entries: Sequence[np.ndarray] | None = None) -> sparse.csr_array:
         """R of all components, from each one's entries; with none, its pattern."""

@@ -27,7 +27,7 @@ def misfit(states: list[Conditional]) -> np.ndarray:
     squares = np.mean(
         [np.where(s.weight > 0, s.variance, 0) * s.innovation**2 for s in states], axis=0
     )
-    at_nodes = squares[:n] + squares[n:] @ system.basis
+    at_nodes = squares[:n] + squares[n:] @ system.placement
     return system.neighbours @ at_nodes / 6  # a node has about six neighbours
 
 

@@ -96,7 +96,11 @@ class Settings:
     @property
     def noises(self) -> str:
         """The fields in a few words, such as "nig + gaussian fields"."""
-        return " + ".join(t.noise for t in self.fields) + " field" + "s" * (len(self.fields) > 1)
+        return (
+            " + ".join(dict.fromkeys(t.noise for t in self.fields))
+            + " field"
+            + "s" * (len(self.fields) > 1)
+        )
 
     def terms_of(self, key: str) -> str:
         """The right side of a block's formula."""
