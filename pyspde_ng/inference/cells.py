@@ -8,12 +8,11 @@ other pairs of cells removes most of the estimate's noise.
 from typing import NamedTuple
 
 import numpy as np
-import pymetis
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.inference.derivatives import Derivatives
-from pyspde_ng.linalg.graph import metis_graph
+from pyspde_ng.linalg.graph import balanced_parts
 
 #: The field's effective degrees of freedom in a cell. Dependence reaches across two or three.
 FREEDOM = 12
@@ -32,13 +31,15 @@ class Cells(NamedTuple):
         The sites' shares of a coefficient's score are large, and cancel between neighbours, which
         would swamp a cell's total with noise from its border. Since Tᵀe = 0, adding e ∘ T w for
         any w leaves the score as it is; with the stand-ins, it moves the shares to the nodes.
+        The same holds for a parameter that changes the sites' rows of T.
         """
         state, count = derivatives.state, len(self.touching)
         shares = (
             (self.of_row[rows], share) for rows, block in derivatives.terms for share in block
         )
         totals = np.column_stack([np.bincount(cell, share, count) for cell, share in shares])
-        for k, w in zip(_shifting(derivatives), self.stand_ins, strict=True):
+        stand_ins = dict(zip(_shifting(derivatives), self.stand_ins, strict=True))
+        for k, w in (stand_ins | derivatives.output_stand_ins()).items():
             totals[:, k] += np.bincount(self.of_row, state.innovation * (state.matrix @ w), count)
         # The rest of the score, log |K|'s slope, has no V in it but moves with κ. It goes by area.
         h = state.problem.h
@@ -69,8 +70,7 @@ def divide(state: Conditional) -> Cells:
     cell = np.zeros(n, np.int64)
     if count > 1:
         weights = np.rint(1 + 100 * n * freedom / freedom.sum()).astype(np.int64)
-        parts = pymetis.part_graph(count, metis_graph(graph), vweights=weights, recursive=True)
-        cell = np.asarray(parts.vertex_part, dtype=np.int64)
+        cell = balanced_parts(graph, count, weights)
     member = sparse.csr_array((np.ones(n), (np.arange(n), cell)), shape=(n, count))
     shifts = np.reshape([*_shifting(Derivatives(state)).values()], (-1, len(anchors)))
     stand_ins = state.regress(np.pad(shifts, ((0, 0), (n, 0))))
