@@ -18,7 +18,7 @@ from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.rasters import Raster, true_area
 from pyspde_ng.tables import match_column
-from pyspde_ng.tables.geometry import as_shape, shape_column
+from pyspde_ng.tables.geometry import as_shape, geometry_columns, shape_column
 
 WHOLE = 0.999  # the share of an area from which it counts as covered
 _OWN_CELLS = 250_000  # for all polygons together, where no grid is given
@@ -46,7 +46,7 @@ class Areas(NamedTuple):
             listed = ", ".join(f"{n!r} {s:.1%}" for n, s in zip(labels, share[short], strict=False))
             warnings.warn(
                 f"The average covers only part of {len(short):,} of {len(share):,} areas "
-                f"({listed}). The rest is masked, lacks a value, or is beyond the grid or the mesh.",
+                f"({listed}). The rest is masked, lacks a value, or is beyond the grid or mesh.",
                 DataWarning,
                 stacklevel=3,
             )
@@ -65,6 +65,12 @@ def are_polygons(obj: Any) -> bool:
     if isinstance(obj, pd.Series | list | tuple):
         return any(isinstance(item, shapely.Polygon | shapely.MultiPolygon) for item in obj)
     return isinstance(obj, shapely.Polygon | shapely.MultiPolygon)
+
+
+def replace_points(model: Model, new: Any) -> bool:
+    """Whether `new` is polygons. A table that has the fit's coordinates too is points."""
+    is_table = isinstance(new, pd.DataFrame) and not geometry_columns(new)
+    return are_polygons(new) and not (is_table and all(c in new for c in model.settings.coords))
 
 
 def _shapes(obj: Any, column: Any, system: System, default: str | None) -> pd.Series:

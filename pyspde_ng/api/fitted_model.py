@@ -284,14 +284,14 @@ class Fit(Plotting):
         polygons as `new`, and `by` may then name a column of their table.
 
         A grid's cells are weighted by their areas, unless `weights` names a column of weights. A
-        warning names the areas that are only partly covered. For polygons, `coverage` is that share.
+        warning names the areas that are only partly covered. Polygons also get a `coverage`.
         """
         from pyspde_ng.api import areas
 
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         n, how = limits.count("n", n, 2), self._sampling(seed, chains, sweeps, workers, executor)
         model, grid, has_polygons = self._result.model, None, areas.are_polygons(by)
-        if areas.are_polygons(new):
+        if areas.replace_points(model, new):
             if weights is not None:
                 raise InputError("weights= needs points or a grid. Give the polygons as by=.")
             field, has_polygons = None if part is None else model.field(part), True

@@ -108,7 +108,7 @@ def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset"
 def _report_outline(covered: int, cells: int) -> None:
     if not covered:
         raise InputError(
-            "No cell of the outline is in the mesh. Check its coordinate system, or give more cells."
+            "No cell of the outline is in the mesh. Check its system, or give more cells."
         )
     if covered < 0.99 * cells:
         message = f"The mesh covers only {covered / cells:.0%} of the outline. The rest is masked."

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds", ".gpkg", ".geojson", ".parquet")
+_LAYERS = (".gpkg", ".geojson", ".parquet")
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds", *_LAYERS)
 FIGURES = (".png", ".pdf", ".svg")
 NETCDF = (".nc",)
 GEOTIFF = (".tif", ".tiff")
@@ -105,8 +106,18 @@ def write_table(table: "pd.DataFrame", path: Path, coords: Any = None, crs: Any 
         from pyspde_ng.files import netcdf
 
         write_bytes(path, netcdf.encode(netcdf.from_table(table, coords, crs), path))
-    else:
+    elif suffix(path) in _LAYERS:
+        table = table if suffix(path) == ".parquet" else _apart_in_any_case(table, coords or ())
         ng.write_table(table, path, coords=coords, crs=crs)
+    else:
+        ng.write_table(table, path)
+
+
+def _apart_in_any_case(table: "pd.DataFrame", coords: Sequence[Any]) -> "pd.DataFrame":
+    """A GIS takes `SD` for `sd`. Coordinates and results, which come last, keep their names."""
+    last = {str(name).lower(): name for name in (*table.columns, *coords)}
+    alike = [name for name in table.columns if last[str(name).lower()] != name]
+    return table.rename(columns={name: f"{name}_input" for name in alike})
 
 
 def print_csv(table: "pd.DataFrame") -> None:

@@ -89,7 +89,7 @@ def run(
     )
 
     from pyspde_ng.api import limits
-    from pyspde_ng.api.areas import are_polygons
+    from pyspde_ng.api.areas import replace_points
     from pyspde_ng.api.names import beside
 
     layers = o.words(what) or []
@@ -131,7 +131,7 @@ def run(
         if average:
             table = model.average(places, regions, weights, draws, **how | changes)
             return table.rename_axis(table.index.name or "area")
-        if are_polygons(places) and not on_grid:
+        if replace_points(model._result.model, places):
             raise InputError(f"{new} holds polygons. Add --average, or give points.")
         result: Any = model.predict(places, kind, **how | changes)
         return result if on_grid else beside(places, result)

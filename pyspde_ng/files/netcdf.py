@@ -69,6 +69,9 @@ def from_table(table: pd.DataFrame, coords: Any = None, crs: Any = None) -> "xar
 def described(raster: Raster) -> "xarray.Dataset":
     """With what CF and GDAL need to place it: its system, its axes' roles, and those axes last."""
     grid = georeference.with_system(raster.grid.set_coords(list(raster.axes)), raster.crs)
+    for name, values in raster.in_system_units().items():
+        if not values.equals(grid.variables[name]):  # GDAL would take km for metres
+            grid = grid.assign_coords({name: (values.dims, values.data)})
     if raster.is_rectilinear and raster.system.longitudes:
         name = raster.axes[0]
         grid = grid.assign_coords({name: raster.x.variable.copy()}).sortby(name)

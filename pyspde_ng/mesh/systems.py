@@ -28,7 +28,9 @@ def parse(crs: Any) -> Any:
 
 
 def as_text(crs: Any) -> str | None:
-    return crs if isinstance(crs, str | None) else parse(crs).to_string()
+    if crs is None:
+        return None
+    return str(crs) if isinstance(crs, str) else parse(crs).to_string()
 
 
 @functools.lru_cache(64)
@@ -148,9 +150,14 @@ class System(NamedTuple):
             return xy
         (low, high), lon = self.longitudes, xy[:, 0]
         # What is no longitude in any range stays as it is, to be reported as far away.
-        stray = ((lon < low) | (lon > high)) & (np.abs(lon) <= 360)
+        stray = ((lon < low) | (lon > high)) & (np.abs(lon) <= 540)
         turns = np.where(stray, np.round(((low + high) / 2 - lon) / 360), 0)
         return np.column_stack([lon + 360 * turns, xy[:, 1]])
+
+    def together(self, xy: np.ndarray) -> np.ndarray:
+        """Corners that are in this system, moved as one into its range of longitude."""
+        middle = (xy.min(axis=0) + xy.max(axis=0))[None] / 2
+        return xy + 360 * np.round((self.points(middle, None) - middle) / 360)
 
     def shape(self, shape: Any, crs: str | None, what: str) -> Any:
         """Likewise for a shapely polygon, which stays whole across the seam of the longitudes."""
@@ -180,8 +187,7 @@ class System(NamedTuple):
             lon = np.unwrap(ring[:, 0], period=360)
             if abs(lon[0] - lon[-1]) < 180 and np.ptp(ring[:, 0]) < 360:
                 ring[:, 0] += 360 * np.round((lon - ring[:, 0]) / 360)
-            middle = (ring.min(axis=0) + ring.max(axis=0))[None] / 2
-            rings.append(ring + 360 * np.round((self.points(middle, None) - middle) / 360))
+            rings.append(self.together(ring))
         return shapely.Polygon(rings[0], rings[1:])
 
 

@@ -50,11 +50,7 @@ def _moved(mesh: Mesh, sites: Sites) -> Mesh:
         warnings.warn(message, DataWarning, stacklevel=7)
         if system.longitudes:
             vertices = system.points(vertices, None)
-    east_first = vertices if crs else places.ordered(vertices)
-    if system.longitudes:
-        middle = (east_first.min(axis=0) + east_first.max(axis=0))[None] / 2
-        east_first = east_first + 360 * np.round((system.points(middle, None) - middle) / 360)
-    vertices = places.ordered(east_first)
+    vertices = places.ordered(system.together(vertices if crs else places.ordered(vertices)))
     if crs == system_of(mesh) and np.array_equal(vertices, mesh.vertices):
         return mesh
     flipped = systems.north_first(settings.coords)

@@ -44,7 +44,7 @@ def cells(
     ax: Axes | None,
     **style: Any,
 ) -> Axes:
-    """`values` has a row for each `y`, or `x` and `y` have its shape. Cells that are NaN stay blank."""
+    """`values` has a row for each `y`, or `x` and `y` have its shape. NaN stays blank."""
     if not np.isfinite(values).any():
         raise InputError(
             f"There is nothing to map: the {label} is NaN in every cell. Where a model has no "

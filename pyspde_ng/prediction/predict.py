@@ -156,7 +156,7 @@ def average(
     quantiles: Sequence[float],
     exceed: Sequence[float],
 ) -> pd.DataFrame:
-    """Weighted means of joint draws. `weights` is areas × the target's rows; an empty one is NaN."""
+    """Weighted means of joint draws. `weights` is areas × the target's rows. No weight is NaN."""
     sums, by_point = weights.sum(axis=1), sparse.csc_array(weights)
     totals = np.zeros((len(sums), count))
     for rows, draws in target.draws(how, count):
