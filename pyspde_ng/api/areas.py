@@ -75,6 +75,7 @@ def replace_points(model: Model, new: Any) -> bool:
 
 def _shapes(obj: Any, column: Any, system: System, default: str | None) -> pd.Series:
     """A polygon for each label: a table's `column` or index, a dict's key or a list's position."""
+    groups: dict[Any, Any] = {}
     if isinstance(obj, pd.DataFrame | pd.Series):
         default = stated_system(obj) or default
     if isinstance(obj, pd.DataFrame):
@@ -82,7 +83,7 @@ def _shapes(obj: Any, column: Any, system: System, default: str | None) -> pd.Se
         obj = pd.Series([as_shape(item) for item in obj[shape_column(obj)]], labels, object)
     if isinstance(obj, pd.Series):
         limits.check("The average", limits.AREAS, "Give fewer.", polygons=len(obj))
-        name, groups = obj.index.name, {}
+        name = obj.index.name
         for label, shape in obj[obj.notna() & obj.index.to_flat_index().notna()].items():
             groups.setdefault(label, []).append(shape)
     else:
@@ -148,7 +149,7 @@ def own_cells(
     shapes = _shapes(polygons, by, places.system, None)
     side, points, sizes = int(np.clip(np.sqrt(_OWN_CELLS / len(shapes)), *_SIDE)), [], []
     for shape in shapes:
-        x, y = (np.linspace(*ends, side + 1) for ends in np.reshape(shape.bounds, (2, 2)).T)
+        x, y = np.linspace(shape.bounds[:2], shape.bounds[2:], side + 1).T
         row, column, share = _overlaps(shape, np.array([x[:-1], x[1:]]), np.array([y[:-1], y[1:]]))
         points.append(np.column_stack([x[column] + x[column + 1], y[row] + y[row + 1]]) / 2)
         sizes.append(share)

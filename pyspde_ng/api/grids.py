@@ -163,10 +163,10 @@ class Flattened:
             except MissingColumn as error:
                 lacking[name] = error
         spare = [n for n in self.raster.layers if n not in (*found.values(), mask_name(model))]
-        for name, error in lacking.items():
+        for name, cause in lacking.items():
             is_lone = len(lacking) == len(spare) == 1 and name not in model.sites.replicates
             if not (is_lone and NAMELESS.fullmatch(str(spare[0]))):
-                raise MissingColumn(f"{error} Add it to the grid, or rename a layer.")
+                raise MissingColumn(f"{cause} Add it to the grid, or rename a layer.")
             message = f"The grid's only layer has no name, and is taken as {name!r}."
             warnings.warn(message, DataWarning, stacklevel=5)
             found[name] = spare[0]

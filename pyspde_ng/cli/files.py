@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-_LAYERS = (".gpkg", ".geojson", ".parquet")
-TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds", *_LAYERS)
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".rds", ".gpkg", ".geojson", ".parquet")
 FIGURES = (".png", ".pdf", ".svg")
 NETCDF = (".nc",)
 GEOTIFF = (".tif", ".tiff")
@@ -106,11 +105,10 @@ def write_table(table: "pd.DataFrame", path: Path, coords: Any = None, crs: Any 
         from pyspde_ng.files import netcdf
 
         write_bytes(path, netcdf.encode(netcdf.from_table(table, coords, crs), path))
-    elif suffix(path) in _LAYERS:
-        table = table if suffix(path) == ".parquet" else _apart_in_any_case(table, coords or ())
-        ng.write_table(table, path, coords=coords, crs=crs)
-    else:
-        ng.write_table(table, path)
+        return
+    if suffix(path) in (".gpkg", ".geojson"):
+        table = _apart_in_any_case(table, coords or ())
+    ng.write_table(table, path, coords=coords, crs=crs)
 
 
 def _apart_in_any_case(table: "pd.DataFrame", coords: Sequence[Any]) -> "pd.DataFrame":

@@ -143,7 +143,7 @@ def run(
             raise
         message = f"{str(error).partition('. ')[0]}, and are left without a value."
         warnings.warn(message, DataWarning, stacklevel=1)
-    style = {"outline": border, "units": units, "scale": scale}
+    style: dict[str, Any] = {"outline": border, "units": units, "scale": scale}
     # Figures go first: a wrong --what then leaves no file at all.
     for path in sorted(outputs, key=lambda path: files.suffix(path) not in files.FIGURES):
         if files.suffix(path) in files.FIGURES:

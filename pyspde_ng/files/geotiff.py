@@ -67,7 +67,7 @@ def encode(raster: Raster, path: Path) -> bytes:
     rasterio = library("rasterio", f"Writing {path}")
     if len(raster.plane) != 2:
         raise InputError(f"Cannot write {path}: these are points, not a grid. Write a .gpkg.")
-    order = (slice(None), slice(None))
+    order: tuple[Any, ...] = (slice(None), slice(None))
     if raster.is_rectilinear:
         order = np.ix_(np.argsort(-raster.y.to_numpy()), np.argsort(raster.x.to_numpy()))
     x, y = (raster.on_plane(axis)[order] for axis in (raster.x, raster.y))

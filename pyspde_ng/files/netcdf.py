@@ -130,7 +130,9 @@ def _storable(variable: "xarray.Variable") -> "xarray.Variable":
     import xarray
 
     values = variable.to_numpy()
-    encoding = {k: v for k, v in variable.encoding.items() if k == "_FillValue" and v is None}
+    encoding: dict[str, Any] = {
+        k: v for k, v in variable.encoding.items() if k == "_FillValue" and v is None
+    }
     if values.dtype.kind == "O":
         column = pd.Series(values.ravel()).infer_objects()
         kind = pd.api.types.infer_dtype(column)

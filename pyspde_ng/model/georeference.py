@@ -148,9 +148,8 @@ def decoded(layer: "xarray.DataArray") -> "xarray.DataArray":
         return layer
     attrs, values = layer.attrs, layer.to_numpy()
     marks = [mark for key in _NODATA for mark in np.ravel(attrs.get(key, ())) if mark is not None]
-    marks = np.array(marks, values.dtype if values.dtype.kind == "f" else float)
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-    missing = np.isin(values, marks)
+    missing = np.isin(values, np.array(marks, values.dtype if values.dtype.kind == "f" else float))
     if values.dtype.kind == "f":
         missing |= np.abs(values) > np.float64(_HUGE)
     if "scale_factor" not in layer.encoding:  # else the range is of the packed values

@@ -44,7 +44,8 @@ class Places:
         meshes: Sequence[Any] = (),
     ) -> None:
         self._order = slice(None, None, -1 if systems.north_first(coords) else 1)
-        self.axes, self.sites = coords[self._order], given[:, self._order]
+        east, north = list(coords)[self._order]
+        self.axes, self.sites = (east, north), given[:, self._order]
         self._from_geometry = bool(crs and re.fullmatch("(geometry_)*X", str(coords[0])))
         crs = crs or next(filter(None, map(system_of, meshes)), None)
         self.system = System.of(self.sites, self.axes, crs)

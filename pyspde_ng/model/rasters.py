@@ -87,7 +87,7 @@ class Raster:
         x, y = self.on_plane(self.x), self.on_plane(self.y)
         if self.is_rectilinear:
             widths, heights = (np.diff(ends, axis=0)[0] for ends in self.edges())
-            flat = np.outer(heights, widths)
+            flat: np.ndarray = np.outer(heights, widths)
         elif x.ndim == 2 and min(x.shape) > 1:
             (a, b), (c, d) = np.gradient(x), np.gradient(y)
             flat = np.abs(a * d - b * c)
@@ -160,7 +160,8 @@ def true_area(xy: np.ndarray, crs: str | None) -> np.ndarray:
         return np.ones(len(xy))
     projection = pyproj.Proj(system)
     runs = np.array_split(xy, -(-len(xy) // 200_000))  # each point gets twelve factors
-    scales = [projection.get_factors(*projection(*r.T, inverse=True)).areal_scale for r in runs]
+    degrees = (projection(run[:, 0], run[:, 1], inverse=True) for run in runs)
+    scales = [projection.get_factors(lon, lat).areal_scale for lon, lat in degrees]
     return 1 / np.concatenate(scales)
 
 

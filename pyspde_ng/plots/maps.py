@@ -72,7 +72,8 @@ def _map_axes(plane: Plane, x: np.ndarray, y: np.ndarray, ax: Axes | None) -> Ax
     width = min(5.2, 4.4 / shape)
     ax = axes(ax, (width + 1.8, width * shape + 0.9))
     ax.set(aspect=aspect, xlabel=plain(plane.names[0]), ylabel=plain(plane.names[1]))
-    ax.xaxis.get_major_locator().set_params(nbins=5 if np.abs(x).max() > 1e4 else "auto")
+    if np.abs(x).max() > 1e4:  # long numbers would run into each other
+        ax.locator_params(axis="x", nbins=4)
     return ax
 
 
@@ -140,4 +141,5 @@ def _colour_bar(ax: Axes, drawn: ScalarMappable, values: np.ndarray, label: str)
         bar.formatter = StrMethodFormatter("{x:g}")
     elif isinstance(drawn.norm, FuncNorm):
         digits = 2 - int(np.floor(np.log10(high - low)))
-        bar.locator = FixedLocator(np.round(drawn.norm.inverse(np.linspace(0.02, 0.98, 7)), digits))
+        ticks = np.round(drawn.norm.inverse(np.linspace(0.02, 0.98, 7)), digits)
+        bar.locator = FixedLocator(ticks.tolist())

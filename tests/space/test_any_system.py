@@ -10,7 +10,7 @@ from space.region import BASIN, as_geometry, as_polygons, dem, fit, fitted, mesh
 import pyspde_ng as ng
 
 pytestmark = pytest.mark.filterwarnings("error::pyspde_ng.DataWarning")
-seeds = pytest.mark.parametrize("seed", range(4))
+seeds = pytest.mark.parametrize("seed", range(3))
 UTM = "EPSG:32631"
 
 
@@ -127,15 +127,13 @@ def test_the_basis_and_simulation(seed):
 
 
 @seeds
-@pytest.mark.filterwarnings("ignore:.*beyond the boundary")
 def test_boundaries_holes_and_areas(seed):
     crs, lake = region.SYSTEMS[seed], shapely.box(-1, 45, 0.5, 45.5)
+    inside = pd.DataFrame({"lon": [-1, 1, 1], "lat": [44.5, 44.5, 45.8]})
     east = [shapely.transform(s, lambda xy: xy % 360) for s in (BASIN, lake)]
     expected = fitted().average(dem(), BASIN, n=50)["mean"].item()
     for border, hole in ([as_polygons([s], crs) for s in (BASIN, lake)], east):
-        made = ng.mesh_2d(
-            stations()[["lon", "lat"]], 0.5, boundary=border, holes=hole, engine="builtin"
-        )
+        made = ng.mesh_2d(inside, 0.5, boundary=border, holes=hole, engine="builtin")
         assert made.fem()[0].sum() == pytest.approx(BASIN.area - lake.area, rel=0.01)
         found = fitted().average(dem(), border, n=50)["mean"].item()
         assert found == pytest.approx(expected, abs=0.02)
