@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 CELLS = 200
 #: What libraries call a layer that has no name.
-NAMELESS = re.compile(rf"{georeference.UNNAMED}|band_?(data|1)|__xarray_\w+", re.IGNORECASE)
+NAMELESS = re.compile(
+    rf"{georeference.UNNAMED}|(band|layer|lyr)[ _.]?(data|1)?|__xarray_\w+", re.IGNORECASE
+)
 
 
 def places_of(model: Model) -> Places:
@@ -121,6 +123,12 @@ def _placed(grid: "xarray.Dataset", axes: tuple[Any, Any], crs: str | None) -> "
     return georeference.with_system(grid, None if is_implied else crs)
 
 
+def _may_be(layer: str, covariate: str) -> bool:
+    """Whether a layer has no name, or one that spells the covariate's out: elevation for elev."""
+    spells_out = len(covariate) > 2 and layer.casefold().startswith(covariate.casefold())
+    return bool(NAMELESS.fullmatch(layer)) or (spells_out and layer.isalpha())
+
+
 class Flattened:
     """A grid's cells as rows, less those that are masked or lack a covariate.
 
@@ -135,8 +143,6 @@ class Flattened:
         self._grid, self.sizes = raster.grid, dict(raster.sizes)
         needed = site_columns(model.settings, model.data, with_error, part.term if part else None)
         sources = self._sources([name for name in needed if name not in places.axes], model)
-        for source in sources.values():
-            self.sizes |= self._grid[source].sizes
         if not self.sizes:
             raise InputError("The grid has no dimensions. Make one with fit.grid().")
         remedy = "Coarsen it, or predict it in parts."
@@ -155,7 +161,7 @@ class Flattened:
         )
 
     def _sources(self, needed: list[str], model: Model) -> dict[str, Any]:
-        """Each column's variable. A lone layer with no name stands for a lone missing covariate."""
+        """Each column's variable. A lone layer may stand for a lone missing covariate."""
         found, lacking = {}, {}
         for name in needed:
             try:
@@ -165,9 +171,9 @@ class Flattened:
         spare = [n for n in self.raster.layers if n not in (*found.values(), mask_name(model))]
         for name, cause in lacking.items():
             is_lone = len(lacking) == len(spare) == 1 and name not in model.sites.replicates
-            if not (is_lone and NAMELESS.fullmatch(str(spare[0]))):
+            if not (is_lone and _may_be(str(spare[0]), str(name))):
                 raise MissingColumn(f"{cause} Add it to the grid, or rename a layer.")
-            message = f"The grid's only layer has no name, and is taken as {name!r}."
+            message = f"The grid has no {name!r}, so its only layer, {spare[0]!r}, is taken for it."
             warnings.warn(message, DataWarning, stacklevel=5)
             found[name] = spare[0]
         return found

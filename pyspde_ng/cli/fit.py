@@ -42,7 +42,7 @@ def run(
         Pairs, o.option("For kappa, sigma, mu, drift or sigma_eps. Repeatable.", "NAME=FORMULA")
     ] = None,
     node_data: Annotated[
-        Path | None, o.option("The covariates of --varying: a table or a raster.", "FILE")
+        Path | None, o.option("The covariates of --varying: a table or a raster.", "[NAME=]FILE")
     ] = None,
     raster: o.Rasters = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
@@ -86,6 +86,7 @@ def run(
 ) -> None:
     """Fit a model to a table, print its parameters and checks, and save it."""
     meshes, rasters = _mesh_files(mesh or []), files.raster_files(raster)
+    layer, node_data = files.raster_files([str(node_data)])[0] if node_data else (None, None)
     files.check_outputs(
         [(output, [".rds"]), (summary, files.TABLES), (outliers, files.TABLES), (checkpoint, [])],
         [data, *meshes.values(), node_data, *(path for _, path in rasters)],
@@ -102,7 +103,7 @@ def run(
     nodes: Any = None
     if node_data is not None:
         is_grid = files.is_grid(node_data)
-        nodes = files.read_raster(None, node_data) if is_grid else ng.read_table(node_data)
+        nodes = files.read_raster(layer, node_data) if is_grid else ng.read_table(node_data)
     elif grids and {*varying_formulas} - {"sigma_eps"}:
         nodes = {name: grid[[name]] for grid, _ in grids for name in grid.data_vars}
     converted = {

@@ -41,8 +41,13 @@ def as_dataset(grid: Any) -> "xarray.Dataset":
     if not hasattr(grid, "data_vars"):
         name = UNNAMED if grid.name is None or grid.name in grid.coords else grid.name
         grid = grid.to_dataset(name=name)
-    bounds = [v.attrs.get("bounds") or v.encoding.get("bounds") for v in grid.variables.values()]
-    return grid.set_coords([*mappings(grid), *(name for name in bounds if name in grid.variables)])
+    return grid.set_coords([*mappings(grid), *bounds(grid)])
+
+
+def bounds(grid: "xarray.Dataset") -> list[Any]:
+    """The variables that hold the ends of cells or of periods."""
+    named = (v.attrs.get("bounds") or v.encoding.get("bounds") for v in grid.variables.values())
+    return [name for name in named if isinstance(name, str) and name in grid.variables]
 
 
 def mappings(grid: "xarray.Dataset") -> list[Any]:

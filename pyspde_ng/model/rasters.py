@@ -44,9 +44,10 @@ class Raster:
             self.system = System(crs, (float(self.x.min()), float(self.x.max())))
         self.plane = tuple(dict.fromkeys((*self.y.dims, *self.x.dims)))
         widest = sorted(grid.data_vars.values(), key=lambda layer: -layer.ndim)
-        dims = [dim for each in (*widest, self.y, self.x) for dim in each.dims]
-        #: The size of each dimension that a layer or an axis has, in the layers' order.
-        self.sizes = {dim: grid.sizes[dim] for dim in dims}
+        ends = {grid[name].dims[-1] for name in georeference.bounds(grid)}
+        dims = [*(dim for layer in widest for dim in layer.dims), *grid.dims]
+        #: The size of each dimension, in the order that the layers have them.
+        self.sizes = {dim: grid.sizes[dim] for dim in dims if dim not in ends}
 
     @property
     def is_rectilinear(self) -> bool:

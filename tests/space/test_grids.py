@@ -34,6 +34,21 @@ def test_an_undeclared_code_is_pointed_out():
         fitted().predict(grid)
 
 
+def test_a_lone_layer_stands_for_the_covariate_only_if_its_name_allows():
+    grid = dem(cells=4)
+    with pytest.warns(ng.DataWarning, match="'elevation', is taken"):
+        found = fitted().predict(grid.rename(elev="elevation"))
+    xarray.testing.assert_equal(found, fitted().predict(grid))
+    with pytest.raises(ng.InputError, match="no column 'elev'"):
+        fitted().predict(grid.rename(elev="slope"))
+
+
+def test_a_grid_with_no_layer_keeps_its_dimensions_but_for_those_of_bounds():
+    grid = xarray.Dataset(coords={"time": [1, 2], "lon": [0, 1.0], "lat": [44, 45.0]})
+    grid["ends"], grid["time"].attrs["bounds"] = (("time", "end"), [[0, 1], [1, 2]]), "ends"
+    assert fitted("rain ~ 1").predict(grid)["mean"].dims == ("time", "lon", "lat")
+
+
 def test_where_masks():
     model = fitted("rain ~ 1")
     grid = model.grid(12)

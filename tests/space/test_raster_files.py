@@ -121,6 +121,26 @@ def test_names_and_types_reach_netcdf_whole():
     assert found["day"] == np.datetime64("2001-02-03")
 
 
+def test_a_column_that_differs_from_a_result_in_case_reaches_a_geopackage():
+    fitted().save("f.rds")
+    stations().assign(SD=7).to_csv("new.csv", index=False)
+    run("predict f.rds new.csv -o out.gpkg")
+    assert (ng.read_table("out.gpkg")["SD_input"] == 7).all()
+
+
+def test_a_raster_serves_the_nodes_on_the_command_line():
+    grid = dem(UTM, reach=(9, 8))
+    ng.write_grid(grid.rename(elev="band_1"), "dem.tif")
+    stations().drop(columns="elev").to_csv("sites.csv", index=False)
+    ng.write_rds(region.mesh(), "mesh.rds")
+    expected = region.fit("rain ~ 1", varying={"sigma": "elev"}, node_data=grid).params
+    for option in ("--raster", "--node-data"):
+        run(
+            f"fit sites.csv rain~1 {option} elev=dem.tif --varying sigma=elev --mesh mesh.rds -o f.rds"
+        )
+        np.testing.assert_allclose(ng.load("f.rds").params, expected, rtol=1e-3)
+
+
 def test_replicates_become_named_bands():
     grid = dem(cells=4).rename(elev="Höhe").expand_dims(month=["Mai", "März"])
     ng.write_grid(grid, "out.tif")
