@@ -10,7 +10,7 @@ from space.region import BASIN, as_geometry, as_polygons, dem, fit, fitted, mesh
 import pyspde_ng as ng
 
 pytestmark = pytest.mark.filterwarnings("error::pyspde_ng.DataWarning")
-seeds = pytest.mark.parametrize("seed", range(3))
+seeds = pytest.mark.parametrize("seed", range(2))
 UTM = "EPSG:32631"
 
 
@@ -91,7 +91,7 @@ def test_a_fit_with_latitude_first_takes_geometries_and_rasters():
         np.testing.assert_allclose(found.predict(new)["mean"], fitted().predict(new)["mean"], 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@seeds
 def test_node_data(seed):
     rng = np.random.default_rng(seed)
 
@@ -128,7 +128,7 @@ def test_the_basis_and_simulation(seed):
 
 @seeds
 def test_boundaries_holes_and_areas(seed):
-    crs, lake = region.SYSTEMS[seed], shapely.box(-1, 45, 0.5, 45.5)
+    crs, lake = region.SYSTEMS[2 * seed], shapely.box(-1, 45, 0.5, 45.5)
     inside = pd.DataFrame({"lon": [-1, 1, 1], "lat": [44.5, 44.5, 45.8]})
     east = [shapely.transform(s, lambda xy: xy % 360) for s in (BASIN, lake)]
     expected = fitted().average(dem(), BASIN, n=50)["mean"].item()

@@ -134,6 +134,8 @@ def test_a_users_names_give_way_to_ours():
     with pytest.warns(ng.ConvergenceWarning):
         robust = fit("rain ~ probability", data, error="t", max_iterations=2)
     np.testing.assert_array_equal(robust.outliers(sweeps=4)["probability_input"], data["elev"])
+    with pytest.raises(ng.InputError, match="256 chains × 100,000 sweeps"):
+        robust.predict(data, chains=256, sweeps=100_000)
 
 
 def test_close_thresholds_get_a_column_each():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from matplotlib.figure import Figure
-from space.region import BASIN, as_polygons, dem, fit, fitted
+from space.region import BASIN, as_polygons, dem, fit, fitted, stations
 
 
 @pytest.fixture
@@ -32,6 +32,14 @@ def test_a_scale_spreads_skewed_values_over_the_colours(ax, scale, shift):
     assert np.ma.median(drawn.norm(values)) > 3 * (np.median(values) - values.min()) / np.ptp(
         values
     )
+
+
+@pytest.mark.filterwarnings("ignore::pyspde_ng.ConvergenceWarning")
+def test_a_part_is_mapped_on_a_grid_with_replicates(ax):
+    model = fit("rain ~ field('a') + field('b', replicate=k)", stations().assign(k=[1, 2] * 60))
+    part = model.predict(model.grid(8), part="a")
+    drawn = model.plot_map("sd", part, ax=ax).collections[0].get_array().filled(np.nan)
+    np.testing.assert_array_equal(drawn, part["sd"].isel(k=0))
 
 
 def test_diagnostics_show_and_name_the_last_validation_asked_for(ax):

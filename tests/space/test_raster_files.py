@@ -134,10 +134,9 @@ def test_a_raster_serves_the_nodes_on_the_command_line():
     stations().drop(columns="elev").to_csv("sites.csv", index=False)
     ng.write_rds(region.mesh(), "mesh.rds")
     expected = region.fit("rain ~ 1", varying={"sigma": "elev"}, node_data=grid).params
+    command = "fit sites.csv rain~1 --varying sigma=elev --mesh mesh.rds --engine native -o f.rds"
     for option in ("--raster", "--node-data"):
-        run(
-            f"fit sites.csv rain~1 {option} elev=dem.tif --varying sigma=elev --mesh mesh.rds -o f.rds"
-        )
+        run(f"{command} {option} elev=dem.tif")
         np.testing.assert_allclose(ng.load("f.rds").params, expected, rtol=1e-3)
 
 
