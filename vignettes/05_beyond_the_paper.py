@@ -1,15 +1,15 @@
 # %% [markdown]
 # # Beyond the paper: a better model of precipitation
 #
-# In the paper, a Gaussian field for the square root has the best CRPS. This notebook adds parts to
-# that baseline one at a time, chooses a model on months of 1961–1990, and only then scores it on
-# 1997.
+# In the paper, a Gaussian field for the square root has the best CRPS, and with elevation as a
+# covariate it is better still. This notebook fits the recommended model beside that baseline, on
+# January 1997, and puts it to use. The model was chosen on months of 1961–1990:
+# [Performance](../docs/performance.md#monthly-precipitation) shows what each part adds.
 #
-# A full run takes about 25 minutes on two cores. Each result is saved in `beyond/`, so a run that
-# is stopped goes on where it was. Remove that folder after changing the data or the settings.
+# A run takes about 15 minutes on two cores. Fits and held-out predictions are saved in `beyond/`.
+# Remove that folder after changing the data or the settings.
 
 # %%
-import itertools
 import os
 from pathlib import Path
 
@@ -25,179 +25,116 @@ FOLDER = Path("beyond-quick" if QUICK else "beyond")
 FOLDER.mkdir(exist_ok=True)
 pd.set_option("display.width", 120, "display.max_columns", 20, "display.precision", 3)
 
-
-def stations(year, month):
-    """`relief` is how rugged the land is: the log sd of the ten nearest stations' elevations."""
-    table = ng.datasets.us_precip(year, month)[:: 25 if QUICK else 1]
-    sites = table[["lon", "lat"]].to_numpy()
-    nearest = spatial.KDTree(sites).query(sites, k=10)[1]
-    return table.assign(relief=np.log(table["elev"].to_numpy()[nearest].std(axis=1) + 10) - 4)
-
-
-try:
-    sites = stations(1997, 1)[["lon", "lat"]]
-except ng.InputError as error:
-    print(f"Skipped: {error}")
-    raise SystemExit from None
-
-
-def make_mesh(size, edge):
-    """The figures here are from fmesher's meshes. Any mesh of about their size serves."""
-    if not QUICK and (folder := os.environ.get("PYSPDE_NG_MESHES")):
-        return ng.read_mesh(Path(folder) / f"us_mesh_{size}.rds")
-    edges, cutoff = ((5, 10), 2) if QUICK else ((edge, 4), edge / 3)
-    return ng.mesh_2d(sites, edges, cutoff, (1, 8), engine="builtin")
-
-
-coarse, fine = make_mesh("6k", 0.8), make_mesh("31k", 0.33)
-print(f"{coarse.n:,} nodes for choosing, and {fine.n:,} for scoring")
+data = ng.datasets.us_precip(1997, 1)[:: 40 if QUICK else 1]
+sites = data[["lon", "lat"]].to_numpy()
+if not QUICK and (folder := os.environ.get("PYSPDE_NG_MESHES")):
+    mesh = ng.read_mesh(Path(folder) / "us_mesh_31k.rds")  # fmesher's. Any of this size serves.
+else:
+    edges, cutoff = ((5, 10), 2) if QUICK else ((0.33, 4), 0.11)
+    mesh = ng.mesh_2d(sites, edges, cutoff, (1, 8), engine="builtin")
 
 # %% [markdown]
-# ## The parts
+# ## The model
 #
-# A name with + adds one part to the model before it, and "with" changes one thing in the last of
-# those. All have the same mean, so no gain comes from a covariate that the baseline lacks.
+# Two covariates come from the elevations of the ten nearest stations. `relief` is how rugged the
+# land is, and `exposure` is how far a station lies above or below its surroundings.
+
+# %%
+around = data["elev"].to_numpy()[spatial.KDTree(sites).query(sites, k=10)[1]]
+data = data.assign(
+    relief=np.log(around.std(axis=1) + 10) - 4,
+    exposure=np.log(np.abs(data["elev"] - around.mean(axis=1)) + 50) - 4.5,
+)
+
+# %% [markdown]
+# | part | why |
+# |---|---|
+# | an anisotropic main field | Storms leave bands |
+# | a slope of elevation that varies | Rain rises with height faster on some mountains |
+# | a long-range field | It takes the continent's pattern, and frees the main field for the detail |
+# | variances that vary | Wet and rugged places are less predictable |
+# | NIG errors | A few stations are far off |
+# | censored zeros | Dry stations get a probability, not a density |
+#
+# `level` and `spread` are built in: the mean and the roughness of the nearest other stations.
+
+# %%
+terms = "~ level + spread + relief"
+MODELS = {
+    "baseline": {"formula": "precip ~ elev + field('main')"},
+    "recommended": {
+        "formula": "precip ~ elev + field('main', anisotropic=True)"
+        " + field('slope', by=scale(elev)) + field('long')",
+        "varying": {"main.sigma": terms, "sigma_eps": f"{terms} + exposure"},
+        "node_data": data[["lon", "lat", "relief"]],
+        "error": "nig",
+        "censored": True,
+    },
+}
+shared = {"data": data, "mesh": {"main": mesh}, "transform": "sqrt", "engine": "native", "seed": 1}
+fits, held_out = {}, {}
+for name, model in MODELS.items():
+    saved, folds = FOLDER / f"{name}.fit.rds", FOLDER / f"{name}.rds"
+    if not folds.exists():
+        fit = ng.fit(**shared, **model, max_iterations=8 if QUICK else 1000)
+        fit.save(saved)
+        ng.write_rds(fit.cross_validate(2 if QUICK else 10, seed=1, sweeps=12), folds)
+    fits[name] = ng.load(saved)
+    held_out[name] = ng.read_table(folds).set_axis(fits[name].data.index)
+best = fits["recommended"]
+print(best)
+
+# %% [markdown]
+# ## Ten folds
+#
+# The CRPS is in mm, and lower is better. The last three columns are the share of held-out stations
+# inside their 90% intervals: of all, and of the fifths with the lowest and the highest predictions.
+# `level` and `spread` are made again without each fold. The parameters come from all the data, for
+# the baseline too.
 
 
 # %%
-def variances(terms):
-    return {"varying": {"sigma": terms, "sigma_eps": terms}}
-
-
-ROOT = {"transform": "sqrt"}
-GAUSSIAN = ROOT | variances("~ level + spread + relief")
-FULL = GAUSSIAN | {"error": "nig", "censored": True}
-MODELS = {
-    "baseline": ROOT,
-    "+ level": ROOT | variances("~ level"),
-    "+ spread": ROOT | variances("~ level + spread"),
-    "+ relief": GAUSSIAN,
-    "+ censored zeros": GAUSSIAN | {"censored": True},
-    "+ NIG errors": FULL,
-    "with t errors": FULL | {"error": "t"},
-    "with Box-Cox": FULL | {"transform": "boxcox"},
-    "with a NIG field": FULL | {"noise": "nig"},
-    "relief + smooth, Gaussian": ROOT
-    | variances(f"~ level + spread + relief + smooth({6 if QUICK else 30})"),
-}
-
-
-def fitted(year, month, name, mean="1"):
-    path = FOLDER / f"{year}-{month} {name} {mean}.rds"
-    if not path.exists():
-        data, options, mesh = stations(year, month), MODELS[name], fine if year == 1997 else coarse
-        terrain = data[["lon", "lat", "relief"]] if "varying" in options else None
-        options = options | {"node_data": terrain, "max_iterations": 8 if QUICK else 300}
-        ng.fit(f"precip ~ {mean}", data, mesh=mesh, engine="native", seed=1, **options).save(path)
-    return ng.load(path)
-
-
-def held_out(year, month, name, mean="1", sweeps=8):
-    """Each station's prediction from the other nine folds."""
-    path = FOLDER / f"{year}-{month} {name} {mean}.folds.rds"
-    if not path.exists():
-        fit, plan = fitted(year, month, name, mean), {"folds": 2 if QUICK else 10, "sweeps": sweeps}
-        table = fit.cross_validate(seed=1, refit="smooth" in name, **plan)
-        ng.write_rds(table.assign(converged=fit.converged), path)
-    return ng.read_table(path)
-
-
-def scores(table, baseline):
-    """The change in CRPS and its paired standard error, in %, and the 90% intervals' coverage."""
-    change = 100 * (table["crps"] - baseline["crps"]) / baseline["crps"].mean()
+def scores(table):
     covered = (table["pit"] - 0.5).abs() <= 0.45
-    fifth = pd.qcut(
-        table["q0.95" if table["mean"].isna().any() else "mean"].rank(method="first"),
-        5,
-        labels=False,
-    )
+    fifth = pd.qcut(table["mean"].rank(method="first"), 5, labels=False)
+    driest, wettest = covered[fifth == 0].mean(), covered[fifth == 4].mean()
     return {
         "crps": table["crps"].mean(),
-        "change %": change.mean(),
-        "se": change.sem(),
-        "coverage": covered.mean(),
-        "driest": covered[fifth == 0].mean(),
-        "wettest": covered[fifth == 4].mean(),
-        "converged": table["converged"].all(),
+        "all": covered.mean(),
+        "driest": driest,
+        "wettest": wettest,
     }
 
 
-# %% [markdown]
-# ## Choosing, on two Januaries and a June
-#
-# Ten folds, and no climatology, which contains these months. `level` and `spread` are made again
-# without each fold. The handful of parameters come from all the data, for the baseline too.
-# `smooth` has 60 coefficients, enough to learn the held-out stations, so it is refitted in each
-# fold.
-
-# %%
-for year, month in [(1968, 1), (1975, 1), (1985, 6)][: 1 if QUICK else 3]:
-    tables = {name: held_out(year, month, name) for name in MODELS}
-    rows = {name: scores(table, tables["baseline"]) for name, table in tables.items()}
-    print(f"\n{year}-{month:02}\n{pd.DataFrame.from_dict(rows, 'index')}")
+print(pd.DataFrame({name: scores(table) for name, table in held_out.items()}).T)
+_, axes = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
+for ax, name in zip(axes, MODELS, strict=True):
+    fits[name].plot_pit(held_out[name], ax=ax).set_title(name)
+plt.show()
 
 # %% [markdown]
-# | part | what it gives |
-# |---|---|
-# | `level`, `spread` | 1 to 3%, most of it from `spread`. Intervals widen where it is wet |
-# | `relief` | About 0.2% in January, and nothing in June |
-# | censored zeros | Nothing in CRPS, but they mend the coverage of the driest fifth |
-# | NIG errors | A further 0.4 to 2% |
-# | t errors, Box-Cox, `smooth` | Nothing that holds from month to month |
-# | a NIG field | About 0.1%, for a slower fit that may not converge |
-#
-# So the [recommended model](../docs/model.md#the-recommended-model-of-monthly-precipitation) is
-# "+ NIG errors".
-#
-# ## Scoring, on 1997
-#
-# The fine mesh, and the same folds for all models. The Gaussian step shows how much of the gain
-# needs no Monte Carlo.
-
-# %%
-STEPS = {"baseline": "baseline", "Gaussian step": "+ relief", "recommended": "+ NIG errors"}
-MEANS = {"without": "1", "with": "sqrt(climatology)"}
-rows = {}
-for (label, month), climatology in itertools.product({"January": 1, "June": 6}.items(), MEANS):
-    tables = {k: held_out(1997, month, name, MEANS[climatology], 12) for k, name in STEPS.items()}
-    for step, table in tables.items():
-        rows[label, climatology, step] = scores(table, tables["baseline"])
-print(pd.DataFrame.from_dict(rows, "index").rename_axis(["month", "climatology", "model"]))
-
-# %% [markdown]
-# The recommended model beats the baseline in all four settings, by seven or more standard errors.
-# Its intervals are right overall and at both ends, where the baseline's are too narrow. We aimed
-# for a gain of 4% in January, and **with the climatology it falls short of that**: the climatology
-# already explains much of the roughness of the western mountains.
+# A flat histogram means that the predictive laws are right.
 #
 # ## Using the model
 #
-# January without the climatology. A flat histogram means that the predictive laws are right.
+# The map on the left is the slope's departure from its average, in √mm for one standard deviation
+# of elevation, and that on the right the long-range field.
+# NIG errors also give each station an outlier score.
 
 # %%
-best = fitted(1997, 1, STEPS["recommended"])
-print(best.summary())
-_, axes = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
-for ax, step in zip(axes, ("baseline", "recommended"), strict=True):
-    table = held_out(1997, 1, STEPS[step]).set_axis(best.data.index)
-    best.plot_pit(table, ax=ax).set_title(step)
+grid = best.grid(30 if QUICK else 300)
+_, axes = plt.subplots(1, 2, figsize=(11, 2.8), layout="constrained")
+for ax, part in zip(axes, ("slope", "long"), strict=True):
+    best.plot_map("mean", best.predict(grid, part=part, quantiles=(), sweeps=4), ax=ax)
 plt.show()
 
-# %% [markdown]
-# NIG errors give each station an outlier score. The field gives the chance of exceeding a
-# threshold, and the average over an area with its uncertainty.
-
-# %%
-flags = best.outliers(sweeps=32)
+flags = best.outliers(sweeps=16)
 print(f"{flags['outlier'].sum()} outliers\n{flags.nlargest(5, 'inflation')}")
 
-prediction = best.predict(best.grid(30 if QUICK else 300), quantiles=(), exceed=[100], sweeps=16)
-_, axes = plt.subplots(1, 2, figsize=(11, 2.8), layout="constrained")
-best.plot_map("sd", prediction, ax=axes[0])
-best.plot_map("p_above_100", prediction, ax=axes[1])
-plt.show()
+# %% [markdown]
+# A prediction of the whole needs the elevation of each new point. Here is the chance of more than
+# 500 mm at three heights above one place in the Sierra Nevada.
 
-lon, lat = np.meshgrid(np.linspace(-109, -102, 50), np.linspace(37, 41, 30))
-colorado = pd.DataFrame({"lon": lon.ravel(), "lat": lat.ravel()})
-colorado["area"] = np.cos(np.radians(colorado["lat"]))
-print(best.average(colorado, weights="area", sweeps=16))
+# %%
+sierra = pd.DataFrame({"lon": -120.0, "lat": 38.5, "elev": [500, 1500, 2500]})
+print(best.predict(sierra, exceed=[500], sweeps=16).set_axis(sierra["elev"]))
