@@ -56,11 +56,10 @@ def compare(
     if baseline not in fits:
         raise InputError(f"baseline={baseline!r} is not among the fits. Give one of {list(fits)}.")
     reference = fits[baseline]._result.model
+    tolerance = np.minimum(1e-9 * np.abs(reference.y), 1e-4 * np.ptp(reference.y))
     for name, fit in fits.items():
         model = fit._result.model
-        if len(model.y) != len(reference.y) or not np.allclose(
-            model.y, reference.y, rtol=1e-9, atol=0
-        ):
+        if len(model.y) != len(reference.y) or (np.abs(model.y - reference.y) > tolerance).any():
             raise InputError(
                 f"{name!r} ({len(model.y):,} rows) and {baseline!r} ({len(reference.y):,} rows) "
                 "were fitted to different responses. Fit both to the same rows in the same order, "

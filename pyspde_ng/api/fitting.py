@@ -1,7 +1,9 @@
 """`fit` and `load`."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -107,9 +109,10 @@ def fit(
     method
         "accelerated", or "plain" for the paper's own E- and M-steps, which can be very slow.
     chains, max_iterations
-        How many chains run, and after how many iterations each gives up.
+        How many chains run, up to 256, and after how many iterations each gives up.
     checkpoint
-        A file that is saved as the run goes. The same call resumes from it, to the same result.
+        A file that is saved as the run goes. The same call resumes from it, to the same result, and
+        says so on stderr. A call that would give another result is refused.
     workers, executor
         The number of local processes, or a Dask Client or concurrent.futures.Executor.
     """
@@ -132,10 +135,17 @@ def fit(
                 meter.update(max(min(done, 0.95) - meter.n, 0))
 
             path = None if checkpoint is None else Path(checkpoint).expanduser()
-            result = native.fit_native(draft, estimation, Execution(path, runner, report))
+            how = Execution(path, runner, report, _announce if progress else lambda line: None)
+            result = native.fit_native(draft, estimation, how)
             meter.update(1 - meter.n)
     warn_of_outcome(result)
     return Fit(result)
+
+
+def _announce(line: str) -> None:
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):  # a full or closed log must not end the work
+            print(line, file=sys.stderr, flush=True)
 
 
 def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import r_bridge
@@ -23,6 +24,7 @@ from pyspde_ng.engines.options import Estimation
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.files import fits
 from pyspde_ng.files.folder import paths_in, request_digest
+from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import given_meshes
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.parallel import Runner
@@ -116,7 +118,7 @@ def fit_many(
                     data = read_table(data) if isinstance(data, str | os.PathLike) else data
                     draft = draft_from(options | {"data": data}, plan)
                     job.request = request_digest(draft.model, asdict(plan))
-                    saved = _saved(job, overwrite)
+                    saved = _saved(job, draft.model, overwrite)
                     result = saved or by_inla(draft.model, plan)
                 if result is None:
                     waiting.append((job, draft))
@@ -158,17 +160,28 @@ def _read_options(
     return plan, options | {"formula": formula, "mesh": mesh}
 
 
-def _saved(job: _Job, overwrite: bool) -> Result | None:
+def _saved(job: _Job, model: Model, overwrite: bool) -> Result | None:
     if not job.path.exists():
         return None
     try:
-        return fits.read(job.path, request=job.request)
+        saved = fits.read(job.path, request=job.request)
+        if not _have_same_columns(saved.model, model):
+            raise InputError(
+                f"{job.path} holds a fit that read this formula otherwise than R does."
+            )
+        return saved
     except InputError as error:
         if overwrite:
             return None
         raise InputError(
             f"{error} To replace it give overwrite=True, or else use another folder."
         ) from error
+
+
+def _have_same_columns(first: Model, second: Model) -> bool:
+    ours, theirs = ([model.y, *model.problem.designs.values()] for model in (first, second))
+    pairs = zip(ours, theirs, strict=True)
+    return all(a.shape == b.shape and np.allclose(a, b, atol=1e-3) for a, b in pairs)
 
 
 def _fit(draft: Draft, plan: Estimation) -> tuple[Result | Exception, list[Notice]]:

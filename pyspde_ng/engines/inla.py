@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import r_bridge
 from pyspde_ng import arguments
@@ -56,6 +57,19 @@ def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
     return priors
 
 
+def chosen_priors(model: Model, used: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a fit's priors that are not defaults, and so owe nothing to its responses."""
+    defaults = _priors(model, {})
+    return {k: pair for k, pair in used.items() if not np.allclose(pair, defaults[k], 1e-3, 0)}
+
+
+def _combinations(model: Model, estimated: np.ndarray) -> np.ndarray:
+    """The matrix that takes the coefficients of the design that INLA gets to the user's."""
+    free = estimated - model.problem.blocks["beta"].start
+    upper = model.sites.trend.upper
+    return np.eye(len(free)) if upper is None else np.linalg.inv(upper[np.ix_(free, free)])
+
+
 def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
     """The estimate is the hyperparameters' posterior mode and the coefficients' posterior mean."""
     if reason := obstacle(model):
@@ -77,13 +91,17 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     design = (
         model.sites.z_unit * problem.designs["beta"][free[beta]].T / parameters.factor[estimated]
     )
-    priors = _priors(model, priors)
+    priors, mixed = _priors(model, priors), model.sites.trend.upper is not None
+    combinations = _combinations(model, estimated)
+    sizes = np.linalg.norm(combinations / np.sqrt(np.mean(design**2, axis=0)), axis=1)
     fit = r_bridge.inla_fit(
         field.mesh.vertices,
         field.mesh.triangles,
         field.component.basis,
         design,
         z,
+        A_new=np.zeros((len(estimated), field.mesh.n)) if mixed else None,
+        B_new=combinations / sizes[:, None] if mixed else None,
         prior_range=priors["range"],
         prior_sd=priors["sd"],
         prior_noise=priors["sigma_eps"],
@@ -92,12 +110,16 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     )
     hyper = [parameters.names.index(key) for key in keys.values()]
     linear[hyper] = np.log([fit.mode[name] for name in _HYPERPARAMETERS])
-    linear[estimated] += fit.coefficients["mean"].to_numpy()
+    linear[estimated] += combinations @ fit.coefficients["mean"].to_numpy()
     natural = parameters.natural(linear)
     posterior = np.c_[np.zeros(problem.size), natural, natural]
     posterior[hyper] = fit.hyperparameters.loc[_HYPERPARAMETERS, ["sd", "lower", "upper"]]
     posterior[estimated] = fit.coefficients[["sd", "lower", "upper"]]
     posterior[estimated, 1:] += parameters.offset[estimated, None]
+    if fit.sd is not None:  # each of the user's coefficients, as a row of the linear predictor
+        sd = sizes * fit.sd
+        reach = np.outer(sd, special.ndtri([0.025, 0.975]))
+        posterior[estimated] = np.c_[sd, linear[estimated, None] + reach]
 
     # The covariance of (log κ, log σ) follows from the sd of the field, which is σ / κ in scale.
     variance = (posterior[:, 0] / np.where(parameters.exponential, natural, 1.0)) ** 2

@@ -11,9 +11,11 @@ from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.engines import checkpoint, refusals, separation
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
+from pyspde_ng.errors import InputError
 from pyspde_ng.inference import gaussian, mcem, normality, starts, steps
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.model import limits
 from pyspde_ng.results.result import Result
 
 #: Where the score test's p-value is above this, η is not identified and the field is Gaussian.
@@ -21,15 +23,32 @@ GAUSSIAN_LEVEL = 0.01
 
 
 def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) -> Result:
+    try:
+        return _fit(draft, options, how or Execution())
+    except checkpoint.OtherFit as refusal:
+        # The first release ran data far from their origin in other standard units.
+        if (released := draft.model.unconditioned()) is None:
+            raise
+        try:
+            return _fit(draft._replace(model=released), options, how or Execution())
+        except InputError:
+            raise refusal from None
+
+
+def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
     model, problem = draft.model, draft.model.problem
     given, free = model.given(options.start)
-    guess = np.where(np.isnan(given), model.parameters.read("start", draft.guess), given)
+    guess = np.where(np.isnan(given), model.parameters.read_guess(draft.guess), given)
     if options.method == "plain":
         refusals.check_plain(model)
     refusals.check_fields(model)
+    if not problem.is_gaussian:
+        size = problem.n + len(problem.y)
+        asked = f"chains={options.chains} is asked for on {size:,} nodes and rows"
+        limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
     with single_thread(), refusals.of_ill_conditioning(problem):
         refusals.check_drift(model, free)
-        search = _Search(problem, given, free, options, how or Execution())
+        search = _Search(problem, given, free, options, how)
         model, estimate = separation.in_order(model, search.run(guess), draft.chosen, options.start)
         indistinct = separation.indistinct(model, estimate, free)
     kept = {k: v for k, v in asdict(options).items() if k not in ("engine", "priors")}
@@ -110,21 +129,21 @@ class _Search:
         return replace(wide, p_values=p_values)
 
     def _monte_carlo(self, problem: Problem, theta: np.ndarray, free: np.ndarray) -> Estimate:
-        options, path, identity = self.options, self.how.checkpoint, ""
+        options, how, keeper = self.options, self.how, None
         settings = options.method, options.chains, options.seed
-        if path is not None:
+        if how.checkpoint is not None:
             identity = checkpoint.identity(problem, theta, free, *settings)
-        if path is not None and path.exists():
-            run = checkpoint.read(path, identity)
-        else:
-            run = mcem.begin(problem, theta, *settings)
+            digests = checkpoint.Digests(identity, checkpoint.setup(problem, self.given))
+            keeper = checkpoint.Keeper(how.checkpoint, digests)
+        run = keeper.resume(options.max_iterations, how.announce) if keeper else None
 
         def report(run: mcem.Run, progress: float) -> None:
-            if path is not None:
-                checkpoint.write(path, run, identity)
-            self.how.report(run.iterations, progress)
+            if keeper:
+                keeper.save(run)
+            how.report(run.iterations, progress)
 
-        return mcem.estimate(problem, free, run, options.max_iterations, self.how.runner, report)
+        run = run or mcem.begin(problem, theta, *settings)
+        return mcem.estimate(problem, free, run, options.max_iterations, how.runner, report)
 
 
 def _shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.model import limits
 from pyspde_ng.model.settings import named
 from pyspde_ng.parallel import Runner
 
@@ -35,6 +36,13 @@ class Estimation:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        for name, most in (
+            ("chains", limits.MAX_CHAINS),
+            ("max_iterations", limits.MAX_ITERATIONS),
+        ):
+            limits.check(
+                checked[name], most, f"{name}={checked[name]:,} is asked for", "Give fewer"
+            )
         if self.priors and self.engine == "native":
             raise InputError(
                 'The native engine uses no priors. Leave them out, or give engine="inla".'
@@ -48,3 +56,4 @@ class Execution:
     checkpoint: Path | None = None
     runner: Runner = field(default_factory=Runner)
     report: Callable[[int, float], None] = lambda iterations, progress: None
+    announce: Callable[[str], None] = lambda line: None

@@ -8,6 +8,7 @@ from pyspde_ng.engines import inla, native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning
+from pyspde_ng.model.limits import MAX_ITERATIONS
 from pyspde_ng.parallel import Runner
 from pyspde_ng.results.result import Result
 
@@ -18,8 +19,10 @@ def refit_without(result: Result, rows: np.ndarray, runner: Runner) -> Result:
     kept = np.setdiff1d(np.arange(len(model.y)), rows)
     smaller = model.on_rows(kept)
     if result.engine == "inla":
-        refitted = inla.fit_inla(smaller, options["priors"], {})
+        refitted = inla.fit_inla(smaller, inla.chosen_priors(model, options["priors"]), {})
     else:
+        # A saved fit may come from a release that had no limit.
+        options["max_iterations"] = min(options["max_iterations"], MAX_ITERATIONS)
         estimation = Estimation(engine="native", priors={}, **options)
         refitted = native.fit_native(Draft(smaller), estimation, Execution(runner=runner))
     if not refitted.converged:

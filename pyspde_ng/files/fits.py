@@ -1,6 +1,7 @@
 """A fit as a versioned R list. docs/file-format.md describes each field."""
 
 import os
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -16,6 +17,7 @@ from pyspde_ng.mesh import as_mesh, mesh_to_r_list
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.labels import label
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.rules import Rules
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.result import Result
@@ -81,6 +83,8 @@ def to_list(result: Result) -> rds.RList:
         "indistinct": result.indistinct,
         "index": _index_to_r(model.data.index),
     }
+    if not model.sites.rules.r_formulas:
+        state["formula_version"] = 1
     fields = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -108,7 +112,13 @@ def _number(value: Any) -> float:
     return np.nan if pd.isna(value) else float(value)
 
 
-def _from_list(saved: dict[str, Any]) -> Result:
+def _outlines(names: Any) -> list[str]:
+    """Version 1 quoted fewer names, and could garble a factor's level."""
+    return [re.sub(r"`|\[.*\]", "", name) for name in names]
+
+
+def _from_list(saved: dict[str, Any], version: int) -> Result:
+    """`saved` is in the current format, and was written in that `version`."""
     state, options = saved["state"], dict(saved["options"] or {})
     settings: dict[str, Any] = dict(saved["settings"])
     settings["coords"] = tuple(map(str, settings["coords"]))
@@ -117,8 +127,10 @@ def _from_list(saved: dict[str, Any]) -> Result:
     first, fields = as_mesh(saved["mesh"]), saved["fields"]
     meshes = [first if field["mesh"] is None else as_mesh(field["mesh"]) for field in fields]
     nodes = [saved["node_data"] if f["node_data"] is None else f["node_data"] for f in fields]
-    model = Model(Sites(Settings(**settings), data), meshes, nodes)
-    if list(state["names"]) != model.parameters.names:
+    rules = Rules(r_formulas=state.get("formula_version", version) > 1)
+    model = Model(Sites(Settings(**settings), data, rules), meshes, nodes)
+    compared = list if version > 1 else _outlines
+    if compared(state["names"]) != compared(model.parameters.names):
         raise ValueError("its parameters are not those of its formula and data")
     if "seed" in options:
         options |= {"seed": int(options["seed"]), "start": dict(options["start"] or {})}
@@ -169,7 +181,7 @@ def read(
         raise InputError(f"{path} holds a fit with other data, mesh or settings.")
     try:
         if (version := saved["format_version"]) <= VERSION:
-            return _from_list(migrated(saved, VERSION))
+            return _from_list(migrated(saved, VERSION), version)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(

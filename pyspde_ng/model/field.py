@@ -12,7 +12,7 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
 from pyspde_ng.geometry import GEOMETRIES
 from pyspde_ng.linalg import patterns
-from pyspde_ng.model import formula, input_checks
+from pyspde_ng.model import formula, input_checks, limits
 from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.predictor import Predictor
 from pyspde_ng.model.settings import AT_NODES
@@ -31,6 +31,7 @@ class Field:
         kind = next(kind for base, kind in GEOMETRIES.items() if isinstance(mesh, base))
         self.geometry = kind(mesh, sites.standard)
         self.replicates = sites.replicates_by(term.replicate)
+        self._check_size(len(nodes))
         settings = sites.settings
         absent = {
             "mu": term.noise == "gaussian",
@@ -43,10 +44,21 @@ class Field:
         self.nodes = nodes[[c for c in nodes.columns if c in self.columns or c in settings.coords]]
         self.by, self.by_unit = self._learn_by()
 
+    def _check_size(self, nodes: int) -> None:
+        if (copies := len(self.replicates)) > 1:
+            limits.check(
+                copies * nodes,
+                limits.MAX_REPLICATED_NODES,
+                f"The {copies:,} replicates in {self.replicates.column!r}, on a mesh of {nodes:,} "
+                f"nodes, make {copies * nodes:,} nodes",
+                "Use a coarser mesh or fewer replicates, or fit them apart with fit_many",
+            )
+
     def _predictor(self, block: str, nodes: pd.DataFrame) -> Predictor:
         key, sites = self.term.key(block), self.sites
+        text = sites.settings.terms_of(key)
         try:
-            return Predictor(block, key, sites.settings.terms_of(key), nodes, sites.standard_xy)
+            return Predictor(block, key, text, nodes, sites.standard_xy, sites.rules)
         except MissingColumn as error:
             raise InputError(
                 f"The covariates of {key} lie at the nodes: give them as node_data=. Only sigma "
@@ -58,7 +70,7 @@ class Field:
             return None, 1.0
         terms = formula.Terms(self.term.by, self.sites.data, expression=True)
         values, what = terms.learn(self.sites.data), f"by={self.term.by} of the field {self.name!r}"
-        if values.shape[1] != 1 or "[" in terms.names[0].rpartition(")")[2]:
+        if values.shape[1] != 1 or terms.has_factors:
             raise InputError(
                 f"{what} is not one number a row. For a copy of the field for each level of a "
                 "factor, give replicate= instead."

@@ -1,68 +1,33 @@
-"""Formulas as R users write them, evaluated by formulaic without running foreign code.
+"""From one side of a formula to its design matrix, as R's model.matrix makes it.
 
-formulaic passes a formula's terms to ``eval``, and a formula may come from a file. So the text is
-rebuilt from a closed vocabulary first: placeholders for columns, the functions below, numbers,
-strings and operators. With no attributes, brackets or other names, there is nothing to reach.
+A formula may come from a file, so none of its text reaches Python's `eval`, which formulaic uses.
+It is parsed and its variables are computed here. formulaic gets them under numbered names, and
+codes the factors and their interactions.
 """
 
+import ast
+import itertools
+import math
 import re
-import warnings
-from collections.abc import Callable
+from collections import Counter
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.transforms import TRANSFORMS
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.labels import as_factor
+from pyspde_ng.model import limits
+from pyspde_ng.model.expansion import Expansion
+from pyspde_ng.model.expressions import Evaluator, is_logical
+from pyspde_ng.model.functions import FUNCTIONS, State
+from pyspde_ng.model.labels import as_factor, like_dates
+from pyspde_ng.model.syntax import Syntax, referent
 from pyspde_ng.tables import match_column
 
-#: Of the power in (a + b)^2. formulaic expands it term by term, which takes exponential time.
-MAX_ORDER = 4
-
-
-def _log(x: Any, base: Any = None) -> Any:
-    return np.log(x) if base is None else np.log(x) / np.log(base)
-
-
-def _factor(x: Any) -> Any:
-    return TRANSFORMS["C"](as_factor(x))
-
-
-def _strict(function: np.ufunc) -> Callable[..., Any]:
-    """NumPy would take a further argument as the place for its result."""
-
-    def call(*values: Any) -> Any:
-        if len(values) != function.nin:
-            raise TypeError(f"{function.__name__} takes {function.nin}, not {len(values)} values.")
-        return function(*values)
-
-    return call
-
-
-_ELEMENTWISE = ("abs", "cos", "exp", "log10", "log1p", "log2", "sin", "sqrt")
-_FUNCTIONS: dict[str, Any] = {
-    **{name: _strict(getattr(np, name)) for name in _ELEMENTWISE},
-    **{name: TRANSFORMS[name] for name in ("I", "bs", "center", "poly", "scale")},
-    "pmin": _strict(np.minimum),
-    "pmax": _strict(np.maximum),
-    "log": _log,
-    "factor": _factor,
-    "C": _factor,
-}
-_CONSTANTS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False", "pi": repr(np.pi)}
-_KEYWORDS = ("base", "df", "degree", "raw", "center", "scale")
-_TOKEN = re.compile(
-    r"""\s*(?: `(?P<quoted>[^`]+)` | (?P<text>"[^"\\]*"|'[^'\\]*')
-        | (?P<operator>\*\*|[<>=!]=|[-+*/:^(),=<>&|])
-        | (?P<word>[0-9.]+[eE][-+][0-9]+|[^-\s+*/:^(),=<>&|!~`"'\[\]{}\\;@%$\#]+)
-    )""",
-    re.VERBOSE,
-)
-_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+INTERCEPT = "Intercept"
+_LOGICAL = ["FALSE", "TRUE"]
+_CODED = re.compile(r"f(\d+)(?:\[(T\.)?([^\]]*)\])?")
 
 
 def split(formula: Any) -> tuple[str, str]:
@@ -78,126 +43,167 @@ def split(formula: Any) -> tuple[str, str]:
 
 
 class Terms:
-    """One side of a formula. `learn` fixes factor levels and the like; calling applies them."""
+    """One side of a formula. `learn` fixes factor levels and the like; calling applies them.
 
-    def __init__(self, text: str, frame: pd.DataFrame, expression: bool = False) -> None:
-        self.text = text
-        self._texts: dict[str, str] = {}
-        self._factors: set[str] = set()
-        self.columns: list[str] = []
-        code = self._translate(f"I({text})" if expression else text, frame)
-        self._code = f"0 + {code}" if expression else code
+    An `expression` is one variable, as if inside I(). `Rules` explains `r_formulas`.
+    """
 
-    def _translate(self, text: str, frame: pd.DataFrame) -> str:
-        out: list[str] = []
-        calls: list[bool] = []  # for each open parenthesis, whether it is inside a function
-        position, text = 0, text.rstrip()
-        while position < len(text):
-            token = _TOKEN.match(text, position)
-            if token is None:
-                raise InputError(
-                    f"The formula {self.text!r} cannot be read from {text[position:].strip()!r} "
-                    "on. Put a column's name in backticks if it has unusual characters."
-                )
-            position = token.end()
-            following, word, piece = text[position:].lstrip(), token["word"], token["operator"]
-            inside = bool(calls and calls[-1])
-            if piece == "(":
-                calls.append(inside or (bool(out) and out[-1] in _FUNCTIONS))
-            elif piece == ")":
-                calls = calls[:-1]
-            elif piece == "^":
-                piece = "**"
-            elif token["text"]:
-                piece = f"_t{len(self._texts)}_"
-                self._texts[piece] = token["text"][1:-1]
-            elif word and _NUMBER.fullmatch(word):
-                # Floats, but for counts: a tower of whole numbers would never finish.
-                count = word.isdigit() and (
-                    not inside
-                    or (out[-1] in (",", "=") and int(word) < 1000 and following[:1] in ",)")
-                )
-                piece = str(int(word)) if count else repr(float(word))
-                if not inside and out[-1:] == ["**"] and float(word) > MAX_ORDER:
-                    raise InputError(
-                        f"The formula {self.text!r} asks for interactions of order {word}, and the "
-                        f"limit is {MAX_ORDER}. For a power, write I(x^{word})."
-                    )
-            elif word == ".":
-                raise InputError(f"The formula {self.text!r} has a dot. Name each covariate.")
-            elif word and following.startswith("("):
-                piece = word.removeprefix("np.").removeprefix("as.")
-                if piece not in _FUNCTIONS:
-                    raise InputError(
-                        f"The formula {self.text!r} calls {word}(), which is not available. Use "
-                        f"one of {', '.join(sorted(_FUNCTIONS))}, or add the values as a column."
-                    )
-            elif inside and word in _KEYWORDS and re.match("=[^=]", following):
-                piece = word
-            elif word in _CONSTANTS and word not in frame.columns:
-                piece = _CONSTANTS[word]
-            elif piece is None:
-                column = match_column(frame, word or token["quoted"])
-                self.columns += [column] * (column not in self.columns)
-                piece = f"_v{self.columns.index(column)}_"
-            out.append(piece)
-        return " ".join(out).replace(" (", "(")
+    def __init__(
+        self, text: str, frame: pd.DataFrame, expression: bool = False, r_formulas: bool = True
+    ) -> None:
+        self.text, self._expression, self._r_formulas = text, expression, r_formulas
+        self._syntax = syntax = Syntax(text, frame, FUNCTIONS)
+        self.columns = syntax.columns
+        if expression:
+            self._variables, self._terms, self._intercept = [syntax.tree], [(0,)], False
+        else:
+            expansion = Expansion(syntax, r_formulas)
+            self._variables, self._terms = expansion.variables, expansion.terms
+            self._intercept = expansion.intercept
+        for node in self._variables:
+            self._check_varies(node)
+        self._used = sorted({k for term in self._terms for k in term})
 
-    def _readable(self, text: str) -> str:
-        text = re.sub(r"(?<=\d)\.0\b(?![^\[]*\])", "", text.replace(" ** ", "^"))
-
-        def restore(match: re.Match) -> str:
-            return (
-                str(self.columns[int(match[2])]) if match[1] == "v" else repr(self._texts[match[0]])
+    def _check_varies(self, node: ast.expr) -> None:
+        names = (n for n in ast.walk(node) if isinstance(n, ast.Name) and n.id not in FUNCTIONS)
+        if not any(referent(name)[0] for name in names):
+            raise InputError(
+                f"In the formula {self.text!r}, {self._syntax.name(node)} is a constant. If a "
+                "column is meant, put its name in backticks, as in `2020`. Arithmetic goes "
+                "inside I(), as in I(2 * x)."
             )
 
-        return re.sub(r"_([vt])(\d+)_", restore, text)
+    def _read_columns(self, frame: pd.DataFrame) -> list[pd.Series]:
+        found = (frame[match_column(frame, name)] for name in self.columns)
+        return [column.reset_index(drop=True).infer_objects() for column in found]
 
-    def _placeholders(self, frame: pd.DataFrame) -> pd.DataFrame:
-        out = pd.DataFrame(index=range(len(frame)))
-        for k, name in enumerate(self.columns):
-            column = frame[match_column(frame, name)].reset_index(drop=True).infer_objects()
-            if column.dtype.kind in "mM":
-                raise InputError(f"The column {name!r} holds dates. Make it a number or text.")
-            if name in self._factors or not pd.api.types.is_numeric_dtype(column):
-                column = as_factor(column)
-            else:
-                column = column.astype(float)
-            out[f"_v{k}_"] = column
-        return out
+    def _as_learnt(self, column: pd.Series, learnt: Any) -> Any:
+        """A column as the kind of value that it was in the data that were fitted."""
+        if learnt.kind in "mM":
+            return like_dates(column, learnt)
+        if not all(map(pd.api.types.is_numeric_dtype, (learnt, column))):
+            return as_factor(column)
+        values = column.to_numpy(float, na_value=np.nan)
+        logical = learnt.kind == "b" and self._r_formulas and np.isin(values, (0, 1)).all()
+        return values == 1 if logical else values
 
-    def _evaluate(self, specification: Any, frame: pd.DataFrame) -> Any:
-        data, context = self._placeholders(frame), _FUNCTIONS | self._texts
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("error", DataMismatchWarning)
-                return formulaic.model_matrix(
-                    specification, data, context=context, na_action="ignore"
+    def _values(self, frame: pd.DataFrame, states: dict[str, State]) -> dict[int, Any]:
+        columns = list(map(self._as_learnt, self._read_columns(frame), self._dtypes))
+        evaluate = Evaluator(columns, self._syntax.strings, states, self._r_formulas)
+        values, width, learning = {}, 0, not hasattr(self, "names")
+        for k in self._used:
+            try:
+                with np.errstate(all="ignore"):
+                    values[k] = value = evaluate(self._variables[k])
+            except InputError:
+                raise
+            except (TypeError, ValueError, ArithmeticError, RecursionError) as error:
+                reason = str(error).partition("\n")[0].lstrip("_").rstrip(".")
+                remedy = "Check its arguments, and that columns used as numbers hold numbers"
+                raise self._syntax.error(reason, remedy) from None
+            if isinstance(value, pd.Series) and value.dtype.kind in "mM":
+                raise InputError(
+                    f"The column {self._name(k)!r} holds dates. Write factor({self._name(k)}) for "
+                    "an effect of each, or add a column of days for a trend."
                 )
-        except DataMismatchWarning as warning:
-            levels = re.search(r"\{.*\}", str(warning))
-            raise InputError(
-                f"The new data have factor levels that the fit of {self.text!r} has not seen: "
-                f"{levels[0] if levels else warning}. Drop those rows, or recode them."
-            ) from None
-        except (FormulaicError, SyntaxError, TypeError, ValueError, ArithmeticError) as error:
-            reason = self._readable(str(error).partition("\n")[0])
-            raise InputError(
-                f"The formula {self.text!r} cannot be evaluated: {reason} "
-                "Check its syntax, and that columns used as numbers hold numbers."
-            ) from None
+            if isinstance(value, list):
+                raise self._syntax.error("c() can only follow %in%")
+            width += len(value) if isinstance(value, dict) else 1
+            if learning and isinstance(value, dict):  # before the next basis takes more memory
+                limits.check_columns(f"The formula {self.text!r}", width, len(frame))
+        return values
+
+    def _name(self, variable: int, quoted: bool = False) -> str:
+        name = self._syntax.name(self._variables[variable], quoted)
+        return f"`{name}`" if name == INTERCEPT else name
 
     def learn(self, frame: pd.DataFrame) -> np.ndarray:
-        kinds = zip(self.columns, self._placeholders(frame).dtypes, strict=True)
-        self._factors = {name for name, kind in kinds if kind == "category"}
-        matrix = self._evaluate(self._code, frame)
-        if not isinstance(matrix, formulaic.ModelMatrix):
-            raise InputError(f"The formula {self.text!r} has several parts. Remove the | from it.")
+        self._dtypes = [column.dtype for column in self._read_columns(frame)]
+        self._states: dict[str, State] = {}
+        values = self._values(frame, self._states)
+        #: Of each variable that is a factor. As in R, a logical term is one.
+        self._levels: dict[int, list[str]] = {}
+        for k, value in values.items():
+            if isinstance(value, pd.Series):
+                limits.check_levels(self._name(k), len(value.cat.categories), len(frame))
+                self._levels[k] = value.cat.categories.tolist()
+            elif is_logical(value) and self._r_formulas and not self._expression:
+                self._levels[k] = _LOGICAL
+        self._check_size(values, len(frame))
+        terms = [":".join(f"f{k}" for k in term) for term in self._terms]
+        matrix = self._coded(formulaic.Formula(["1"] * self._intercept + terms), values, len(frame))
         self._specification = matrix.model_spec
-        self.names = [self._readable(name) for name in matrix.columns]
+        self.names = self._column_names(list(matrix.columns))
         return matrix.to_numpy(float).reshape(len(frame), len(self.names))
 
-    def __call__(self, frame: pd.DataFrame) -> np.ndarray:
-        if not self.columns or frame.empty:
+    @property
+    def has_factors(self) -> bool:
+        return bool(self._levels)
+
+    def _check_size(self, values: dict[int, Any], rows: int) -> None:
+        """Counts the columns without making them. Terms share the contrasts of their margins."""
+        sizes = {k: len(v) if isinstance(v, dict) else 1 for k, v in values.items()}
+        sizes |= {k: len(levels) - 1 for k, levels in self._levels.items()}
+        margins, count = {frozenset[int]()}, 1
+        for term in self._terms:
+            choices = [((k,), ()) if k in self._levels else ((k,),) for k in term]
+            own = {frozenset(sum(choice, ())) for choice in itertools.product(*choices)} - margins
+            margins |= own
+            count += sum(math.prod(sizes[k] for k in margin) for margin in own)
+            name = ":".join(map(self._name, term))
+            limits.check_columns(f"Up to its term {name}, the formula", count, rows)
+
+    def _coded(self, specification: Any, values: dict[int, Any], rows: int) -> Any:
+        columns, bases = {}, {}
+        for k, value in values.items():
+            if k in self._levels:
+                columns[f"f{k}"] = self._codes(k, value)
+            elif isinstance(value, dict):
+                bases[f"f{k}"] = value
+            elif isinstance(value, pd.Series):
+                reason = f"{self._name(k)} held numbers in the fit, and is text here"
+                raise self._syntax.error(reason, "Give it as numbers")
+            else:
+                columns[f"f{k}"] = np.asarray(value, float)
+        data = pd.DataFrame(columns, index=range(rows))
+        with np.errstate(all="ignore"):
+            return formulaic.model_matrix(specification, data, context=bases, na_action="ignore")
+
+    def _codes(self, variable: int, value: Any) -> pd.Categorical:
+        levels = self._levels[variable]
+        if levels is _LOGICAL and is_logical(value):
+            return pd.Categorical.from_codes(value.astype(int), range(2))
+        factor = as_factor(value)
+        if factor.isna().any():
+            raise self._syntax.error(f"{self._name(variable)} has missing values", "Fill them in")
+        known = pd.Index(levels).get_indexer(factor.cat.categories)
+        if unseen := factor.cat.categories[known < 0].tolist():
+            raise InputError(
+                f"The new data have factor levels that the fit of {self.text!r} has not seen: "
+                f"{', '.join(map(repr, unseen[:12]))}. Drop those rows, or recode them."
+            )
+        return pd.Categorical.from_codes(known[factor.cat.codes], range(len(levels)))
+
+    def _column_names(self, coded: list[str]) -> list[str]:
+        """Where two would read alike, as a:b and a column `a:b` do, their columns are quoted."""
+
+        def named(text: str, quoted: bool) -> str:
+            def restore(match: re.Match[str]) -> str:
+                k, contrast, key = int(match[1]), match[2] or "", match[3]
+                name, levels = self._name(k, quoted), self._levels.get(k)
+                if key is None or (contrast and levels is _LOGICAL):
+                    return name
+                return f"{name}[{contrast}{levels[int(key)] if levels else key}]"
+
+            return _CODED.sub(restore, text)
+
+        plain = [named(text, False) for text in coded]
+        counts = Counter(plain)
+        return [named(text, counts[name] > 1) for text, name in zip(coded, plain, strict=True)]
+
+    def __call__(self, frame: pd.DataFrame, afresh: bool = False) -> np.ndarray:
+        """If `afresh`, scale(), poly() and the like learn from these rows, for this call alone."""
+        if not self._terms or frame.empty:
             return np.ones((len(frame), len(self.names)))
-        return self._evaluate(self._specification, frame).to_numpy(float)
+        values = self._values(frame, {} if afresh else self._states)
+        return self._coded(self._specification, values, len(frame)).to_numpy(float)

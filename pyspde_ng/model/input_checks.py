@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.model.conditioning import check_rank
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.tables import match_column
 
@@ -36,7 +37,7 @@ def complete_rows(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         message = (
             f"{dropped.sum():,} of {len(frame):,} rows are dropped for missing values ({counts})."
         )
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=5)
     kept = frame.loc[~dropped, columns]
     for name, column in kept.select_dtypes("number").items():
         _warn_of_codes(str(name), column.to_numpy(float))
@@ -56,12 +57,18 @@ def _warn_of_codes(name: str, values: np.ndarray) -> None:
             f"The column {name!r} has {odd.sum():,} values of {found}, and the rest lie between "
             f"{low:g} and {high:g}. If they stand for missing values, replace them with NaN.",
             DataWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 
 def check_response(name: str, y: np.ndarray, settings: Settings) -> None:
     negative, zero = int((y < 0).sum()), int((y == 0).sum())
+    if np.ptp(y) <= 1e-13 * np.abs(y).max():
+        raise InputError(
+            f"The response {name!r} is constant ({y[0]:g}), so there is no variation to estimate "
+            f"a field from. Its map is {y[0]:g} everywhere. If these rows are one time of many, "
+            "such as a dry day, fit several together with replicate=."
+        )
     if negative and (settings.transform or settings.censored):
         what = f'transform="{settings.transform}"' if settings.transform else "censoring at zero"
         raise InputError(
@@ -73,8 +80,6 @@ def check_response(name: str, y: np.ndarray, settings: Settings) -> None:
             f'{name!r} has {zero:,} zeros, which transform="{settings.transform}" cannot take. Use '
             'transform="sqrt", or "boxcox" with censored=True, or add a constant to the response.'
         )
-    if np.ptp(y) <= 1e-9 * np.abs(y).max():
-        raise InputError(f"The response {name!r} is constant ({y[0]:g}). Check the column's name.")
 
 
 def check_error_sd(name: object, values: np.ndarray) -> None:
@@ -110,13 +115,4 @@ def check_finite(what: str, names: list[str], matrix: np.ndarray) -> None:
 
 def check_design(what: str, names: list[str], matrix: np.ndarray) -> None:
     check_finite(what, names, matrix)
-    norms = np.linalg.norm(matrix, axis=0)
-    r = np.asarray(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r"))
-    for j in np.flatnonzero(np.abs(np.diag(r)) < 1e-7)[:1]:
-        others = [
-            names[k] for k in np.flatnonzero(np.abs(np.linalg.solve(r[:j, :j], r[:j, j])) > 1e-5)
-        ]
-        cause = f"collinear with {', '.join(others)}" if others else "zero throughout"
-        raise InputError(
-            f"In {what}, {names[j]} is {cause}, so it cannot be identified. Remove it."
-        )
+    check_rank(what, names, matrix)

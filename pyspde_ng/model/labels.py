@@ -30,6 +30,20 @@ def as_factor(values: Any) -> pd.Series:
     return column.astype("category").cat.remove_unused_categories().cat.rename_categories(label)
 
 
+def like_dates(column: pd.Series, dtype: Any) -> pd.Series:
+    """Where `dtype` is that of dates, the column as dates in the same time zone."""
+    if dtype.kind != "M" or pd.api.types.is_numeric_dtype(column):
+        return column
+    zone = getattr(dtype, "tz", None)
+    try:
+        dates = pd.to_datetime(column, format="ISO8601")
+        if dates.dt.tz is not None and zone is not None:
+            return dates.dt.tz_convert(zone)
+        return dates.dt.tz_localize(zone)
+    except (TypeError, ValueError):  # the caller says which values it does not know
+        return column
+
+
 class Replicates:
     """The values of a column, each of which has its own copy of a field. None is one copy."""
 
@@ -45,7 +59,7 @@ class Replicates:
         """Each row's copy."""
         if self.column is None:
             return np.zeros(len(frame), np.int64)
-        column = frame[match_column(frame, self.column)]
+        column = like_dates(frame[match_column(frame, self.column)], self.labels.dtype)
         known = {label(value): k for k, value in enumerate(self.labels)}
         codes, values = pd.factorize(column)
         index = np.array([known.get(label(value), -1) for value in values], np.int64)[codes]

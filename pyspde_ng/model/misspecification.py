@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse, spatial
 
 from pyspde_ng.model.model import Model
 
@@ -13,6 +14,9 @@ SMALL_COUNT = 5  # the median of those above zero
 ROWS_PER_SITE = 3
 FEW_SITES = 30
 HIGH_LATITUDE = 55
+SAME_SITE = 1e-6  # as a share of the region's side
+#: A copy lies within this share of the sites' spacing, and this share of the response's sd.
+COPY_DISTANCE, COPY_DIFFERENCE = 0.01, 1e-4
 
 
 class Misspecification(NamedTuple):
@@ -45,23 +49,39 @@ def _of_response(model: Model) -> Iterator[Misspecification]:
         )
 
 
+def _count_distinct(points: np.ndarray) -> int:
+    """Points within a distance of 1 count as one."""
+    points = np.unique(points, axis=0)
+    nearest = spatial.KDTree(points).query(points, k=8, distance_upper_bound=1.0)[1]
+    row, rank = np.nonzero(nearest < len(points))
+    links = sparse.coo_array((np.ones(len(row)), (row, nearest[row, rank])), (len(points),) * 2)
+    return int(sparse.csgraph.connected_components(links, directed=False)[0])
+
+
+def _count_copies(model: Model, sites: int) -> int:
+    """Rows that repeat another's site, replicate and response, but for rounding."""
+    xy = model.sites.standard_xy * np.sqrt(sites) / COPY_DISTANCE
+    y = (model.y - model.y.mean()) / model.y.std() / COPY_DIFFERENCE
+    groups = [2.0 * each.of_sites for each in model.sites.replicates.values()]
+    return len(y) - _count_distinct(np.column_stack([xy, y, *groups]))
+
+
 def _of_sites(model: Model) -> Iterator[Misspecification]:
-    rows, sites = len(model.y), len(np.unique(model.xy, axis=0))
-    if model.sites.replicates:
-        return
-    if rows >= ROWS_PER_SITE * sites:
+    rows, sites = len(model.y), _count_distinct(model.sites.standard_xy / SAME_SITE)
+    single = not model.sites.replicates
+    if single and rows >= ROWS_PER_SITE * sites:
         yield Misspecification(
             f"{rows:,} rows lie at {sites:,} sites, and all that differs within a site is taken as "
             "measurement error",
             "if they are from different times, fit one time, or name their column as replicate=",
         )
-    elif (copies := rows - len(np.unique(np.c_[model.xy, model.y], axis=0))) > MANY_COPIES * rows:
+    elif (copies := _count_copies(model, sites)) > MANY_COPIES * rows:
         yield Misspecification(
             f"{copies:,} of {rows:,} rows repeat both the site and the response of another, which "
             "makes the measurement error look too small",
             "drop the copies",
         )
-    elif sites < FEW_SITES:
+    elif single and sites < FEW_SITES:
         yield Misspecification(
             f"{sites} sites say little about a field's range and variance",
             "add sites, pool several times with replicate=, or hold kappa with fixed=",

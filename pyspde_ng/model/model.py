@@ -1,5 +1,6 @@
 """Sites and fields, bound together: the arrays to fit, and those to predict with."""
 
+import copy
 import functools
 import uuid
 from collections.abc import Mapping, Sequence
@@ -19,7 +20,6 @@ from pyspde_ng.model.predictor import Predictor
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.model.units import Parameters
 from pyspde_ng.observation import OBSERVATIONS
-from pyspde_ng.rounding import round_significant
 
 
 class Points(NamedTuple):
@@ -40,7 +40,9 @@ class Model:
         members = zip(self.settings.fields, meshes, nodes, strict=True)
         self.fields = [Field(term, sites, mesh, table) for term, mesh, table in members]
         text = self.settings.terms_of("sigma_eps")
-        self._error = Predictor("sigma_eps", "sigma_eps", text, self.data, sites.standard_xy)
+        self._error = Predictor(
+            "sigma_eps", "sigma_eps", text, self.data, sites.standard_xy, sites.rules
+        )
         self._error_groups = sites.replicates_by(next(iter(sites.replicates), None))
         self.predictors = {key: p for field in self.fields for key, p in field.predictors.items()}
         self.predictors |= {"sigma_eps": self._error, "beta": sites.trend}
@@ -49,7 +51,7 @@ class Model:
         for key, predictor in self.predictors.items():
             if key != "beta":
                 frame, xy = self._covariates(key, None)
-                predictor.learn(frame)
+                predictor.learn(frame, self.settings.fixed)
                 self._designs[key] = predictor(frame, xy)
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -62,8 +64,23 @@ class Model:
 
     def on_rows(self, rows: np.ndarray) -> "Model":
         """The same model of some of the rows."""
-        sites = Sites(self.settings, self.data.iloc[rows])
+        return self.on(Sites(self.settings, self.data.iloc[rows], self.sites.rules))
+
+    def on(self, sites: Sites) -> "Model":
         return Model(sites, self.meshes, [field.nodes for field in self.fields])
+
+    def unconditioned(self) -> "Model | None":
+        """The same model in ordinary standard units, if it is in others."""
+        sites = self.sites
+        if not sites.far_from_zero and all(p.upper is None for p in self.predictors.values()):
+            return None
+        return self.on(Sites(self.settings, self.data, sites.rules._replace(conditioned=False)))
+
+    def in_unit_of(self, rows: np.ndarray) -> "Model":
+        """The same model, with the response's unit taken from those rows alone."""
+        sites = copy.copy(self.sites)
+        sites.response_unit = sites.unit_of(self.y[rows])
+        return self.on(sites)
 
     def field(self, part: Any) -> Field:
         """By its name. A model's only field is also called "field"."""
@@ -85,12 +102,15 @@ class Model:
         response = {*self.sites.response_terms.columns}
         at_sites = [self._error.terms, *(field.by for field in self.fields if field.by)]
         used = {column for field in self.fields for column in field.columns}
-        if any(response <= {*terms.columns} for terms in at_sites):
+        at_sites += [self.sites.trend.terms] * self.sites.rules.r_formulas
+        known = [{*terms.columns} for terms in at_sites] + [{self.settings.error_sd}]
+        if any(response <= columns for columns in known):
             used |= response
         if leaked := used & response:
             raise InputError(
-                f"The response {leaked.pop()!r} cannot be a covariate. Use the built-in term "
-                "`level` for that, and rename any column that is called so."
+                f"The response {leaked.pop()!r} cannot be a covariate or error_sd, since a "
+                "prediction would then need its own answer. For an sd that grows with the "
+                "response, use the built-in term `level`, and rename any column that is called so."
             )
 
     def _covariates(self, key: str, held_out: np.ndarray | None) -> tuple[pd.DataFrame, np.ndarray]:
@@ -109,8 +129,8 @@ class Model:
         sites, designs = self.sites, dict(self._designs)
         for key, predictor in self.predictors.items():
             if predictor.neighbour_terms and held_out is not None:
-                designs[key] = predictor(*self._covariates(key, held_out))
-        y = round_significant(self.y / sites.response_unit)
+                designs[key] = predictor(*self._covariates(key, held_out), afresh=True)
+        y = sites.response_in(sites.response_unit)
         return Problem(
             tuple(field.component for field in self.fields),
             OBSERVATIONS[self.settings.family](y, sites.known_sd(self.data), self.settings),

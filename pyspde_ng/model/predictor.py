@@ -1,41 +1,46 @@
 """A block's linear predictor: its formula, its optional smooth surface, and its column scales."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import formula, smooth
+from pyspde_ng.model import conditioning, formula, smooth
 from pyspde_ng.model.input_checks import check_design
 from pyspde_ng.model.neighbours import NEIGHBOURS
+from pyspde_ng.model.rules import CURRENT, Rules
 from pyspde_ng.rounding import on_grid
 
 
-def parse(block: str, text: str, frame: pd.DataFrame) -> tuple[formula.Terms, int, float]:
+def parse(
+    block: str, text: str, frame: pd.DataFrame, rules: Rules = CURRENT
+) -> tuple[formula.Terms, int, float]:
     """The terms, and the size and prior sd of `smooth`, which only σ and σ_ε may have."""
     if block not in ("sigma", "sigma_eps"):
-        return formula.Terms(text, frame), 0, 1.0
+        return formula.Terms(text, frame, r_formulas=rules.r_formulas), 0, 1.0
     text, count, sd = smooth.take_smooth(text)
     made = {name: 0.0 for name in NEIGHBOURS if name not in frame}
-    return formula.Terms(text, frame.assign(**made)), count, sd
+    return formula.Terms(text, frame.assign(**made), r_formulas=rules.r_formulas), count, sd
 
 
 class Predictor:
     def __init__(
-        self, block: str, key: str, text: str, frame: pd.DataFrame, sites: np.ndarray
+        self, block: str, key: str, text: str, frame: pd.DataFrame, sites: np.ndarray, rules: Rules
     ) -> None:
         """`key` is the block's name with that of its field, if any."""
-        self.block, self.key = block, key
-        self.terms, count, self._sd = parse(block, text, frame)
+        self.block, self.key, self._rules = block, key, rules
+        self.terms, count, self._sd = parse(block, text, frame, rules)
         #: The covariates to make from the responses. A column of the same name takes precedence.
         self.neighbour_terms = [c for c in self.terms.columns if c in NEIGHBOURS and c not in frame]
         self._smooth = smooth.Smooth(sites, count) if count else None
         self._count = count
 
-    def learn(self, frame: pd.DataFrame) -> None:
+    def learn(self, frame: pd.DataFrame, fixed: Collection[str], rounded: bool = True) -> None:
+        """`fixed` names the parameters that are held. If not `rounded`, every bit is kept."""
         matrix, names = self.terms.learn(frame), self.terms.names
-        constant = names[:1] == ["Intercept"]
+        constant = names[:1] == [formula.INTERCEPT]
         check_design(
             "the formula" if self.block == "beta" else f"the formula for {self.key}",
             names,
@@ -52,14 +57,28 @@ class Predictor:
                 )
         elif self.block != "beta" and not constant:
             raise InputError(f"The formula for {self.key} needs its constant. Remove the 0 or -1.")
-        scales = np.sqrt(np.mean(matrix**2, axis=0))[self._skip :]
-        self.names = names[self._skip :] + [f"smooth[{k + 1}]" for k in range(self._count)]
+        matrix, names = matrix[:, self._skip :], names[self._skip :]
+        held = {str(name).replace("`", "") for name in fixed}
+        free = np.array([self.shown(name).replace("`", "") not in held for name in names], bool)
+        #: If not None, θ holds the coefficients times this matrix.
+        self.upper = conditioning.gram_schmidt(matrix, free) if self._rules.conditioned else None
+        self._rounded = rounded and self.upper is None
+        scales = np.sqrt(np.mean(conditioning.orthogonalised(matrix, self.upper) ** 2, axis=0))
+        bumps = [f"smooth[{k + 1}]" for k in range(self._count)]
+        self.names = [f"`{name}`" if name in bumps else name for name in names] + bumps
         self.scales = np.r_[scales, np.ones(self._count)]
         self.penalty = np.r_[0 * scales, np.full(self._count, self._sd**-2)]
 
-    def __call__(self, frame: pd.DataFrame, xy: np.ndarray) -> np.ndarray:
-        """The design in standard units, a row a parameter."""
-        matrix = self.terms(frame)[:, self._skip :]
+    def shown(self, term: str) -> str:
+        """The name of a term's parameter."""
+        if self.block == "beta":
+            return term
+        return self.key if term == formula.INTERCEPT else f"{self.key}:{term}"
+
+    def __call__(self, frame: pd.DataFrame, xy: np.ndarray, afresh: bool = False) -> np.ndarray:
+        """The design in standard units, a row a parameter. `afresh` is as for `Terms`."""
+        matrix = conditioning.orthogonalised(self.terms(frame, afresh)[:, self._skip :], self.upper)
         if self._smooth is not None:
             matrix = np.c_[matrix, self._smooth(xy)]
-        return np.ascontiguousarray(on_grid(matrix / self.scales, 32).T)
+        matrix = matrix / self.scales
+        return np.ascontiguousarray((on_grid(matrix, 32) if self._rounded else matrix).T)

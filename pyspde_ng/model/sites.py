@@ -1,6 +1,7 @@
 """The rows that a model is fitted to: their places, response and replicates."""
 
 import functools
+import re
 from numbers import Real
 from typing import Any
 
@@ -15,16 +16,22 @@ from pyspde_ng.model.labels import Replicates
 from pyspde_ng.model.neighbours import Neighbourhood
 from pyspde_ng.model.places import coordinates_of, positions
 from pyspde_ng.model.predictor import Predictor, parse
+from pyspde_ng.model.rules import CURRENT, Rules
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.rounding import on_grid, round_significant
 from pyspde_ng.tables import match_column
 
+#: A response whose sd is less than this share of its mean has its variation in its last digits.
+_FAR_FROM_ZERO = 1e-4
 
-def response_terms(settings: Settings, frame: pd.DataFrame) -> formula.Terms:
+
+def response_terms(
+    settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT
+) -> formula.Terms:
     if not (text := formula.split(settings.formula)[0]):
         raise InputError(f'The formula {settings.formula!r} has no response. Write it as "y ~ 1".')
-    return formula.Terms(text, frame, expression=True)
+    return formula.Terms(text, frame, expression=True, r_formulas=rules.r_formulas)
 
 
 def site_columns(
@@ -48,8 +55,8 @@ def site_columns(
 class Sites:
     """`data` has no missing values. In standard units the sites span 1, and y is near 1."""
 
-    def __init__(self, settings: Settings, data: pd.DataFrame) -> None:
-        self.settings, self.data = settings, data
+    def __init__(self, settings: Settings, data: pd.DataFrame, rules: Rules = CURRENT) -> None:
+        self.settings, self.data, self.rules = settings, data, rules
         #: The coordinates as the data have them, and in the mesh's system.
         self.given, self.xy = coordinates_of(settings, data), positions(settings, data)
         if not np.isfinite(self.xy).all():
@@ -59,16 +66,21 @@ class Sites:
             )
         self._origin, self.length = self.xy.min(axis=0), float(np.ptp(self.xy, axis=0).max())
         self.standard_xy = self.standard(self.xy)
-        self.response_terms = response_terms(settings, data)
-        self.response = self.response_terms.text.strip("`")
+        self.response_terms = response_terms(settings, data, rules)
+        self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_terms.text)
         self.y = self._read_response()
+        #: If so, nothing in standard units is rounded, and the response's unit is its sd.
+        self.far_from_zero = rules.conditioned and bool(
+            self.y.std() < _FAR_FROM_ZERO * abs(self.y.mean())
+        )
         columns = (term.replicate for term in settings.fields if term.replicate is not None)
         self.replicates = {c: Replicates(c, data) for c in (match_column(data, c) for c in columns)}
-        self.trend = Predictor("beta", "beta", settings.terms_of("beta"), data, self.standard_xy)
-        self.trend.learn(data)
+        text = settings.terms_of("beta")
+        self.trend = Predictor("beta", "beta", text, data, self.standard_xy, rules)
+        self.trend.learn(data, settings.fixed, rounded=not self.far_from_zero)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Sites, (self.settings, self.data)
+        return Sites, (self.settings, self.data, self.rules)
 
     def _read_response(self) -> np.ndarray:
         terms = self.response_terms
@@ -96,12 +108,20 @@ class Sites:
 
     @functools.cached_property
     def response_unit(self) -> float:
+        return self.unit_of(self.y)
+
+    def unit_of(self, y: np.ndarray) -> float:
         """Under a logarithm it shifts z, which needs an intercept."""
+        if self.settings.transform is None and self.far_from_zero:
+            return float(y.std())
         if self.settings.transform not in ("log", "boxcox"):
-            return float(np.sqrt(np.mean(self.y**2)))
-        if self.settings.transform == "log" and "Intercept" not in self.trend.names:
+            return float(np.sqrt(np.mean(y**2)))
+        if self.settings.transform == "log" and formula.INTERCEPT not in self.trend.names:
             return 1.0
-        return float(np.exp(np.log(self.y[self.y > 0]).mean()))
+        return float(np.exp(np.log(y[y > 0]).mean()))
+
+    def response_in(self, unit: float) -> np.ndarray:
+        return self.y / unit if self.far_from_zero else round_significant(self.y / unit)
 
     @property
     def z_unit(self) -> float:
@@ -124,7 +144,7 @@ class Neighbours:
     def __init__(self, sites: Sites, replicates: Replicates, held_out: np.ndarray | None) -> None:
         y, self._sites, self._replicate = sites.y, sites.standard_xy, replicates.of_sites
         known = np.setdiff1d(np.arange(len(y)), [] if held_out is None else held_out)
-        scaled = round_significant(y / np.abs(y).mean())
+        scaled = sites.response_in(np.abs(y[known]).mean())
         z = Transform(sites.settings.transform).forward(scaled[known])
         self._own = np.full(len(y), -1)
         self._own[known] = np.arange(len(known))

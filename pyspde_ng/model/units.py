@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
@@ -37,6 +38,26 @@ class Coupling:
 
 
 @dataclass(frozen=True)
+class Orthogonalisation:
+    """For a design that was made orthogonal, θ holds `upper` times the user's coefficients."""
+
+    entries: slice
+    upper: np.ndarray
+
+    def apply(self, values: np.ndarray, sign: int) -> np.ndarray:
+        """A NaN reaches only the values that depend on it."""
+        values, own = values.copy(), values[..., self.entries].reshape(-1, len(self.upper)).T
+        known = np.nan_to_num(own)
+        mapped = linalg.solve_triangular(self.upper, known) if sign > 0 else self.upper @ known
+        mapped[(self.upper != 0) @ np.isnan(own)] = np.nan
+        values[..., self.entries] = mapped.T.reshape(*values.shape[:-1], len(self.upper))
+        return values
+
+    def jacobian(self, linear: np.ndarray) -> np.ndarray:
+        return self.apply(np.eye(len(linear)), 1).T
+
+
+@dataclass(frozen=True)
 class Parameters:
     """The names of θ's entries, and the map to the user's units.
 
@@ -50,7 +71,8 @@ class Parameters:
     exponential: np.ndarray
     above: np.ndarray
     order: list[int]  # in which they are shown
-    couplings: list[Coupling]
+    couplings: list[Orthogonalisation | Coupling]
+    rounded: bool = True
 
     def linear(self, theta: np.ndarray) -> np.ndarray:
         linear = self.offset + self.factor * theta
@@ -61,7 +83,8 @@ class Parameters:
     def standard(self, linear: np.ndarray) -> np.ndarray:
         for coupling in self.couplings:
             linear = coupling.apply(linear, -1)
-        return on_grid((linear - self.offset) / self.factor, 30)
+        theta = (linear - self.offset) / self.factor
+        return on_grid(theta, 30) if self.rounded else theta
 
     def errors(
         self, theta: np.ndarray, covariance: np.ndarray, mc_error: np.ndarray
@@ -82,6 +105,11 @@ class Parameters:
     def natural(self, linear: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.where(self.exponential, self.above + np.exp(linear), linear)
+
+    def read_guess(self, values: Mapping[str, float]) -> np.ndarray:
+        """`read`, less any value that overflowed, as σ can at the far origin of a covariate."""
+        least = dict(zip(self.names, np.where(self.exponential, self.above, -np.inf), strict=True))
+        return self.read("start", {k: v for k, v in values.items() if least[k] < v < np.inf})
 
     def read(self, argument: str, values: Mapping[str, float]) -> np.ndarray:
         """θ from values by name, with NaN for those not given."""

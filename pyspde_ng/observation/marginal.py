@@ -9,6 +9,9 @@ from pyspde_ng.observation import mixture_kernels as kernels
 from pyspde_ng.observation.error_law import GAUSSIAN, ErrorLaw
 from pyspde_ng.observation.transform import Transform
 
+#: Where a variance is less than this share of E y², subtracting (E y)² would lose its digits.
+_NARROW = 1e-5
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -74,18 +77,36 @@ class Marginal:
             raw.append(mean * raw[k - 1] + (k - 1) * variance * raw[k - 2])
         return raw[degree], raw[2 * degree]
 
+    def _mean_and_variance(self, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of y in normal components. Across a narrow one, the transform is all but linear."""
+        transform = self.outcome.transform
+        if transform.name is None and not transform.censored:
+            return self.mean, variance
+        first, second = self._normal_moments(variance)
+        spread = second - first**2
+        if (narrow := spread < _NARROW * second).any():
+            mean, sd = self.mean[narrow], np.sqrt(variance[narrow])
+            low, high = transform.inverse(mean - sd), transform.inverse(mean + sd)
+            first = first.copy()
+            first[narrow], spread[narrow] = (low + high) / 2, (high - low) ** 2 / 4
+        return first, spread
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each component's E y, and the mixture's variance. NaN where they are not finite."""
         outcome = self.outcome
         if outcome.moments == 0:
             return np.full_like(self.mean, np.nan), np.full(len(self.mean), np.nan)
         first, second = np.zeros_like(self.mean), np.zeros(len(self.mean))
+        centre = outcome.transform.inverse(self.mean.mean(axis=1, keepdims=True))
         for value, weight in zip(outcome.error.values, outcome.error.weights, strict=True):
-            moments = self._normal_moments(self.variance + value * self.error_sd[:, None] ** 2)
-            first += weight * outcome.response_unit * moments[0]
-            second += weight * outcome.response_unit**2 * moments[1].mean(axis=1)
-        variance = np.maximum(second - first.mean(axis=1) ** 2, 0)
-        return first, variance if outcome.moments == 2 else np.nan * variance
+            mean, spread = self._mean_and_variance(
+                self.variance + value * self.error_sd[:, None] ** 2
+            )
+            first += weight * (mean - centre)
+            second += weight * (spread + (mean - centre) ** 2).mean(axis=1)
+        variance = outcome.response_unit**2 * np.maximum(second - first.mean(axis=1) ** 2, 0)
+        means = outcome.response_unit * (centre + first)
+        return means, variance if outcome.moments == 2 else np.nan * variance
 
     def quantile(self, probability: float) -> np.ndarray:
         transform = self.outcome.transform

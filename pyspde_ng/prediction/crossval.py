@@ -1,5 +1,6 @@
 """Cross-validation of one fitted model."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +78,9 @@ def cross_validate(
                 own.model.points(model.data.iloc[rows], model.xy[rows], True),
             )
         else:
-            arrays = result.arrays(rows)
-            points = model.own_points(arrays[0], rows)
+            own = _blind(result, fold != k)
+            arrays = own.arrays(rows)
+            points = own.model.own_points(arrays[0], rows)
             _check_identified(arrays[0].designs["beta"][arrays[2]][:, fold != k], k)
         interpolation, plan = Interpolation(points), how.plan(arrays[0])
         tasks.append(
@@ -110,8 +112,19 @@ def cross_validate(
     return Validation(sites, energy, _note(sites, outcome))
 
 
+def _blind(result: Result, known: np.ndarray) -> Result:
+    """Box-Cox is scaled by the geometric mean, which is as much an estimate as the parameters are.
+
+    So where those are all held, it comes from the `known` rows alone.
+    """
+    model = result.model
+    if model.settings.transform != "boxcox" or result.free[~model.problem.mask(["beta"])].any():
+        return result
+    return replace(result, model=model.in_unit_of(known))
+
+
 def _check_identified(design: np.ndarray, fold: int) -> None:
-    if len(design) and np.linalg.matrix_rank(design) < len(design):
+    if len(design) and np.linalg.matrix_rank(design, 1e-8 * np.sqrt(design.shape[1])) < len(design):
         raise InputError(
             f"Without fold {fold}, a coefficient cannot be estimated: all rows of a factor level "
             "are in that fold. Merge rare levels, or give folds that split them."

@@ -7,6 +7,12 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.model import limits
+
+
+def _check_count(folds: int, rows: int) -> None:
+    most = limits.MAX_FOLD_ROWS // rows
+    limits.check(folds, most, f"There are {folds:,} folds of {rows:,} rows", "Use fewer folds")
 
 
 def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> np.ndarray:
@@ -22,6 +28,7 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
                 f"folds must be a number, or a label for each of the {len(xy):,} rows that were "
                 "fitted, with two or more values, none missing, and without blocks=."
             )
+        _check_count(int(fold.max()) + 1, len(xy))
         return fold
     count, unit = arguments.whole("folds", folds, 2), np.arange(len(xy))
     if blocks is not None:
@@ -32,6 +39,7 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
         what = "rows" if blocks is None else f"blocks of side {blocks:g} that hold sites"
         remedy = "fewer folds" if blocks is None else "smaller blocks or fewer folds"
         raise InputError(f"There are {len(sizes)} {what}: too few for {count} folds. Use {remedy}.")
+    _check_count(count, len(xy))
     fold, filled = np.empty(len(sizes), np.int64), np.zeros(count)
     for k in np.random.default_rng(seed).permutation(len(sizes)):
         fold[k] = filled.argmin()

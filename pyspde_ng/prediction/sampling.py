@@ -47,8 +47,8 @@ def mc_error(values: np.ndarray, chains: int) -> np.ndarray:
 def disagrees(mean: np.ndarray, variance: np.ndarray, chains: int) -> np.ndarray:
     """At which points, given the components of the linear predictor."""
     centre, means = mean.mean(axis=1), by_chain(mean, chains)
-    spread = (variance + mean * mean).mean(axis=1) - centre**2
-    return ((means - centre[:, None]) ** 2).max(axis=1) > FAR**2 * np.maximum(spread, 0)
+    spread = variance.mean(axis=1) + mean.var(axis=1)
+    return ((means - centre[:, None]) ** 2).max(axis=1) > FAR**2 * spread
 
 
 def warn_of_disagreement(where: np.ndarray, labels: np.ndarray) -> None:

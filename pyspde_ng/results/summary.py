@@ -8,6 +8,7 @@ import pandas as pd
 from pyspde_ng.core.component import sigma_over_sd
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.field import Field
+from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle
 from pyspde_ng.results.ranges import matern_range
 from pyspde_ng.results.result import Result
@@ -30,7 +31,12 @@ Table = dict[str, Quantity]
 
 
 def _replaced(table: Table, changes: dict[str, Table]) -> Table:
-    """With each named row giving way to some others, in its place."""
+    """With each named row giving way to some others, in its place.
+
+    A covariate that is called `range`, say, keeps its row beside ours, in backticks.
+    """
+    taken = {name for rows in changes.values() for name in rows} & table.keys()
+    changes = changes | {name: {apart_from(name, table): table[name]} for name in taken}
     rows = (changes.get(name, {name: row}) for name, row in table.items())
     return {name: row for part in rows for name, row in part.items()}
 
@@ -83,9 +89,7 @@ def _matern(result: Result, field: Field, table: Table) -> Table:
         known = first.known and second.known
         changes[key("aniso_1")] = {key("ratio"): Quantity(ratio, 0.0, least=1.0, known=known)}
         changes[key("aniso_2")] = {key("angle"): Quantity(angle, period=180.0, known=known)}
-    # A covariate that is called `range`, say, keeps its row beside ours.
-    taken = {name for rows in changes.values() for name in rows} & table.keys()
-    return _replaced(table, changes | {name: {f"`{name}`": table[name]} for name in taken})
+    return _replaced(table, changes)
 
 
 def _table(result: Result, form: str, linear: np.ndarray) -> Table:
@@ -129,10 +133,12 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
 
     error = np.sqrt(np.diag(result.covariance))
     effects = np.zeros((len(error), len(rows)))  # of one standard error in each parameter
+    # Every form is linear in the coefficients, and beside a large one a small step would be lost.
+    around = np.where(result.model.problem.mask(["beta"]), 0.0, result.linear)
     with np.errstate(all="ignore"):
         for k in np.flatnonzero(error != 0):
             step = np.where(np.arange(len(error)) == k, 1e-5 * error[k], 0.0)
-            change = values(result.linear + step) - values(result.linear - step)
+            change = values(around + step) - values(around - step)
             change = np.where(
                 np.abs(change) > period / 2, change - np.sign(change) * period, change
             )
@@ -156,7 +162,7 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     if result.posterior is not None:
         names, key = result.model.parameters.names, result.model.fields[0].term.key
         posterior = pd.DataFrame(result.posterior, names, ["se", "lower", "upper"])
-        renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows}
+        renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows.keys() - names}
         table.update(
             posterior.rename(
                 index=renamed | {key("sigma"): key("phi")} if form == "paper" else renamed
@@ -169,6 +175,6 @@ def trace_table(result: Result) -> pd.DataFrame:
     """A row for each chain and iteration, both counted from one."""
     parameters = result.model.parameters
     values = parameters.natural(result.trace).reshape(-1, len(parameters.names))
-    chain, iteration = np.indices(result.trace.shape[:2]).reshape(2, -1) + 1
+    counts = np.indices(result.trace.shape[:2]).reshape(2, -1).T + 1
     table = pd.DataFrame(values, columns=parameters.names).iloc[:, parameters.order]
-    return pd.concat([pd.DataFrame({".chain": chain, ".iteration": iteration}), table], axis=1)
+    return pd.concat([pd.DataFrame(counts, columns=TRACE_COLUMNS), table], axis=1)

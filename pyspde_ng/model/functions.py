@@ -1,0 +1,140 @@
+"""The functions that a formula may call, with the meanings that they have in R.
+
+A value is a scalar, an array of numbers or logicals, or a Series of factor levels or dates. A basis
+is a dict of its columns. Those in `LEARNING` keep what they learn from the data in a `state`.
+"""
+
+import functools
+import itertools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+from pyspde_ng.errors import DataWarning
+from pyspde_ng.model import limits
+from pyspde_ng.model.labels import as_factor
+
+State = dict[Any, Any]
+
+
+def numeric(value: Any) -> np.ndarray:
+    """Logicals count as 0 and 1."""
+    if isinstance(value, pd.Series) and value.dtype.kind in "mM":
+        raise TypeError("dates have no unit as numbers, though factor() and comparisons take them")
+    if isinstance(value, str | pd.Series | dict | list):
+        raise TypeError("text, a factor or a basis stands where a number is needed")
+    return np.asarray(value, float)
+
+
+def _whole(name: str, value: Any, most: int) -> int:
+    if np.ndim(value) or not float(numeric(value)).is_integer() or value < 0:
+        raise ValueError(f"{name} must be a whole number")
+    limits.check(value, most, f"The formula asks for {name}={value:g}", "Give a lower one")
+    return int(value)
+
+
+def _elementwise(function: np.ufunc) -> Callable[..., Any]:
+    def call(*values: Any) -> Any:
+        if len(values) != function.nin:
+            raise TypeError(f"{function.__name__} takes {function.nin}, not {len(values)} values")
+        return function(*map(numeric, values))
+
+    return call
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    return np.log(numeric(x)) / (1.0 if base is None else np.log(numeric(base)))
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if isinstance(yes, str) and isinstance(no, str):
+        return as_factor(np.where(numeric(test) != 0, yes, no))
+    chosen = np.where(numeric(test) != 0, numeric(yes), numeric(no))
+    logical = all(np.asarray(value).dtype == bool for value in (yes, no))
+    return chosen != 0 if logical else chosen
+
+
+def _scale(state: State, x: Any, center: Any = True, scale: Any = True) -> Any:
+    options = (v if isinstance(v, bool) else numeric(v) for v in (center, scale))
+    return TRANSFORMS["scale"](numeric(x), *options, _state=state)
+
+
+def _center(state: State, x: Any) -> Any:
+    return _scale(state, x, scale=False)
+
+
+def _poly(state: State, *values: Any, degree: Any = None, raw: Any = False) -> dict[str, Any]:
+    """Of several variables, it has all products up to that total degree."""
+    if degree is None and len(values) > 1 and np.ndim(values[-1]) == 0:
+        values, degree = values[:-1], values[-1]
+    if len(values) == 2 and np.ndim(values[1]) == 0:  # poly(x, 2, TRUE)
+        values, degree, raw = values[:1], values[1], degree
+    degree = _whole("degree", 1 if degree is None else degree, limits.MAX_DEGREE)
+    columns = [numeric(value) for value in values]
+    if not degree or {column.ndim for column in columns} != {1}:
+        raise ValueError("poly takes columns, and a degree of 1 or more")
+    if not state:
+        count = math.comb(degree + len(columns), degree) - 1
+        limits.check_columns("poly()", count, len(columns[0]))
+        if not raw and any(len(np.unique(column)) <= degree for column in columns):
+            raise ValueError("the degree of poly must be less than the number of distinct values")
+    bases = [
+        np.asarray(TRANSFORMS["poly"](column, degree, bool(raw), _state=state.setdefault(k, {})))
+        for k, column in enumerate(columns)
+    ]
+    if len(bases) == 1:
+        return {str(k + (not raw)): bases[0][:, k] for k in range(degree)}
+    choices = itertools.combinations_with_replacement(range(-1, len(bases)), degree)
+    powers = [[choice.count(k) for k in range(len(bases))] for choice in choices][1:]
+    return {
+        ".".join(map(str, each)): math.prod(
+            basis[:, power - 1] for basis, power in zip(bases, each, strict=True) if power
+        )
+        for each in sorted(powers, key=lambda each: each[::-1])
+    }
+
+
+def _bs(state: State, x: Any, df: Any = None, *, degree: Any = 3) -> dict[str, Any]:
+    x, degree = numeric(x), _whole("degree", degree, limits.MAX_DEGREE)
+    df = None if df is None else _whole("df", df, limits.MAX_COLUMNS)
+    if x.ndim != 1:
+        raise ValueError("bs takes one column")
+    if not state:
+        limits.check_columns("bs()", df or degree, len(x))
+    elif outside := int(((x < state["lower_bound"]) | (x > state["upper_bound"])).sum()):
+        warnings.warn(
+            f"{outside:,} values lie beyond those that bs() was fitted to, "
+            f"{state['lower_bound']:g} to {state['upper_bound']:g}. The spline is extrapolated, "
+            "and may be far off there.",
+            DataWarning,
+            stacklevel=2,
+        )
+    basis = TRANSFORMS["bs"](x, df=df, degree=degree, extrapolation="extend", _state=state)
+    return {str(key): column for key, column in basis.items()}
+
+
+_ELEMENTWISE = ("abs", "cos", "exp", "floor", "log10", "log1p", "log2", "sin", "sqrt", "tan")
+LEARNING: dict[str, Callable[..., Any]] = {
+    "bs": _bs,
+    "center": _center,
+    "poly": _poly,
+    "scale": _scale,
+}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _elementwise(getattr(np, name)) for name in _ELEMENTWISE},
+    **LEARNING,
+    "I": lambda x: x,
+    "as.numeric": numeric,
+    "c": lambda *values: list(values),
+    "ifelse": _ifelse,
+    "log": _log,
+    "pmin": lambda *values: functools.reduce(np.minimum, map(numeric, values)),
+    "pmax": lambda *values: functools.reduce(np.maximum, map(numeric, values)),
+    "factor": as_factor,
+    "C": as_factor,
+}

@@ -1,0 +1,36 @@
+"""The largest models and runs that are accepted. docs/formulas.md lists them."""
+
+from pyspde_ng.errors import InputError
+
+MAX_ORDER = 4  # of the power in (a + b)^2
+MAX_VARIABLES_IN_TERM = 10
+MAX_LEVELS = 1000
+MAX_COLUMNS = 1000
+MAX_CELLS = 50_000_000  # rows × columns of one design
+MAX_DEGREE = 25  # of poly() and bs()
+MAX_REPLICATED_NODES = 2_000_000
+MAX_CHAINS = 256
+MAX_CHAIN_STATES = 100_000_000  # chains × (nodes + rows)
+MAX_ITERATIONS = 1_000_000
+MAX_FOLD_ROWS = 50_000_000  # folds × rows
+
+
+def check(count: int, most: int, what: str, remedy: str) -> None:
+    """`what` says what was asked for, with its size."""
+    if count > most:
+        raise InputError(f"{what}, and the limit is {most:,}. {remedy}.")
+
+
+def check_columns(what: str, columns: int, rows: int) -> None:
+    remedy = "Use fewer terms, levels or degrees of freedom"
+    check(columns, MAX_COLUMNS, f"{what} makes {columns:,} columns", remedy)
+    cells = f"{what} makes {columns:,} columns of {rows:,} rows, or {columns * rows:,} values"
+    check(columns * rows, MAX_CELLS, cells, remedy)
+
+
+def check_levels(name: str, levels: int, rows: int) -> None:
+    what = f"The factor {name!r} has {levels:,} levels in {rows:,} rows"
+    remedy = (
+        "Leave it out if it names the rows, make it numeric if it holds numbers, or merge levels"
+    )
+    check(levels, min(MAX_LEVELS, max(rows - 6, 4)), what, remedy)
