@@ -8,8 +8,11 @@ from scipy import special
 
 import r_bridge
 from pyspde_ng import arguments
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import steps
+from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.model.model import Model
 from pyspde_ng.results.result import Result
 
@@ -63,11 +66,26 @@ def chosen_priors(model: Model, used: Mapping[str, Any]) -> dict[str, Any]:
     return {k: pair for k, pair in used.items() if not np.allclose(pair, defaults[k], 1e-3, 0)}
 
 
-def _combinations(model: Model, estimated: np.ndarray) -> np.ndarray:
-    """The matrix that takes the coefficients of the design that INLA gets to the user's."""
-    free = estimated - model.problem.blocks["beta"].start
-    upper = model.sites.trend.upper
-    return np.eye(len(free)) if upper is None else np.linalg.inv(upper[np.ix_(free, free)])
+def _in_users_terms(
+    model: Model, linear: np.ndarray, estimated: np.ndarray, table: np.ndarray
+) -> np.ndarray:
+    """The coefficients' mean, sd and limits, from those of a design that was made orthogonal.
+
+    INLA gives no correlations, so these are the ones at the hyperparameters' mode.
+    """
+    problem, upper = model.problem, model.sites.trend.upper
+    if upper is None:
+        return table
+    own = estimated - problem.blocks["beta"].start
+    back = np.linalg.inv(upper[np.ix_(own, own)])
+    theta = model.parameters.standard(np.where(problem.mask(["beta"]), 0.0, linear))
+    information = Derivatives(
+        Conditional(problem, theta, prior_mean_auxiliary(problem))
+    ).information
+    covariance = np.linalg.inv(information[np.ix_(estimated, estimated)])
+    effects = back * table[:, 1] / np.sqrt(np.diag(covariance))
+    mean, sd = back @ table[:, 0], np.sqrt(np.diag(effects @ covariance @ effects.T))
+    return np.c_[mean, sd, mean[:, None] + np.outer(sd, special.ndtri([0.025, 0.975]))]
 
 
 def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
@@ -91,17 +109,13 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     design = (
         model.sites.z_unit * problem.designs["beta"][free[beta]].T / parameters.factor[estimated]
     )
-    priors, mixed = _priors(model, priors), model.sites.trend.upper is not None
-    combinations = _combinations(model, estimated)
-    sizes = np.linalg.norm(combinations / np.sqrt(np.mean(design**2, axis=0)), axis=1)
+    priors = _priors(model, priors)
     fit = r_bridge.inla_fit(
         field.mesh.vertices,
         field.mesh.triangles,
         field.component.basis,
         design,
         z,
-        A_new=np.zeros((len(estimated), field.mesh.n)) if mixed else None,
-        B_new=combinations / sizes[:, None] if mixed else None,
         prior_range=priors["range"],
         prior_sd=priors["sd"],
         prior_noise=priors["sigma_eps"],
@@ -110,16 +124,14 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     )
     hyper = [parameters.names.index(key) for key in keys.values()]
     linear[hyper] = np.log([fit.mode[name] for name in _HYPERPARAMETERS])
-    linear[estimated] += combinations @ fit.coefficients["mean"].to_numpy()
+    coefficients = fit.coefficients[["mean", "sd", "lower", "upper"]].to_numpy()
+    coefficients = _in_users_terms(model, linear, estimated, coefficients)
+    linear[estimated] += coefficients[:, 0]
     natural = parameters.natural(linear)
     posterior = np.c_[np.zeros(problem.size), natural, natural]
     posterior[hyper] = fit.hyperparameters.loc[_HYPERPARAMETERS, ["sd", "lower", "upper"]]
-    posterior[estimated] = fit.coefficients[["sd", "lower", "upper"]]
+    posterior[estimated] = coefficients[:, 1:]
     posterior[estimated, 1:] += parameters.offset[estimated, None]
-    if fit.sd is not None:  # each of the user's coefficients, as a row of the linear predictor
-        sd = sizes * fit.sd
-        reach = np.outer(sd, special.ndtri([0.025, 0.975]))
-        posterior[estimated] = np.c_[sd, linear[estimated, None] + reach]
 
     # The covariance of (log κ, log σ) follows from the sd of the field, which is σ / κ in scale.
     variance = (posterior[:, 0] / np.where(parameters.exponential, natural, 1.0)) ** 2

@@ -38,18 +38,18 @@ def check_rank(what: str, names: list[str], matrix: np.ndarray) -> None:
 
 
 def gram_schmidt(matrix: np.ndarray, free: np.ndarray) -> np.ndarray | None:
-    """U, unit upper triangular, such that the `free` columns of `matrix` U⁻¹ are orthogonal.
-
-    The others stay as they are, so that their coefficients can be held. None if there is no need.
+    """U, unit upper triangular, so that in `matrix` U⁻¹ each column is orthogonal to the `free`
+    ones before it. The others then keep their coefficients, and can be held. None if needless.
     """
-    if not 1 < free.sum() <= len(matrix):
+    if not 1 < len(free) <= len(matrix):
         return None
-    r, norms = _triangle(matrix[:, free])
+    r, norms = _triangle(matrix)
     if np.linalg.svd(r, compute_uv=False)[-1] >= ILL_CONDITIONED:
         return None
-    upper, r = np.eye(len(free)), r * norms
-    upper[np.ix_(free, free)] = r / np.diag(r)[:, None]
-    return upper
+    q, own = np.linalg.qr(r[:, free])
+    upper = np.eye(len(free))
+    upper[free] = (q.T @ r) * norms / (np.diag(own) * norms[free])[:, None]
+    return np.triu(upper, 1) + np.eye(len(free))
 
 
 def orthogonalised(matrix: np.ndarray, upper: np.ndarray | None) -> np.ndarray:

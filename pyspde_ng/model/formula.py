@@ -21,7 +21,7 @@ from pyspde_ng.model import limits
 from pyspde_ng.model.expansion import Expansion
 from pyspde_ng.model.expressions import Evaluator, is_logical
 from pyspde_ng.model.functions import FUNCTIONS, State
-from pyspde_ng.model.labels import as_factor, like_dates
+from pyspde_ng.model.labels import as_factor, label, like_dates
 from pyspde_ng.model.syntax import Syntax, referent
 from pyspde_ng.tables import match_column
 
@@ -82,7 +82,11 @@ class Terms:
         if learnt.kind in "mM":
             return like_dates(column, learnt)
         if not all(map(pd.api.types.is_numeric_dtype, (learnt, column))):
-            return as_factor(column)
+            factor = as_factor(column)
+            if getattr(learnt, "ordered", False):  # comparisons need the whole order
+                order = pd.Index(map(label, learnt.categories)).union(factor.cat.categories, False)
+                return factor.cat.set_categories(order, ordered=True)
+            return factor
         values = column.to_numpy(float, na_value=np.nan)
         logical = learnt.kind == "b" and self._r_formulas and np.isin(values, (0, 1)).all()
         return values == 1 if logical else values
@@ -106,6 +110,8 @@ class Terms:
                     f"The column {self._name(k)!r} holds dates. Write factor({self._name(k)}) for "
                     "an effect of each, or add a column of days for a trend."
                 )
+            if isinstance(value, np.ndarray) and value.ndim == 2:
+                values[k] = value = {str(j): 1.0 * column for j, column in enumerate(value)}
             if isinstance(value, list):
                 raise self._syntax.error("c() can only follow %in%")
             width += len(value) if isinstance(value, dict) else 1
@@ -125,8 +131,8 @@ class Terms:
         self._levels: dict[int, list[str]] = {}
         for k, value in values.items():
             if isinstance(value, pd.Series):
-                limits.check_levels(self._name(k), len(value.cat.categories), len(frame))
-                self._levels[k] = value.cat.categories.tolist()
+                self._levels[k] = value.cat.remove_unused_categories().cat.categories.tolist()
+                limits.check_levels(self._name(k), len(self._levels[k]), len(frame))
             elif is_logical(value) and self._r_formulas and not self._expression:
                 self._levels[k] = _LOGICAL
         self._check_size(values, len(frame))

@@ -23,11 +23,13 @@ State = dict[Any, Any]
 
 
 def numeric(value: Any) -> np.ndarray:
-    """Logicals count as 0 and 1."""
+    """Logicals count as 0 and 1. A basis has a row for each of its columns."""
+    if isinstance(value, dict):
+        return np.array([*value.values()])
     if isinstance(value, pd.Series) and value.dtype.kind in "mM":
         raise TypeError("dates have no unit as numbers, though factor() and comparisons take them")
-    if isinstance(value, str | pd.Series | dict | list):
-        raise TypeError("text, a factor or a basis stands where a number is needed")
+    if isinstance(value, str | pd.Series | list):
+        raise TypeError("text or a factor stands where a number is needed")
     return np.asarray(value, float)
 
 
@@ -51,17 +53,25 @@ def _log(x: Any, base: Any = None) -> Any:
     return np.log(numeric(x)) / (1.0 if base is None else np.log(numeric(base)))
 
 
+def _factor(*values: Any) -> pd.Series:
+    if len(values) != 1 or isinstance(values[0], list) or np.ndim(values[0]) != 1:
+        raise TypeError("factor takes one column, whose categories give the order of its levels")
+    return as_factor(values[0])
+
+
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     if isinstance(yes, str) and isinstance(no, str):
-        return as_factor(np.where(numeric(test) != 0, yes, no))
+        return _factor(np.where(numeric(test) != 0, yes, no))
     chosen = np.where(numeric(test) != 0, numeric(yes), numeric(no))
     logical = all(np.asarray(value).dtype == bool for value in (yes, no))
     return chosen != 0 if logical else chosen
 
 
 def _scale(state: State, x: Any, center: Any = True, scale: Any = True) -> Any:
+    if np.ndim(center) or np.ndim(scale):
+        raise ValueError("center and scale must each be TRUE, FALSE or one number")
     options = (v if isinstance(v, bool) else numeric(v) for v in (center, scale))
-    return TRANSFORMS["scale"](numeric(x), *options, _state=state)
+    return TRANSFORMS["scale"](numeric(x).T, *options, _state=state).T
 
 
 def _center(state: State, x: Any) -> Any:
@@ -135,6 +145,6 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "pmin": lambda *values: functools.reduce(np.minimum, map(numeric, values)),
     "pmax": lambda *values: functools.reduce(np.maximum, map(numeric, values)),
-    "factor": as_factor,
-    "C": as_factor,
+    "factor": _factor,
+    "C": _factor,
 }

@@ -31,14 +31,17 @@ def as_factor(values: Any) -> pd.Series:
 
 
 def like_dates(column: pd.Series, dtype: Any) -> pd.Series:
-    """Where `dtype` is that of dates, the column as dates in the same time zone."""
+    """Where `dtype` is that of dates, the column as dates in the same time zone.
+
+    Text with no zone is local time. Dates with none are in UTC, as xarray and NetCDF keep them.
+    """
     if dtype.kind != "M" or pd.api.types.is_numeric_dtype(column):
         return column
     zone = getattr(dtype, "tz", None)
     try:
         dates = pd.to_datetime(column, format="ISO8601")
-        if dates.dt.tz is not None and zone is not None:
-            return dates.dt.tz_convert(zone)
+        if zone is not None and (dates.dt.tz is not None or column.dtype.kind == "M"):
+            return pd.to_datetime(dates, utc=True).dt.tz_convert(zone)
         return dates.dt.tz_localize(zone)
     except (TypeError, ValueError):  # the caller says which values it does not know
         return column

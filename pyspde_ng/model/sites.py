@@ -85,6 +85,10 @@ class Sites:
     def _read_response(self) -> np.ndarray:
         terms = self.response_terms
         y = terms.learn(pd.DataFrame({name: numbers(self.data, name) for name in terms.columns}))
+        if y.shape[1] != 1 or terms.has_factors:
+            raise InputError(
+                f"The response {self.response} is not one number a row. Name one column."
+            )
         input_checks.check_finite("the response", [self.response], y)
         input_checks.check_response(self.response, y[:, 0], self.settings)
         return y[:, 0]

@@ -109,8 +109,26 @@ def test_a_level_matches_whatever_its_type(kind):
         ("z ~ I(a^9^9^9)", "cannot be evaluated"),
         ("z ~ a$b", "backticks"),
         ("g ~ a", "must hold numbers"),
+        ("poly(z, 2) ~ a", "not one number a row"),
+        ("z ~ factor(poly(a, 2))", "takes one column"),
+        ("z ~ I(1 < a < 2)", "chains two comparisons"),
+        ("z ~ I(log(b) > 0)", "not numbers"),
+        ("z ~ I(g > 'low')", "no order"),
+        ("z ~ poly(k, 3)", "number of distinct values"),
     ],
 )
 def test_a_bad_formula_names_its_fault(formula, message):
     with pytest.raises(ng.InputError, match=message):
         fit(formula)
+
+
+def test_an_ordered_factor_keeps_its_order_in_new_rows():
+    data = table().astype({"g": pd.CategoricalDtype(["top", "none", "mid", "low"], ordered=True)})
+    fitted = fit("z ~ I(g >= 'mid')", data)
+    pd.testing.assert_frame_equal(fitted.predict(table()[:1]), fitted.predict(data)[:1])
+    assert fit("z ~ g", data).params.index[4:].tolist() == ["g[T.mid]", "g[T.low]"]
+
+
+def test_a_spline_warns_where_it_is_extrapolated():
+    with pytest.warns(ng.DataWarning, match="2 values lie beyond"):
+        fit("z ~ bs(a)").predict(table()[:2].assign(a=3.5))

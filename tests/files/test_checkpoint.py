@@ -76,3 +76,28 @@ def test_another_file_is_left_alone(tmp_path):
     with pytest.raises(ng.InputError, match="not a checkpoint"):
         short_fit(checkpoint=tmp_path / "fit.rds")
     assert ng.load(tmp_path / "fit.rds").converged
+
+
+@pytest.mark.parametrize("start", [{"eta": 50}, {"eta": 0.5, "kappa": 2}])
+def test_another_start_is_refused(path, start):
+    with pytest.raises(ng.InputError, match="another mesh or start"):
+        short_fit(checkpoint=path, start=start)
+
+
+def test_a_round_that_was_cut_short_is_run_again_whole(tmp_path):
+    short_fit(checkpoint=tmp_path / "run.rds", max_iterations=11)
+    assert short_fit(checkpoint=tmp_path / "run.rds").trace.equals(short_fit().trace)
+
+
+def test_a_lower_limit_gives_its_own_result_and_keeps_the_file(path):
+    before = path.read_bytes()
+    shorter = short_fit(checkpoint=path, max_iterations=8)
+    assert shorter.trace.equals(short_fit(max_iterations=8).trace)
+    assert path.read_bytes() == before
+
+
+def test_resuming_is_announced_if_progress_is_on(path, capsys):
+    short_fit(checkpoint=path)
+    assert capsys.readouterr().err == ""
+    short_fit(checkpoint=path, progress=True)
+    assert f"Resuming from the checkpoint {path}, at iteration 16." in capsys.readouterr().err
