@@ -8,7 +8,7 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
-from pyspde_ng.engines import checkpoint, refusals, separation
+from pyspde_ng.engines import checkpoint, detrending, refusals, separation
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
@@ -48,7 +48,8 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
     with single_thread(), refusals.of_ill_conditioning(problem):
         refusals.check_drift(model, free)
-        search = _Search(problem, given, free, options, how)
+        detrend = options.method == "plain" and model.sites.far_from_zero
+        search = _Search(problem, given, free, options, how, detrend)
         model, estimate = separation.in_order(model, search.run(guess), draft.chosen, options.start)
         indistinct = separation.indistinct(model, estimate, free)
     kept = {k: v for k, v in asdict(options).items() if k not in ("engine", "priors")}
@@ -67,7 +68,9 @@ class _Search:
         free: np.ndarray,
         options: Estimation,
         how: Execution,
+        detrend: bool,
     ) -> None:
+        self.estimator = detrending.detrended(self._monte_carlo) if detrend else self._monte_carlo
         self.problem, self.given, self.free = problem, given, free
         self.options, self.how = options, how
         self.simple = problem.gaussian()
@@ -92,9 +95,7 @@ class _Search:
         sampled = problem.with_gaussian_noise(self.p_values)
         if not sampled.is_gaussian:
             kept = problem.positions(sampled)
-            estimate = self._widened(
-                self._monte_carlo(sampled, theta[kept], self.free[kept]), sampled
-            )
+            estimate = self._widened(self.estimator(sampled, theta[kept], self.free[kept]), sampled)
             if not testable or not all(self._unbounded(c, estimate) for c in sampled.heavy_tailed):
                 return estimate
             self.p_values |= {component.name: np.nan for component in sampled.heavy_tailed}

@@ -76,8 +76,8 @@ class Evaluator:
                 return self._arithmetic(type(node.op), self(node.left), self(node.right))
             case ast.Call(func=ast.Name(id=name)):
                 state = [self.states.setdefault(ast.dump(node), {})] if name in LEARNING else []
-                options = {str(keyword.arg): self(keyword.value) for keyword in node.keywords}
-                return FUNCTIONS[name](*state, *map(self, node.args), **options)
+                named = {str(keyword.arg): self(keyword.value) for keyword in node.keywords}
+                return FUNCTIONS[name](*state, *map(self, node.args), **named)
         raise TypeError("the operator : joins terms, and cannot stand inside a function")
 
     def _arithmetic(self, kind: type, left: Any, right: Any) -> Any:

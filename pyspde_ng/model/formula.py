@@ -18,7 +18,7 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.model import limits
-from pyspde_ng.model.expansion import Expansion
+from pyspde_ng.model.expansion import Expansion, Term
 from pyspde_ng.model.expressions import Evaluator, is_logical
 from pyspde_ng.model.functions import FUNCTIONS, State
 from pyspde_ng.model.labels import as_factor, label, like_dates
@@ -54,6 +54,7 @@ class Terms:
         self.text, self._expression, self._r_formulas = text, expression, r_formulas
         self._syntax = syntax = Syntax(text, frame, FUNCTIONS)
         self.columns = syntax.columns
+        self._terms: list[Term]
         if expression:
             self._variables, self._terms, self._intercept = [syntax.tree], [(0,)], False
         else:
@@ -209,7 +210,10 @@ class Terms:
 
     def __call__(self, frame: pd.DataFrame, afresh: bool = False) -> np.ndarray:
         """If `afresh`, scale(), poly() and the like learn from these rows, for this call alone."""
-        if not self._terms or frame.empty:
+        if not self._terms or frame.empty or not self.names:
             return np.ones((len(frame), len(self.names)))
+        what = f"The formula {self.text!r} makes {len(self.names):,} columns of {len(frame):,} rows"
+        most = limits.MAX_NEW_CELLS // len(self.names)
+        limits.check(len(frame), most, what, "Predict fewer rows at a time")
         values = self._values(frame, {} if afresh else self._states)
         return self._coded(self._specification, values, len(frame)).to_numpy(float)

@@ -82,8 +82,8 @@ def _poly(state: State, *values: Any, degree: Any = None, raw: Any = False) -> d
     """Of several variables, it has all products up to that total degree."""
     if degree is None and len(values) > 1 and np.ndim(values[-1]) == 0:
         values, degree = values[:-1], values[-1]
-    if len(values) == 2 and np.ndim(values[1]) == 0:  # poly(x, 2, TRUE)
-        values, degree, raw = values[:1], values[1], degree
+    if len(values) == 2 and np.ndim(values[-1]) == 0:  # poly(x, 2, TRUE)
+        values, degree, raw = values[:1], values[-1], degree
     degree = _whole("degree", 1 if degree is None else degree, limits.MAX_DEGREE)
     columns = [numeric(value) for value in values]
     if not degree or {column.ndim for column in columns} != {1}:

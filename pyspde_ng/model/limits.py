@@ -7,6 +7,7 @@ MAX_VARIABLES_IN_TERM = 10
 MAX_LEVELS = 1000
 MAX_COLUMNS = 1000
 MAX_CELLS = 50_000_000  # rows × columns of one design
+MAX_NEW_CELLS = 250_000_000  # the same, to predict with
 MAX_DEGREE = 25  # of poly() and bs()
 MAX_REPLICATED_NODES = 2_000_000
 MAX_CHAINS = 256

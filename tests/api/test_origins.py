@@ -57,7 +57,7 @@ def test_far_from_zero_a_transform_is_as_good_as_none(options):
     np.testing.assert_allclose(found["mean"] - 1e9, expected["mean"], atol=5e-3)
 
 
-@pytest.mark.parametrize("options", [{}, {"error": "t"}])
+@pytest.mark.parametrize("options", [{}, {"method": "plain"}, {"error": "t"}])
 def test_a_chain_far_from_zero_takes_the_same_path(options):
     data = table(noise="nig")
     near, far = (
