@@ -52,7 +52,7 @@ class Terms:
         self, text: str, frame: pd.DataFrame, expression: bool = False, r_formulas: bool = True
     ) -> None:
         self.text, self._expression, self._r_formulas = text, expression, r_formulas
-        self._syntax = syntax = Syntax(text, frame, FUNCTIONS)
+        self._syntax = syntax = Syntax(text, frame, FUNCTIONS, r_formulas)
         self.columns = syntax.columns
         self._terms: list[Term]
         if expression:

@@ -7,6 +7,7 @@ and quoted text stand in it as numbered placeholders, so a user's names are neve
 import ast
 import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -54,9 +55,12 @@ _INFIX: dict[str, tuple[int, Any]] = {
 class Syntax:
     """`tree` is the text's, and `columns` are those of `frame` that it names."""
 
-    def __init__(self, text: str, frame: pd.DataFrame, functions: Any) -> None:
-        """`functions` holds the names that may be called."""
+    def __init__(
+        self, text: str, frame: pd.DataFrame, functions: Collection[str], r_formulas: bool
+    ) -> None:
+        """`functions` holds the names that may be called. `Rules` explains `r_formulas`."""
         self.text, self._frame, self._functions = text, frame, functions
+        self._r_formulas = r_formulas
         self.columns: list[str] = []
         self.strings: list[str] = []
         self._tokens = self._read_tokens()[::-1]
@@ -139,7 +143,7 @@ class Syntax:
             raise self._unexpected()
         kind, text = self._tokens.pop()
         if kind == "text":
-            return _placeholder("t", self.strings, text[1:-1])
+            return _placeholder("t", self.strings, text[1:-1], anew=not self._r_formulas)
         if kind == "word":
             if _NUMBER.fullmatch(text):
                 return ast.Constant(float(text))
@@ -183,10 +187,10 @@ class Syntax:
         return self._expression(0)
 
 
-def _placeholder(kind: str, known: list[Any], value: Any) -> ast.Name:
-    if value not in known:
-        known.append(value)
-    return ast.Name(f"_{kind}{known.index(value)}_")
+def _placeholder(kind: str, known: list[Any], value: Any, anew: bool = False) -> ast.Name:
+    index = len(known) if anew or value not in known else known.index(value)
+    known[index : index + 1] = [value]
+    return ast.Name(f"_{kind}{index}_")
 
 
 def referent(node: ast.Name) -> tuple[bool, int]:

@@ -28,7 +28,7 @@ SAME_COLUMNS = [
     *("scale(a, center=1, scale=2)", "scale(log(a), scale=F)", "poly(a, 3)", "poly(a, degree=2):g"),
     *("poly(a, 2, raw=T)", "poly(a, b, degree=3)", "poly(a, b, degree=2, raw=TRUE)"),
     *("bs(a)", "bs(a, 5)", "bs(a, df=4, degree=1)", "0 + bs(a, df=5)", "bs(b, df=4) * wet"),
-    *("I(poly(a, 2, raw=TRUE) * b)", "scale(poly(a, 2, raw=TRUE))"),
+    *("I(poly(a, 2, raw=TRUE) * b)", "log(poly(a, 2, raw=TRUE))"),
 ]
 #: R codes these with other contrasts, or with a column too many.
 SAME_SPAN = ["rank", "g:h", "a:g + a:h", "0 + g + h + g:h:a"]
