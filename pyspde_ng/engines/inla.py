@@ -4,11 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import r_bridge
 from pyspde_ng import arguments
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import steps
+from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.model.model import Model
 from pyspde_ng.results.result import Result
 
@@ -56,6 +60,34 @@ def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
     return priors
 
 
+def chosen_priors(model: Model, used: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a fit's priors that are not defaults, and so owe nothing to its responses."""
+    defaults = _priors(model, {})
+    return {k: pair for k, pair in used.items() if not np.allclose(pair, defaults[k], 1e-3, 0)}
+
+
+def _in_users_terms(
+    model: Model, linear: np.ndarray, estimated: np.ndarray, table: np.ndarray
+) -> np.ndarray:
+    """The coefficients' mean, sd and limits, from those of a design that was made orthogonal.
+
+    INLA gives no correlations, so these are the ones at the hyperparameters' mode.
+    """
+    problem, upper = model.problem, model.sites.trend.upper
+    if upper is None:
+        return table
+    own = estimated - problem.blocks["beta"].start
+    back = np.linalg.inv(upper[np.ix_(own, own)])
+    theta = model.parameters.standard(np.where(problem.mask(["beta"]), 0.0, linear))
+    information = Derivatives(
+        Conditional(problem, theta, prior_mean_auxiliary(problem))
+    ).information
+    covariance = np.linalg.inv(information[np.ix_(estimated, estimated)])
+    effects = back * table[:, 1] / np.sqrt(np.diag(covariance))
+    mean, sd = back @ table[:, 0], np.sqrt(np.diag(effects @ covariance @ effects.T))
+    return np.c_[mean, sd, mean[:, None] + np.outer(sd, special.ndtri([0.025, 0.975]))]
+
+
 def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
     """The estimate is the hyperparameters' posterior mode and the coefficients' posterior mean."""
     if reason := obstacle(model):
@@ -92,11 +124,13 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     )
     hyper = [parameters.names.index(key) for key in keys.values()]
     linear[hyper] = np.log([fit.mode[name] for name in _HYPERPARAMETERS])
-    linear[estimated] += fit.coefficients["mean"].to_numpy()
+    coefficients = fit.coefficients[["mean", "sd", "lower", "upper"]].to_numpy()
+    coefficients = _in_users_terms(model, linear, estimated, coefficients)
+    linear[estimated] += coefficients[:, 0]
     natural = parameters.natural(linear)
     posterior = np.c_[np.zeros(problem.size), natural, natural]
     posterior[hyper] = fit.hyperparameters.loc[_HYPERPARAMETERS, ["sd", "lower", "upper"]]
-    posterior[estimated] = fit.coefficients[["sd", "lower", "upper"]]
+    posterior[estimated] = coefficients[:, 1:]
     posterior[estimated, 1:] += parameters.offset[estimated, None]
 
     # The covariance of (log κ, log σ) follows from the sd of the field, which is σ / κ in scale.
