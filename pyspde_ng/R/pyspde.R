@@ -60,7 +60,8 @@ summary.pyspde_fit <- function(object, ...) {
             object$engine, if (object$converged) "converged" else "NOT CONVERGED"),
     if (nzchar(object$message)) strwrap(object$message)
   )
-  structure(list(heading = heading, parameters = object$parameters), class = "summary.pyspde_fit")
+  structure(list(heading = heading, parameters = rbind(object$parameters, object[["directions"]])),
+            class = "summary.pyspde_fit")
 }
 
 print.summary.pyspde_fit <- function(x, digits = 4, ...) {
@@ -72,6 +73,7 @@ print.summary.pyspde_fit <- function(x, digits = 4, ...) {
 print.pyspde_fit <- function(x, digits = 4, ...) {
   writeLines(summary(x)$heading)
   print(coef(x), digits = digits, ...)
+  if (!is.null(x[["directions"]])) print(x$directions[c("estimate", "lower", "upper")], digits = digits)
   invisible(x)
 }
 

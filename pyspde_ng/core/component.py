@@ -72,7 +72,7 @@ class Component:
     basis: sparse.csr_array  # A: sites × nodes
     #: What multiplies the field at each site, if anything does.
     weights: np.ndarray | None = None
-    #: Names the division of the sites among independent copies of the field, if there is one.
+    #: Equal for fields that divide the sites alike among their independent copies.
     replicates: object = None
 
     def __reduce__(self) -> tuple[type, tuple]:

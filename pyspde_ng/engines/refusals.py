@@ -1,7 +1,7 @@
 """Refusals of models that cannot be identified or computed."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,7 +12,9 @@ from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import starts
 from pyspde_ng.linalg import patterns
+from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.model import Model
+from pyspde_ng.operators.fractional import MOST_ESTIMATED
 
 
 def check_plain(model: Model) -> None:
@@ -43,6 +45,8 @@ def check_fields(model: Model) -> None:
                 f"Each row has its own value of {field.replicates.column!r}, so a field for each "
                 "cannot be told from the measurement error. Give replicate= a column of groups."
             )
+        if isinstance(field.term.alpha, str):
+            _check_held_beside_alpha(field.term, fixed)
     for group in starts.rivals(model.problem):
         for pair in itertools.combinations([model.field(c.name or "field") for c in group], 2):
             first, second = (field.term for field in pair)
@@ -61,6 +65,21 @@ def check_fields(model: Model) -> None:
                     f"The fields {first.name!r} and {second.name!r} cannot be identified: they are "
                     "held at the same range, so their sum is one field. Drop one, or free a kappa."
                 )
+
+
+def _check_held_beside_alpha(term: FieldTerm, fixed: Mapping[str, float]) -> None:
+    key = term.key
+    if fixed.get(key("alpha"), 0) > MOST_ESTIMATED:
+        raise InputError(
+            f"An estimated alpha is at most {MOST_ESTIMATED:g}. Give a higher one as alpha=."
+        )
+    for name, value in fixed.items():
+        mean = name.partition(":")[0] in (key("mu"), key("drift")) and value != 0
+        if (mean or name == key("sigma")) and key("alpha") not in fixed:
+            raise InputError(
+                f"{name} cannot be held while alpha is estimated, since its unit depends on alpha. "
+                "Free it, or give alpha a value."
+            )
 
 
 def check_drift(model: Model, free: np.ndarray) -> None:

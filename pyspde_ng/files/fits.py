@@ -21,7 +21,7 @@ from pyspde_ng.model.rules import Rules
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.result import Result
-from pyspde_ng.results.summary import summarise, trace_table
+from pyspde_ng.results.summary import directions, summarise, trace_table
 
 FORMAT, VERSION = "pyspde_ng_fit", 2
 _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")
@@ -94,6 +94,7 @@ def to_list(result: Result) -> rds.RList:
         "message": result.message,
         "log_likelihood": result.log_likelihood,
         "parameters": summarise(result),
+        "directions": directions(result),
         "trace": trace_table(result),
         "settings": settings,
         "options": options,

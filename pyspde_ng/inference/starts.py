@@ -49,7 +49,7 @@ def rivals(problem: Problem) -> list[list[Component]]:
     """Groups of fields that act on the sites alike, so that only their scales set them apart."""
     groups: dict[tuple, list[Component]] = {}
     for c in problem.components:
-        weights = None if c.weights is None else c.weights.tobytes()
+        weights = None if c.weights is None or np.ptp(c.weights) == 0 else c.weights.tobytes()
         groups.setdefault((weights, c.replicates), []).append(c)
     return list(groups.values())
 

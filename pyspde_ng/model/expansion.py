@@ -22,9 +22,12 @@ class Expansion:
         self.variables: list[ast.expr] = []
         self._indices: dict[str, int] = {}
         try:
-            self.terms = sorted(filter(None, self._expand(syntax.tree, True)), key=len)
+            self.terms = sorted(filter(None, self._expand(syntax.tree, True)), key=self._degree)
         except RecursionError:
             raise syntax.error("it is nested too deeply") from None
+
+    def _degree(self, term: Term) -> int:
+        return sum(not isinstance(self.variables[k], ast.Constant) for k in term)
 
     def _distinct(self, terms: Iterable[Term]) -> list[Term]:
         what, found = f"The formula {self._syntax.text!r} has", dict[frozenset[int], Term]()

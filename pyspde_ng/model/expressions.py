@@ -74,6 +74,10 @@ class Evaluator:
                 return np.any([_compare(ast.Eq, left, option) for option in options], axis=0)
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
                 return self._arithmetic(type(node.op), self(node.left), self(node.right))
+            case ast.Call(func=ast.Name(id="factor" | "C"), args=[ast.Name() as column]) if (
+                is_logical(self(column))  # its levels are called 0 and 1 in every release
+            ):
+                return FUNCTIONS["factor"](numeric(self(column)))
             case ast.Call(func=ast.Name(id=name)):
                 state = [self.states.setdefault(ast.dump(node), {})] if name in LEARNING else []
                 named = {str(keyword.arg): self(keyword.value) for keyword in node.keywords}

@@ -1,6 +1,7 @@
 """One field of a model, bound to the sites and to its mesh."""
 
 import functools
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,6 @@ from pyspde_ng.model.settings import AT_NODES
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.operators import Recipe
 from pyspde_ng.rounding import on_grid
-
-_MEANS = ("mu", "drift")
 
 
 class Field:
@@ -101,14 +100,7 @@ class Field:
 
     @functools.cached_property
     def pivot(self) -> float:
-        """The frequency, in standard units, about which an estimated α turns the spectrum.
-
-        Where σ or a mean is held in the user's units, it is 1 in those, so that θ holds it too.
-        """
-        key, fixed = self.term.key, self.sites.settings.fixed
-        means = [v for name, v in fixed.items() if str(name).split(":")[0] in map(key, _MEANS)]
-        if key("sigma") in fixed or any(means):
-            return self.sites.length
+        """The frequency, in standard units, about which an estimated α turns the spectrum."""
         count = min(len(self.sites.y) / len(self.replicates), len(self.geometry.nodes))
         return count ** (1 / self.geometry.dimension)
 
@@ -123,7 +115,7 @@ class Field:
             term.noise,
             self.basis(data, self.sites.xy),
             self.weights(data),
-            self.replicates.column,
+            hashlib.sha256(self.replicates.of_sites.tobytes()).digest(),
         )
 
     @property

@@ -61,9 +61,21 @@ class Terms:
             expansion = Expansion(syntax, r_formulas)
             self._variables, self._terms = expansion.variables, expansion.terms
             self._intercept = expansion.intercept
-        for node in self._variables:
-            self._check_varies(node)
+        self._multipliers = self._find_multipliers(frame)
+        for k, node in enumerate(self._variables):
+            if k not in self._multipliers:
+                self._check_varies(node)
         self._used = sorted({k for term in self._terms for k in term})
+
+    def _find_multipliers(self, frame: pd.DataFrame) -> set[int]:
+        """The numbers that scale a term, as in 2:a. They are no part of its name."""
+        taken = set(map(str, frame.columns)) if self._r_formulas else set()
+        numbers = {
+            k
+            for k, node in enumerate(self._variables)
+            if isinstance(node, ast.Constant) and self._syntax.name(node) not in taken
+        }
+        return numbers - {k for term in self._terms if numbers >= {*term} for k in term}
 
     def _check_varies(self, node: ast.expr) -> None:
         names = (n for n in ast.walk(node) if isinstance(n, ast.Name) and n.id not in FUNCTIONS)
@@ -171,7 +183,7 @@ class Terms:
                 reason = f"{self._name(k)} held numbers in the fit, and is text here"
                 raise self._syntax.error(reason, "Give it as numbers")
             else:
-                columns[f"f{k}"] = np.asarray(value, float)
+                columns[f"f{k}"] = np.broadcast_to(np.asarray(value, float), rows)
         data = pd.DataFrame(columns, index=range(rows))
         with np.errstate(all="ignore"):
             return formulaic.model_matrix(specification, data, context=bases, na_action="ignore")
@@ -202,7 +214,8 @@ class Terms:
                     return name
                 return f"{name}[{contrast}{levels[int(key)] if levels else key}]"
 
-            return _CODED.sub(restore, text)
+            scales = {f"f{k}" for k in self._multipliers}
+            return _CODED.sub(restore, ":".join(p for p in text.split(":") if p not in scales))
 
         plain = [named(text, False) for text in coded]
         counts = Counter(plain)

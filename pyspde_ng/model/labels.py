@@ -70,6 +70,6 @@ class Replicates:
             raise InputError(
                 f"The replicate {label(column[index < 0].iloc[0])} is not in the fit, and its "
                 "field is independent of those that are. "
-                f"Use one of {', '.join(list(known)[:12])}."
+                f"Use one of {', '.join(list(known)[:12])}, or predict a shared field with part=."
             )
         return index

@@ -52,6 +52,8 @@ class Settings:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         object.__setattr__(self, "varying", self._checked_varying())
+        if isinstance(self.error_sd, bool):
+            raise InputError('error_sd is no switch. Name the column, as in error_sd="se".')
         if isinstance(sd := self.error_sd, Real) and not 0 <= float(sd) < float("inf"):
             raise InputError(
                 f"error_sd={sd!r} is negative or not finite. It is a standard deviation: give a "

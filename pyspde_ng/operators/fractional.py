@@ -20,8 +20,9 @@ from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.gram import Gram
 from pyspde_ng.operators.matern import Matern
 
+LEAST_ESTIMATED, MOST_ESTIMATED = 1.05, 4.0
 #: The link is the logarithm of the smoothness ν = α − 1 in the plane. It starts at α = 2.
-ALPHA = Block("alpha", link="log", above=1.0, limits=lambda _: (1.05, 4.0))
+ALPHA = Block("alpha", link="log", above=1.0, limits=lambda _: (LEAST_ESTIMATED, MOST_ESTIMATED))
 #: Where λ^β is matched, as shares of the interval of log λ. They crowd at its low end, which holds
 #: most of the field's variance.
 _MATCHED = np.array([0.0, 0.2, 0.55, 0.9])

@@ -10,6 +10,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle
+from pyspde_ng.operators.fractional import LEAST_ESTIMATED, MOST_ESTIMATED
 from pyspde_ng.results.ranges import matern_range
 from pyspde_ng.results.result import Result
 
@@ -23,6 +24,7 @@ class Quantity(NamedTuple):
     value: float
     above: float = -np.inf
     least: float = -np.inf  # where the interval is cut off
+    most: float = np.inf
     period: float = np.inf
     known: bool = True  # whether it has a standard error
 
@@ -106,6 +108,8 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
         parameters.names[k]: Quantity(natural[k], above[k], known=not unknown[k])
         for k in parameters.order
     }
+    for key in (field.term.key("alpha") for field in fields if isinstance(field.term.alpha, str)):
+        table[key] = table[key]._replace(least=LEAST_ESTIMATED, most=MOST_ESTIMATED)
     for field in fields if form != "spde" else ():
         table = {"paper": _paper, "matern": _matern}[form](result, field, table)
     return table
@@ -126,7 +130,7 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     """Errors by the delta method. Intervals of positive parameters are symmetric in the log."""
     _check_form(result, form)
     rows = _table(result, form, result.linear)
-    centre, above, least, period, known = np.array([*rows.values()], float).T
+    centre, above, least, most, period, known = np.array([*rows.values()], float).T
 
     def values(linear: np.ndarray) -> np.ndarray:
         return np.array([row.value for row in _table(result, form, linear).values()])
@@ -155,7 +159,7 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
         excess, bounded = centre - above, np.isfinite(above)
         lower = np.where(bounded, above + excess * np.exp(-reach / excess), centre - reach)
         upper = np.where(bounded, above + excess * np.exp(reach / excess), centre + reach)
-    lower = np.maximum(lower, least)
+    lower, upper = np.maximum(lower, np.minimum(least, centre)), np.minimum(upper, most)
     columns = {"estimate": centre, "se": se, "mc_error": mc_error, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, index=list(rows))
     table.loc[known == 0, ["se", "lower", "upper"]] = np.nan
@@ -169,6 +173,13 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
             )
         )
     return table
+
+
+def directions(result: Result) -> pd.DataFrame | None:
+    """The ratio and the angle of each anisotropic field, if there is one."""
+    terms = [term for term in result.model.settings.fields if term.anisotropic]
+    rows = [term.key(name) for term in terms for name in ("ratio", "angle")]
+    return summarise(result, "matern").loc[rows] if rows else None
 
 
 def trace_table(result: Result) -> pd.DataFrame:

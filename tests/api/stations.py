@@ -57,7 +57,7 @@ def start_script(folder, text):
     return subprocess.Popen(
         [sys.executable, script],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[1:3]))},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

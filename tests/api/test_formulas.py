@@ -132,3 +132,10 @@ def test_an_ordered_factor_keeps_its_order_in_new_rows():
 def test_a_spline_warns_where_it_is_extrapolated():
     with pytest.warns(ng.DataWarning, match="2 values lie beyond"):
         fit("z ~ bs(a)").predict(table()[:2].assign(a=3.5))
+
+
+def test_a_number_scales_a_term_and_a_logical_factor_has_the_levels_0_and_1():
+    data = table().assign(f=lambda d: d.b > 0)
+    scaled, plain = fit("z ~ 2:a + factor(f)", data).params, fit("z ~ a + f", data).params
+    assert scaled["a"] == pytest.approx(plain["a"] / 2)
+    assert scaled["factor(f)[T.1]"] == pytest.approx(plain["f"])

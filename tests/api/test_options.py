@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pyspde_ng.ConvergenceWarning")
         ({"varying": {"sigma": 2}}, "not a formula"),
         ({"varying": {"eta": "~ x"}}, "'eta' is unknown"),
         ({"noise": "cauchy"}, "'gaussian', 'nig', 'gal'"),
-        ({"alpha": 3}, "odd"),
+        ({"alpha": 1}, "above 1"),
         ({"transform": "log", "censored": True}, "never reaches zero"),
         ({"fixed": {"eta": 1}}, "parameters are: kappa, sigma"),
         ({"fixed": {"kappa": -1}}, "positive"),

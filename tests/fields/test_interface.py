@@ -113,6 +113,9 @@ def test_spellings(right, trend):
         ("1", {"alpha": "smooth"}, 'above 1 .* or "estimate"'),
         ("1", {"alpha": "estimate", "start": {"alpha": 0.5}}, "above 1"),
         ("1", {"error_sd": "b"}, "error_sd='b' has .* negative values"),
+        ("1", {"alpha": "estimate", "fixed": {"sigma": 2}}, "its unit depends on alpha"),
+        ("1", {"alpha": "estimate", "fixed": {"alpha": 8}}, "at most 4"),
+        ("1", {"error_sd": True}, "no switch"),
         ("1", {"error_sd": -1}, "error_sd=-1 is negative"),
         ("1", {"error_sd": DATA.se}, "Add these values to the table"),
         ("1", {"noise": "nig", "anisotropic": True, "method": "plain"}, "has anisotropy"),
@@ -175,6 +178,8 @@ def test_r_prints_and_plots_it_and_saves_it_again(everything, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines()[:4] == repr(everything).splitlines()[:4]
+    assert "main.angle" in done.stdout
+    assert "main.angle" in repr(everything)
     assert done.stdout.endswith(str(COARSE.n))
     assert repr(ng.load(tmp_path / "again.rds")) == repr(everything)
 

@@ -69,7 +69,7 @@ def test_an_estimated_alpha_gives_the_fit_of_that_alpha_in_any_unit():
     assert alpha == pytest.approx(fit(data, alpha="estimate").params["alpha"], rel=1e-6)
     for options in (
         {"alpha": alpha},
-        {"alpha": "estimate", "fixed": {"sigma": free.params["sigma"]}},
+        {"alpha": "estimate", "fixed": free.params[["sigma", "alpha"]]},
     ):
         other = fit(metres, mesh=mesh, **options)
         assert other.log_likelihood == pytest.approx(free.log_likelihood, abs=0.01)
@@ -116,6 +116,13 @@ def test_two_fields_where_there_is_one_get_a_message(mesh):
     with pytest.warns(ng.ConvergenceWarning, match="cannot tell the fields 'local' and 'regional'"):
         fitted = by_default(data, TWO, mesh=mesh)
     assert not fitted.check().loc["fields", "ok"]
+
+
+def test_a_single_replicate_is_confounded_with_a_shared_field():
+    sites = stations(300, 7).assign(year=1997)
+    data = sites.assign(z=matern.draw(sites, 7, 3.0) + noise(300, 0.3))
+    with pytest.warns(ng.ConvergenceWarning, match="cannot tell the fields 'shared' and 'yearly'"):
+        fit(data, "z ~ field('shared') + field('yearly', replicate=year)")
 
 
 def test_a_default_mesh_is_finer_where_the_sites_crowd():
