@@ -48,7 +48,7 @@ class Fit(Plotting):
 
     def __repr__(self) -> str:
         settings, result = self._result.model.settings, self._result
-        fields, table = result.model.fields, self.summary()
+        fields, table = result.model.fields, pd.concat([self.summary(), summary.directions(result)])
         parts = [f"{settings.error} errors"] * (settings.error != "gaussian")
         parts += [f"known errors {settings.error_sd}"] * (settings.error_sd is not None)
         parts += [f"{settings.transform} transform"] * bool(settings.transform)

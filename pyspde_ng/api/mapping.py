@@ -13,6 +13,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.field import Field
+from pyspde_ng.model.labels import like_dates
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.places import positions
 from pyspde_ng.model.rasters import Raster
@@ -45,7 +46,9 @@ class Mapper:
         if not isinstance(replicate, Mapping):
             replicate = {} if replicate is None else {(columns or [*every])[0]: replicate}
         for column, value in replicate.items():
-            labels = every[column].labels if column in every else pd.Index([])
+            if column not in every:
+                raise InputError(f"replicate names {column!r}. Use the columns {[*every]}.")
+            labels = every[column].labels
             if labels.get_indexer([value])[0] < 0:
                 raise InputError(
                     f"The replicate {value!r} is not in the fit. Use one of {labels[:12].tolist()}."
@@ -62,7 +65,8 @@ class Mapper:
     def layer(self, grid: Any) -> Any:
         """The part of a grid that is this replicate's."""
         for column in (column for column in self._model.sites.replicates if column in grid.coords):
-            held = pd.Index(np.atleast_1d(grid[column]))
+            dtype = self._model.sites.replicates[column].labels.dtype
+            held = pd.Index(like_dates(pd.Series(np.atleast_1d(grid[column])), dtype))
             if column not in self.replicate:  # the field is the same in all
                 grid = grid.isel({column: 0}) if grid[column].ndim else grid
                 continue

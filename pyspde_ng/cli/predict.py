@@ -124,7 +124,7 @@ def run(
     # A GeoTIFF is a rectangle, which often reaches beyond the mesh.
     is_default = getattr(context.get_parameter_source("outside"), "name", "") == "DEFAULT"
     is_clipped = is_default and new is not None and files.suffix(new) in files.GEOTIFF
-    places = places if replicate is None else _one_replicate(model, places, replicate)
+    places = places if replicate is None else _one_replicate(model, places, replicate, part)
     regions: Any = by if areas is None else _polygons(areas, by)
 
     def compute(**changes: Any) -> Any:
@@ -198,10 +198,14 @@ def _default_grid(
     return fit.grid(outline=outline, **o.given(cells=cells))
 
 
-def _one_replicate(fit: "ng.Fit", places: Any, text: str) -> Any:
-    if not (replicates := fit._result.model.sites.replicates):
-        raise InputError("This model has no replicates. Leave --replicate out.")
-    column, known = next((column, each.labels) for column, each in replicates.items())
+def _one_replicate(fit: "ng.Fit", places: Any, text: str, part: str | None) -> Any:
+    model = fit._result.model
+    fields = model.fields if part is None else [model.field(part)]
+    if not (replicates := [f.replicates for f in fields if f.replicates.column is not None]):
+        raise InputError(
+            f"This {'part' if part else 'model'} has no replicates. Leave --replicate out."
+        )
+    column, known = replicates[0].column, replicates[0].labels
     labels = dict(zip((s.removesuffix(".0") for s in known.astype(str)), known, strict=True))
     if text not in labels:
         raise InputError(f"The replicate {text!r} is not in the fit. Use one of {[*labels][:12]}.")

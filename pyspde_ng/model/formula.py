@@ -150,7 +150,9 @@ class Terms:
                 self._levels[k] = _LOGICAL
         self._check_size(values, len(frame))
         terms = [":".join(f"f{k}" for k in term) for term in self._terms]
-        matrix = self._coded(formulaic.Formula(["1"] * self._intercept + terms), values, len(frame))
+        matrix = self._coded(
+            formulaic.Formula(["1"] * self._intercept + terms, _ordering="none"), values, len(frame)
+        )
         self._specification = matrix.model_spec
         self.names = self._column_names(list(matrix.columns))
         return matrix.to_numpy(float).reshape(len(frame), len(self.names))

@@ -70,10 +70,11 @@ def _join_longitudes(
 
 def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
     """Each field's mesh, or None, from one mesh for all, a dict by the fields' names, or None."""
-    names = [term.name for term in settings.fields]
+    names = [term.name or "field" for term in settings.fields]
     if mesh is None:
         return [None] * len(names)
-    if not isinstance(mesh, Mapping) or is_mesh_list(mesh) or names == [""]:
+    by_name = isinstance(mesh, Mapping) and not is_mesh_list(mesh)
+    if not by_name or not (settings.fields[0].name or "field" in mesh):  # an R list may hold one
         return [as_mesh(mesh)] * len(names)
     if unknown := [name for name in mesh if name not in names]:
         raise InputError(

@@ -94,6 +94,7 @@ def test_dates_serve_as_levels_and_replicates(zone, tmp_path):
     for each in (fitted, reopened(fitted, tmp_path)):
         for new in (data, elsewhere, data.assign(day=data.text)):
             pd.testing.assert_frame_equal(each.predict(new[:4]), expected)
+    assert "2021-06-02" in fitted.plot_map("mean", replicate=days[1]).get_title()
     grid = fitted.grid(4)
     alone = fitted.predict(grid.sel(day=days[1]))["mean"]
     np.testing.assert_allclose(alone, fitted.predict(grid)["mean"].sel(day=days[1]))
