@@ -1,6 +1,7 @@
 """One field of a model, bound to the sites and to its mesh."""
 
 import functools
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,13 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
 from pyspde_ng.geometry import GEOMETRIES
 from pyspde_ng.linalg import patterns
-from pyspde_ng.model import formula, input_checks
+from pyspde_ng.model import formula, input_checks, limits
 from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.predictor import Predictor
 from pyspde_ng.model.settings import AT_NODES
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.operators import Recipe
 from pyspde_ng.rounding import on_grid
-
-_MEANS = ("mu", "drift")
 
 
 class Field:
@@ -31,6 +30,7 @@ class Field:
         kind = next(kind for base, kind in GEOMETRIES.items() if isinstance(mesh, base))
         self.geometry = kind(mesh, sites.standard)
         self.replicates = sites.replicates_by(term.replicate)
+        self._check_size(len(nodes))
         settings = sites.settings
         absent = {
             "mu": term.noise == "gaussian",
@@ -43,10 +43,21 @@ class Field:
         self.nodes = nodes[[c for c in nodes.columns if c in self.columns or c in settings.coords]]
         self.by, self.by_unit = self._learn_by()
 
+    def _check_size(self, nodes: int) -> None:
+        if (copies := len(self.replicates)) > 1:
+            limits.check(
+                copies * nodes,
+                limits.MAX_REPLICATED_NODES,
+                f"The {copies:,} replicates in {self.replicates.column!r}, on a mesh of {nodes:,} "
+                f"nodes, make {copies * nodes:,} nodes",
+                "Use a coarser mesh or fewer replicates, or fit them apart with fit_many",
+            )
+
     def _predictor(self, block: str, nodes: pd.DataFrame) -> Predictor:
         key, sites = self.term.key(block), self.sites
+        text = sites.settings.terms_of(key)
         try:
-            return Predictor(block, key, sites.settings.terms_of(key), nodes, sites.standard_xy)
+            return Predictor(block, key, text, nodes, sites.standard_xy, sites.rules)
         except MissingColumn as error:
             raise InputError(
                 f"The covariates of {key} lie at the nodes: give them as node_data=. Only sigma "
@@ -58,7 +69,7 @@ class Field:
             return None, 1.0
         terms = formula.Terms(self.term.by, self.sites.data, expression=True)
         values, what = terms.learn(self.sites.data), f"by={self.term.by} of the field {self.name!r}"
-        if values.shape[1] != 1 or "[" in terms.names[0].rpartition(")")[2]:
+        if values.shape[1] != 1 or terms.has_factors:
             raise InputError(
                 f"{what} is not one number a row. For a copy of the field for each level of a "
                 "factor, give replicate= instead."
@@ -89,14 +100,7 @@ class Field:
 
     @functools.cached_property
     def pivot(self) -> float:
-        """The frequency, in standard units, about which an estimated α turns the spectrum.
-
-        Where σ or a mean is held in the user's units, it is 1 in those, so that θ holds it too.
-        """
-        key, fixed = self.term.key, self.sites.settings.fixed
-        means = [v for name, v in fixed.items() if str(name).split(":")[0] in map(key, _MEANS)]
-        if key("sigma") in fixed or any(means):
-            return self.sites.length
+        """The frequency, in standard units, about which an estimated α turns the spectrum."""
         count = min(len(self.sites.y) / len(self.replicates), len(self.geometry.nodes))
         return count ** (1 / self.geometry.dimension)
 
@@ -111,7 +115,7 @@ class Field:
             term.noise,
             self.basis(data, self.sites.xy),
             self.weights(data),
-            self.replicates.column,
+            hashlib.sha256(self.replicates.of_sites.tobytes()).digest(),
         )
 
     @property

@@ -8,7 +8,9 @@ import pandas as pd
 from pyspde_ng.core.component import sigma_over_sd
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.field import Field
+from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle
+from pyspde_ng.operators.fractional import LEAST_ESTIMATED, MOST_ESTIMATED
 from pyspde_ng.results.ranges import matern_range
 from pyspde_ng.results.result import Result
 
@@ -22,6 +24,7 @@ class Quantity(NamedTuple):
     value: float
     above: float = -np.inf
     least: float = -np.inf  # where the interval is cut off
+    most: float = np.inf
     period: float = np.inf
     known: bool = True  # whether it has a standard error
 
@@ -30,7 +33,12 @@ Table = dict[str, Quantity]
 
 
 def _replaced(table: Table, changes: dict[str, Table]) -> Table:
-    """With each named row giving way to some others, in its place."""
+    """With each named row giving way to some others, in its place.
+
+    A covariate that is called `range`, say, keeps its row beside ours, in backticks.
+    """
+    taken = {name for rows in changes.values() for name in rows} & table.keys()
+    changes = changes | {name: {apart_from(name, table): table[name]} for name in taken}
     rows = (changes.get(name, {name: row}) for name, row in table.items())
     return {name: row for part in rows for name, row in part.items()}
 
@@ -83,9 +91,7 @@ def _matern(result: Result, field: Field, table: Table) -> Table:
         known = first.known and second.known
         changes[key("aniso_1")] = {key("ratio"): Quantity(ratio, 0.0, least=1.0, known=known)}
         changes[key("aniso_2")] = {key("angle"): Quantity(angle, period=180.0, known=known)}
-    # A covariate that is called `range`, say, keeps its row beside ours.
-    taken = {name for rows in changes.values() for name in rows} & table.keys()
-    return _replaced(table, changes | {name: {f"`{name}`": table[name]} for name in taken})
+    return _replaced(table, changes)
 
 
 def _table(result: Result, form: str, linear: np.ndarray) -> Table:
@@ -102,6 +108,8 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
         parameters.names[k]: Quantity(natural[k], above[k], known=not unknown[k])
         for k in parameters.order
     }
+    for key in (field.term.key("alpha") for field in fields if isinstance(field.term.alpha, str)):
+        table[key] = table[key]._replace(least=LEAST_ESTIMATED, most=MOST_ESTIMATED)
     for field in fields if form != "spde" else ():
         table = {"paper": _paper, "matern": _matern}[form](result, field, table)
     return table
@@ -122,17 +130,19 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     """Errors by the delta method. Intervals of positive parameters are symmetric in the log."""
     _check_form(result, form)
     rows = _table(result, form, result.linear)
-    centre, above, least, period, known = np.array([*rows.values()], float).T
+    centre, above, least, most, period, known = np.array([*rows.values()], float).T
 
     def values(linear: np.ndarray) -> np.ndarray:
         return np.array([row.value for row in _table(result, form, linear).values()])
 
     error = np.sqrt(np.diag(result.covariance))
     effects = np.zeros((len(error), len(rows)))  # of one standard error in each parameter
+    # Every form is linear in the coefficients, and beside a large one a small step would be lost.
+    around = np.where(result.model.problem.mask(["beta"]), 0.0, result.linear)
     with np.errstate(all="ignore"):
         for k in np.flatnonzero(error != 0):
             step = np.where(np.arange(len(error)) == k, 1e-5 * error[k], 0.0)
-            change = values(result.linear + step) - values(result.linear - step)
+            change = values(around + step) - values(around - step)
             change = np.where(
                 np.abs(change) > period / 2, change - np.sign(change) * period, change
             )
@@ -149,14 +159,14 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
         excess, bounded = centre - above, np.isfinite(above)
         lower = np.where(bounded, above + excess * np.exp(-reach / excess), centre - reach)
         upper = np.where(bounded, above + excess * np.exp(reach / excess), centre + reach)
-    lower = np.maximum(lower, least)
+    lower, upper = np.maximum(lower, np.minimum(least, centre)), np.minimum(upper, most)
     columns = {"estimate": centre, "se": se, "mc_error": mc_error, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, index=list(rows))
     table.loc[known == 0, ["se", "lower", "upper"]] = np.nan
     if result.posterior is not None:
         names, key = result.model.parameters.names, result.model.fields[0].term.key
         posterior = pd.DataFrame(result.posterior, names, ["se", "lower", "upper"])
-        renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows}
+        renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows.keys() - names}
         table.update(
             posterior.rename(
                 index=renamed | {key("sigma"): key("phi")} if form == "paper" else renamed
@@ -165,10 +175,17 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     return table
 
 
+def directions(result: Result) -> pd.DataFrame | None:
+    """The ratio and the angle of each anisotropic field, if there is one."""
+    terms = [term for term in result.model.settings.fields if term.anisotropic]
+    rows = [term.key(name) for term in terms for name in ("ratio", "angle")]
+    return summarise(result, "matern").loc[rows] if rows else None
+
+
 def trace_table(result: Result) -> pd.DataFrame:
     """A row for each chain and iteration, both counted from one."""
     parameters = result.model.parameters
     values = parameters.natural(result.trace).reshape(-1, len(parameters.names))
-    chain, iteration = np.indices(result.trace.shape[:2]).reshape(2, -1) + 1
+    counts = np.indices(result.trace.shape[:2]).reshape(2, -1).T + 1
     table = pd.DataFrame(values, columns=parameters.names).iloc[:, parameters.order]
-    return pd.concat([pd.DataFrame({".chain": chain, ".iteration": iteration}), table], axis=1)
+    return pd.concat([pd.DataFrame(counts, columns=TRACE_COLUMNS), table], axis=1)
