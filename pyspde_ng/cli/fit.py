@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import pyspde_ng as ng
+from pyspde_ng import arguments
 from pyspde_ng.cli import files
 from pyspde_ng.cli import options as o
 from pyspde_ng.cli.console import say
@@ -64,6 +65,7 @@ def run(
         Path | None, o.option("Saved as the fit goes. The same command resumes.", "FILE")
     ] = None,
     summary: Annotated[Path | None, o.option("Write the parameter table.", "FILE")] = None,
+    form: Annotated[str, o.option("Of that table: spde, matern or paper.", "NAME")] = "spde",
     outliers: Annotated[
         Path | None, o.option("Write each site's outlier score. Needs --error.", "FILE")
     ] = None,
@@ -87,6 +89,7 @@ def run(
     """Fit a model to a table, print its parameters and checks, and save it."""
     meshes, rasters = _mesh_files(mesh or []), files.raster_files(raster)
     layer, node_data = files.raster_files([str(node_data)])[0] if node_data else (None, None)
+    arguments.one_of("form", form, ("spde", "matern", "paper"))
     files.check_outputs(
         [(output, [".rds"]), (summary, files.TABLES), (outliers, files.TABLES), (checkpoint, [])],
         [data, *meshes.values(), node_data, *(path for _, path in rasters)],
@@ -126,7 +129,7 @@ def run(
     fit = ng.fit(**o.given(**same | converted))
     fit.save(output)
     if summary is not None:
-        ng.write_table(fit.summary().rename_axis("parameter"), summary)
+        ng.write_table(fit.summary(form).rename_axis("parameter"), summary)
     if outliers is not None:
         scores = fit.outliers(seed, workers=workers)
         from pyspde_ng.api.grids import places_of

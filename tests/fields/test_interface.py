@@ -58,6 +58,7 @@ def test_one_named_field_is_the_single_field():
     named, single = fit("z ~ a + field('main')", mesh=None), fit(mesh=None)
     assert list(named.params.index) == ["main.kappa", "main.sigma", "sigma_eps", "Intercept", "a"]
     np.testing.assert_array_equal(named.params, single.params)
+    assert fit(mesh=single.meshes).params.equals(single.params)
     assert single.predict(DATA[:3], part="field").equals(named.predict(DATA[:3], part="main"))
 
 
@@ -223,10 +224,12 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     ng.write_rds(mesh(), "fine.rds")
     formula = "z ~ a + field('main') + field('slope', by=b, alpha=2)"
     options = "--alpha estimate --anisotropic --error-sd se --mesh main=fine.rds -o fit.rds"
+    options += " --summary table.csv --form matern"
     assert main(["fit", "data.csv", formula, *options.split(), "--fixed", "main.alpha=1.7"]) == 0
     fitted = ng.load("fit.rds")
     assert fitted.meshes["main"] == mesh()
     assert fitted.params["main.alpha"] == pytest.approx(1.7)
+    assert "main.angle" in list(pd.read_csv("table.csv")["parameter"])
     assert rds.read("fit.rds")["settings"]["error_sd"] == "se"
     assert main(["predict", "fit.rds", "data.csv", "--part", "slope", "-o", "slope.csv"]) == 0
     expected = fitted.predict(DATA, part="slope")["mean"]
