@@ -19,7 +19,7 @@ def write(path):
     if path.suffix in files.FIGURES:
         files.write_figure([lambda ax: ax.plot(TABLE)], path)
     elif path.suffix in files.NETCDF:
-        files.write_netcdf(TABLE.to_xarray(), path)
+        files.write_table(TABLE, path)
     else:
         write_table(TABLE, path)
 
