@@ -182,7 +182,7 @@ class Flattened:
         """By the mask. With neither that nor covariates, the cells where some layer has a value."""
         if mask in self._grid.variables:
             values = pd.Series(self.column(mask))
-            return values.notna().to_numpy() & values.astype(object).fillna(False).to_numpy(bool)
+            return np.where(values.notna(), values.astype(object), False).astype(bool)
         filled = np.zeros(math.prod(self.sizes.values()), bool)
         for name in () if has_covariates else self.raster.layers:
             filled |= pd.notna(self.column(name))
@@ -226,6 +226,9 @@ class Flattened:
         renamed = giving_way(dict.fromkeys([*frame.variables, *self.sizes]), [*layers, *leading])
         present = {old: new for old, new in renamed.items() if old in frame or old in frame.dims}
         dims = (*leading, *(renamed.get(dim, dim) for dim in self.sizes))
-        out = frame.rename(present).assign({name: (dims, v) for name, v in layers.items()})
+        # The layers come first, since they set the order of the dimensions, and so of the cells.
+        out = type(frame)(
+            {name: (dims, v) for name, v in layers.items()}, frame.rename(present).coords
+        )
         out.attrs = dict(self._attributes)
         return _placed(out, self.raster.axes, self.raster.system.crs)

@@ -91,11 +91,13 @@ def test_default_meshes_and_starts_find_a_short_and_a_long_range(two_scales):
     assert_recovers(fitted, truth, "matern")
     assert fitted.meshes["local"].n > 4 * fitted.meshes["regional"].n
     assert fitted.check()["ok"].all()
-    for part, column in (("local", "short"), ("regional", "long")):
-        assert (
-            np.corrcoef(fitted.predict(two_scales, part=part)["mean"], two_scales[column])[0, 1]
-            > 0.8
-        )
+    xy = two_scales[["x", "y"]].to_numpy()
+    true = {"local": matern.covariance(xy, 0.7), "regional": matern.covariance(xy, 6.0, 2.0)}
+    weights = np.linalg.solve(sum(true.values()) + 0.04 * np.eye(len(xy)), two_scales.z)
+    for part, field in (("local", two_scales.short), ("regional", two_scales.long)):
+        error = fitted.predict(two_scales, part=part)["mean"] - field
+        # The local field also takes what the regional one's coarse mesh cannot show.
+        assert error.std() < 1.4 * (true[part] @ weights - field).std()
 
 
 def test_like_fields_go_from_the_shortest_range_to_the_longest(two_scales, monkeypatch):
@@ -171,10 +173,11 @@ def test_a_skewed_anisotropic_field_beside_a_gaussian_one_with_known_errors(law)
     sites = stations(1200, 13).assign(se=np.linspace(0, 0.3, 1200))
     slope = matern.draw(sites, 13, 6.0, 0.5)
     shape = {"ratio": 2.5, "angle": 45, "error_sd": sites.se, "mean": slope * sites.elev}
-    data = observe(sites, 13, noise=law, **SKEWED, **shape)
+    heavy = SKEWED | {"eta": 0.2}
+    data = observe(sites, 13, noise=law, **heavy, **shape)
     formula = f"z ~ field('main', noise='{law}', anisotropic=True) + field('slope', by=elev)"
     fitted = fit(data, formula, {"main": square_mesh(), "slope": square_mesh(1.6)}, error_sd="se")
-    truth = {f"main.{name}": SKEWED[name] for name in ("kappa", "sigma", "mu", "eta")}
+    truth = {f"main.{name}": heavy[name] for name in ("kappa", "sigma", "mu", "eta")}
     truth |= {"main.aniso_1": 0, "main.aniso_2": np.log(2.5), "sigma_eps": 0.2}
     assert_recovers(fitted, truth | {"slope.kappa": np.sqrt(8) / 6})
     assert_detects(fitted, "main.mu", "main.aniso_2")

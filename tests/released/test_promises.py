@@ -93,3 +93,13 @@ def test_r_prints_and_plots_every_saved_fit(tmp_path):
     done = subprocess.run(["Rscript", "-e", code, *paths], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("sigma_eps ") >= len(KINDS)
+
+
+@pytest.mark.parametrize("kind", ["gaussian_limit", "projected"])
+def test_a_grids_cells_become_rows_along_x_first(kind, tmp_path):
+    fitted = ng.load(SAVED / f"{kind}.rds")
+    grid = fitted.grid(5).assign(a=lambda grid: 2 + 0 * grid["inside"])
+    ng.write_rds(fitted.predict(grid), tmp_path / "grid.rds")
+    rows = ng.read_table(tmp_path / "grid.rds")
+    assert list(rows.columns[:3]) == ["y", "x", "mean"]
+    np.testing.assert_array_equal(rows["x"][: grid.sizes["x"]], grid["x"])
