@@ -4,12 +4,13 @@ from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.model.limits import MAX_CHAINS
 
 #: The most of each argument that counts something.
 MOST = {
     "n": 1_000_000,
     "sweeps": 100_000,
-    "chains": 256,
+    "chains": MAX_CHAINS,
     "simulations": 100_000,
     "bins": 1_000,
     "neighbours": 1_000,

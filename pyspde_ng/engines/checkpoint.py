@@ -13,8 +13,8 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.cells import Cells
-from pyspde_ng.inference.chain import SEARCH, Chain, Record
-from pyspde_ng.inference.mcem import LONGEST_ROUND, ROUND, Run
+from pyspde_ng.inference.chain import Chain, Record
+from pyspde_ng.inference.mcem import Run
 from pyspde_ng.linalg import patterns
 from pyspde_ng.operators import Matern
 
@@ -151,5 +151,4 @@ class Keeper:
         self._writes &= self._round_ends in (None, run.iterations)
         if self._writes:
             write(self._path, run, self._digests)
-        rounds = np.clip(run.iterations // (8 * ROUND), 1, LONGEST_ROUND // ROUND)
-        self._round_ends = run.iterations + ROUND * (1 if run.mode == SEARCH else int(rounds))
+        self._round_ends = run.iterations + run.round_length

@@ -50,6 +50,13 @@ class Run:
     def iterations(self) -> int:
         return self.trace.shape[1]
 
+    @property
+    def round_length(self) -> int:
+        """The iterations of the next round. After the search, rounds grow with the run."""
+        if self.mode == SEARCH:
+            return ROUND
+        return ROUND * int(np.clip(self.iterations // (8 * ROUND), 1, LONGEST_ROUND // ROUND))
+
 
 def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: int) -> Run:
     auxiliary, rngs = prior_mean_auxiliary(problem), np.random.default_rng(seed).spawn(chains)
@@ -120,9 +127,7 @@ def estimate(
         report(run, verdict.progress if verdict else 0.0)
         if run.iterations >= max_iterations or (verdict and not verdict.unsettled.any()):
             break
-        length = ROUND * int(np.clip(run.iterations // (8 * ROUND), 1, LONGEST_ROUND // ROUND))
-        length = ROUND if run.mode == SEARCH else length
-        length = max(2, min(length, max_iterations - run.iterations))
+        length = max(2, min(run.round_length, max_iterations - run.iterations))
         tasks = [
             (problem, region, run.cells, chain, run.mode, length, run.misfit)
             for chain in run.chains
