@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api.fitted_model import FOLD_SWEEPS, Fit
+from pyspde_ng.api.fitted_model import Fit
+from pyspde_ng.api.validating import FOLD_SWEEPS
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import crossval
 from pyspde_ng.prediction.folds import make_folds
