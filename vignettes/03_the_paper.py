@@ -2,13 +2,14 @@
 # # The paper's comparison
 #
 # Wallin and Bolin compare four models of US precipitation in January and June 1997: a Gaussian
-# field, a Gaussian field for the square root (tGauss), and NIG and GAL fields. Each is fitted with
-# and without a climate covariate. This notebook repeats all sixteen fits, their cross-validation
-# and the paper's figures.
+# field, a Gaussian field for the square root (tGauss), a normal inverse Gaussian (NIG) field and a
+# generalised asymmetric Laplace (GAL) field. Each is fitted with and without a climate covariate.
+# This notebook repeats all sixteen fits, their cross-validation and the paper's figures.
+# [Vignette 2](02_nig_and_gal.md) introduces the NIG and GAL fields.
 #
-# The paper's covariate is PRISM, which we do not have. `climatology`, each station's 1961–1990
-# mean for the month, stands in for it. **It is not PRISM.** If you have PRISM, add it as a column
-# in `stations` below, and name that column in `COVARIATE`.
+# The paper's covariate is PRISM, a gridded map of the normal climate, which we do not have.
+# `climatology`, each station's 1961–1990 mean for the month, stands in for it. **It is not PRISM.**
+# If you have PRISM, add it as a column in `stations` below, and name that column in `COVARIATE`.
 #
 # A full run takes about 40 minutes on two cores. Every result is saved in `paper/` as it
 # finishes, and the fits have checkpoints, so a run that is stopped goes on where it was. Remove
@@ -16,7 +17,6 @@
 
 # %%
 import itertools
-import os
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -26,22 +26,15 @@ from scipy import interpolate
 
 import pyspde_ng as ng
 
-QUICK = os.environ.get("PYSPDE_NG_QUICK") == "1"
 COVARIATE = "climatology"
 MONTHS, MODELS = {"January": 1, "June": 6}, ["tGauss", "Gauss", "NIG", "GAL"]
-FOLDS, SWEEPS = (2, 4) if QUICK else (10, 16)
-FOLDER = Path("paper-quick" if QUICK else "paper")
+FOLDS, SWEEPS = 10, 16
+FOLDER = Path("paper")
 FOLDER.mkdir(exist_ok=True)
 pd.set_option("display.width", 120, "display.max_columns", 20, "display.max_rows", 100)
 pd.set_option("display.float_format", "{:.4g}".format)
 
-try:
-    stations = {name: ng.datasets.us_precip(1997, month) for name, month in MONTHS.items()}
-except ng.InputError as error:
-    print(f"Skipped: {error}")
-    raise SystemExit from None
-if QUICK:
-    stations = {name: table[::25] for name, table in stations.items()}
+stations = {name: ng.datasets.us_precip(1997, month) for name, month in MONTHS.items()}
 
 # %% [markdown]
 # ## The data and the mesh
@@ -51,9 +44,8 @@ if QUICK:
 
 # %%
 def make_mesh(table, cutoff=0.1):
-    edges, cutoff = ((6, 12), 30 * cutoff) if QUICK else ((0.295, 4), cutoff)
     return ng.mesh_2d(
-        table[["lon", "lat"]], edges, cutoff, (1, 8), hull="nonconvex", engine="builtin"
+        table[["lon", "lat"]], (0.295, 4), cutoff, (1, 8), hull="nonconvex", engine="builtin"
     )
 
 
@@ -83,10 +75,7 @@ def fit(name, data, mesh, covariate, model, **options):
         "noise": model if model in ("NIG", "GAL") else "gaussian",
         "transform": "sqrt" if root else None,
     }
-    options |= {
-        "checkpoint": FOLDER / f"{name}.checkpoint.rds",
-        "max_iterations": 8 if QUICK else 1000,
-    }
+    options |= {"checkpoint": FOLDER / f"{name}.checkpoint.rds"}
     return stored(
         name,
         lambda: ng.fit(f"precip ~ {term}", data, mesh=mesh, engine="native", seed=1, **options),
@@ -129,7 +118,16 @@ print(
 # ## The paper's table of parameters, beside ours
 #
 # `summary(form="paper")` converts to the paper's parameters. Its columns are January's four
-# models and then June's. `b1` is the intercept, and `b2` the covariate's coefficient.
+# models and then June's.
+#
+# | row | meaning |
+# |---|---|
+# | `kappa`, κ | How fast the correlation falls with distance |
+# | `phi`, φ | The scale of a Gaussian field's noise |
+# | `sigma_eps`, σ_ε | The standard deviation of the measurement error |
+# | `b1`, `b2` | The intercept, and the covariate's coefficient |
+# | `mu`, `sigma` | The skewness and the scale of NIG or GAL noise |
+# | `nu2`, ν²; `tau`, τ | The shape of NIG and of GAL noise. Smaller means heavier tails |
 
 # %%
 _ = np.nan
@@ -175,7 +173,18 @@ beside({key: f.summary("paper")["estimate"].rename(names) for key, f in fits.ite
 # %% [markdown]
 # ## The paper's cross-validation table, beside ours
 #
-# Ten random folds, with the parameters from all the data. Scores are in mm, and lower is better.
+# The stations are split at random into ten *folds*, and each is predicted from the other nine, with
+# the parameters from all the data. A *residual* is the prediction less the observation, in mm.
+#
+# | row | meaning | best |
+# |---|---|---|
+# | `var_std_resid` | The variance of the residuals over their predicted standard deviations | 1 |
+# | `mean_resid` | The residuals' mean | 0 |
+# | `var_resid`, `mae` | Their variance, and their mean absolute value | low |
+# | `crps` | The continuous ranked probability score (CRPS) of each predictive distribution | low |
+# | `energy_score` | Its counterpart for all stations jointly | low |
+# | `coverage90` | The share of stations inside their 90% intervals | 0.9 |
+#
 # The paper's 1.43, for the Gaussian model's mean absolute error, is printed as it stands there.
 
 # %%
@@ -231,11 +240,12 @@ print(pd.DataFrame(ratios).T.astype(float).rename_axis(["covariate", "month", "m
 #   maximise the exact likelihood, and agree with the independent implementation. The paper's
 #   intercepts of 3 to 5 mm lie far below the data's mean, and its standardised variances are well
 #   above 1.
-# - **Our GAL field is rougher**, with a smaller τ and σ_ε. A likely cause is that the paper's EM
-#   moves very slowly for this model, while its trace looks settled (see
+# - **Our GAL field is rougher**, with a smaller τ and σ_ε. A likely cause is that the paper's
+#   expectation-maximisation (EM) algorithm moves very slowly here, though it looks settled (see
 #   [the estimator](../docs/model.md#estimation)). The rougher field has a worse `var_resid`: it
 #   may explain a wet station by a jump beside it, which would mislead its held-out neighbours.
-# - **The NIG parameters are not comparable.** The paper's variances have ν² h in place of ν² h².
+# - **The NIG parameters are not comparable.** The paper's variances have ν² h in place of ν² h²,
+#   where h is the area that a node of the mesh stands for.
 # - **With the covariate** the tables differ also because the climatology is not PRISM.
 #
 # ## The paper's figures
@@ -256,13 +266,14 @@ plt.show()
 # %% [markdown]
 # ### Posterior means, without and with the covariate
 #
+# A posterior mean is the field's expected value given the data.
 # The covariate is known only at the stations, so it is interpolated for the maps.
 
 
 # %%
 def make_map(covariate, month, model):
     fitted, table = fits[covariate, month, model], stations[month]
-    grid = fitted.grid(30 if QUICK else 300)
+    grid = fitted.grid(300)
     cells = tuple(np.meshgrid(grid.lon, grid.lat))
     grid[COVARIATE] = (
         grid.inside.dims,
@@ -320,7 +331,9 @@ plt.show()
 # %% [markdown]
 # ### Rao-Blackwellisation
 #
-# `predict` averages the mean of the field given V, where plain Monte Carlo averages draws of it.
+# A NIG or GAL field is Gaussian once V, the random variance of the noise at each node, is known.
+# The sampler draws a new V in each *sweep*. `predict` averages the mean of the field given V, which
+# is called Rao-Blackwellisation, where plain Monte Carlo averages draws of the field.
 # That helps where most of the variance is Gaussian, and not where it comes from V, near a jump.
 # This figure needs each sweep's values, so it calls the sampler itself, which is not public.
 
@@ -379,9 +392,10 @@ print(rerun[["var_std_resid", "crps", "coverage90"]].astype(float))
 #
 # ## Are GAL's intervals too narrow, and why?
 #
-# With short chains of the paper's Gibbs sampler, January's 90% intervals cover about 85%. To tell
-# the chains from the model, simulate data from the fitted model, where the model is right by
-# construction, and cross-validate with the same chains.
+# With short runs, or *chains*, of the paper's sampler, January's 90% intervals cover about 85%. To
+# tell the chains from the model, simulate data from the fitted model, where the model is right by
+# construction, and cross-validate with the same chains. The probability integral transform (PIT) is
+# the predicted chance of a value below the one seen. Its histogram is flat if the model is right.
 
 # %%
 gal = fits[False, "January", "GAL"]

@@ -1,12 +1,14 @@
 # %% [markdown]
 # # Working with R
 #
-# A colleague makes a mesh with fmesher. We fit R-INLA's baselines and a NIG field on it, and send
-# back files that plain R opens. A part whose R package is absent says so and is skipped;
-# `pyspde-ng doctor` tells how to install it.
+# Two R packages are common in this work: fmesher makes triangular meshes, and R-INLA fits Gaussian
+# fields on them by integrated nested Laplace approximation (INLA).
+#
+# A colleague makes a mesh with fmesher. We fit R-INLA's baselines and a normal inverse Gaussian
+# (NIG) field on it, and send back `.rds` files, which plain R opens. A part whose R package is
+# absent says so and is skipped; `pyspde-ng doctor` tells how to install it.
 
 # %%
-import os
 import shutil
 import subprocess
 from importlib.resources import files
@@ -16,15 +18,13 @@ import matplotlib.pyplot as plt
 import pyspde_ng as ng
 import r_bridge
 
-QUICK = os.environ.get("PYSPDE_NG_QUICK") == "1"
-
 
 def run_r(code):
     done = subprocess.run(["Rscript", "-e", code], stdout=subprocess.PIPE, text=True, check=True)
     print(done.stdout, end="")
 
 
-data = ng.datasets.us_precip_1948().sample(200 if QUICK else 800, random_state=1)
+data = ng.datasets.us_precip_1948().sample(800, random_state=1)
 ng.write_rds(data, "stations.rds")
 
 # %% [markdown]
@@ -49,9 +49,14 @@ plt.show()
 # %% [markdown]
 # ## INLA baselines
 #
-# `engine="inla"` gives the same kind of fit, with INLA's posterior intervals. The PC priors here
-# say that P(range < 5) = 0.5 and P(sd > 10) = 0.05; without `priors` they follow the data's scale.
-# The native engine's maximum likelihood estimates stand beside the posterior mode.
+# `engine="inla"` gives the same kind of fit, with INLA's posterior intervals. Its priors are of the
+# penalised-complexity (PC) kind, each set by one probability. Here the *range*, the distance at
+# which the correlation is about 0.14, is below 5 degrees with probability 0.5, and the field's
+# standard deviation is above 10 with probability 0.05. Without `priors` they follow the data.
+#
+# "tGauss" is the Gaussian model of the square root. The estimates of the native engine, which needs
+# no R, stand beside INLA's. `kappa` is √8 over the range, `sigma` the scale of the noise that
+# drives the field, and `sigma_eps` the standard deviation of the measurement error.
 
 # %%
 common = {"formula": "precip ~ 1", "data": data, "mesh": mesh}
@@ -60,17 +65,21 @@ if r_bridge.available("INLA"):
     priors = {"range": (5, 0.5), "sd": (10, 0.05)}
     fits["tGauss, INLA"] = ng.fit(**common, transform="sqrt", engine="inla", priors=priors)
     print(fits["tGauss, INLA"].summary().assign(native=fits["tGauss"].params).round(3))
-    if not QUICK:
-        fits["Gauss, INLA"] = ng.fit(**common, engine="inla")
+    fits["Gauss, INLA"] = ng.fit(**common, engine="inla")
 else:
     print("Skipped, as INLA cannot be used here.")
 
 # %% [markdown]
 # ## One table for all engines
+#
+# Each tenth of the stations is predicted from the rest. `mae` is the mean absolute error and `crps`
+# the continuous ranked probability score, which judges the whole predictive distribution. Both are
+# in mm, and lower is better. `crps_diff` is the difference from the first row, with its standard
+# error, and `coverage90` the share of stations inside their 90% intervals.
 
 # %%
-fits["NIG"] = nig = ng.fit(**common, noise="nig", max_iterations=6 if QUICK else 1000)
-scores = ng.compare(fits, folds=2 if QUICK else 10, seed=1)
+fits["NIG"] = nig = ng.fit(**common, noise="nig")
+scores = ng.compare(fits, folds=10, seed=1)
 print(scores[["engine", "mae", "crps", "crps_diff", "crps_diff_se", "coverage90"]].round(3))
 
 # %% [markdown]

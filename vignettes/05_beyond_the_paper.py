@@ -1,18 +1,15 @@
 # %% [markdown]
 # # Beyond the paper: a better model of precipitation
 #
-# In the paper, a Gaussian field for the square root has the best CRPS, and with elevation as a
-# covariate it is better still. This notebook fits the recommended model beside that baseline, on
-# January 1997, and puts it to use. The model was chosen on months of 1961–1990:
-# [Performance](../docs/performance.md#monthly-precipitation) shows what each part adds.
+# In [Wallin and Bolin's comparison](03_the_paper.md), a Gaussian field for the square root predicts
+# monthly precipitation best, and with elevation as a covariate it is better still. This notebook
+# fits the recommended model beside that baseline, on January 1997, and puts it to use.
+# [Performance](../docs/performance.md#monthly-precipitation) scores both on a finer mesh, and shows
+# what each part adds.
 #
-# A run takes about 15 minutes on two cores. Fits and held-out predictions are saved in `beyond/`.
-# Remove that folder after changing the data or the settings.
+# A run takes several minutes on two cores.
 
 # %%
-import os
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -20,18 +17,11 @@ from scipy import spatial
 
 import pyspde_ng as ng
 
-QUICK = os.environ.get("PYSPDE_NG_QUICK") == "1"
-FOLDER = Path("beyond-quick" if QUICK else "beyond")
-FOLDER.mkdir(exist_ok=True)
 pd.set_option("display.width", 120, "display.max_columns", 20, "display.precision", 3)
 
-data = ng.datasets.us_precip(1997, 1)[:: 40 if QUICK else 1]
+data = ng.datasets.us_precip(1997, 1)
 sites = data[["lon", "lat"]].to_numpy()
-if not QUICK and (folder := os.environ.get("PYSPDE_NG_MESHES")):
-    mesh = ng.read_mesh(Path(folder) / "us_mesh_31k.rds")  # fmesher's. Any of this size serves.
-else:
-    edges, cutoff = ((5, 10), 2) if QUICK else ((0.33, 4), 0.11)
-    mesh = ng.mesh_2d(sites, edges, cutoff, (1, 8), engine="builtin")
+mesh = ng.mesh_2d(sites, max_edge=(0.7, 4), cutoff=0.3, offset=(1, 8), engine="builtin")
 
 # %% [markdown]
 # ## The model
@@ -47,16 +37,21 @@ data = data.assign(
 )
 
 # %% [markdown]
-# | part | why |
-# |---|---|
-# | an anisotropic main field | Storms leave bands |
-# | a slope of elevation that varies | Rain rises with height faster on some mountains |
-# | a long-range field | It takes the continent's pattern, and frees the main field for the detail |
-# | variances that vary | Wet and rugged places are less predictable |
-# | NIG errors | A few stations are far off |
-# | censored zeros | Dry stations get a probability, not a density |
+# | part | in code | why |
+# |---|---|---|
+# | a main field that reaches further in one direction | `anisotropic=True` | Storms leave bands |
+# | a slope of elevation that varies | `by=scale(elev)` | Rain rises faster on some mountains |
+# | a long-range field | `field('long')` | It frees the main field for the detail |
+# | variances that vary | `varying` | Wet and rugged places are less predictable |
+# | normal inverse Gaussian (NIG) errors | `error="nig"` | A few stations are far off |
+# | a zero means "at or below zero" | `censored=True` | A dry month gets a probability |
 #
-# `level` and `spread` are built in: the mean and the roughness of the nearest other stations.
+# `main.sigma` is the scale of the main field, and `sigma_eps` that of the measurement error. Their
+# logarithms are linear in the terms below, which `node_data` gives at the mesh's nodes. `level` and
+# `spread` are built in: the mean and the roughness of the nearest other stations.
+#
+# In the result, a field's `kappa` says how fast its correlation falls with distance, and `aniso_1`
+# and `aniso_2` set its direction. The smaller `eta_eps` is, the heavier are the errors' tails.
 
 # %%
 terms = "~ level + spread + relief"
@@ -72,23 +67,17 @@ MODELS = {
     },
 }
 shared = {"data": data, "mesh": {"main": mesh}, "transform": "sqrt", "engine": "native", "seed": 1}
-fits, held_out = {}, {}
-for name, model in MODELS.items():
-    saved, folds = FOLDER / f"{name}.fit.rds", FOLDER / f"{name}.rds"
-    if not folds.exists():
-        fit = ng.fit(**shared, **model, max_iterations=8 if QUICK else 1000)
-        fit.save(saved)
-        ng.write_rds(fit.cross_validate(2 if QUICK else 10, seed=1, sweeps=12), folds)
-    fits[name] = ng.load(saved)
-    held_out[name] = ng.read_table(folds).set_axis(fits[name].data.index)
+fits = {name: ng.fit(**shared, **model) for name, model in MODELS.items()}
 best = fits["recommended"]
 print(best)
 
 # %% [markdown]
 # ## Ten folds
 #
-# The CRPS is in mm, and lower is better. The last three columns are the share of held-out stations
-# inside their 90% intervals: of all, and of the fifths with the lowest and the highest predictions.
+# The stations are split into ten *folds*, and each is predicted from the other nine. The continuous
+# ranked probability score (CRPS) judges the whole predictive distribution, in mm. Lower is better.
+# The last three columns are the share of held-out stations inside their 90% intervals: of all, and
+# of the fifths with the lowest and the highest predictions.
 # `level` and `spread` are made again without each fold. The parameters come from all the data, for
 # the baseline too.
 
@@ -106,6 +95,7 @@ def scores(table):
     }
 
 
+held_out = {name: fit.cross_validate(10, seed=1, sweeps=12) for name, fit in fits.items()}
 print(pd.DataFrame({name: scores(table) for name, table in held_out.items()}).T)
 _, axes = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
 for ax, name in zip(axes, MODELS, strict=True):
@@ -113,16 +103,18 @@ for ax, name in zip(axes, MODELS, strict=True):
 plt.show()
 
 # %% [markdown]
-# A flat histogram means that the predictive laws are right.
+# The probability integral transform (PIT) is the predicted chance of a value below the one seen. A
+# flat histogram means that the predictive distributions are right.
 #
 # ## Using the model
 #
 # The map on the left is the slope's departure from its average, in √mm for one standard deviation
 # of elevation, and that on the right the long-range field.
-# NIG errors also give each station an outlier score.
+# NIG errors also give each station an outlier score: `inflation` is the factor by which its error's
+# variance seems larger than usual. `sweeps` is the length of the simulation behind each result.
 
 # %%
-grid = best.grid(30 if QUICK else 300)
+grid = best.grid(300)
 _, axes = plt.subplots(1, 2, figsize=(11, 2.8), layout="constrained")
 for ax, part in zip(axes, ("slope", "long"), strict=True):
     best.plot_map("mean", best.predict(grid, part=part, quantiles=(), sweeps=4), ax=ax)

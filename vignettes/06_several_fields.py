@@ -5,8 +5,9 @@
 # Heaton et al. (2019) hid some pixels under the clouds of another day, and held a contest to
 # predict them. This notebook goes from the default fit to a sum of fields that beats the winner.
 #
-# The data are from NASA's MODIS: `AllSatelliteTemps.RData`, in the folder `Data` of
-# github.com/finnlindgren/heatoncomparison. `PYSPDE_NG_BENCHMARKS` names the folder with your copy.
+# The data are from MODIS, an instrument on NASA's satellites: `AllSatelliteTemps.RData`, in the
+# folder `Data` of github.com/finnlindgren/heatoncomparison. Put your copy in the current folder, or
+# in the one that the environment variable `PYSPDE_NG_BENCHMARKS` names.
 # A run takes about five minutes.
 
 # %%
@@ -22,8 +23,6 @@ import pyspde_ng as ng
 
 pixels = ng.read_table(Path(os.environ.get("PYSPDE_NG_BENCHMARKS", "."), "AllSatelliteTemps.RData"))
 pixels = pixels.rename(columns={"Lon": "lon", "Lat": "lat", "MaskTemp": "temp"})
-if os.environ.get("PYSPDE_NG_QUICK") == "1":
-    pixels = pixels.sample(600, random_state=0)
 seen = pixels.dropna(subset="temp")
 hidden = pixels[pixels["temp"].isna()].dropna(subset="TrueTemp")
 print(f"{len(seen):,} pixels to fit, and {len(hidden):,} to predict")
@@ -31,7 +30,9 @@ print(f"{len(seen):,} pixels to fit, and {len(hidden):,} to predict")
 # %% [markdown]
 # ## The default: one field
 #
-# A linear trend, and one field that is alike in all directions.
+# A linear trend, and one *field*: a random surface, here alike in all directions. In the table,
+# `sd` is the field's standard deviation, and `sigma_eps` that of the measurement error. Each
+# estimate has a standard error `se`, and a 95% interval from `lower` to `upper`.
 
 # %%
 fits = {"default": ng.fit("temp ~ lon + lat", seen, engine="native")}
@@ -69,13 +70,14 @@ print(fits["three fields"].summary("matern")["estimate"].round(3).to_string())
 # %% [markdown]
 # ## The scores
 #
-# The CRPS measures the whole predictive distribution against the truth, in degrees. Lower is
-# better, as it is for the root mean square error. The contest's winner has 0.83 and 1.53.
+# The continuous ranked probability score (CRPS) measures the whole predictive distribution against
+# the truth, in degrees. Lower is better, as it is for the root mean square error (RMSE). The
+# contest's winner has 0.83 and 1.53.
 #
 # Do not choose a model on its test set. These four were ranked
 # [on the seen pixels alone](../docs/performance.md#satellite-temperatures), with some of them
-# hidden under clouds of the same size. Random folds would not do: each held-out pixel would have a
-# neighbour.
+# hidden under clouds of the same size. Hiding pixels at random would not do: each would have a
+# seen neighbour.
 
 
 # %%
