@@ -30,9 +30,29 @@ class Finding(NamedTuple):
 
 @functools.cache
 def available(package: str) -> bool:
-    """Whether rpy2, R and this R package can all be used. It never raises or prints.
+    """Whether rpy2, R and an R package can all be used. It never raises or prints.
 
     R is started only if all three are installed. The answer is cached.
+
+    Parameters
+    ----------
+    package
+        The name of the R package, such as "INLA".
+
+    Returns
+    -------
+    bool
+        If it is false, `diagnose` says why.
+
+    See Also
+    --------
+    r_bridge.diagnose
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> r_bridge.available("fmesher")  # where it is installed
+    True
     """
     try:
         if installation.rpy2_version() is None:
@@ -47,6 +67,22 @@ def diagnose() -> list[Finding]:
     """The state of R, rpy2 and each R package that the bridge uses.
 
     Each is tried in a process of its own, so that one which crashes is only reported.
+
+    Returns
+    -------
+    list of Finding
+        For each part its `name`, whether it is `ok`, a `detail`, and the command that is the
+        `remedy` where it is not ok.
+
+    See Also
+    --------
+    r_bridge.available
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> [finding.name for finding in r_bridge.diagnose()][:2]
+    ['R', 'rpy2']
     """
     try:
         r = installation.find_r()

@@ -14,11 +14,31 @@ Parts = dict[str, Any]
 
 
 def from_r(obj: Any) -> Any:
-    """A Python copy of an R object held by rpy2.
+    """A Python copy of an R object.
 
-    Data frames become DataFrames, sparse Matrix objects `csc_array`, vectors and matrices
-    arrays, named vectors Series, lists dicts or lists, and meshes `MeshArrays`. sf points become
-    a DataFrame with the columns X and Y, and with their CRS as WKT in `attrs["crs"]`.
+    Parameters
+    ----------
+    obj
+        An R object, held by rpy2.
+
+    Returns
+    -------
+    object
+        Data frames become DataFrames, sparse Matrix objects `csc_array`, vectors and matrices
+        arrays, named vectors Series, lists dicts or lists, and meshes `MeshArrays`. sf points
+        become a DataFrame with the columns X and Y, and with their coordinate system as well-known
+        text in `attrs["crs"]`.
+
+    See Also
+    --------
+    r_bridge.to_r, rds.read
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> in_r = r_bridge.to_r({"rain": [31.5, 0.0]})
+    >>> r_bridge.from_r(in_r)["rain"].tolist()
+    [31.5, 0.0]
     """
     if not is_r_object(obj):
         raise TypeError(f"Expected an R object held by rpy2, not a {type(obj).__name__}.")

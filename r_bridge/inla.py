@@ -58,13 +58,60 @@ def inla_fit(
     A_new: Any = None,
     B_new: ArrayLike | None = None,
 ) -> InlaResult:
-    """Fits the model, with P(range < r0) = p, P(sd > s0) = p and P(σ_ε > s0) = p as priors.
+    """Fits a Gaussian Matérn field with R-INLA, from arrays.
 
-    `fixed` and `start` take range or kappa, sd, sigma and sigma_eps. Where sigma alone is held,
-    the range keeps its prior and determines the sd. Predictions integrate over what is not held.
+    The model is y = B β + A w + ε, with coefficients β, the field w at the mesh's nodes, and a
+    measurement error ε. The field's range is the distance at which its correlation is about 0.14.
 
-    INLA's tolerances are absolute. It is therefore given a mesh of unit size, an orthogonal
-    design, and the least-squares residuals at unit variance, all of which leave the model as it is.
+    INLA's tolerances are absolute. It is therefore given a mesh of unit size, an orthogonal design,
+    and the least-squares residuals at unit variance, all of which leave the model as it is.
+
+    Parameters
+    ----------
+    vertices
+        The n × 2 coordinates of the mesh's nodes.
+    triangles
+        The T × 3 numbers of each triangle's nodes, counted from zero.
+    A
+        The sparse matrix that interpolates from the nodes to the N sites.
+    B
+        The covariates, with a row for each site.
+    y
+        The N responses.
+    prior_range
+        (r, p): the range is below r with probability p.
+    prior_sd, prior_noise
+        (s, p): the standard deviation of the field, or of ε, is above s with probability p.
+    fixed, start
+        Values to hold or to start from: `range` or `kappa`, `sd`, `sigma` and `sigma_eps`. Where
+        `sigma` alone is held, the range keeps its prior and determines the sd.
+    threads
+        How many INLA may use.
+    A_new, B_new
+        As `A` and `B`, for points to predict. Predictions integrate over what is not held.
+
+    Returns
+    -------
+    InlaResult
+        The posterior `mode`, tables of the `hyperparameters` and `coefficients`, whether INLA
+        `converged`, its `log_marginal_likelihood`, and the predictions' `mean` and `sd`.
+
+    See Also
+    --------
+    fit
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> import numpy as np
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::60]
+    >>> mesh = ng.mesh_2d(data[["lon", "lat"]], max_edge=(6, 15))
+    >>> A, B = mesh.basis(data[["lon", "lat"]]), np.ones((len(data), 1))
+    >>> priors = {"prior_range": (5, 0.5), "prior_sd": (100, 0.05), "prior_noise": (50, 0.05)}
+    >>> result = r_bridge.inla_fit(mesh.vertices, mesh.triangles, A, B, data["precip"], **priors)
+    >>> list(result.coefficients.columns)
+    ['mean', 'sd', 'lower', 'upper']
     """
     vertices, triangles = checked_mesh(vertices, triangles)
     A, B, y = _checked_data(A, B, y, len(vertices))

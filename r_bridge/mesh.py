@@ -28,12 +28,42 @@ def mesh_2d(
     boundary: list[np.ndarray] | None = None,
     max_nodes: int,
 ) -> MeshArrays:
-    """A refined Delaunay mesh around `points`, by `fmesher::fm_mesh_2d_inla`.
+    """A triangular mesh around some points, by R's `fmesher::fm_mesh_2d_inla`.
 
-    `max_edge` and `offset` are for the inner region and for the extension around it; an outer
-    offset of zero leaves the extension out. `boundary` replaces the inner region by these rings,
-    not closed, with outer rings counter-clockwise and holes clockwise. Holes are left unmeshed.
-    Raises RError if the mesh needs more than `max_nodes` vertices.
+    Parameters
+    ----------
+    points
+        N × 2 coordinates.
+    max_edge
+        The longest edge in the inner region, and in the extension around it.
+    cutoff
+        Points closer than this share a node.
+    offset
+        The margins of those two. An outer one of zero leaves the extension out.
+    min_angle
+        The smallest angle of a triangle, in degrees.
+    boundary
+        Rings that replace the inner region: not closed, with outer rings counter-clockwise and
+        holes clockwise. Holes are left unmeshed.
+    max_nodes
+        A mesh that needs more nodes raises `RError`.
+
+    Returns
+    -------
+    MeshArrays
+        A named tuple of `vertices`, `triangles`, which count from zero, and `crs`.
+
+    See Also
+    --------
+    mesh_2d
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> sizes = {"max_edge": (1, 2), "cutoff": 0.1, "offset": (0.5, 2), "min_angle": 21}
+    >>> mesh = r_bridge.mesh_2d([(0, 0), (2, 0), (1, 2)], **sizes, max_nodes=1000)
+    >>> mesh.vertices.shape[1], mesh.triangles.shape[1]
+    (2, 3)
     """
     locations = _coordinates(points, "points")
     rings = [_coordinates(ring, "A boundary ring") for ring in boundary or []]
@@ -78,7 +108,29 @@ def mesh_2d(
 
 
 def mesh_from_r(obj: Any) -> MeshArrays:
-    """The arrays of an `fm_mesh_2d` or an `inla.mesh`."""
+    """The arrays of a mesh in the live R session.
+
+    Parameters
+    ----------
+    obj
+        An `fm_mesh_2d` or an `inla.mesh`, held by rpy2.
+
+    Returns
+    -------
+    MeshArrays
+        A named tuple of `vertices`, `triangles`, which count from zero, and `crs`.
+
+    See Also
+    --------
+    r_bridge.mesh_to_r, read_mesh
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> vertices, triangles = [(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)]
+    >>> r_bridge.mesh_from_r(r_bridge.mesh_to_r(vertices, triangles)).vertices.shape
+    (4, 2)
+    """
     if not is_r_object(obj):
         raise TypeError(f"Expected an R mesh held by rpy2, not a {type(obj).__name__}.")
     return mesh_from_parts(session.evaluate("mesh_arrays", mesh=obj))
@@ -94,9 +146,34 @@ def mesh_from_parts(mesh: dict[str, Any]) -> MeshArrays:
 
 
 def mesh_to_r(vertices: ArrayLike, triangles: ArrayLike, crs: str | None = None) -> Any:
-    """An `fm_mesh_2d` with these vertices and triangles, in this order.
+    """An fmesher mesh with these vertices and triangles, in this order.
 
     A clockwise triangle is turned counter-clockwise, as fmesher needs.
+
+    Parameters
+    ----------
+    vertices
+        The n × 2 coordinates of the mesh's nodes.
+    triangles
+        The T × 3 numbers of each triangle's nodes, counted from zero.
+    crs
+        The coordinate reference system, as text.
+
+    Returns
+    -------
+    rpy2 object
+        An `fm_mesh_2d`.
+
+    See Also
+    --------
+    r_bridge.mesh_from_r, Mesh.to_r
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> vertices, triangles = [(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)]
+    >>> "fm_mesh_2d" in r_bridge.mesh_to_r(vertices, triangles).rclass
+    True
     """
     vertices, triangles = checked_mesh(vertices, triangles)
     session.require("fmesher")

@@ -20,19 +20,63 @@ _EPOCH = np.datetime64(0, "s")
 
 @session.uses_r
 def to_r(obj: Any) -> Any:
-    """An R copy of a Python object, held by rpy2. Missing values and NaN become NA.
+    """An R copy of a Python object. Missing values and NaN become NA.
 
-    DataFrames become data frames, GeoDataFrames of points sf tables, sparse matrices `dgCMatrix`,
-    arrays and lists of scalars vectors or matrices, dicts named lists, and `MeshArrays` meshes.
+    Parameters
+    ----------
+    obj
+        DataFrames become data frames, GeoDataFrames of points sf tables, sparse matrices
+        `dgCMatrix`, arrays and lists of scalars vectors or matrices, dicts named lists, and
+        `MeshArrays` meshes.
+
+    Returns
+    -------
+    rpy2 object
+        The copy, in the live R session.
+
+    See Also
+    --------
+    r_bridge.from_r, write_rds
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> import pandas as pd
+    >>> list(r_bridge.to_r(pd.DataFrame({"rain": [31.5, 0.0]})).rclass)
+    ['data.frame']
     """
     return session.call("put_together", parts=_parts(obj))
 
 
 def points_to_r(frame: pd.DataFrame, coords: Sequence[str], crs: Any = None) -> Any:
-    """An sf table whose points are the two columns `coords`.
+    """An R copy of a table of points, for R's package sf.
 
-    `crs` is WKT, a name such as "EPSG:4326", an EPSG number or a pyproj CRS. It defaults to
-    `frame.attrs["crs"]`, where `from_r` puts it.
+    Parameters
+    ----------
+    frame
+        The table.
+    coords
+        The names of its columns of x and y.
+    crs
+        The coordinate reference system: well-known text, a name such as "EPSG:4326", an EPSG number
+        or a pyproj CRS. By default `frame.attrs["crs"]`, where `from_r` puts it.
+
+    Returns
+    -------
+    rpy2 object
+        An sf table.
+
+    See Also
+    --------
+    r_bridge.to_r
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> import pandas as pd
+    >>> sites = pd.DataFrame({"lon": [10.5], "lat": [59.9], "rain": [31.5]})
+    >>> "sf" in r_bridge.points_to_r(sites, ("lon", "lat"), "EPSG:4326").rclass
+    True
     """
     names = list(coords)
     if len(names) != 2 or any(list(frame.columns).count(name) != 1 for name in names):

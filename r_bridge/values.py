@@ -10,7 +10,28 @@ _NA_REAL = np.array(0x7FF00000000007A2, dtype=np.uint64).view(np.float64)
 
 
 def is_r_object(obj: object) -> bool:
-    """Whether `obj` is an R object held by rpy2. It imports nothing."""
+    """Whether something is an R object held by rpy2. It imports nothing, and starts no R.
+
+    Parameters
+    ----------
+    obj
+        Anything.
+
+    Returns
+    -------
+    bool
+        True for what `from_r` takes.
+
+    See Also
+    --------
+    r_bridge.from_r
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> r_bridge.is_r_object([1, 2])
+    False
+    """
     sexp = getattr(sys.modules.get("rpy2.rinterface_lib.sexp"), "Sexp", None)
     return sexp is not None and isinstance(obj, sexp)
 

@@ -24,11 +24,23 @@ from pyspde_ng.results.result import Result
 
 
 class Fit(Validating, Plotting):
-    """A fitted model. `fit` and `load` make one.
+    """A fitted model: its estimates, and the methods that check it, predict and draw maps.
 
-    Predictions hold the parameters at their estimates, and integrate the coefficients out. For
-    all but Gaussian models they average over `chains` chains of `sweeps` sweeps each, which run
-    on `workers` processes or on an `executor`.
+    `fit` and `load` make one. Printing it shows the model and its estimates.
+
+    See Also
+    --------
+    fit, load, compare
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> fit = ng.fit("precip ~ 1", data)
+    >>> list(fit.params.index)
+    ['kappa', 'sigma', 'sigma_eps', 'Intercept']
+    >>> fit.converged, len(fit.data)
+    (True, 148)
     """
 
     def __init__(self, result: Result) -> None:
@@ -59,7 +71,18 @@ class Fit(Validating, Plotting):
 
     @property
     def params(self) -> pd.Series:
-        """The estimates: the field's parameters, the formula's terms, and then any others."""
+        """The estimates, as a Series.
+
+        | name | meaning |
+        |---|---|
+        | `kappa` | How fast the correlation falls with distance |
+        | `sigma` | The scale of the noise that drives the field |
+        | `mu`, `eta` | Non-Gaussian noise's skewness and shape. A small `eta` gives heavy tails |
+        | `sigma_eps` | The scale of the measurement error: if Gaussian, its standard deviation |
+        | `Intercept`, … | The coefficients of the formula's terms |
+
+        Any others follow, such as `sigma:elev`. A named field's are `local.kappa` and so on.
+        """
         parameters = self._result.model.parameters
         values = pd.Series(
             parameters.natural(self._result.linear), parameters.names, name="estimate"
@@ -68,6 +91,7 @@ class Fit(Validating, Plotting):
 
     @property
     def converged(self) -> bool:
+        """Whether the estimates have settled. If not, `message` says why."""
         return self._result.converged
 
     @property
@@ -77,17 +101,21 @@ class Fit(Validating, Plotting):
 
     @property
     def engine(self) -> str:
-        """The one that ran: "native" or "inla"."""
+        """What fitted the model: "native" for this package, or "inla" for R-INLA."""
         return self._result.engine
 
     @property
     def log_likelihood(self) -> float:
-        """Of g(y), for native Gaussian fits; else NaN. Only Box-Cox's includes the Jacobian."""
+        """The log-likelihood of a native Gaussian fit. For any other it is NaN.
+
+        It is that of the transformed response, and only the Box-Cox transform's includes the
+        Jacobian. So choose between transforms with `compare`.
+        """
         return self._result.log_likelihood
 
     @property
     def mesh(self) -> Any:
-        """The `Mesh`, or where the fields' meshes differ, `meshes`. Either serves as `mesh=`."""
+        """The `Mesh`, or `meshes` if the fields' meshes differ. Either serves as `mesh=`."""
         first, *others = self._result.model.meshes
         return first if all(mesh == first for mesh in others) else self.meshes
 
@@ -103,20 +131,66 @@ class Fit(Validating, Plotting):
 
     @property
     def trace(self) -> pd.DataFrame:
-        """The parameters at each `.chain` and `.iteration`."""
+        """A table of the parameters at each `.iteration` of each `.chain`, or independent run."""
         return summary.trace_table(self._result)
 
     def summary(self, form: str = "spde") -> pd.DataFrame:
-        """Estimates, standard errors, Monte Carlo errors and 95% intervals.
+        """The estimates, with their standard errors and 95% intervals.
 
-        `form="paper"` gives Wallin and Bolin's parameters, and "matern" each field's range and sd,
-        with the `ratio` of its longest range to its shortest, and the `angle` of the longest in
-        degrees counter-clockwise from the x axis.
+        Parameters
+        ----------
+        form
+            Which parameters. "spde" gives those of `params`, and "paper" those of Wallin and Bolin.
+            "matern" is the easiest to read: each field's standard deviation `sd`, and its `range`,
+            the distance at which the correlation is about 0.14. An anisotropic field also has the
+            `ratio` of its longest range to its shortest, and the `angle` of the longest, in degrees
+            counter-clockwise from the x axis.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter: the `estimate`, its standard error `se`, the Monte Carlo error
+            `mc_error` that the fit's own simulation leaves, and the interval from `lower` to
+            `upper`.
+
+        See Also
+        --------
+        Fit.params, Fit.check
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> table = fit.summary("matern")
+        >>> list(table.index)
+        ['range', 'sd', 'sigma_eps', 'Intercept']
+        >>> list(table.columns)
+        ['estimate', 'se', 'mc_error', 'lower', 'upper']
         """
         return summary.summarise(self._result, arguments.one_of("form", form, summary.FORMS))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes, atomically, an .rds file that `load` and R's readRDS() open."""
+        """Saves the fit, with its data and meshes, as a file that `load` and R's readRDS() open.
+
+        Parameters
+        ----------
+        path
+            The file, usually ending in .rds. It is replaced whole or not at all.
+
+        See Also
+        --------
+        load, write_rds
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> fit.save("rain.rds")
+        >>> ng.load("rain.rds").mesh == fit.mesh
+        True
+        """
         fits.write(self._result, path)
 
     def _at_nodes(self, field: Field, **values: np.ndarray) -> pd.DataFrame:
@@ -127,7 +201,34 @@ class Fit(Validating, Plotting):
         return beside(table, values)
 
     def simulate(self, seed: int | None = None) -> pd.Series:
-        """A new response at the data's sites. `level` and `spread` stay as observed."""
+        """Makes up a new response from the fitted model, at the data's sites.
+
+        The field is drawn afresh, so the result should resemble the data in kind, not place by
+        place. The built-in terms `level` and `spread` of `varying` stay as observed.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same result. None picks one.
+
+        Returns
+        -------
+        Series
+            On the original scale, and on the index of `data`.
+
+        See Also
+        --------
+        Fit.sample, simulate
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> made_up = fit.simulate(seed=1)
+        >>> made_up.name, len(made_up)
+        ('precip', 148)
+        """
         problem, theta, _ = self._result.arrays()
         y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)))
         model = self._result.model
@@ -141,9 +242,47 @@ class Fit(Validating, Plotting):
         sweeps: int = SWEEPS,
         workers: int | None = None,
     ) -> pd.DataFrame:
-        """E(V/h | y) at the nodes: 1 where the field is as rough as usual, large at a jump.
+        """Where the field has a sharp peak or pit.
 
-        `part` names the field, by default the first with NIG or GAL noise.
+        In a normal inverse Gaussian (NIG) or generalised asymmetric Laplace (GAL) field, the noise
+        at each node of the mesh has its own random variance V. Its usual value is h, the area that
+        the node stands for.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of the field. By default the first with NIG or GAL noise.
+        sweeps
+            The number of steps in each of two simulations. More gives a steadier result.
+        workers
+            The number of local processes. The result does not depend on it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each node, with its coordinates and `ratio`, the mean of V/h given the data.
+            That is 1 where the field is as rough as usual, and large at a jump.
+
+        See Also
+        --------
+        Fit.plot_jumps, Fit.outliers
+
+        Examples
+        --------
+        One station is given 900 mm. The parameters are held, which makes the fit quick.
+
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> data = data.assign(precip=data["precip"].mask(data.index == 2000, 900.0))
+        >>> known = {"kappa": 0.4, "sigma": 40, "mu": 0, "eta": 0.05, "sigma_eps": 20}
+        >>> fit = ng.fit("precip ~ 1", data, noise="nig", fixed=known | {"Intercept": 60})
+        >>> jumps = fit.jumps(sweeps=8)
+        >>> list(jumps.columns)
+        ['lon', 'lat', 'ratio']
+        >>> print(jumps["ratio"].max() > 10)
+        True
         """
         field, nodes = self._jumping(part), self._result.model.problem.nodes
         ratio = predict.mixing_variances(
@@ -154,10 +293,41 @@ class Fit(Validating, Plotting):
     def outliers(
         self, seed: int | None = 0, *, sweeps: int = SWEEPS, workers: int | None = None
     ) -> pd.DataFrame:
-        """Which sites need an unusually large measurement error.
+        """Which sites the model explains by an unusually large measurement error.
 
-        `inflation` is the expected factor on the error's variance, and `probability` the chance
-        that it is among the model's largest 1%. A site is an `outlier` where that is above ½.
+        It needs a fit with heavy-tailed errors: ``error="nig"`` or ``error="t"``.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same result. None picks one.
+        sweeps
+            The number of steps in each of two simulations. More gives a steadier result.
+        workers
+            The number of local processes. The result does not depend on it.
+
+        Returns
+        -------
+        DataFrame
+            `data` with three more columns. `inflation` is the expected factor on the error's
+            variance, and `probability` the chance that it is among the model's largest 1%. A site
+            is an `outlier` where that chance is above ½.
+
+        See Also
+        --------
+        Fit.jumps
+
+        Examples
+        --------
+        One station is given 900 mm. The parameters are held, which makes the fit quick.
+
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> data = data.assign(precip=data["precip"].mask(data.index == 2000, 900.0))
+        >>> known = {"kappa": 0.2, "sigma": 25, "sigma_eps": 20, "eta_eps": 4, "Intercept": 60}
+        >>> fit = ng.fit("precip ~ 1", data, error="t", fixed=known)
+        >>> print(fit.outliers(sweeps=8)["inflation"].idxmax())
+        2000
         """
         if self._result.model.settings.error == "gaussian":
             raise InputError('Gaussian errors have no outliers. Fit with error="nig" or error="t".')

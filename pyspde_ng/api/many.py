@@ -81,24 +81,52 @@ def fit_many(
 ) -> Fits:
     """Fits one model to each of several tables, on one mesh, and saves each fit as it finishes.
 
-    Each fit is the one that `fit` gives with the same options. The same call again loads those
-    that are saved, and runs the rest. A fit that fails gives a warning, and the others go on.
-    The result is a dict of the fits. Its `report` has each name's `status` ("fitted", "reused" or
-    "failed"), `converged`, `engine`, `message` and `path`.
+    Each fit is the one that `fit` gives with the same options. The same call again loads those that
+    are saved, and runs the rest. A fit that fails, or keeps killing its worker, gives a warning,
+    and the others go on. A fit's own warnings are raised at the end, after its name.
 
     Parameters
     ----------
+    formula
+        The model, as in `fit`.
     datasets
-        Names, and for each a table or the path of one.
+        A dict of names, and for each a table or the path of one.
     folder
-        Gets a file `<name>.rds` for each. Only the calling process writes to it.
+        Gets a file `<name>.rds` for each. A name that is no plain file name is reduced to one, with
+        a digest.
+    mesh
+        The mesh of all fits, in any form that `fit` takes.
     overwrite
         Whether to replace a file that holds anything but this very fit. By default the file is
         kept, and its name fails.
     workers, executor
-        Each runs whole fits. Tables are read, and INLA runs, in the calling process.
-    options
+        The number of local processes, or a Dask Client or concurrent.futures.Executor. Each worker
+        runs whole fits. The calling process reads the tables, runs INLA and writes the files, so
+        workers need no shared disk.
+    progress
+        Whether to show progress on stderr.
+    **options
         Those of `fit`, except `checkpoint`.
+
+    Returns
+    -------
+    dict
+        The fits that succeeded, by name. Its attribute `report` has a row for every name, with the
+        `status` ("fitted", "reused" or "failed"), `converged`, `engine`, `message` and `path`.
+
+    See Also
+    --------
+    fit, load
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()
+    >>> tables = {"first": data[::40], "second": data[20::40]}
+    >>> mesh = ng.mesh_2d(data[["lon", "lat"]], max_edge=(3, 10))
+    >>> fits = ng.fit_many("precip ~ 1", tables, "fits", mesh, workers=1, progress=False)
+    >>> fits.report["status"].tolist()
+    ['fitted', 'fitted']
     """
     if not isinstance(datasets, Mapping) or not datasets:
         raise InputError(

@@ -21,10 +21,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class NonGaussianity:
-    """`statistic` (heavy tails) and `skewness` are in standard deviations of their null laws.
+    """The result of `nongaussianity`. Printing it gives the verdict in words.
 
-    `p_value` is for both together. `local` has each node's share of `statistic`, which is large
-    where the field is sharper than a Gaussian one can be.
+    Attributes
+    ----------
+    statistic, skewness
+        The evidence of heavy tails and of skewness, in standard deviations of what a Gaussian field
+        would give.
+    p_value
+        The p-value of both together. At 0.01 or less, a non-Gaussian field is worth fitting.
+    p_tails, p_skewness
+        The p-value of each alone.
+    local
+        A table of each node's share of `statistic`. It is large where the field is sharper than a
+        Gaussian one can be.
+
+    See Also
+    --------
+    nongaussianity
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> fit = ng.fit("precip ~ 1", data)
+    >>> list(ng.nongaussianity(fit, simulations=19).local.columns)
+    ['lon', 'lat', 'statistic']
     """
 
     statistic: float
@@ -58,7 +80,38 @@ class NonGaussianity:
         outline: Any = None,
         **style: Any,
     ) -> "Axes":
-        """A map of `local`: red where the field is sharper than a Gaussian one can be."""
+        """Maps `local`: red where the field is sharper than a Gaussian one can be.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        replicate
+            The label of the replicate to show, by default the first. Where the fields' replicates
+            differ, a dict of labels by column.
+        outline
+            Polygons to draw. What lies outside them is left blank.
+        **style
+            Passed to matplotlib, such as `cmap`, `vmin`, `vmax` and `norm`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.plot_jumps
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> ax = ng.nongaussianity(fit, simulations=19).plot()
+        >>> ax.child_axes[0].get_ylabel()  # the colour bar
+        'share of the statistic'
+        """
         values, style = self.local["statistic"].to_numpy(), {"centred": True} | style
         mapper = self._fit._mapper(replicate, self._part, outline)
         return mapper.nodes(values, "share of the statistic", ax, **style)
@@ -67,11 +120,43 @@ class NonGaussianity:
 def nongaussianity(
     fit: Fit, simulations: int = 499, seed: int | None = 0, *, part: str | None = None
 ) -> NonGaussianity:
-    """Tells from a Gaussian fit alone whether NIG or GAL noise is worth fitting, and where.
+    """Tells from a Gaussian fit alone whether a non-Gaussian field is worth fitting, and where.
 
-    It is the score test at 1/η = 0 (Cabral, Bolin and Rue), with a second score for skewness. The
-    p-values come from data simulated from the fit, so the least is 1 / (simulations + 1). `part`
-    names the field to test, by default the first.
+    It asks whether the likelihood would rise with a small step from the Gaussian field towards
+    heavy tails (the score test of Cabral, Bolin and Rue) or towards skewness. Outlying measurements
+    make it rise too, so after a small p-value try both ``noise="nig"`` and ``error="t"``.
+
+    Parameters
+    ----------
+    fit
+        A fit with Gaussian noise, Gaussian errors and no censoring.
+    simulations
+        How many data sets are simulated from the fit, to find the p-values. The least possible
+        p-value is 1 / (simulations + 1).
+    seed
+        The same seed gives the same result. None picks one.
+    part
+        The name of the field to test. By default the first.
+
+    Returns
+    -------
+    NonGaussianity
+        The `p_value`, its parts, and a map.
+
+    See Also
+    --------
+    fit, compare
+
+    Examples
+    --------
+    One station is given 900 mm, which no Gaussian field explains.
+
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> data = data.assign(precip=data["precip"].mask(data.index == 2000, 900.0))
+    >>> test = ng.nongaussianity(ng.fit("precip ~ 1", data), simulations=99)
+    >>> print(test.p_value < 0.05)
+    True
     """
     if not isinstance(fit, Fit) or not fit._result.arrays()[0].is_gaussian:
         raise InputError(

@@ -24,16 +24,7 @@ if TYPE_CHECKING:
 
 
 class Plotting(ABC):
-    """Each method draws on `ax`, or in a new figure, and returns the axes.
-
-    A map shows one `replicate`, by default the first. It draws the polygons of `outline` and leaves
-    blank what is outside them. `units` goes on the colour bar, whose `scale` is "linear", or for
-    skewed values "sqrt", "log" or "quantile". Further keywords, such as `cmap`, `vmin`, `vmax` and
-    `norm`, go to matplotlib.
-
-    `validation` is a table from `cross_validate`: by default the last that was asked of this fit,
-    also by `compare`, or else a new one. The plot's title says which it is.
-    """
+    """The figures of a fit. Each method draws on `ax`, or in a new figure, and returns the axes."""
 
     _result: Result
     _latest: pd.DataFrame | None  # the validation that was last asked for
@@ -59,7 +50,45 @@ class Plotting(ABC):
         scale: str = "linear",
         **style: Any,
     ) -> "Axes":
-        """The response at the sites, or another `column` of `data`."""
+        """Maps the response at the sites.
+
+        Parameters
+        ----------
+        column
+            Another column of `data`, to show in its place.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        replicate
+            The label of the replicate to show, by default the first. Where the fields' replicates
+            differ, a dict of labels by column.
+        outline
+            Polygons to draw. What lies outside them is left blank.
+        units
+            Text for the colour bar, such as "mm".
+        scale
+            The colour scale: "linear", or for skewed values "sqrt", "log" or "quantile".
+        **style
+            Passed to matplotlib, such as `cmap`, `vmin`, `vmax` and `norm`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.plot_map
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> ax = fit.plot_data(units="mm", scale="sqrt")
+        >>> ax.figure.savefig("stations.png")
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('lon', 'lat')
+        """
         model = self._result.model
         values = model.y if column is None else numbers(model.data, column)
         label, mapper = (
@@ -81,11 +110,49 @@ class Plotting(ABC):
         scale: str = "linear",
         **style: Any,
     ) -> "Axes":
-        """The "mean", the "sd", or any other variable of `prediction`.
+        """Maps a prediction, or its uncertainty.
 
-        That is the result of `predict` on a grid. Without it, one is made on `grid()` and kept,
-        which is possible if the formula has no covariates besides the coordinates. `part`
-        maps one field alone, on the model's scale, and needs no covariate.
+        Parameters
+        ----------
+        what
+            "mean", "sd" for the standard deviation, or any other variable of `prediction`.
+        prediction
+            The result of `predict` on a grid. By default one is made on `grid()` and kept, which is
+            possible if the formula has no covariates besides the coordinates.
+        part
+            The name of one field, to map it alone, on the transformed scale. That needs no
+            covariate.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        replicate
+            The label of the replicate to show, by default the first. Where the fields' replicates
+            differ, a dict of labels by column.
+        outline
+            Polygons to draw. What lies outside them is left blank.
+        units
+            Text for the colour bar, such as "mm".
+        scale
+            The colour scale: "linear", or for skewed values "sqrt", "log" or "quantile".
+        **style
+            Passed to matplotlib, such as `cmap`, `vmin`, `vmax` and `norm`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.predict, Fit.grid, Fit.plot_difference
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> ax = fit.plot_map("mean", fit.predict(fit.grid(40)), units="mm")
+        >>> ax.child_axes[0].get_ylabel()  # the colour bar
+        'precip: mean (mm)'
         """
         if part is None and prediction is not None:
             part = getattr(prediction, "attrs", {}).get("part")
@@ -110,7 +177,50 @@ class Plotting(ABC):
         scale: str = "linear",
         **style: Any,
     ) -> "Axes":
-        """This fit's map less that of `other`. The predictions are as in `plot_map`."""
+        """Maps this fit's prediction less that of another.
+
+        Parameters
+        ----------
+        other
+            The fit to subtract.
+        what
+            "mean", "sd", or any other variable of both predictions.
+        prediction, other_prediction
+            Each fit's result of `predict`, on one grid. By default they are made as in `plot_map`.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        replicate
+            The label of the replicate to show, by default the first. Where the fields' replicates
+            differ, a dict of labels by column.
+        outline
+            Polygons to draw. What lies outside them is left blank.
+        units
+            Text for the colour bar, such as "mm".
+        scale
+            The colour scale: "linear", or for skewed values "sqrt", "log" or "quantile".
+        **style
+            Passed to matplotlib, such as `cmap`, `vmin`, `vmax` and `norm`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.plot_map, compare
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> root = ng.fit("precip ~ 1", data, mesh=fit.mesh, transform="sqrt")
+        >>> grid = fit.grid(40)
+        >>> ax = fit.plot_difference(root, "sd", fit.predict(grid), root.predict(grid))
+        >>> ax.child_axes[0].get_ylabel()  # the colour bar
+        'precip: difference in sd'
+        """
         import xarray
 
         if not isinstance(other, Plotting):
@@ -134,9 +244,38 @@ class Plotting(ABC):
     def plot_qq(
         self, validation: pd.DataFrame | None = None, *, ax: "Axes | None" = None, **style: Any
     ) -> "Axes":
-        """Held-out (observed − mean) / sd against normal quantiles.
+        """Plots the held-out errors against the quantiles of the normal distribution.
 
-        Only a Gaussian predictive law should follow the line: `plot_pit` judges every law.
+        Each error is (observed − mean) / sd, from a prediction that did not see the site. Only
+        Gaussian predictions should follow the line: `plot_pit` judges every kind.
+
+        Parameters
+        ----------
+        validation
+            A table from `cross_validate`. By default the last that was asked of this fit, also by
+            `compare`, or else a new one. The title says which.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        **style
+            Passed to matplotlib, such as `color`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.cross_validate, Fit.plot_pit
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> ax = fit.plot_qq(fit.cross_validate(5, progress=False))
+        >>> ax.get_title()
+        'validation: 5 folds, seed 0'
         """
         from pyspde_ng.plots import diagnostics
 
@@ -151,7 +290,42 @@ class Plotting(ABC):
         ax: "Axes | None" = None,
         **style: Any,
     ) -> "Axes":
-        """The held-out PIT: flat if calibrated, a U if intervals are too narrow, else a hump."""
+        """Shows whether the predictions' uncertainty is right.
+
+        This is the histogram of the probability integral transform (PIT): the chance of a value
+        below the observed one, by a prediction that did not see the site. It is flat if the
+        uncertainty is right, a U if the intervals are too narrow, and a hump if they are too wide.
+
+        Parameters
+        ----------
+        validation
+            A table from `cross_validate`. By default the last that was asked of this fit, also by
+            `compare`, or else a new one. The title says which.
+        bins
+            The number of bars.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        **style
+            Passed to matplotlib, such as `color`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.cross_validate, Fit.plot_qq
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> ax = fit.plot_pit(fit.cross_validate(5, progress=False), bins=10)
+        >>> ax.get_title()
+        'validation: 5 folds, seed 0'
+        """
         from pyspde_ng.plots import diagnostics
 
         bins, (values, which) = limits.count("bins", bins, 2), self._held_out(validation, "pit")
@@ -170,9 +344,51 @@ class Plotting(ABC):
         scale: str = "linear",
         **style: Any,
     ) -> "Axes":
-        """The sd of the nearest held-out residuals, of all replicates unless one is named.
+        """Maps where the predictions miss by most.
 
-        That of the `standardised` residuals is near 1 wherever the model's sd is right.
+        Each cell shows the standard deviation (sd) of the nearest residuals: the errors of
+        predictions that did not see their site.
+
+        Parameters
+        ----------
+        validation
+            A table from `cross_validate`. By default the last that was asked of this fit, also by
+            `compare`, or else a new one. The title says which.
+        standardised
+            Whether to divide each residual by its predicted sd. The map is then near 1 wherever the
+            model's sd is right.
+        neighbours
+            The number of residuals for each cell.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        replicate
+            The label of one replicate. By default all are pooled.
+        outline
+            Polygons to draw. What lies outside them is left blank.
+        units
+            Text for the colour bar, such as "mm".
+        scale
+            The colour scale: "linear", or for skewed values "sqrt", "log" or "quantile".
+        **style
+            Passed to matplotlib, such as `cmap`, `vmin`, `vmax` and `norm`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.cross_validate, Fit.plot_pit
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> ax = fit.plot_residual_sd(fit.cross_validate(5, progress=False), standardised=True)
+        >>> ax.child_axes[0].get_ylabel()  # the colour bar
+        'local sd of standardised residuals'
         """
         mapper, neighbours = (
             self._mapper(replicate, None, outline),
@@ -186,7 +402,34 @@ class Plotting(ABC):
         return _noted(mapper.spread(values, neighbours, label, ax, scale=scale, **style), which)
 
     def plot_trace(self, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Each chain's path: of one `parameter`, or of all that have a standard error."""
+        """Plots the way that the estimates took, iteration by iteration.
+
+        There is a line for each chain, or independent run. They should level off together.
+
+        Parameters
+        ----------
+        parameter
+            A name in `params`. By default all that have a standard error are shown.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.trace, Fit.check
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, engine="native")
+        >>> fit.plot_trace("kappa").get_xlabel()
+        'iteration'
+        """
         from pyspde_ng.plots import diagnostics
 
         table, estimates = summary.trace_table(self._result), summary.summarise(self._result)
@@ -208,7 +451,46 @@ class Plotting(ABC):
         outline: Any = None,
         **style: Any,
     ) -> "Axes":
-        """E(V/h | y), on a logarithmic scale. `jumps` is the table of that method, if at hand."""
+        """Maps where the field has a sharp peak or pit: the `ratio` of `jumps`, on a log scale.
+
+        Parameters
+        ----------
+        jumps
+            The table of `jumps`. By default it is computed.
+        part
+            The name of the field. By default the first that is not Gaussian.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        replicate
+            The label of the replicate to show, by default the first. Where the fields' replicates
+            differ, a dict of labels by column.
+        outline
+            Polygons to draw. What lies outside them is left blank.
+        **style
+            Passed to matplotlib, such as `cmap`, `vmin`, `vmax` and `norm`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.jumps
+
+        Examples
+        --------
+        One station is given 900 mm. The parameters are held, which makes the fit quick.
+
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> data = data.assign(precip=data["precip"].mask(data.index == 2000, 900.0))
+        >>> known = {"kappa": 0.4, "sigma": 40, "mu": 0, "eta": 0.05, "sigma_eps": 20}
+        >>> fit = ng.fit("precip ~ 1", data, noise="nig", fixed=known | {"Intercept": 60})
+        >>> ax = fit.plot_jumps(fit.jumps(sweeps=8))
+        >>> ax.child_axes[0].get_ylabel()  # the colour bar
+        'E(V/h | y)'
+        """
         field = self._jumping(part)
         if field.term.noise == "gaussian":
             raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')

@@ -28,10 +28,36 @@ class Predicting:
     _result: Result
 
     def grid(self, cells: int = grids.CELLS, *, outline: Any = None) -> "xarray.Dataset":
-        """A grid over the sites, for `predict`. Add the formula's covariates to it, if any.
+        """A regular grid over the sites, to predict on.
 
-        It has `cells` along its longer side, and a third dimension if there are replicates. With
-        an `outline` it covers those polygons instead. The mask `inside` marks the cells to predict.
+        If the formula has covariates, add each to the grid as a layer of the same name.
+
+        Parameters
+        ----------
+        cells
+            The number of cells that span the longer side. The grid has a rim of one more.
+        outline
+            Polygons to cover in place of the sites: a ring of corners, a shapely or GeoPandas
+            polygon, or a table of them.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its layer `inside` marks the cells to predict. It has a third dimension if the model has
+            replicates.
+
+        See Also
+        --------
+        Fit.predict, read_grid
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> grid = fit.grid(20)
+        >>> grid["inside"].dims
+        ('lat', 'lon')
         """
         return grids.make_grid(self._result.model, arguments.whole("cells", cells, 2), outline)
 
@@ -102,16 +128,64 @@ class Predicting:
         workers: int | None = None,
         executor: Any = None,
     ) -> "pd.DataFrame | xarray.Dataset":
-        """The mean, sd and quantiles on the original scale, and the mean's Monte Carlo error.
+        """Predicts the response at new places, with its uncertainty.
 
-        `new` is a table, which gives a DataFrame on its index, or an xarray grid, which gives a
-        Dataset with its dimensions and system. Either may be in any coordinate system that it
-        states. `kind="observation"` adds the measurement error. Each threshold in `exceed` adds
-        a probability `p_above_…`, and a censored model adds `p_zero`. A point outside the mesh is
-        an error, or NaN with `outside="nan"`. A row with a missing value is NaN.
+        Results are on the response's original scale, whatever the transform. They allow for the
+        uncertainty of the formula's coefficients, and hold the other parameters at their estimates,
+        also in INLA's fits. Gaussian predictions are exact, and the others come from simulation.
 
-        `part` names one field, which is then predicted alone: on the scale of g(y), without the
-        formula's terms, and for a field with `by` as the slope itself.
+        Parameters
+        ----------
+        new
+            A table or an xarray grid, with the coordinates and the formula's covariates. It may be
+            in any coordinate system that it states. A row with a missing value gives NaN.
+        kind
+            "field" for the true value at a place, or "observation" for what a new measurement there
+            would read, with its error.
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of one field, to take it alone: on the transformed scale, without the formula's
+            terms, and for a field with `by` as the slope itself.
+        quantiles
+            Probabilities between 0 and 1. Each adds a column, such as `q0.05`.
+        exceed
+            Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
+        outside
+            What a point outside the mesh gives: "raise" for an error, or "nan".
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes. More of either lowers the Monte Carlo error.
+        workers, executor
+            Where the chains run: on that many local processes, or on a Dask Client or a
+            concurrent.futures.Executor. The result does not depend on them.
+
+        Returns
+        -------
+        DataFrame or xarray.Dataset
+            On the table's index, or with the grid's dimensions and system. It has the `mean`, the
+            standard deviation `sd`, the quantiles and probabilities, and `mc_error`: the Monte
+            Carlo error that the simulation leaves in the mean. A censored model adds `p_zero`, the
+            probability of a zero.
+
+        See Also
+        --------
+        Fit.grid, Fit.sample, Fit.average, Fit.plot_map
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> places = {"lon": [-105.0, -84.4], "lat": [39.7, 33.7]}
+        >>> prediction = fit.predict(places, exceed=[100])
+        >>> list(prediction.columns)
+        ['mean', 'sd', 'q0.05', 'q0.95', 'p_above_100', 'mc_error']
+
+        A new measurement is less certain than the true value:
+
+        >>> (fit.predict(places, kind="observation")["sd"] > prediction["sd"]).tolist()
+        [True, True]
         """
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         how = self._sampling(seed, chains, sweeps, workers, executor)
@@ -136,7 +210,58 @@ class Predicting:
         workers: int | None = None,
         executor: Any = None,
     ) -> "pd.DataFrame | xarray.DataArray":
-        """Joint draws on the original scale: a row a point, and a column a draw."""
+        """Draws surfaces that could have given the data.
+
+        The draws are joint: nearby places move together. Use them for a quantity that depends on
+        several places at once, such as a maximum. They are on the response's original scale.
+
+        Parameters
+        ----------
+        new
+            A table or an xarray grid, as for `predict`.
+        n
+            The number of draws.
+        kind
+            "field" for the true value at a place, or "observation" for what a new measurement there
+            would read, with its error.
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of one field, to take it alone: on the transformed scale, without the formula's
+            terms, and for a field with `by` as the slope itself.
+        outside
+            What a point outside the mesh gives: "raise" for an error, or "nan".
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes. More of either lowers the Monte Carlo error.
+        workers, executor
+            Where the chains run: on that many local processes, or on a Dask Client or a
+            concurrent.futures.Executor. The result does not depend on them.
+
+        Returns
+        -------
+        DataFrame or xarray.DataArray
+            A row for each point and a column for each draw, or the grid with a dimension of draws.
+
+        See Also
+        --------
+        Fit.predict, Fit.average, Fit.simulate
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> places = {"lon": [-105.0, -84.4], "lat": [39.7, 33.7]}
+        >>> draws = fit.sample(places, n=500, seed=1)
+        >>> draws.shape
+        (2, 500)
+
+        The probability that the second place was the wetter:
+
+        >>> print((draws.iloc[1] > draws.iloc[0]).mean() > 0.5)
+        True
+        """
         n, how = limits.count("n", n, 1), self._sampling(seed, chains, sweeps, workers, executor)
         frame, grid = self._rows(new, kind, part)
         size = len(grid.selected if grid else frame)
@@ -162,14 +287,62 @@ class Predicting:
         workers: int | None = None,
         executor: Any = None,
     ) -> pd.DataFrame:
-        """The field's average over points or grid cells, from `n` joint draws.
+        """Predicts the field's average over areas, with its uncertainty.
 
-        `by` gives a row for each area. It names a column of labels, or it is polygons: a table
-        whose index names them, a dict, a list, or one. A model with no covariates also takes
-        polygons as `new`, and `by` may then name a column of their table.
+        The errors of nearby cells are correlated, so this uncertainty cannot be had from the
+        columns of `predict`. A warning names the areas that are only partly covered.
 
-        A grid's cells are weighted by their areas, unless `weights` names a column of weights. A
-        warning names the areas that are only partly covered. Polygons also get a `coverage`.
+        Parameters
+        ----------
+        new
+            The points or grid cells to average, as for `predict`. A model with no covariates also
+            takes polygons, and makes its own cells.
+        by
+            The areas; by default there is one. Either the name of a column of labels in `new`, or
+            polygons: a table whose index names them, a dict, a list, or one.
+        weights
+            The name of a column of weights. By default a grid's cells count by their areas, and a
+            table's points equally.
+        n
+            The number of joint draws that the result comes from.
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of one field, to take it alone: on the transformed scale, without the formula's
+            terms, and for a field with `by` as the slope itself.
+        quantiles
+            Probabilities between 0 and 1. Each adds a column, such as `q0.05`.
+        exceed
+            Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
+        outside
+            What a point outside the mesh gives: "raise" for an error, or "nan".
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes. More of either lowers the Monte Carlo error.
+        workers, executor
+            Where the chains run: on that many local processes, or on a Dask Client or a
+            concurrent.futures.Executor. The result does not depend on them.
+
+        Returns
+        -------
+        DataFrame
+            A row for each area, with the `mean`, the standard deviation `sd`, and the quantiles and
+            probabilities. Polygons also get `coverage`, the share that the average stands for.
+
+        See Also
+        --------
+        Fit.predict, Fit.sample
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> import shapely
+        >>> areas = {"west": shapely.box(-115, 35, -105, 45), "east": shapely.box(-90, 32, -83, 40)}
+        >>> means = fit.average(fit.grid(30), by=areas, n=200)["mean"]
+        >>> means.idxmax()
+        'east'
         """
         from pyspde_ng.api import areas
 

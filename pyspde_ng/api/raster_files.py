@@ -25,10 +25,36 @@ if TYPE_CHECKING:
 
 
 def read_grid(path: str | os.PathLike[str], *, name: str | None = None) -> "xarray.Dataset":
-    """A GeoTIFF or NetCDF file, with its coordinate system, and NaN where it has no data.
+    """Reads a raster, such as a map of elevation, from a GeoTIFF or NetCDF file.
 
-    A GeoTIFF's bands are called by their descriptions, or else `band_1` and so on. `name` picks
-    the layer of that name, or gives that name to the only layer.
+    GeoTIFF and NetCDF-4 need the `gis` extra.
+
+    Parameters
+    ----------
+    path
+        The file.
+    name
+        The layer to pick, or a name for the only layer. By default all are read, and a GeoTIFF's
+        bands are called by their descriptions, or else `band_1` and so on.
+
+    Returns
+    -------
+    xarray.Dataset
+        With its coordinate system, and NaN where it has no data.
+
+    See Also
+    --------
+    values_at, write_grid, Fit.predict
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> import xarray as xr
+    >>> axes = {"lat": [40.0, 41.0], "lon": [-106.0, -105.0]}
+    >>> terrain = xr.DataArray([[3000.0, 1600.0], [2400.0, 1800.0]], axes, name="elev")
+    >>> ng.write_grid(terrain, "terrain.nc")
+    >>> ng.read_grid("terrain.nc", name="height")["height"].shape
+    (2, 2)
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f'A {type(path).__name__} is not a path. Give one, such as "dem.tif".')
@@ -59,10 +85,31 @@ def read_grid(path: str | os.PathLike[str], *, name: str | None = None) -> "xarr
 
 
 def write_grid(grid: Any, path: str | os.PathLike[str], *, crs: Any = None) -> None:
-    """Writes a prediction or another xarray grid, atomically, as GeoTIFF (.tif) or NetCDF (.nc).
+    """Writes a prediction or another grid as a file that a GIS opens.
 
-    `crs` is the system that its coordinates are in, where the grid does not state one. Axes that
-    are called longitude and latitude are by default on WGS 84.
+    Parameters
+    ----------
+    grid
+        An xarray Dataset or DataArray.
+    path
+        The file: .tif for GeoTIFF, which needs the `gis` extra, or .nc for NetCDF. It is replaced
+        whole or not at all.
+    crs
+        The coordinate reference system that the grid is in, such as "EPSG:25832", where it states
+        none. It does not project. Axes called longitude and latitude are by default on WGS 84.
+
+    See Also
+    --------
+    read_grid, Fit.predict, write_rds
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> fit = ng.fit("precip ~ 1", data)
+    >>> ng.write_grid(fit.predict(fit.grid(20)), "rain.nc")
+    >>> ng.read_grid("rain.nc")["mean"].dims
+    ('lat', 'lon')
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("The file's name comes second: write_grid(grid, path).")
@@ -86,9 +133,36 @@ def write_grid(grid: Any, path: str | os.PathLike[str], *, crs: Any = None) -> N
 
 
 def values_at(grid: Any, points: Any, *, coords: Any = None) -> pd.DataFrame:
-    """A grid's layers at a table's points, on its index, such as the elevation at the stations.
+    """Looks up a grid's values at points, such as the elevation at the stations.
 
-    Values are bilinear, and NaN with a warning where the grid has none. `coords` is as in `fit`.
+    Parameters
+    ----------
+    grid
+        An xarray Dataset or DataArray, in any coordinate system that it states.
+    points
+        A table with coordinates.
+    coords
+        The names of its two columns of coordinates. By default a geometry's, or the usual names,
+        such as lon and lat.
+
+    Returns
+    -------
+    DataFrame
+        A column for each layer, on the table's index. Values are interpolated bilinearly, and are
+        NaN, with a warning, where the grid has none.
+
+    See Also
+    --------
+    read_grid
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> import xarray as xr
+    >>> axes = {"lat": [40.0, 41.0], "lon": [-106.0, -105.0]}
+    >>> terrain = xr.DataArray([[3000.0, 1600.0], [2400.0, 1800.0]], axes, name="elev")
+    >>> ng.values_at(terrain, {"lon": [-105.5], "lat": [40.5]})["elev"].round().tolist()
+    [2200.0]
     """
     frame = as_frame(points)
     names = find_coordinates(frame, coords)

@@ -43,14 +43,74 @@ def simulate(
     power: float = 0.5,
     censored: bool = False,
 ) -> np.ndarray:
-    """One draw of y = g⁻¹(mean + A w + ε) at the points, in the notation of `fit`.
+    """Makes up one data set from a model with known parameters.
 
-    Points that state a coordinate system are projected to the mesh's, in which lengths are.
+    The response, after any transform, is the sum of `mean`, a Matérn field and a measurement error.
+    The field is smoothed noise. `kappa`, `sigma`, `mu` and `drift` may have a value for each node
+    of the mesh, and `mean`, `sigma_eps` and `error_sd` one for each point.
 
-    `kappa`, `sigma`, `mu` and `drift` are numbers, or arrays with a value for each node;
-    `sigma_eps`, `error_sd` and `mean` likewise for each point. The range is `ratio` times as long
-    at `angle` degrees counter-clockwise from the x axis as across that. Box-Cox is
-    g(y) = (y^power − 1) / power. For a sum of fields, give one draw as the `mean` of the next.
+    Parameters
+    ----------
+    mesh
+        A `Mesh`, an fmesher mesh, or a file with one. Lengths are in its unit.
+    points
+        N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+    noise
+        What drives the field: "gaussian", "nig" (normal inverse Gaussian) or "gal" (generalised
+        asymmetric Laplace).
+    kappa
+        How fast the correlation falls. It is about 0.14 at the range, √(8 (alpha − 1)) / kappa.
+    sigma
+        The scale of the noise.
+    mu
+        The skewness of NIG or GAL noise. If it is positive, peaks outweigh pits.
+    eta
+        The shape of NIG or GAL noise, which both need. The smaller, the heavier the tails.
+    sigma_eps
+        The scale of the measurement error: if Gaussian, its standard deviation.
+    seed
+        The same seed gives the same result. None picks one.
+    alpha
+        The smoothness, above 1. Higher is smoother.
+    ratio, angle
+        The range is `ratio` times as long at `angle` degrees counter-clockwise from the x axis as
+        across that.
+    error_sd
+        A known standard error, whose square adds to the measurement error's variance.
+    mean
+        The trend. For a sum of fields, give one draw as the `mean` of the next.
+    drift
+        The mean of the noise, for each unit of area.
+    error
+        The distribution of the measurement error: "gaussian", "nig" or "t".
+    eta_eps
+        The shape of NIG errors, or the degrees of freedom of t errors.
+    transform
+        None, "sqrt", "log" or "boxcox": the scale on which the model holds.
+    power
+        That of the Box-Cox transform, (y^power − 1) / power. Unlike in `fit`, y is not first
+        divided by its geometric mean.
+    censored
+        Whether values at or below zero are recorded as zero.
+
+    Returns
+    -------
+    ndarray
+        The response at each point.
+
+    See Also
+    --------
+    Fit.simulate, mesh_2d
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> import numpy as np
+    >>> points = np.random.default_rng(1).uniform(0, 10, (200, 2))
+    >>> mesh = ng.mesh_2d(points)
+    >>> y = ng.simulate(mesh, points, "nig", kappa=1, sigma=2, mu=1, eta=0.5, seed=1)
+    >>> y.shape
+    (200,)
     """
     ratio, angle = arguments.number("ratio", ratio, positive=True), arguments.number("angle", angle)
     s = Settings(

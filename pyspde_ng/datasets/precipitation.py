@@ -15,23 +15,63 @@ _NORMAL_PERIOD = range(1961, 1991)
 
 
 def us_precip_1948() -> pd.DataFrame:
-    """April 1948 at 5,906 stations: lon, lat (degrees) and precip (mm). Ships with the package.
+    """The precipitation of April 1948 at 5,906 US stations. It ships with the package.
 
-    These are the rows of `USprecip` in the R package spam that its manual calls observed.
-    NCAR's own files flag the same rows as infilled, that is, estimated from other stations;
-    `us_precip(1948, 4)` gives the 6,012 stations that NCAR flags as observed.
+    These are the rows of `USprecip` in the R package spam that its manual calls observed. Their
+    source, the National Center for Atmospheric Research (NCAR), flags the same rows as infilled,
+    that is, estimated from other stations. ``us_precip(1948, 4)`` gives the 6,012 stations that
+    NCAR flags as observed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each station: `lon` and `lat` in degrees, and `precip` in mm.
+
+    See Also
+    --------
+    datasets.us_precip
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()
+    >>> len(data), list(data.columns)
+    (5906, ['lon', 'lat', 'precip'])
     """
     return pd.read_csv(Path(__file__).with_name("us_precip_1948.csv"), dtype=float)
 
 
 def us_precip(year: int, month: int) -> pd.DataFrame:
-    """One month, from 1895 to 1997, at the stations that observed it.
+    """One month's precipitation at the US stations that observed it.
 
-    The columns are id (text), lon, lat, elev (m), precip (mm) and climatology: the station's
-    1961–1990 mean for that month (mm), infilled values included.
+    The first call downloads about 31 MB from the public repository of the National Center for
+    Atmospheric Research (NCAR) and caches it, unless the environment variable PYSPDE_NG_DATA names
+    a folder that has the files.
 
-    The first call downloads about 31 MB from NCAR's public repository and caches it, unless
-    the environment variable PYSPDE_NG_DATA names a folder that has the files.
+    Parameters
+    ----------
+    year
+        From 1895 to 1997.
+    month
+        From 1 to 12.
+
+    Returns
+    -------
+    DataFrame
+        A row for each station: its `id`, `lon` and `lat` in degrees, `elev` in m, `precip` in mm,
+        and `climatology`. That is the station's 1961–1990 mean for the month, in mm, with gaps
+        filled from other stations.
+
+    See Also
+    --------
+    datasets.us_precip_1948
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> january = ng.datasets.us_precip(1997, 1)
+    >>> len(january), list(january.columns)
+    (6463, ['id', 'lon', 'lat', 'elev', 'precip', 'climatology'])
     """
     for name, value, allowed in (("year", year, _YEARS), ("month", month, range(1, 13))):
         if not isinstance(value, Integral) or value not in allowed:

@@ -14,11 +14,28 @@ from pyspde_ng.tables import as_frame
 
 
 def write_rds(obj: Any, path: str | os.PathLike[str]) -> None:
-    """Write `obj`, atomically, as a file that R's readRDS() opens. Needs no R.
+    """Writes an object as a file that R's readRDS() opens. Needs no R.
 
-    Tables and predictions become data frames, with NaN as NA; one on a grid gets a row for each
-    cell. A mesh becomes an `fm_mesh_2d`, a sparse matrix a `dgCMatrix`, an array a vector or
-    matrix, and a dict or list of these an R list.
+    Parameters
+    ----------
+    obj
+        A table or a prediction, which becomes a data frame with NaN as NA; a grid gets a row for
+        each cell. A mesh becomes an `fm_mesh_2d`, a sparse matrix a `dgCMatrix`, an array a vector
+        or matrix, and a dict or list of these an R list.
+    path
+        The file. It is replaced whole or not at all.
+
+    See Also
+    --------
+    read_table, rds.read, Fit.save
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> ng.write_rds({"stations": data, "year": 1948}, "for_r.rds")
+    >>> ng.read_table("for_r.rds", "stations").shape
+    (148, 3)
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("The file's name comes second: write_rds(obj, path).")

@@ -62,6 +62,24 @@ def mesh_2d(
         The mesh's coordinate system, by default that of `points`; "auto" is equidistant, in km.
         Points and polygons that state another, or are called longitude and latitude, are
         projected to it. Polygons that state none are in that of the points.
+
+    Returns
+    -------
+    Mesh
+        For `mesh=` of `fit`. Its inner edge should be under a fifth of the fitted range, the
+        distance at which the correlation is about 0.14.
+
+    See Also
+    --------
+    read_mesh, Mesh.plot
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> sites = ng.datasets.us_precip_1948()[["lon", "lat"]]
+    >>> mesh = ng.mesh_2d(sites, max_edge=(2, 8), cutoff=0.8, offset=(1, 10))
+    >>> print(mesh.edge_length_at(sites).max() < 2.1, mesh.boundary_distance(sites).min() > 9)
+    True True
     """
     import shapely
 

@@ -19,11 +19,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """An immutable triangulation of a planar region. `mesh_2d` and `read_mesh` make one.
+    """Triangles that cover a planar region. `mesh_2d` and `read_mesh` make one.
 
-    `vertices` is n × 2. `triangles` is T × 3, counts from zero, and is turned counter-clockwise.
-    `engine` says what made the mesh, and `crs` is its coordinate system as text, if known.
-    Two meshes are equal if their vertices and triangles are.
+    A field has a value at each corner, or node, and is linear on each triangle. A mesh cannot be
+    changed, and two are equal if their vertices and triangles are. Each parameter is also an
+    attribute.
+
+    Parameters
+    ----------
+    vertices
+        The n × 2 coordinates of the nodes.
+    triangles
+        The T × 3 numbers of each triangle's nodes, counted from zero. They are turned
+        counter-clockwise.
+    engine
+        What made the mesh.
+    crs
+        Its coordinate reference system, as text, if known.
+
+    See Also
+    --------
+    mesh_2d, read_mesh
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+    >>> square.n, square.triangles.shape
+    (4, (2, 3))
     """
 
     vertices: np.ndarray
@@ -87,21 +110,91 @@ class Mesh:
         return given.xy
 
     def fem(self) -> tuple[np.ndarray, sparse.csc_array]:
-        """The lumped mass h and the stiffness matrix G: fmesher's diag(c0) and g1."""
+        """The matrices of the finite element method, from which a field's covariance is built.
+
+        Returns
+        -------
+        h : ndarray
+            The lumped mass: the area that each node stands for. It is fmesher's ``diag(c0)``.
+        G : scipy.sparse.csc_array
+            The n × n stiffness matrix, which stands for the negative Laplacian. It is fmesher's
+            `g1`.
+
+        See Also
+        --------
+        Mesh.basis
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> h, G = square.fem()
+        >>> print(h.sum().round(6), G.shape)
+        4.0 (4, 4)
+        """
         h, stiffness = self._fem
         return h.copy(), stiffness.copy()
 
     def locate(self, points: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's triangle and its N × 3 barycentric weights; -1 and zeros if it has none.
+        """Finds the triangle that holds each point.
 
         A point within a millionth of the mesh's extent of the boundary counts as inside.
+
+        Parameters
+        ----------
+        points
+            N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+
+        Returns
+        -------
+        triangle : ndarray
+            Each point's row of `triangles`, or −1 outside the mesh.
+        weights : ndarray
+            N × 3 barycentric weights: the point is this average of its triangle's corners. They are
+            zero outside the mesh.
+
+        See Also
+        --------
+        Mesh.basis
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> triangle, weights = square.locate([(1.5, 0.5), (9, 9)])
+        >>> triangle.tolist(), weights[0].round(2).tolist()
+        ([0, -1], [0.25, 0.5, 0.25])
         """
         return self._locator(self._placed(points))
 
     def basis(self, points: Any, outside: Literal["raise", "zero"] = "raise") -> sparse.csr_array:
-        """The N × n matrix A of the basis functions at `points`.
+        """The matrix that interpolates from the nodes to some points.
 
-        A point that is outside the mesh, or NaN, is an error, or an empty row if `outside="zero"`.
+        Parameters
+        ----------
+        points
+            N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+        outside
+            What a point gives that is NaN or outside the mesh: "raise" for an error, or "zero" for
+            an empty row.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A, with a row for each point and a column for each node. If w has the values at the
+            nodes, ``A @ w`` has those at the points.
+
+        See Also
+        --------
+        Mesh.locate, Mesh.fem
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> A = square.basis([(1, 0)])
+        >>> (A @ [10, 20, 0, 0]).round(6).tolist()
+        [15.0]
         """
         if outside not in ("raise", "zero"):
             raise InputError(f'outside={outside!r} is unknown. Give "raise" or "zero".')
@@ -127,17 +220,78 @@ class Mesh:
         )
 
     def edge_length_at(self, points: Any) -> np.ndarray:
-        """The longest edge of the triangle that holds each point; NaN outside the mesh."""
+        """How coarse the mesh is at some points. It should be well below the field's range.
+
+        Parameters
+        ----------
+        points
+            N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+
+        Returns
+        -------
+        ndarray
+            The longest edge of the triangle that holds each point, or NaN outside the mesh.
+
+        See Also
+        --------
+        Mesh.boundary_distance, Fit.check
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> square.edge_length_at([(1.5, 0.5), (9, 9)]).round(2).tolist()
+        [2.83, nan]
+        """
         found, _ = self.locate(points)
         edges = elements.edge_vectors(self.vertices, self.triangles[found])
         return np.where(found < 0, np.nan, np.linalg.norm(edges, axis=2).max(axis=1))
 
     def boundary_edges(self) -> np.ndarray:
-        """B × 2 node indices of the boundary's edges, holes included, with the mesh on the left."""
+        """The edges on the mesh's boundary, that of holes included.
+
+        Returns
+        -------
+        ndarray
+            A row for each edge, with the numbers of its two nodes. The mesh is on its left.
+
+        See Also
+        --------
+        Mesh.boundary_distance
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> sorted(square.boundary_edges().tolist())
+        [[0, 1], [1, 2], [2, 3], [3, 0]]
+        """
         return elements.edge_ends(self.triangles)[elements.twin_edges(self.triangles) < 0]
 
     def boundary_distance(self, points: Any) -> np.ndarray:
-        """Each point's distance to the boundary, that of holes included; NaN outside the mesh."""
+        """How far some points are from the boundary, near which a field's variance is inflated.
+
+        Parameters
+        ----------
+        points
+            N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+
+        Returns
+        -------
+        ndarray
+            Each point's distance to the boundary or to a hole, or NaN outside the mesh.
+
+        See Also
+        --------
+        Mesh.edge_length_at, Fit.check
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> square.boundary_distance([(1, 0.5), (9, 9)]).tolist()
+        [0.5, nan]
+        """
         import shapely
 
         xy = self._placed(points)
@@ -151,7 +305,31 @@ class Mesh:
         return distances
 
     def plot(self, ax: "Axes | None" = None, *, points: Any = None) -> "Axes":
-        """Draw the mesh, and `points` on it, on `ax` or in a new figure. Returns the axes."""
+        """Draws the mesh.
+
+        Parameters
+        ----------
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        points
+            N × 2 coordinates to mark on it, such as the sites.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        mesh_2d
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> square.plot(points=[(1, 0.5)]).get_title()
+        '4 nodes (builtin)'
+        """
         from matplotlib.collections import LineCollection
 
         if ax is None:
@@ -172,7 +350,24 @@ class Mesh:
         return ax
 
     def to_r(self) -> Any:
-        """The mesh as an fmesher object in the live R session."""
+        """Passes the mesh to the live R session. Needs R, rpy2 and fmesher.
+
+        Returns
+        -------
+        rpy2 object
+            An fmesher mesh, of class `fm_mesh_2d`.
+
+        See Also
+        --------
+        write_rds, read_mesh
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+        >>> "fm_mesh_2d" in square.to_r().rclass
+        True
+        """
         import r_bridge
 
         return r_bridge.mesh_to_r(self.vertices, self.triangles, self.crs)

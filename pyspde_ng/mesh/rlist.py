@@ -17,9 +17,33 @@ from pyspde_ng.rds.objects import crs_text
 def read_mesh(
     path: str | os.PathLike[str], name: str | None = None, *, max_bytes: int | None = None
 ) -> Mesh:
-    """The fmesher or INLA mesh in an .rds or .rda file, at any depth of lists. Needs no R.
+    """Reads a mesh that R's fmesher or INLA made. Needs no R.
 
-    Where the file has several, `name` picks one, as in "mesh" or "shrimp$mesh".
+    Parameters
+    ----------
+    path
+        An .rds or .rda file. The mesh may be at any depth of lists in it.
+    name
+        Which mesh, where the file has several, as in "mesh" or "shrimp$mesh".
+    max_bytes
+        How far a compressed file may expand: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
+
+    Returns
+    -------
+    Mesh
+        With the same nodes, in the same order.
+
+    See Also
+    --------
+    mesh_2d, write_rds
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> square = ng.Mesh([(0, 0), (2, 0), (2, 2), (0, 2)], [(0, 1, 2), (0, 2, 3)])
+    >>> ng.write_rds(square, "mesh.rds")
+    >>> ng.read_mesh("mesh.rds") == square
+    True
     """
     return _from_list(rds.read(path, max_bytes=max_bytes), name, path)
 

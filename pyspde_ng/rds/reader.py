@@ -9,7 +9,7 @@ from pyspde_ng.rds.unpack import byte_limit, unpack
 
 
 def read(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
-    """The object in a file of saveRDS(), or a dict of the objects in a file of save().
+    """Reads any object from a file of R. Needs no R, and runs no code from the file.
 
     | R | Python |
     |---|---|
@@ -22,7 +22,29 @@ def read(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
     | sparse Matrix | csc_array |
     | NULL, function, formula, environment, raw | None |
 
-    A compressed file may expand to `max_bytes`: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
+    Parameters
+    ----------
+    path
+        A file of R's saveRDS() or save(), usually .rds, .rda or .RData.
+    max_bytes
+        How far a compressed file may expand: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
+
+    Returns
+    -------
+    object
+        The one object of saveRDS(), or a dict of the objects of save(), converted as above.
+
+    See Also
+    --------
+    read_table, read_mesh, write_rds
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> from pyspde_ng import rds
+    >>> ng.write_rds({"month": "April", "total": 31.5}, "note.rds")
+    >>> rds.read("note.rds")
+    {'month': 'April', 'total': 31.5}
     """
     limit = byte_limit(max_bytes)
     return decode(unpack(path, limit), limit, path)

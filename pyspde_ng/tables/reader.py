@@ -41,6 +41,8 @@ def read_table(
 
     Parameters
     ----------
+    path
+        The file, which may be compressed.
     name
         The sheet, layer, file in a zip archive, or R object, as in "hauls" or "shrimp$hauls",
         where there are several.
@@ -69,6 +71,22 @@ def read_table(
     DataFrame
         Points are two columns, which `attrs["coords"]` names. Other shapes are a column of
         their own. `attrs["crs"]` has the coordinate system of either.
+
+    See Also
+    --------
+    write_table, read_grid, rds.read
+
+    Examples
+    --------
+    Semicolons and decimal commas need no option:
+
+    >>> import pyspde_ng as ng
+    >>> with open("stations.csv", "w") as file:
+    ...     print("lon;lat;rain", "10,5;59,9;31,2", "5,3;60,4;-9999", sep="\\n", file=file)
+    >>> ng.read_table("stations.csv", na_values=[-9999])
+        lon   lat  rain
+    0  10.5  59.9  31.2
+    1   5.3  60.4   NaN
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A {type(path).__name__} is not a path. Give the name of a file.")

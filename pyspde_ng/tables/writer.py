@@ -21,7 +21,7 @@ _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 def write_table(
     frame: Any, path: str | os.PathLike[str], *, coords: Any = None, crs: Any = None
 ) -> None:
-    """Write a table, atomically, in the format of its suffix.
+    """Writes a table, in the format that the file's suffix names.
 
     The suffixes are .csv, .tsv, .txt, .xlsx, .rds, .gpkg, .geojson and .parquet. The index is
     written as the first column, unless it is unnamed row numbers. Text never becomes a formula:
@@ -30,12 +30,27 @@ def write_table(
 
     Parameters
     ----------
+    frame
+        A DataFrame, a dict of columns, or a table of GeoPandas, polars, Arrow or rpy2.
+    path
+        The file. It is replaced whole or not at all.
     coords
         The columns of x and y. By default the table's own geometry, or columns with the usual
         names. Text files and workbooks keep neither this nor `crs`.
     crs
         The system that they are in, such as "EPSG:25832". By default the table's own, or WGS 84
         for columns named as longitude and latitude.
+
+    See Also
+    --------
+    read_table, write_grid, write_rds
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> ng.write_table({"station": ["007", "012"], "rain": [31.2, 0.0]}, "rain.csv")
+    >>> ng.read_table("rain.csv")["station"].tolist()
+    ['007', '012']
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("The file's name comes second: write_table(frame, path).")
