@@ -69,6 +69,14 @@ def normal_crps(y, mean, sd):
     return float(np.mean(np.asarray(sd) * each))
 
 
+def held_out_crps(fit, new, y):
+    """Of a fit's predictions of new observations, from their quantiles."""
+    levels = (np.arange(50) + 0.5) / 50
+    table = fit.predict(new, "observation", quantiles=levels, sweeps=32).filter(regex="^q")
+    miss = np.asarray(y)[:, None] - table.to_numpy()
+    return float(2 * np.mean(miss * (levels - (miss < 0))))
+
+
 def timed(function, *arguments, **options):
     start = time.perf_counter()
     return function(*arguments, **options), time.perf_counter() - start

@@ -4,6 +4,7 @@ Tasks are pure functions of their arguments, random generators included, so the 
 depend on where they run.
 """
 
+import math
 import multiprocessing
 import os
 import signal
@@ -88,6 +89,8 @@ class Runner:
 
     workers: int = 1
     executor: Executor | None = None
+    #: Until this reading of `time.monotonic`, tasks run in this process: a short job needs no pool.
+    not_before: float = -math.inf
 
     @classmethod
     def choose(cls, workers: int | None, executor: Any, useful: int) -> "Runner":
@@ -105,9 +108,13 @@ class Runner:
             return cls()
         return cls(min(useful, loky.cpu_count() if workers is None else workers))
 
+    @property
+    def _alone(self) -> bool:
+        return self.workers == 1 or time.monotonic() < self.not_before
+
     def prepare(self, function: Callable[..., Any], *arguments: Any) -> None:
         """Lets local workers start, and fill their caches, while this process does other work."""
-        if self.executor is None and self.workers > 1:
+        if self.executor is None and not self._alone:
             with suppress(loky.BrokenProcessPool), _local_pool(self.workers) as pool:
                 for _ in range(self.workers):
                     pool.submit(_run, function, arguments)
@@ -119,7 +126,7 @@ class Runner:
         if self.executor is not None:
             with closing(_completed(self.executor, function, dict(enumerate(tasks)))) as futures:
                 yield from ((k, future.result()) for k, future in futures)
-        elif self.workers == 1:
+        elif self._alone:
             yield from ((k, _run(function, task)) for k, task in enumerate(tasks))
         else:
             yield from self._locally(function, dict(enumerate(tasks)))
@@ -140,7 +147,7 @@ class Runner:
                 except Exception as error:
                     outcome = error
                 yield k, outcome
-        elif self.workers == 1:
+        elif self._alone:
             yield from self.each(function, tasks)
         else:
             with suppress(loky.BrokenProcessPool):

@@ -22,6 +22,8 @@ from pyspde_ng.prediction import predict
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
 
+_PENALISED = "A weak penalty shrinks mu and eta towards a Gaussian field. penalty=None drops it."
+
 
 class Fit(Validating, Plotting):
     """A fitted model: its estimates, and the methods that check it, predict and draw maps.
@@ -51,7 +53,10 @@ class Fit(Validating, Plotting):
 
     def __repr__(self) -> str:
         settings, result = self._result.model.settings, self._result
-        fields, table = result.model.fields, pd.concat([self.summary(), summary.directions(result)])
+        fields, table = (
+            result.model.fields,
+            pd.concat([summary.summarise(result), summary.directions(result)]),
+        )
         parts = [f"{settings.error} errors"] * (settings.error != "gaussian")
         parts += [f"known errors {settings.error_sd}"] * (settings.error_sd is not None)
         parts += [f"{settings.transform} transform"] * bool(settings.transform)
@@ -66,6 +71,7 @@ class Fit(Validating, Plotting):
             f"{len(self.data):,} rows, {nodes} nodes, {result.engine} engine, "
             f"{'converged' if self.converged else 'NOT CONVERGED'}",
             table[~table.index.str.contains(r":smooth\[")].to_string(float_format="{:.4g}".format),
+            *[_PENALISED] * bool(self.penalty),
         ]
         return "\n".join(lines + [result.message] * bool(result.message))
 
@@ -103,6 +109,16 @@ class Fit(Validating, Plotting):
     def engine(self) -> str:
         """What fitted the model: "native" for this package, or "inla" for R-INLA."""
         return self._result.engine
+
+    @property
+    def penalty(self) -> str | None:
+        """The penalty that shrank the estimates towards a Gaussian field: "pc", or else None."""
+        return self._result.penalty
+
+    @property
+    def candidates(self) -> pd.DataFrame | None:
+        """The models that `auto` chose this one from, a row each. None for any other fit."""
+        return None if self._result.candidates is None else self._result.candidates.copy()
 
     @property
     def log_likelihood(self) -> float:
@@ -168,7 +184,9 @@ class Fit(Validating, Plotting):
         >>> list(table.columns)
         ['estimate', 'se', 'mc_error', 'lower', 'upper']
         """
-        return summary.summarise(self._result, arguments.one_of("form", form, summary.FORMS))
+        table = summary.summarise(self._result, arguments.one_of("form", form, summary.FORMS))
+        table.attrs["penalty"] = self.penalty
+        return table.rename_axis(columns="penalised") if self.penalty else table
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Saves the fit, with its data and meshes, as a file that `load` and R's readRDS() open.

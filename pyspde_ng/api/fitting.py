@@ -40,6 +40,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
     priors: Mapping[str, Sequence[float]] | None = None,
+    penalty: str | None = "pc",
     method: str = "accelerated",
     chains: int = 2,
     max_iterations: int = 1000,

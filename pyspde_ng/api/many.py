@@ -4,8 +4,8 @@ import inspect
 import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import closing
-from dataclasses import asdict, dataclass, field
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -146,7 +146,7 @@ def fit_many(
                     data = read_table(data) if isinstance(data, str | os.PathLike) else data
                     draft = draft_from(options | {"data": data}, plan)
                     job.request = request_digest(draft.model, asdict(plan))
-                    saved = _saved(job, draft.model, overwrite)
+                    saved = _saved(job, draft, plan, overwrite)
                     result = saved or by_inla(draft.model, plan)
                 if result is None:
                     waiting.append((job, draft))
@@ -188,12 +188,22 @@ def _read_options(
     return plan, options | {"formula": formula, "mesh": mesh}
 
 
-def _saved(job: _Job, model: Model, overwrite: bool) -> Result | None:
+def _read_saved(job: _Job, draft: Draft, plan: Estimation) -> Result:
+    """The first release answered the same call with no penalty, and with its own default mesh."""
+    with suppress(InputError):
+        released = request_digest(draft.as_released().model, asdict(replace(plan, penalty=None)))
+        saved = fits.read(job.path, request=released)
+        if "penalty" not in saved.options:
+            return saved
+    return fits.read(job.path, request=job.request)
+
+
+def _saved(job: _Job, draft: Draft, plan: Estimation, overwrite: bool) -> Result | None:
     if not job.path.exists():
         return None
     try:
-        saved = fits.read(job.path, request=job.request)
-        if not _have_same_columns(saved.model, model):
+        saved = _read_saved(job, draft, plan)
+        if not any(_have_same_columns(saved.model, d.model) for d in (draft, draft.as_released())):
             raise InputError(
                 f"{job.path} holds a fit that read this formula otherwise than R does."
             )

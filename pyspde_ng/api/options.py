@@ -1,5 +1,7 @@
 """Arguments that several public functions share."""
 
+import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,17 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.parallel import Runner
 from pyspde_ng.prediction.sampling import Sampling
 
-#: Below this many nodes and sites, starting workers takes longer than they save.
-SMALL = 2500
+#: Below this many nodes and sites, workers start only once a job has run for so many seconds.
+SMALL, PATIENCE = 2500, 3.0
 
 
 def runner(size: int | None, tasks: int, workers: Any, executor: Any) -> Runner:
     """`size` is None for tasks that are worth a worker however small the problem is."""
     workers = None if workers is None else arguments.whole("workers", workers, 1)
-    small = workers is None and size is not None and size < SMALL
-    return Runner.choose(workers, executor, 1 if small else tasks)
+    chosen = Runner.choose(workers, executor, tasks)
+    if workers is None and size is not None and size < SMALL:
+        return replace(chosen, not_before=time.monotonic() + PATIENCE)
+    return chosen
 
 
 def sampling(

@@ -59,6 +59,7 @@ def run(
     prior: Annotated[
         Pairs, o.option("INLA's PC prior for range, sd or sigma_eps.", "NAME=VALUE,P")
     ] = None,
+    penalty: Annotated[str, o.option("On NIG and GAL fields: pc or none.", "NAME")] = "pc",
     method: Annotated[str, o.option("accelerated or plain.", "NAME")] = "accelerated",
     max_iterations: Annotated[int | None, o.option("Give up after this many.", "N")] = None,
     checkpoint: Annotated[
@@ -126,7 +127,9 @@ def run(
     }
     # Any other option with the name of an argument of `fit` goes to it as it is.
     same = {name: context.params.get(name) for name in inspect.signature(ng.fit).parameters}
-    fit = ng.fit(**o.given(**same | converted))
+    chosen = o.given(**same | converted)
+    chosen["penalty"] = o.word_or_none(penalty)
+    fit = ng.fit(**chosen)
     fit.save(output)
     if summary is not None:
         ng.write_table(fit.summary(form).rename_axis("parameter"), summary)

@@ -71,6 +71,10 @@ def number_or_word(text: str) -> float | str:
         return text
 
 
+def word_or_none(text: str) -> str | None:
+    return None if text.lower() == "none" else text
+
+
 def pairs(name: str, items: list[str] | None, example: str) -> dict[str, str]:
     found = {}
     for item in items or []:

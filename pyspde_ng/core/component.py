@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -14,7 +15,7 @@ from pyspde_ng.linalg import patterns
 from pyspde_ng.noise import NOISES, FieldFamily
 
 
-def sigma_over_sd(kappa: float, alpha: float, dimension: int) -> float:
+def sigma_over_sd(kappa: Any, alpha: float, dimension: int) -> Any:
     """σ over the sd of a stationary Matérn field."""
     half = dimension / 2
     return np.sqrt((4 * np.pi) ** half * special.poch(alpha - half, half)) * kappa ** (alpha - half)

@@ -38,6 +38,8 @@ class Problem:
     layout: str = field(default_factory=lambda: uuid.uuid4().hex)
     #: Pairs of different fields' nodes whose covariance is wanted, though no site ties them.
     probes: sparse.csr_array | None = None
+    #: The keys of the fields' μ and η that are shrunk towards the Gaussian field.
+    shrunk: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         scalars = (key for key, (block, _) in self.members.items() if block.support == "scalar")

@@ -31,6 +31,8 @@ class Digests(NamedTuple):
     identity: str
     #: The first release wrote none, so a file may lack it.
     setup: str
+    #: Whether that release began the run, which then keeps its mesh and has no penalty.
+    first_release: bool = False
 
 
 def _digest(text: str, arrays: Iterable[np.ndarray]) -> str:
@@ -55,6 +57,7 @@ def identity(problem: Problem, theta: np.ndarray, free: np.ndarray, *options: An
     if len(problem.components) > 1 or type(first.operator) is not Matern:
         described += [[c.noise, repr(c.make_operator)] for c in problem.components]
         known += [c.elements.stiffness.data for c in problem.components]
+    described += problem.shrunk
     basis = patterns.side_by_side([c.weighted_basis for c in problem.components])
     matrices = (problem.h, basis.data, basis.indices.astype(np.int64), *known)
     designs = (problem.designs[name] for name in problem.blocks)
@@ -87,6 +90,11 @@ def write(path: Path, run: Run, digests: Digests) -> None:
     rds.write(path, head | state | {"chains": chains, "cells": list(map(_packed, run.cells))})
 
 
+def is_from_first_release(path: Path) -> bool:
+    saved = rds.read(path) if path.exists() else None
+    return isinstance(saved, dict) and bool(saved.get("first_release", "setup" not in saved))
+
+
 def read(path: Path, digests: Digests) -> Run:
     saved = rds.read(path)
     if not isinstance(saved, dict) or str(saved.get("format")) != FORMAT:
@@ -102,7 +110,7 @@ def read(path: Path, digests: Digests) -> Run:
 def _from_list(saved: dict[str, Any], path: Path, digests: Digests) -> Run:
     if saved["format_version"] > VERSION:
         raise InputError(f"{path} was written by a newer pyspde-ng. Upgrade to resume from it.")
-    if (saved["identity"], saved.get("setup", digests.setup)) != digests:
+    if (saved["identity"], saved.get("setup", digests.setup)) != digests[:2]:
         raise OtherFit(
             f"The checkpoint {path} belongs to a fit with other data, settings or seed, or "
             "another mesh or start. Repeat that call to resume it, or give checkpoint= "

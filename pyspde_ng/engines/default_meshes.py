@@ -1,6 +1,6 @@
 """Meshes for the fields that were given none.
 
-The paper's single field gets that of `mesh_2d`. Any other model is first fitted roughly, as a
+The paper's single field gets that of `remeshing`. Any other model is first fitted roughly, as a
 Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction, and
 the rough estimate becomes the start.
 
@@ -15,15 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import spatial
 
-from pyspde_ng.engines import refusals
-from pyspde_ng.inference import starts
-from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.engines.pilot import pilot_fit
+from pyspde_ng.engines.remeshing import remeshed
 from pyspde_ng.mesh import Mesh, mesh_2d
 from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import bind, given_meshes
 from pyspde_ng.model.sites import Sites
-from pyspde_ng.results.ranges import Reach, reach_of
+from pyspde_ng.results.ranges import Reach
 
 #: Nodes along one range: enough for a rough field, for the shortest field, and for any other.
 ROUGH, SHORTEST, OTHER = 40, 24, 12
@@ -48,6 +47,11 @@ class Draft(NamedTuple):
     guess: Mapping[str, float] = {}
     #: The fields whose meshes were chosen here.
     chosen: tuple[str, ...] = ()
+    #: The model on the default mesh of the first release, if the mesh was chosen here.
+    released: Model | None = None
+
+    def as_released(self) -> "Draft":
+        return Draft(self.released or self.model)
 
 
 class _Region:
@@ -108,7 +112,8 @@ def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -
     terms, meshes = settings.fields, given_meshes(settings, mesh)
     wanted = [k for k, given in enumerate(meshes) if given is None]
     if wanted and len(terms) == 1 and terms[0].is_classic:
-        meshes, wanted = [mesh_2d(sites.xy, crs=settings.crs or settings.data_crs)], []
+        first = bind(sites, [mesh_2d(sites.xy, crs=settings.crs or settings.data_crs)], node_data)
+        return Draft(*remeshed(first, node_data, start), released=first)
     if not wanted:
         return Draft(bind(sites, meshes, node_data))
 
@@ -117,7 +122,7 @@ def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -
         term, rank = terms[k], sum(_are_rivals(terms[k], other) for other in terms[:k])
         spacings[k] = region.finest(term) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
         meshes[k] = region.mesh(spacings[k], sites.length * (0.4 if rank else 0.25))
-    reaches, guess = _pilot(bind(sites, meshes, node_data), start)
+    reaches, guess, _ = pilot_fit(bind(sites, meshes, node_data), start)
 
     # A range that its mesh could not show says little, so it does not decide the order.
     shown = np.maximum([reach.typical for reach in reaches], FEWEST * spacings)
@@ -148,17 +153,3 @@ def _stretch(reach: Reach) -> np.ndarray | None:
 
 def _are_rivals(first: FieldTerm, second: FieldTerm) -> bool:
     return (first.by, first.replicate) == (second.by, second.replicate)
-
-
-def _pilot(model: Model, start: Mapping[str, float]) -> tuple[list[Reach], dict[str, float]]:
-    problem, parameters = model.problem.gaussian(), model.parameters
-    shared = model.problem.positions(problem)
-    given, free = model.given(start)
-    refusals.check_fields(model)
-    with single_thread(), refusals.of_ill_conditioning(problem):
-        estimate = starts.search(problem, given[shared], free[shared], 1.0)
-    theta = np.zeros(model.problem.size)
-    theta[shared] = estimate.theta
-    values = parameters.natural(parameters.linear(theta))
-    guess = {parameters.names[k]: float(values[k]) for k in shared}
-    return [reach_of(field, problem, estimate.theta) for field in model.fields], guess

@@ -8,6 +8,7 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.shrinkage import free_shapes
 from pyspde_ng.engines import checkpoint, detrending, refusals, separation
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
@@ -23,14 +24,18 @@ GAUSSIAN_LEVEL = 0.01
 
 
 def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) -> Result:
+    how = how or Execution()
+    sampled = not draft.model.problem.is_gaussian
+    if sampled and how.checkpoint and checkpoint.is_from_first_release(how.checkpoint):
+        draft, options = draft.as_released(), replace(options, penalty=None)
     try:
-        return _fit(draft, options, how or Execution())
+        return _fit(draft, options, how)
     except checkpoint.OtherFit as refusal:
         # The first release ran data far from their origin in other standard units.
         if (released := draft.model.unconditioned()) is None:
             raise
         try:
-            return _fit(draft._replace(model=released), options, how or Execution())
+            return _fit(draft._replace(model=released), options, how)
         except InputError:
             raise refusal from None
 
@@ -42,6 +47,8 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
     if options.method == "plain":
         refusals.check_plain(model)
     refusals.check_fields(model)
+    if options.penalty:
+        problem = replace(problem, shrunk=free_shapes(problem, free))
     if not problem.is_gaussian:
         size = problem.n + len(problem.y)
         asked = f"chains={options.chains} is asked for on {size:,} nodes and rows"
@@ -134,7 +141,8 @@ class _Search:
         settings = options.method, options.chains, options.seed
         if how.checkpoint is not None:
             identity = checkpoint.identity(problem, theta, free, *settings)
-            digests = checkpoint.Digests(identity, checkpoint.setup(problem, self.given))
+            older = checkpoint.is_from_first_release(how.checkpoint)
+            digests = checkpoint.Digests(identity, checkpoint.setup(problem, self.given), older)
             keeper = checkpoint.Keeper(how.checkpoint, digests)
         run = keeper.resume(options.max_iterations, how.announce) if keeper else None
 

@@ -23,6 +23,7 @@ class Estimation:
     max_iterations: int
     start: dict[str, float]
     priors: dict[str, Any]
+    penalty: str | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -33,7 +34,10 @@ class Estimation:
             "max_iterations": arguments.whole("max_iterations", self.max_iterations, 2),
             "start": named("start", self.start, '{"eta": 1}'),
             "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
+            "penalty": arguments.one_of("penalty", self.penalty, ("pc", None)),
         }
+        if checked["method"] == "plain":  # the paper's M-step has no place for one
+            checked["penalty"] = None
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         for name, most in (

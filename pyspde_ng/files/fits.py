@@ -95,6 +95,8 @@ def to_list(result: Result) -> rds.RList:
         "log_likelihood": result.log_likelihood,
         "parameters": summarise(result),
         "directions": directions(result),
+        "penalty": result.penalty,
+        "candidates": result.candidates,
         "trace": trace_table(result),
         "settings": settings,
         "options": options,
@@ -148,6 +150,9 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
         indistinct=state["indistinct"],
         posterior=state["posterior"],
         options=options,
+        candidates=None
+        if (tried := saved.get("candidates")) is None
+        else tried.reset_index(drop=True),
     )
 
 

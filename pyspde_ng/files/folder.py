@@ -64,6 +64,7 @@ def request_digest(model: Model, options: dict[str, Any]) -> str:
         + [column.tolist() for _, column in table.items()]
         for table in (model.data, *(field.nodes for field in model.fields))
     ]
+    options = {name: v for name, v in options.items() if (name, v) != ("penalty", None)}
     described = [_described(model.settings), options, model.parameters.names, tables]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=_plain).encode())
     for mesh in model.meshes:

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.rows import at_same_quantiles, mixture_rows
+from pyspde_ng.core.shrinkage import shrinkage
 from pyspde_ng.core.system import Part
 from pyspde_ng.linalg import patterns
 
@@ -45,7 +46,7 @@ class OperatorBlock(NamedTuple):
 
 class Derivatives:
     def __init__(self, state: Conditional) -> None:
-        self.state = state
+        self.state, self._shrinkage = state, shrinkage(state.problem, state.theta)
         members = zip(state.problem.components, state.operators, state.system.parts, strict=True)
         self._operator_blocks = {
             component.key(block.name): OperatorBlock(block.name, bound, part)
@@ -118,7 +119,7 @@ class Derivatives:
         values = problem.observation_values(state.theta)
         for key, slope in problem.observation.log_jacobian_slopes(values).items():
             score[problem.blocks[key]] += slope
-        return score - problem.penalty * state.theta
+        return score - problem.penalty * state.theta - self._shrinkage.gradient
 
     @functools.cached_property
     def information(self) -> np.ndarray:
@@ -150,7 +151,7 @@ class Derivatives:
                 back[k] += e[n:] @ change
             of_spread[block, nodes] -= state.variance[nodes] * bound.solve(back, transposed=True)
 
-        information = np.diag(problem.penalty)
+        information = np.diag(problem.penalty) + self._shrinkage.information
         for targets, share in ((of_mean, 1.0), (of_spread, 0.5)):
             used = np.flatnonzero(targets.any(axis=1))
             residual = state.residual(targets[used], state.regress(targets[used]))

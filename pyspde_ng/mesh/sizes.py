@@ -50,7 +50,7 @@ def choose_sizes(
     if any(x < 0 for x in cutoffs):
         raise InputError(f"cutoff={cutoff!r} is negative. Give 0 for a node at every site.")
     edges = [min(units.length(x), 100 * diameter) for x in edges]
-    edge = edges[0] if edges else _default_edge(outline, sites)
+    edge = edges[0] if edges else default_edge(outline, sites)
     spacing = min(edge, diameter / 10)
 
     if len(offsets) == 2:
@@ -76,7 +76,7 @@ def choose_sizes(
     return Sizes((edge, outer_edge), (inner, outer), max(gap, MIN_CUTOFF))
 
 
-def _default_edge(outline: Polygon, sites: int) -> float:
+def default_edge(outline: Polygon, sites: int) -> float:
     """The edge e at which the outline, widened by e, has about 90 × sites^0.45 nodes."""
     squares = min(90 * sites**0.45, 15_000) / NODE_DENSITY - math.pi
     area, perimeter = outline.area, outline.convex_hull.length

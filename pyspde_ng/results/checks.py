@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.misspecification import misspecifications
-from pyspde_ng.results.ranges import Reach, reach_of
+from pyspde_ng.results.ranges import Reach, edge_share, margin_share, reach_of
 from pyspde_ng.results.result import Result
 
 MAX_DISAGREEMENT = 3.5
@@ -22,16 +22,12 @@ def _reaches(result: Result) -> list[tuple[Field, Reach]]:
     return [(field, reach_of(field, problem, theta)) for field in result.model.fields]
 
 
-def _edge(field: Field, reach: Reach) -> float:
-    """The typical edge at the sites, as a share of the range."""
-    edges = field.geometry.edge_length_at(field.sites.xy, reach.metric)
-    return float(np.median(edges / reach.ranges))
-
-
 def _limited(result: Result) -> str:
-    """Beside known errors, a σ_ε of zero is a sound estimate."""
+    """A σ_ε of zero is sound beside known errors, or where the field has a node to spare for each
+    row. With fewer nodes, only a response that follows a formula is fitted exactly."""
     at_limit, model = result.at_limit.copy(), result.model
-    if model.settings.error_sd is not None:
+    nodes = sum(len(np.unique(field.component.basis.indices)) for field in model.fields)
+    if model.settings.error_sd is not None or nodes >= len(model.y):
         at_limit[model.problem.blocks["sigma_eps"].start] = False
     return result.names(at_limit)
 
@@ -42,14 +38,14 @@ def grave_fault(result: Result) -> str:
         return f"The estimate of {limited} is at a limit, so the data do not determine it."
     for field, reach in _reaches(result):
         estimated = result.free[result.model.problem.blocks[field.term.key("kappa")].start]
-        if estimated and (edge := _edge(field, reach)) > 1:
+        if estimated and (edge := edge_share(field, reach)) > 1:
             shown = f"the field {field.name!r}" if field.name else "the field"
             return f"The mesh's edges are {edge:.1f} times the range, so it cannot show {shown}."
     return ""
 
 
 def _edge_line(field: Field, reach: Reach) -> Line:
-    edge = _edge(field, reach)
+    edge = edge_share(field, reach)
     return (
         edge <= MAX_EDGE,
         f"edges at the sites are {edge:.2f} of the range, {reach.typical:.3g}",
@@ -58,8 +54,7 @@ def _edge_line(field: Field, reach: Reach) -> Line:
 
 
 def _boundary_line(field: Field, reach: Reach) -> Line:
-    distance = field.geometry.boundary_distance(field.sites.xy, reach.metric)
-    margin = float(np.quantile(distance / reach.ranges, 0.01))
+    margin = margin_share(field, reach)
     longest = reach.typical * (1.0 if reach.metric is None else np.linalg.norm(reach.metric, 2))
     return (
         margin >= MIN_MARGIN,

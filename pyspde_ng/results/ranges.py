@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyspde_ng.core.component import sigma_over_sd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.model.field import Field
 from pyspde_ng.operators.anisotropic import ANISO, tensor
@@ -18,6 +19,7 @@ class Reach(NamedTuple):
     ranges: np.ndarray  # at the sites, in the mesh's units
     alpha: float
     anisotropy: np.ndarray | None
+    sd: float  # at a typical site, in standard units, from σ alone
 
     @property
     def typical(self) -> float:
@@ -32,8 +34,25 @@ class Reach(NamedTuple):
 def reach_of(field: Field, problem: Problem, theta: np.ndarray) -> Reach:
     key, alpha = field.term.key, field.term.alpha
     alpha = problem.scalar(theta, key("alpha")) if isinstance(alpha, str) else alpha
-    kappa = field.component.basis @ problem.value(theta, key("kappa")) / field.sites.length
+    kappa, sigma = (
+        field.component.basis @ problem.value(theta, key(n)) for n in ("kappa", "sigma")
+    )
     anisotropy = None
     if field.term.anisotropic:
         anisotropy = np.array([problem.scalar(theta, key(block.name)) for block in ANISO])
-    return Reach(matern_range(kappa, alpha, field.geometry.dimension), alpha, anisotropy)
+    dimension = field.geometry.dimension
+    ranges = matern_range(kappa / field.sites.length, alpha, dimension)
+    sd = np.median(sigma / sigma_over_sd(kappa, alpha, dimension))
+    return Reach(ranges, alpha, anisotropy, float(sd))
+
+
+def edge_share(field: Field, reach: Reach) -> float:
+    """The typical edge at the sites, as a share of the range."""
+    edges = field.geometry.edge_length_at(field.sites.xy, reach.metric)
+    return float(np.median(edges / reach.ranges))
+
+
+def margin_share(field: Field, reach: Reach) -> float:
+    """How far the outermost sites are from the mesh's boundary, in ranges."""
+    distance = field.geometry.boundary_distance(field.sites.xy, reach.metric)
+    return float(np.quantile(distance / reach.ranges, 0.01))

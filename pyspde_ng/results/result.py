@@ -4,8 +4,10 @@ import functools
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.shrinkage import free_shapes
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.model.model import Model
 
@@ -29,8 +31,10 @@ class Result:
     indistinct: str = ""
     #: INLA's posterior sd, lower and upper limit of each parameter, on its natural scale.
     posterior: np.ndarray | None = None
-    #: How it was run: the method, seed, chains and priors.
+    #: How it was run: the method, seed, chains, penalty and priors.
     options: dict = field(default_factory=dict)
+    #: The models that `auto` chose this one from.
+    candidates: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, model: Model, estimate: Estimate, **more: object) -> "Result":
@@ -58,6 +62,13 @@ class Result:
         problem = self.model.problem
         shapes = {c.name: problem.blocks[c.key("eta")].start for c in problem.heavy_tailed}
         return [name for name, k in shapes.items() if np.isinf(self.linear[k])]
+
+    @property
+    def penalty(self) -> str | None:
+        """The penalty that shaped the estimates, if any did."""
+        sampled = self.model.problem.with_gaussian_noise(self.gaussian_limits)
+        shapes = self.free[self.model.problem.positions(sampled)]
+        return self.options.get("penalty") if free_shapes(sampled, shapes) else None
 
     @functools.cached_property
     def free(self) -> np.ndarray:
