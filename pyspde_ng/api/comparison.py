@@ -35,8 +35,12 @@ def compare(
 
     Parameters
     ----------
+    fits
+        The fits by name. All are of the same rows, in the same order.
     folds
-        The number of random folds, or a label for each row.
+        The number of random folds, a label for each row, or "loo" to leave out one site at a time.
+    seed
+        Of the folds and the simulation. None picks one.
     blocks
         Keeps squares of this side, in the mesh's units, together in a fold.
     refit
@@ -46,6 +50,30 @@ def compare(
         The model that the paired differences `crps_diff` are taken from. By default the first.
     chains, sweeps
         For each fold of a model that is not Gaussian. `crps_mc_error` is what they leave.
+    workers, executor
+        Where the folds run, as for `Fit.predict`.
+    progress
+        Whether to show progress on stderr.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model. Look first at `crps`, the continuous ranked probability score: a mean
+        absolute error of the whole predictive distribution. A model beats the baseline if its
+        `crps_diff` is below zero by twice `crps_diff_se`. `coverage90` should be near 0.9.
+
+    See Also
+    --------
+    auto, Fit.cross_validate, Fit.loo
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::20]
+    >>> plain = ng.fit("precip ~ 1", data)
+    >>> root = ng.fit("precip ~ 1", data, transform="sqrt")
+    >>> ng.compare({"plain": plain, "square root": root}, folds="loo")["crps"].idxmin()
+    'square root'
     """
     if (
         not isinstance(fits, Mapping)
@@ -67,8 +95,9 @@ def compare(
                 "with missing values dropped first, and give a transform as transform=."
             )
     seed = arguments.seed_from(seed)
-    fold = make_folds(reference.xy, folds, blocks, seed)
-    how = (fold, seed, None, refit, chains, sweeps, workers, executor, progress)
+    if not (isinstance(folds, str) and folds.lower() == "loo"):
+        folds, blocks = make_folds(reference.xy, folds, blocks, seed), None
+    how = (folds, seed, blocks, refit, chains, sweeps, workers, executor, progress)
     results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}
     rows = [
         crossval.summarise(result, results[baseline])

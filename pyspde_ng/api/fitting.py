@@ -50,11 +50,13 @@ def fit(
 ) -> Fit:
     """Fits one or more Matérn fields with covariates and measurement error, by maximum likelihood.
 
-        g(y) = B β + A w + ε,        K_α w = h γ + μ (V − h) + σ √V Z
+    The response, after any transform, is the formula's trend, plus a field that varies smoothly
+    in space, plus an independent error. The field is smoothed noise. Gaussian noise gives ordinary
+    kriging. NIG and GAL noise have heavy tails, which give sharp peaks between quiet regions.
 
-    Gaussian models are fitted exactly, and the others by Monte Carlo EM, which stops by its own
-    rule. A fit that has not converged warns, and names the parameters. Rows with a missing value
-    are dropped with a warning.
+    Gaussian models are fitted exactly, and the others by a simulation (Monte Carlo EM) that stops
+    by its own rule. A fit that has not converged warns, and names the parameters. Rows with a
+    missing value are dropped with a warning.
 
     Parameters
     ----------
@@ -71,11 +73,13 @@ def fit(
         those named lon and lat, or x and y.
     mesh
         A `Mesh`, an fmesher mesh, or a file with one; or a dict of these by the fields' names.
-        By default each field gets one from the data.
+        By default each field gets one that suits the sites and its range.
     noise
-        What drives the field: "gaussian", "nig" or "gal".
+        What drives the field: "gaussian", "nig" (normal inverse Gaussian) or "gal" (generalised
+        asymmetric Laplace).
     transform
-        g: None, "sqrt", "log", or "boxcox", whose `power` is estimated. Covariates stay as given.
+        Of the response: None, "sqrt", "log", or "boxcox", whose `power` is estimated. Covariates
+        stay as given.
     engine
         "native", "inla", or "auto" for INLA where it is installed and can fit the model.
     alpha
@@ -83,12 +87,15 @@ def fit(
         higher is smoother. 2 is the fastest.
     seed
         The same seed gives the same fit on any number of workers. None picks one.
+    progress
+        Whether to show progress on stderr.
     anisotropic
         Whether the range depends on the direction. ``summary("matern")`` gives the ratio and angle.
     error_sd
-        A column of known standard errors of g(y), or one for all rows. They add to σ_ε.
+        A column of known standard errors of the transformed response, or one number for all rows.
+        Their squares add to that of `sigma_eps`.
     error
-        The law of ε: "gaussian", "nig" or "t". Its shape is `eta_eps`.
+        The law of the error: "gaussian", or for outliers "nig" or "t". Its shape is `eta_eps`.
     censored
         Whether a zero stands for any value of the field at or below zero, as at a dry station.
     varying
@@ -107,8 +114,12 @@ def fit(
         Parameters by name, to hold or to start from.
     priors
         INLA's PC priors, as ``{"range": (5, 0.5), "sd": (10, 0.05), "sigma_eps": (2, 0.05)}``.
+    penalty
+        "pc" is a weak penalty that shrinks a NIG or GAL field towards the Gaussian one, without
+        which a few hundred sites seldom settle its shape. None is plain maximum likelihood.
     method
-        "accelerated", or "plain" for the paper's own E- and M-steps, which can be very slow.
+        "accelerated", or "plain" for the paper's own E- and M-steps, which can be very slow and
+        take no penalty.
     chains, max_iterations
         How many chains run, up to 256, and after how many iterations each gives up.
     checkpoint
@@ -116,6 +127,23 @@ def fit(
         says so on stderr. A call that would give another result is refused.
     workers, executor
         The number of local processes, or a Dask Client or concurrent.futures.Executor.
+
+    Returns
+    -------
+    Fit
+        Print it for the estimates, and call its `check`, `predict`, `plot_map` and `save`.
+
+    See Also
+    --------
+    auto, compare, mesh_2d, Fit
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> fit = ng.fit("precip ~ lon", data, transform="sqrt")
+    >>> list(fit.summary("matern").index)
+    ['range', 'sd', 'sigma_eps', 'Intercept', 'lon']
     """
     given = dict(locals())
     estimation = Estimation(**taken_by(Estimation, given))
@@ -150,5 +178,30 @@ def _announce(line: str) -> None:
 
 
 def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:
-    """Opens a saved fit, also after R has saved it again. Needs no R, and runs no code from it."""
+    """Opens a saved fit, also after R has saved it again. Needs no R, and runs no code from it.
+
+    Parameters
+    ----------
+    path
+        An .rds file from `Fit.save`, of this release or an earlier one.
+    max_bytes
+        How far the compressed file may expand. Raise it for a very large fit.
+
+    Returns
+    -------
+    Fit
+        The same as the one that was saved.
+
+    See Also
+    --------
+    Fit.save
+
+    Examples
+    --------
+    >>> import pyspde_ng as ng
+    >>> data = ng.datasets.us_precip_1948()[::40]
+    >>> ng.fit("precip ~ 1", data).save("fit.rds")
+    >>> len(ng.load("fit.rds").data)
+    148
+    """
     return Fit(fits.read(path, max_bytes))

@@ -13,6 +13,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.model.georeference import is_grid
 from pyspde_ng.prediction import predict
 from pyspde_ng.prediction.sampling import Sampling
+from pyspde_ng.prediction.uncertainty import plausible
 from pyspde_ng.results.result import Result
 from pyspde_ng.tables import as_frame
 
@@ -89,11 +90,21 @@ class Predicting:
         return frame, grid
 
     def _target(
-        self, frame: pd.DataFrame, kind: str, outside: str, part: str | None
+        self,
+        frame: pd.DataFrame,
+        kind: str,
+        outside: str,
+        part: str | None,
+        uncertainty: Any,
+        seed: int,
     ) -> predict.Target:
         allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
         field = None if part is None else self._result.model.field(part)
-        return predict.Target(self._result, frame, kind.lower() == "observation", allowed, field)
+        variants = (
+            plausible(self._result, seed) if arguments.flag("uncertainty", uncertainty) else []
+        )
+        with_error = kind.lower() == "observation"
+        return predict.Target(self._result, frame, with_error, allowed, field, variants)
 
     def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
         """Limits what the chains keep for these points, and the work of summing it up."""
@@ -123,6 +134,7 @@ class Predicting:
         quantiles: Sequence[float] = (0.05, 0.95),
         exceed: Sequence[float] = (),
         outside: str = "raise",
+        uncertainty: bool = False,
         chains: int = 2,
         sweeps: int = SWEEPS,
         workers: int | None = None,
@@ -131,8 +143,9 @@ class Predicting:
         """Predicts the response at new places, with its uncertainty.
 
         Results are on the response's original scale, whatever the transform. They allow for the
-        uncertainty of the formula's coefficients, and hold the other parameters at their estimates,
-        also in INLA's fits. Gaussian predictions are exact, and the others come from simulation.
+        uncertainty of the formula's coefficients, and by default hold the other parameters at their
+        estimates, also in INLA's fits. Gaussian predictions are exact, and the others come from
+        simulation.
 
         Parameters
         ----------
@@ -153,6 +166,9 @@ class Predicting:
             Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
         outside
             What a point outside the mesh gives: "raise" for an error, or "nan".
+        uncertainty
+            Whether to allow for the uncertainty of all the parameters, such as the range. It widens
+            the intervals of small data sets, and takes up to 24 times as long.
         chains, sweeps
             For models that are not Gaussian: how many independent simulations run, and how many
             steps each takes. More of either lowers the Monte Carlo error.
@@ -193,7 +209,9 @@ class Predicting:
         size, fewer = len(grid.selected if grid else frame), "Give fewer points or levels."
         limits.check("The prediction", limits.VALUES, fewer, points=size, columns=columns)
         self._check_chains(how, len(frame), levels=columns)
-        table = predict.predict(self._target(frame, kind, outside, part), how, quantiles, exceed)
+        table = predict.predict(
+            self._target(frame, kind, outside, part, uncertainty, how.seed), how, quantiles, exceed
+        )
         return table if grid is None else grid.restore(table)
 
     def sample(
@@ -205,6 +223,7 @@ class Predicting:
         *,
         part: str | None = None,
         outside: str = "raise",
+        uncertainty: bool = False,
         chains: int = 2,
         sweeps: int = SWEEPS,
         workers: int | None = None,
@@ -231,6 +250,9 @@ class Predicting:
             terms, and for a field with `by` as the slope itself.
         outside
             What a point outside the mesh gives: "raise" for an error, or "nan".
+        uncertainty
+            Whether to allow for the uncertainty of all the parameters, such as the range. It widens
+            the intervals of small data sets, and takes up to 24 times as long.
         chains, sweeps
             For models that are not Gaussian: how many independent simulations run, and how many
             steps each takes. More of either lowers the Monte Carlo error.
@@ -267,7 +289,9 @@ class Predicting:
         size = len(grid.selected if grid else frame)
         limits.check("The sample", limits.VALUES, "Give fewer of either.", points=size, draws=n)
         self._check_chains(how, len(frame), n)
-        table = predict.sample(self._target(frame, kind, outside, part), how, n)
+        table = predict.sample(
+            self._target(frame, kind, outside, part, uncertainty, how.seed), how, n
+        )
         return table if grid is None else grid.restore_draws(table)
 
     def average(
@@ -282,6 +306,7 @@ class Predicting:
         quantiles: Sequence[float] = (0.05, 0.95),
         exceed: Sequence[float] = (),
         outside: str = "raise",
+        uncertainty: bool = False,
         chains: int = 2,
         sweeps: int = SWEEPS,
         workers: int | None = None,
@@ -316,6 +341,9 @@ class Predicting:
             Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
         outside
             What a point outside the mesh gives: "raise" for an error, or "nan".
+        uncertainty
+            Whether to allow for the uncertainty of all the parameters, such as the range. It widens
+            the intervals of small data sets, and takes up to 24 times as long.
         chains, sweeps
             For models that are not Gaussian: how many independent simulations run, and how many
             steps each takes. More of either lowers the Monte Carlo error.
@@ -367,7 +395,7 @@ class Predicting:
             used = np.isin(points, chosen.weights.indices)
             frame, points, outside = frame[used], points[used], "nan"
         self._check_chains(how, len(frame), n)
-        target = self._target(frame, "field", outside, part)
+        target = self._target(frame, "field", outside, part, uncertainty, how.seed)
         matrix, coverage = chosen.on(points[target.rows])
         table = predict.average(target, how, n, matrix, quantiles, exceed)
         table = table.assign(coverage=coverage) if has_polygons else table

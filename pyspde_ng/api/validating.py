@@ -1,4 +1,4 @@
-"""The methods that judge a fit: its checks and its cross-validation."""
+"""The methods that judge a fit: its checks, and its predictions at held-out sites."""
 
 from typing import Any
 
@@ -7,11 +7,12 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.api.predicting import Predicting
-from pyspde_ng.prediction import crossval
-from pyspde_ng.prediction.folds import make_folds
+from pyspde_ng.errors import InputError
+from pyspde_ng.prediction import adequacy, crossval, loo, sampling
+from pyspde_ng.prediction.folds import make_folds, make_groups
 from pyspde_ng.results.checks import run_checks
 
-FOLD_SWEEPS = 24
+FOLD_SWEEPS, CHECK_SWEEPS = 24, 10
 
 
 class Validating(Predicting):
@@ -20,39 +21,84 @@ class Validating(Predicting):
     _validations: dict[tuple, crossval.Validation]
     _latest: pd.DataFrame | None  # the validation that was last asked for
 
-    def check(self) -> pd.DataFrame:
-        """Prints a line for each check, with the next step where it fails, and returns them."""
-        table = run_checks(self._result)
+    def check(
+        self, seed: int | None = 0, *, workers: int | None = None, executor: Any = None
+    ) -> pd.DataFrame:
+        """Prints whether the fit can be trusted, and what to try where it cannot.
+
+        It looks at the convergence, the mesh and the data. It then predicts held-out sites, and
+        tests whether their intervals cover as they should, and whether the residuals keep a pattern
+        in space or a direction. Data that follow the model fail one of these last three checks
+        about once in twenty times.
+
+        Parameters
+        ----------
+        seed
+            Of the simulations behind the tests. None picks one.
+        workers, executor
+            Where the chains of a model that is not Gaussian run, as for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each check: whether it is `ok`, its `finding`, and if it fails, the `advice`.
+
+        See Also
+        --------
+        Fit.loo, Fit.plot_pit, auto
+
+        Examples
+        --------
+        Rain varies most where there is most of it, which the plain model does not allow:
+
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::8]
+        >>> checks = ng.fit("precip ~ 1", data).check()
+        ok   convergence...
+        >>> checks.loc["coverage", "advice"]
+        'try transform="sqrt", under which the variance grows with the level; or let auto() choose'
+        """
+        how = self._sampling(seed, 2, CHECK_SWEEPS, workers, executor, False, adequacy.FOLDS)
+        table = run_checks(self._result, adequacy.predictive_checks(self._result, how))
         for name, ok, finding, advice in table.itertuples():
             print(f"{'ok  ' if ok else 'FAIL'} {name}: {finding}{advice and '. Next: '}{advice}")
         return table
 
+    def _remember(self, validation: crossval.Validation, *words: str) -> crossval.Validation:
+        self._latest = validation.sites
+        self._latest.attrs["validation"] = ", ".join(words)
+        return validation
+
     def _validate(
-        self,
-        label: str,
-        folds: Any,
-        seed: Any,
-        blocks: Any,
-        refit: bool,
-        chains: Any,
-        sweeps: Any,
-        workers: Any,
-        executor: Any,
-        progress: bool,
+        self, label: str, folds: Any, seed: Any, blocks: Any, refit: bool, *options: Any
     ) -> crossval.Validation:
+        """`options` are the chains, sweeps, workers, executor and progress."""
+        if isinstance(folds, str) and folds.lower() == "loo":
+            if blocks is not None or refit:
+                raise InputError('folds="loo" takes neither blocks= nor refit=. Give a number.')
+            return self._leave_out(label, None, seed, *options)
         seed = arguments.seed_from(seed)
         fold = make_folds(self._result.model.xy, folds, blocks, seed)
-        how = self._sampling(seed, chains, sweeps, workers, executor, progress, fold.max() + 1)
+        how = self._sampling(seed, *options, tasks=fold.max() + 1)  # type: ignore[misc]
         key = (fold.tobytes(), seed, bool(refit), how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, int(np.bincount(fold).max()), levels=1)
-            self._validations[key] = crossval.cross_validate(self._result, fold, how, refit, label)
+            made = crossval.cross_validate(self._result, fold, how, refit, label)
+            sampling.warn_of_disagreement(made.doubtful, made.sites.index)
+            self._validations[key] = made
         words = [f"{fold.max() + 1} folds", *[f"blocks of {blocks}"] * (blocks is not None)]
-        self._latest = self._validations[key].sites
-        self._latest.attrs["validation"] = ", ".join(
-            [*words, f"seed {seed}", *["refitted"] * bool(refit)]
-        )
-        return self._validations[key]
+        words += [f"seed {seed}", *["refitted"] * bool(refit)]
+        return self._remember(self._validations[key], *words)
+
+    def _leave_out(self, label: str, by: Any, seed: Any, *options: Any) -> crossval.Validation:
+        model = self._result.model
+        group = make_groups(model.xy, model.data, by)
+        how = self._sampling(seed, *options, tasks=loo.FOLDS)  # type: ignore[misc]
+        key = ("loo", group.tobytes(), how.seed, how.chains, how.sweeps)
+        if key not in self._validations:
+            self._check_chains(how, len(group) // loo.FOLDS + 1, levels=1)
+            self._validations[key] = loo.leave_one_out(self._result, group, how, label)
+        return self._remember(self._validations[key], "leave-one-out")
 
     def cross_validate(
         self,
@@ -67,7 +113,102 @@ class Validating(Predicting):
         executor: Any = None,
         progress: bool = True,
     ) -> pd.DataFrame:
-        """Each site's held-out prediction, residual, PIT and scores. `compare` averages these."""
+        """Splits the rows into folds, and predicts each fold from the others.
+
+        Parameters
+        ----------
+        folds
+            The number of random folds, or a label for each row.
+        seed
+            Of the folds and the simulation. None picks one.
+        blocks
+            Keeps squares of this side, in the mesh's units, together in a fold.
+        refit
+            Whether to estimate the parameters again without each fold. By default they come from
+            all the data.
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations each fold gets, and
+            how many steps each takes.
+        workers, executor
+            Where the folds run, as for `predict`.
+        progress
+            Whether to show progress on stderr.
+
+        Returns
+        -------
+        DataFrame
+            On the data's index: the `fold`, the `observed` value, and its prediction's `mean`, `sd`
+            and quantiles. `resid` is the prediction less the observation, and `std_resid` that over
+            the sd. `pit` is the predicted probability of a value below the observed one, and should
+            be uniform. `crps`, `scaled_crps` and `log_score` are scores, of which lower is better.
+
+        See Also
+        --------
+        Fit.loo, compare, Fit.plot_pit
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> table = ng.fit("precip ~ 1", data, transform="sqrt").cross_validate(5)
+        >>> len(table), table["fold"].nunique()
+        (148, 5)
+        """
         label = self._result.model.settings.noises
         how = (folds, seed, blocks, refit, chains, sweeps, workers, executor, progress)
         return self._validate(label, *how).sites.copy()
+
+    def loo(
+        self,
+        by: Any = None,
+        seed: int | None = 0,
+        *,
+        chains: int = 2,
+        sweeps: int = FOLD_SWEEPS,
+        workers: int | None = None,
+        executor: Any = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Predicts each site from all the others, with the parameters held at their estimates.
+
+        For a Gaussian model it is exact, and costs about as much as one prediction. Other models,
+        and those with `level` or `spread`, leave out sites that lie far apart together, a twelfth
+        at a time.
+
+        Parameters
+        ----------
+        by
+            What is left out together. By default, or with "site", all rows at the same place. "row"
+            leaves a site's other rows in. Or give a column of the fit, or a label for each row.
+        seed
+            The same seed gives the same result. None picks one.
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes.
+        workers, executor
+            Where the chains run, as for `predict`.
+        progress
+            Whether to show progress on stderr.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `cross_validate`, and `reliable`. That is False where the simulation, or
+            the sites left out with a row, may change its prediction by a quarter of its sd.
+
+        See Also
+        --------
+        Fit.cross_validate, compare
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> table = ng.fit("precip ~ 1", data, transform="sqrt").loo()
+        >>> inside = table["observed"].between(table["q0.05"], table["q0.95"])
+        >>> print(round(inside.mean(), 1), table["reliable"].all())
+        0.9 True
+        """
+        label = self._result.model.settings.noises
+        how = (by, seed, chains, sweeps, workers, executor, progress)
+        return self._leave_out(label, *how).sites.copy()

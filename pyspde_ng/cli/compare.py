@@ -27,6 +27,7 @@ def run(
         o.output("The table as .csv, .xlsx, .rds or .nc, or PIT histograms as .png. Repeatable."),
     ] = None,
     folds: Annotated[int, o.option("The number of folds.", "N")] = 10,
+    loo: Annotated[bool, o.option("Leave out one site at a time.", None, "--loo")] = False,
     blocks: Annotated[
         float | None, o.option("Keep squares of this side together in a fold.", "LENGTH")
     ] = None,
@@ -49,7 +50,7 @@ def run(
     models = {name: ng.load(path, max_bytes=max_bytes) for name, path in paths.items()}
     table = ng.compare(
         models,
-        folds,
+        "loo" if loo else folds,
         seed,
         blocks=blocks,
         refit=refit,

@@ -141,7 +141,7 @@ def run(
         axes = [f"{n}_input" if f"{n}_input" in scores else n for n in places.axes]
         files.write_table(files.with_row_numbers(scores), outliers, axes, places.system.crs)
     print(fit, end="\n\n")
-    fit.check()
+    fit.check(workers=workers)
     if not quiet:
         say(f"wrote {output}")
 

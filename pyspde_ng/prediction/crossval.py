@@ -9,6 +9,7 @@ import pandas as pd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.engines.refit import refit_without
 from pyspde_ng.errors import InputError
+from pyspde_ng.model.model import Model
 from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.posterior import Interpolation, Request
@@ -23,6 +24,7 @@ class Validation(NamedTuple):
     sites: pd.DataFrame
     energy_score: float
     note: str
+    doubtful: np.ndarray  # the rows whose predictions are less precise than the others
 
 
 class _Fold(NamedTuple):
@@ -59,34 +61,40 @@ def _run_fold(
 
 
 def cross_validate(
-    result: Result, fold: np.ndarray, how: Sampling, refit: bool, label: str
+    result: Result,
+    fold: np.ndarray,
+    how: Sampling,
+    refit: bool,
+    label: str,
+    scored: np.ndarray | None = None,
 ) -> Validation:
-    """Predicts each fold's observations from the other folds.
+    """Predicts each fold's observations from the other rows. Any that are not `scored` are NaN.
 
     Without `refit` the parameters are those from all the data, and the folds share one symbolic
     analysis: a site is held out by giving it an infinite variance.
     """
     model, rngs = result.model, np.random.default_rng([how.seed, 2]).spawn(fold.max() + 1)
-    rows_of = [np.flatnonzero(fold == k) for k in range(len(rngs))]
+    scored = np.ones(len(fold), bool) if scored is None else scored
+    rows_of = [np.flatnonzero((fold == k) & scored) for k in range(len(rngs))]
     tasks = []
     for k in tracked(range(len(rngs)), f"refitting {label}", len(rngs), how.progress and refit):
-        rows, own = rows_of[k], result
+        rows, held_out = rows_of[k], np.flatnonzero(fold == k)
         if refit:
-            own = refit_without(result, rows, how.runner)
+            own = refit_without(result, held_out, how.runner)
             arrays, points = (
                 own.arrays(),
                 own.model.points(model.data.iloc[rows], model.xy[rows], True),
             )
         else:
             own = _blind(result, fold != k)
-            arrays = own.arrays(rows)
+            arrays = own.arrays(held_out)
             points = own.model.own_points(arrays[0], rows)
             _check_identified(arrays[0].designs["beta"][arrays[2]][:, fold != k], k)
         interpolation, plan = Interpolation(points), how.plan(arrays[0])
         tasks.append(
             (
                 arrays,
-                None if refit else rows,
+                None if refit else held_out,
                 interpolation,
                 own.model.sites.response_unit,
                 model.y[rows],
@@ -96,20 +104,31 @@ def cross_validate(
         )
     finished = how.runner_for(tasks[0][0][0]).each(_run_fold, tasks)
     folds = dict(tracked(finished, f"validating {label}", len(tasks), how.progress))
-    parts, back = [folds[k] for k in range(len(tasks))], np.argsort(np.concatenate(rows_of))
-
-    sites = (
-        pd.concat([pd.DataFrame(part.scores) for part in parts])
-        .iloc[back]
-        .set_axis(model.data.index)
-    )
-    sites.insert(0, "fold", fold)
-    sampling.warn_of_disagreement(np.concatenate([part.apart for part in parts])[back], sites.index)
+    parts = [folds[k] for k in range(len(tasks))]
+    scores = {name: np.concatenate([part.scores[name] for part in parts]) for name in parts[0][0]}
     outcome = min((part.outcome for part in parts), key=lambda outcome: outcome.moments)
     count = min(part.draws.shape[1] for part in parts)
-    draws = np.concatenate([part.draws[:, :count] for part in parts])[back]
-    energy = scoring_rules.energy_score(draws, model.y) if outcome.moments else np.nan
-    return Validation(sites, energy, _note(sites, outcome))
+    draws = np.concatenate([part.draws[:, :count] for part in parts])
+    rows, apart = np.concatenate(rows_of), np.concatenate([part.apart for part in parts])
+    validation = tabulate(model, rows, scores, draws, outcome, apart)
+    validation.sites.insert(0, "fold", fold)
+    return validation
+
+
+def tabulate(
+    model: Model,
+    rows: np.ndarray,
+    scores: dict[str, np.ndarray],
+    draws: np.ndarray,
+    outcome: Outcome,
+    doubtful: np.ndarray,
+) -> Validation:
+    """From what was found at some rows, in that order, to a table of all the model's rows."""
+    sites, everywhere = pd.DataFrame(scores, rows), np.zeros(len(model.y), bool)
+    energy = scoring_rules.energy_score(draws, model.y[rows]) if outcome.moments else np.nan
+    note, everywhere[rows] = _note(sites, outcome), doubtful
+    sites = sites.reindex(range(len(model.y))).assign(observed=model.y).set_axis(model.data.index)
+    return Validation(sites, energy, note, everywhere)
 
 
 def _blind(result: Result, known: np.ndarray) -> Result:
@@ -148,9 +167,10 @@ def _note(sites: pd.DataFrame, outcome: Outcome) -> str:
 
 def summarise(validation: Validation, baseline: Validation) -> dict[str, float]:
     """The paper's measures and ours. Standard errors take the sites as independent."""
-    column = {name: values.to_numpy() for name, values in validation.sites.items()}
+    both = validation.sites["pit"].notna().to_numpy() & baseline.sites["pit"].notna().to_numpy()
+    column = {name: values.to_numpy()[both] for name, values in validation.sites.items()}
     crps, root = column["crps"], np.sqrt(len(column["crps"]))
-    difference, scaled = crps - baseline.sites["crps"].to_numpy(), column["scaled_crps"]
+    difference, scaled = crps - baseline.sites["crps"].to_numpy()[both], column["scaled_crps"]
     return {
         "var_std_resid": column["std_resid"].var(ddof=1),
         "mean_resid": column["resid"].mean(),

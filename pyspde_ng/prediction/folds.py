@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import spatial
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.model import limits
+
+NEVER = -1  # the fold of a row that is never held out
 
 
 def _check_count(folds: int, rows: int) -> None:
@@ -45,3 +48,59 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
         fold[k] = filled.argmin()
         filled[fold[k]] += sizes[k]
     return fold[unit]
+
+
+def make_groups(xy: np.ndarray, data: pd.DataFrame, by: Any) -> np.ndarray:
+    """A number for each row, equal among those that are left out together."""
+    word = "site" if by is None else by if isinstance(by, str) else None
+    if word == "row":
+        return np.arange(len(xy))
+    if word == "site":
+        by = np.ascontiguousarray(xy, float).view(complex)[:, 0]
+    elif word in data.columns:
+        by = data[word]
+    group = pd.factorize(np.asarray(by))[0] if np.shape(by) == (len(xy),) else np.array([NEVER])
+    if group.min() < 0 or group.max() == 0:
+        raise InputError(
+            f'by must be "site", "row", one of the columns {list(data.columns)}, or a label for '
+            f"each of the {len(xy):,} rows that were fitted, with two or more values and none "
+            "missing."
+        )
+    return group
+
+
+def spread_folds(xy: np.ndarray, group: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Each row's fold, such that neighbouring groups of rows are in different folds.
+
+    A site is predicted mostly from its nearest neighbours, so holding out such a fold is much
+    like holding out each of its groups alone.
+    """
+    places = xy[np.unique(group, return_index=True)[1]]
+    count = min(count, len(places))
+    near = spatial.KDTree(places).query(places, min(4 * count, len(places)))[1]
+    fold, sizes = np.full(len(places), count), np.zeros(count + 1)
+    ranks = np.arange(near.shape[1], dtype=float)[::-1]
+    for k in np.random.default_rng(seed).permutation(len(places)):
+        closest = np.full(count + 1, float(near.shape[1]))  # each fold's rank among the neighbours
+        closest[fold[near[k, ::-1]]] = ranks
+        fold[k] = np.argmax((closest - sizes / len(places))[:count])
+        sizes[fold[k]] += 1
+    return fold[group]
+
+
+def keeping_rare_rows(fold: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """With NEVER for the rows without which a coefficient, a row of `design`, has no estimate."""
+    fold = fold.copy()
+    if len(design):
+        basis = np.linalg.svd(design, full_matrices=False)[2]
+        leverage = np.bincount(fold + 1, (basis**2).sum(axis=0))[1:]
+        for k in np.flatnonzero(leverage > 1 - 1e-8):
+            rows = np.flatnonzero(fold == k)
+            _, shares, directions = np.linalg.svd(basis[:, rows], full_matrices=False)
+            fold[rows[(directions[shares > 1 - 1e-8] ** 2).sum(axis=0) > 1e-12]] = NEVER
+    return fold
+
+
+def renumbered(fold: np.ndarray) -> np.ndarray:
+    """With no empty fold."""
+    return np.unique(np.r_[NEVER, fold], return_inverse=True)[1][1:] + NEVER

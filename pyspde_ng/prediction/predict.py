@@ -12,35 +12,41 @@ from pyspde_ng.model import input_checks
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.places import Places, positions
 from pyspde_ng.model.sites import site_columns
-from pyspde_ng.observation.marginal import Outcome
+from pyspde_ng.observation.marginal import Marginal, Outcome
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import posterior, sampling
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
+from pyspde_ng.prediction.uncertainty import Pooled
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
 from pyspde_ng.tables import match_column
 
 OUTLYING = 0.99  # the prior quantile of the error's variance, beyond which a site is an outlier
+LEAST_SWEEPS = 4
 
 
-def _sample(result: Result, how: Sampling, request: Request) -> Sample:
-    problem, theta, free = result.arrays()
+def _samples(results: list[Result], how: Sampling, request: Request) -> list[Sample]:
+    """For each result. Several share the work of one, but each gets a chain of some length."""
+    problem, count = results[0].arrays()[0], len(results)
     chains, sweeps = how.plan(problem)
-    request = request._replace(sweeps=sweeps, draws=-(-request.draws // chains))
-    tasks = [
-        (problem, theta, free, request, rng)
-        for rng in np.random.default_rng(how.seed).spawn(chains)
-    ]
+    if count > 1 and not problem.is_gaussian:
+        chains, sweeps = 1, max(chains * sweeps // count, LEAST_SWEEPS)
+    request = request._replace(sweeps=sweeps, draws=-(-request.draws // chains // count))
+    rngs = iter(np.random.default_rng(how.seed).spawn(chains * count))
+    tasks = [(*result.arrays(), request, next(rngs)) for result in results for _ in range(chains)]
     finished = how.runner_for(problem).each(posterior.run_chain, tasks)
-    samples = dict(tracked(finished, "sampling", chains, how.progress))
-    return posterior.join([samples.pop(k) for k in range(chains)])
+    samples = dict(tracked(finished, "sampling", len(tasks), how.progress))
+    return [
+        posterior.join([samples.pop(k * chains + c) for c in range(chains)]) for k in range(count)
+    ]
 
 
 class Target:
     """New rows. Those with a missing value, or on request those outside the mesh, stay NaN.
 
-    With a `part`, what is predicted is that field alone, on the model's scale.
+    With a `part`, what is predicted is that field alone, on the model's scale. Predictions are
+    pooled over the `variants`, which are the same fit at other parameters, if there are any.
     """
 
     def __init__(
@@ -50,8 +56,9 @@ class Target:
         with_error: bool,
         allow_outside: bool,
         part: Field | None = None,
+        variants: Sequence[Result] = (),
     ) -> None:
-        model, self.result, self.index = result.model, result, new.index
+        model, self.results, self.index = result.model, list(variants or [result]), new.index
         settings = model.settings
         new = Places.of(model.sites, model.meshes).enter(new)
         columns = site_columns(settings, model.data, with_error, part.term if part else None)
@@ -76,12 +83,13 @@ class Target:
             )
         except OutsideMesh as error:
             raise OutsideMesh(f'{error} Or pass outside="nan".') from None
-        if part:
-            self.outcome = Outcome(Transform(), part.units.response)
-        else:
-            unit = model.sites.response_unit
-            self.outcome = posterior.outcome_of(*result.arrays()[:2], unit, with_error)
-        self.error_sd = self.outcome.error_sd(self.points.error)
+        self.outcomes = [
+            Outcome(Transform(), part.units.response)
+            if part
+            else posterior.outcome_of(*each.arrays()[:2], model.sites.response_unit, with_error)
+            for each in self.results
+        ]
+        self.outcome = min(self.outcomes, key=lambda outcome: outcome.moments)
         self.interpolation = Interpolation(self.points)
 
     def table(self, values: np.ndarray, columns: Sequence) -> pd.DataFrame:
@@ -98,12 +106,25 @@ class Target:
     def draws(self, how: Sampling, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Joint draws of y, for a run of points at a time."""
         nodes = self.interpolation.nodes
-        sample = _sample(self.result, how, Request(nodes, nodes[:0], 0, count))
+        samples = _samples(self.results, how, Request(nodes, nodes[:0], 0, count))
         rng = np.random.default_rng([how.seed, 1])
-        order = rng.permutation(sample.beta_draws.shape[1])[:count]
+        each = samples[0].beta_draws.shape[1]
+        variant, order = np.divmod(rng.permutation(each * len(samples))[:count], each)
         for rows in self.interpolation.chunks(count):
-            field = self.interpolation.draws(sample, rows, rng)[:, order]
-            yield rows, self.outcome.respond(field, self.error_sd[rows], rng)
+            error = self.points.error[:, rows]
+            out = np.empty((error.shape[1], count))
+            for k, (sample, outcome) in enumerate(zip(samples, self.outcomes, strict=True)):
+                field = self.interpolation.draws(sample, rows, rng)[:, order[variant == k]]
+                out[:, variant == k] = outcome.respond(field, outcome.error_sd(error), rng)
+            yield rows, out
+
+    def laws(self, how: Sampling) -> Iterator[tuple[slice, list[Marginal]]]:
+        """Each variant's law of y, for a run of points at a time."""
+        at = self.interpolation
+        samples = _samples(self.results, how, Request(at.nodes, at.pairs, 0))
+        for rows in at.chunks(len(samples) * (samples[0].beta.size + samples[0].beta.shape[1])):
+            error, pairs = self.points.error[:, rows], zip(samples, self.outcomes, strict=True)
+            yield rows, [o.marginal(*at.components(s, rows), o.error_sd(error)) for s, o in pairs]
 
 
 def _labels(quantiles: Sequence[float], exceed: Sequence[float]) -> list[str]:
@@ -120,22 +141,19 @@ def _distinct(levels: Sequence[float]) -> list[str]:
 def predict(
     target: Target, how: Sampling, quantiles: Sequence[float], exceed: Sequence[float]
 ) -> pd.DataFrame:
-    outcome, interpolation = target.outcome, target.interpolation
-    censored, chains = outcome.transform.censored, how.plan(target.result.arrays()[0])[0]
+    censored, chains = target.outcome.transform.censored, how.plan(target.results[0].arrays()[0])[0]
     columns = _labels(quantiles, exceed) + ["p_zero"] * censored + ["mc_error"]
     values, apart = np.empty((len(target.rows), len(columns))), np.zeros(len(target.rows), bool)
-    if len(target.rows):
-        sample = _sample(target.result, how, Request(interpolation.nodes, interpolation.pairs, 0))
-        for rows in interpolation.chunks(sample.beta.size + sample.beta.shape[1]):
-            law = outcome.marginal(*interpolation.components(sample, rows), target.error_sd[rows])
-            means, variance = law.moments()
-            parts = [means.mean(axis=1), np.sqrt(variance), *map(law.quantile, quantiles)]
-            below = [
-                law.distribution(np.full(len(means), t))[0] for t in (*exceed, *[0.0] * censored)
-            ]
-            parts += [1 - p for p in below[: len(exceed)]] + below[len(exceed) :]
-            values[rows] = np.column_stack([*parts, sampling.mc_error(means, chains)])
-            apart[rows] = chains > 1 and sampling.disagrees(law.mean, law.variance, chains)
+    for rows, laws in target.laws(how) if len(target.rows) else ():
+        first, pooled = laws[0], len(laws) > 1
+        law: Marginal | Pooled = Pooled(laws) if pooled else first
+        means, variance = law.moments()
+        parts = [means.mean(axis=1), np.sqrt(variance), *map(law.quantile, quantiles)]
+        below = [law.distribution(np.full(len(means), t))[0] for t in (*exceed, *[0.0] * censored)]
+        parts += [1 - p for p in below[: len(exceed)]] + below[len(exceed) :]
+        values[rows] = np.column_stack([*parts, sampling.mc_error(means, 1 if pooled else chains)])
+        if chains > 1 and not pooled:
+            apart[rows] = sampling.disagrees(first.mean, first.variance, chains)
     target.warn_of_moments()
     sampling.warn_of_disagreement(apart, target.index[target.rows])
     return target.table(values, columns)
@@ -177,7 +195,7 @@ def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndar
     problem, theta, _ = result.arrays()
     nothing = np.zeros(0, np.int64)
     threshold = posterior.outcome_of(problem, theta, 1.0, True).error.quantile(OUTLYING)
-    sample = _sample(result, how, Request(nothing, nothing, 0, threshold=threshold))
+    (sample,) = _samples([result], how, Request(nothing, nothing, 0, threshold=threshold))
     return (
         sample.mean_v[: problem.n] / problem.h,
         sample.mean_v[problem.n :],

@@ -73,8 +73,8 @@ def _of_all(check: Callable[[Field, Reach], Line], reaches: list[tuple[Field, Re
     )
 
 
-def run_checks(result: Result) -> pd.DataFrame:
-    """Columns `ok`, `finding` and, where a check fails, `advice`."""
+def run_checks(result: Result, more: dict[str, Line]) -> pd.DataFrame:
+    """Columns `ok`, `finding` and, where a check fails, `advice`. `more` comes last."""
     reaches, iterations = _reaches(result), result.trace.shape[1]
     sampled, limited = np.isfinite(result.disagreement), _limited(result)
     unsuited = misspecifications(result.model)
@@ -113,6 +113,6 @@ def run_checks(result: Result) -> pd.DataFrame:
             or "no two fields are confounded",
             "drop one of them, or hold a kappa with fixed=",
         )
-    table = pd.DataFrame.from_dict(rows, "index", columns=["ok", "finding", "advice"])
+    table = pd.DataFrame.from_dict(rows | more, "index", columns=["ok", "finding", "advice"])
     table.loc[table["ok"], "advice"] = ""
     return table

@@ -1,0 +1,102 @@
+"""Leaving out each group of rows in turn, from one factorisation of a Gaussian model.
+
+With P the precision of the data and e = P (y − B β̂), a group g given the rest is normal, with the
+mean y_g − P_gg⁻¹ e_g and the covariance P_gg⁻¹. P's entries come from the selected inverse, and β
+is integrated out under a flat prior, as in any other prediction.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.system import system_for
+from pyspde_ng.linalg import patterns
+
+#: Each pair of rows that share both a group and a field adds to the factor's size.
+MOST_PAIRS = 2_000_000
+LARGEST_GROUP = 2000
+
+
+class LeftOut(NamedTuple):
+    """Of each row's g(y), error included, in standard units."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    draws: np.ndarray  # joint within each group
+
+
+def _linked(problem: Problem, group: np.ndarray) -> np.ndarray:
+    """A label for the rows of a group that are dependent given β. Replicates often are not."""
+    system = system_for(problem)
+    part = sparse.csgraph.connected_components(system.graph, directed=False)[1][system.anchors]
+    return np.unique(group * (part.max() + 1) + part, return_inverse=True)[1]
+
+
+def is_affordable(problem: Problem, group: np.ndarray) -> bool:
+    sizes = np.bincount(_linked(problem, group))
+    pairs = int(sizes @ (sizes - 1)) // 2
+    return int(np.bincount(group).max()) <= LARGEST_GROUP and pairs <= MOST_PAIRS
+
+
+def _covering(problem: Problem, linked: np.ndarray) -> Problem:
+    """The problem whose selected inverse has the covariances between linked rows."""
+    if np.bincount(linked).max() == 1:
+        return problem
+    member = sparse.csr_array((np.ones(len(linked)), (linked, np.arange(len(linked)))))
+    nodes = member @ patterns.ones_on(patterns.side_by_side([c.basis for c in problem.components]))
+    probes, digest = sparse.csr_array(nodes.T @ nodes), hashlib.sha256(linked.tobytes()).hexdigest()
+    return replace(problem, probes=probes.sorted_indices(), layout=f"{problem.layout} {digest}")
+
+
+def _batches(group: np.ndarray) -> Iterator[np.ndarray]:
+    """The rows of groups of one size, as groups × rows."""
+    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes[sizes > 0]):
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        yield from np.array_split(rows, min(1 + rows.size * size // 2_000_000, len(rows)))
+
+
+def leave_out(
+    problem: Problem,
+    theta: np.ndarray,
+    free: np.ndarray,
+    group: np.ndarray,
+    draws: int,
+    rng: np.random.Generator,
+) -> LeftOut:
+    """`free` marks the coefficients to integrate out. Rows whose `group` is negative get NaN."""
+    used, group = group >= 0, np.where(group >= 0, group, group.max() + 1 + np.arange(len(group)))
+    linked, n = _linked(problem, group), problem.n
+    state = Conditional(_covering(problem, linked), theta, prior_mean_auxiliary(problem))
+    weight, innovation = state.weight[n:], state.innovation[n:]
+    design = np.pad(problem.designs["beta"][free], ((0, 0), (n, 0)))
+    through = np.zeros((0, len(group)))  # its Gram matrix is what not knowing β takes from P
+    if len(design):
+        residual = state.residual(design, state.regress(design))
+        root = np.linalg.cholesky((residual * state.weight) @ residual.T)
+        through = np.linalg.solve(root, residual[:, n:] * weight)
+        innovation = innovation - np.linalg.solve(root, design[:, n:] @ innovation) @ through
+
+    target = problem.observation.rows(problem.observation_values(theta)).target
+    out = LeftOut(*(np.full((len(group), *s), np.nan) for s in ((), (), (draws,))))
+    for batch in _batches(group):
+        rows = batch[used[batch[:, 0]]]
+        i, j = np.broadcast_arrays(rows[:, :, None], rows[:, None, :])
+        precision, tied = np.where(i == j, weight[i], 0.0), linked[i] == linked[j]
+        i, j = i[tied], j[tied]
+        shared = state.system.gram.congruence(state.covariance, state.matrix, n + i, n + j)
+        precision[tied] -= weight[i] * shared * weight[j]
+        precision -= np.einsum("pgi,pgj->gij", through[:, rows], through[:, rows])
+        root = np.linalg.inv(np.linalg.cholesky(precision)).transpose(0, 2, 1)
+        shift = root @ (root.transpose(0, 2, 1) @ innovation[rows][..., None])
+        out.mean[rows], out.variance[rows] = target[rows] - shift[..., 0], (root**2).sum(axis=2)
+        out.draws[rows] = out.mean[rows, None] + root @ rng.standard_normal((*rows.shape, draws))
+    return out

@@ -1,0 +1,122 @@
+"""Leave-one-out predictions and scores from one fit.
+
+A Gaussian model's are exact. Any other holds out sites that lie far apart together, so that a few
+chains serve all sites and none has seen a site that it predicts. Reweighting draws that have seen
+a site would be cheaper, but they all have a jump wherever it needs one, which flatters the model.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.errors import ConvergenceWarning, DataWarning
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.prediction import crossval, exact_loo, posterior, scoring_rules
+from pyspde_ng.prediction.crossval import Validation
+from pyspde_ng.prediction.folds import NEVER, keeping_rare_rows, renumbered, spread_folds
+from pyspde_ng.prediction.posterior import Interpolation, Request
+from pyspde_ng.prediction.sampling import Sampling
+from pyspde_ng.results.result import Result
+
+FOLDS = 12
+#: A prediction is unreliable if the rest of its fold would move its mean, or change its sd, by
+#: more than this share of that sd; or if its Monte Carlo error is as large.
+TOLERANCE = 0.25
+TOLERATED = 0.1  # the share of unreliable sites that passes without a warning
+_CHUNK = 200
+
+
+def is_exact(result: Result, group: np.ndarray) -> bool:
+    """`level` and `spread` would carry a site's own response to its neighbours."""
+    problem = result.arrays()[0]
+    from_responses = any(p.neighbour_terms for p in result.model.predictors.values())
+    return problem.is_gaussian and not from_responses and exact_loo.is_affordable(problem, group)
+
+
+def exactly(result: Result, group: np.ndarray, seed: int) -> Validation:
+    model, (problem, theta, free) = result.model, result.arrays()
+    rng, rows = np.random.default_rng([seed, 2]), np.flatnonzero(group != NEVER)
+    left = exact_loo.leave_out(problem, theta, free, group, crossval.JOINT_DRAWS, rng)
+    outcome, parts = posterior.outcome_of(problem, theta, model.sites.response_unit, True), []
+    for own in np.array_split(rows, 1 + len(rows) // _CHUNK):
+        law = outcome.marginal(left.mean[own, None], left.variance[own, None], np.zeros(len(own)))
+        parts.append(scoring_rules.site_scores(law, model.y[own], 1, rng))
+    scores = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    draws = outcome.respond(left.draws[rows], np.zeros(len(rows)), rng)
+    return crossval.tabulate(model, rows, scores, draws, outcome, np.zeros(len(rows), bool))
+
+
+def _nearest_gaussian(result: Result) -> tuple[Problem, np.ndarray, np.ndarray]:
+    problem, theta, free = result.arrays()
+    simple = problem.gaussian()
+    return simple, theta[problem.positions(simple)], free
+
+
+def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """How far the rest of its fold would change each prediction, in the Gaussian model."""
+    (problem, theta, free), rng = _nearest_gaussian(result), np.random.default_rng(0)
+    effect = np.zeros(len(group))
+    if not exact_loo.is_affordable(problem, np.maximum(group, 0)):
+        return effect + np.inf
+    alone = exact_loo.leave_out(problem, theta, free, group, 0, rng)
+    error = problem.observation.rows(problem.observation_values(theta)).scale
+    for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
+        at = Interpolation(result.model.own_points(problem, rows))
+        sample = posterior.run_chain(
+            problem, theta, free, Request(at.nodes, at.pairs, 1, 0, rows), rng
+        )
+        mean, variance = (values[:, 0] for values in at.components(sample, slice(None)))
+        sd, own = np.sqrt(variance + error[rows]), np.sqrt(alone.variance[rows])
+        effect[rows] = np.maximum(np.abs(mean - alone.mean[rows]), sd - own) / own
+    return effect
+
+
+def _by_folds(result: Result, group: np.ndarray, how: Sampling, label: str) -> Validation:
+    model, used = result.model, group != NEVER
+    fold = np.full(len(group), NEVER)
+    fold[used] = spread_folds(model.xy[used], renumbered(group)[used], FOLDS, how.seed)
+    fold = renumbered(keeping_rare_rows(fold, trend_design(result)))
+    validation = crossval.cross_validate(result, fold, how, False, label)
+    with single_thread():
+        near = _effect_of_fold(result, group, fold) <= TOLERANCE
+    noisy = validation.sites["mc_error"] > TOLERANCE * validation.sites["sd"]
+    return validation._replace(doubtful=validation.doubtful | noisy.to_numpy() | ~near)
+
+
+def trend_design(result: Result) -> np.ndarray:
+    """Of the coefficients that a prediction estimates again."""
+    problem, _, free = result.arrays()
+    return problem.designs["beta"][free]
+
+
+def leave_one_out(result: Result, group: np.ndarray, how: Sampling, label: str) -> Validation:
+    """`group` numbers the rows that are left out together."""
+    used = keeping_rare_rows(group, trend_design(result))
+    with single_thread():
+        validation = exactly(result, used, how.seed) if is_exact(result, group) else None
+    validation = validation or _by_folds(result, used, how, label)
+    sites = validation.sites.drop(columns="fold", errors="ignore")
+    missing, doubtful = sites["pit"].isna().to_numpy(), validation.doubtful
+    sites.insert(0, "fold", group)
+    sites["reliable"] = ~(missing | doubtful)
+    _warn(sites, missing, doubtful & ~missing)
+    return validation._replace(sites=sites)
+
+
+def _warn(sites: pd.DataFrame, missing: np.ndarray, doubtful: np.ndarray) -> None:
+    if missing.any():
+        warnings.warn(
+            f"{missing.sum():,} rows, such as {sites.index[missing][:5].tolist()}, are NaN: "
+            "without them a coefficient has no estimate. Merge the rare levels of factors.",
+            DataWarning,
+            stacklevel=5,
+        )
+    if doubtful.mean() > TOLERATED:
+        warnings.warn(
+            f"Leave-one-out is only rough at {doubtful.sum():,} of {len(sites):,} rows, which the "
+            "column reliable marks. Raise sweeps=, or use cross_validate() with folds of your own.",
+            ConvergenceWarning,
+            stacklevel=5,
+        )
