@@ -1,4 +1,4 @@
-"""Non-Gaussian Matérn fields for station data. Start at `fit`, `compare` and `mesh_2d`.
+"""Non-Gaussian Matérn fields for station data. Start at `auto`, `fit`, `compare` and `mesh_2d`.
 
 Names load on first use, so importing the package is quick, and never starts R.
 """
@@ -11,6 +11,7 @@ from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, Moment
 
 if TYPE_CHECKING:
     from pyspde_ng import datasets
+    from pyspde_ng.api.auto import auto
     from pyspde_ng.api.comparison import compare
     from pyspde_ng.api.fitted_model import Fit
     from pyspde_ng.api.fitting import fit, load
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Fit": "api.fitted_model",
     "Mesh": "mesh",
+    "auto": "api.auto",
     "compare": "api.comparison",
     "fit": "api.fitting",
     "fit_many": "api.many",
@@ -49,6 +51,7 @@ __all__ = [
     "Mesh",
     "MomentWarning",
     "__version__",
+    "auto",
     "compare",
     "datasets",
     "fit",

@@ -30,9 +30,10 @@ def taken_by(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
     return {item.name: options[item.name] for item in fields(kind) if item.name in options}
 
 
-def draft_from(options: Mapping[str, Any], estimation: Estimation) -> Draft:
+def draft_from(options: Mapping[str, Any], estimation: Estimation, mesher: str = "auto") -> Draft:
+    """`mesher` is the engine of default meshes. In a worker it is "builtin", which starts no R."""
     sites = read_sites(options["data"], **taken_by(Settings, options))
-    made = draft(sites, options["mesh"], options["node_data"], estimation.start)
+    made = draft(sites, options["mesh"], options["node_data"], estimation.start, mesher)
     warn_of_input(made.model, options["node_data"])
     return made
 

@@ -18,7 +18,7 @@ from pyspde_ng.model.model import Model
 from pyspde_ng.model.places import Places, positions
 from pyspde_ng.model.rasters import Raster
 from pyspde_ng.model.sites import site_columns
-from pyspde_ng.tables import match_column
+from pyspde_ng.tables import as_frame, match_column
 
 if TYPE_CHECKING:
     import xarray
@@ -232,3 +232,17 @@ class Flattened:
         )
         out.attrs = dict(self._attributes)
         return _placed(out, self.raster.axes, self.raster.system.crs)
+
+
+def places_in(new: Any, places: Places) -> pd.DataFrame:
+    """The coordinates of a table's rows, or of a grid's cells where every layer has a value."""
+    if not georeference.is_grid(new):
+        return places.enter(as_frame(new))
+    raster = Raster(new, places.axes, places.system.crs)
+    axes = (axis.variable.set_dims(raster.sizes).values.ravel() for axis in (raster.x, raster.y))
+    xy = np.column_stack(list(axes)).astype(float)
+    for name in raster.layers:
+        layer = raster.grid[name].variable.set_dims(raster.sizes).values.ravel()
+        if (filled := layer if layer.dtype == bool else pd.notna(layer)).any():
+            xy[~filled] = np.nan
+    return places.table(places.system.points(xy[np.isfinite(xy).all(axis=1)], raster.crs, "grid"))

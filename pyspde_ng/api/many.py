@@ -25,7 +25,7 @@ from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.files import fits
 from pyspde_ng.files.folder import paths_in, request_digest
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.prepare import given_meshes
+from pyspde_ng.model.prepare import read_meshes
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.parallel import Runner
 from pyspde_ng.progress import tracked
@@ -183,9 +183,7 @@ def _read_options(
         raise InputError("The fits can be resumed only with the same seed. Give seed= a number.")
     plan = Estimation(**taken_by(Estimation, options))
     settings = Settings(formula, **taken_by(Settings, options | {"coords": ("x", "y")}))
-    names, meshes = (term.name for term in settings.fields), given_meshes(settings, mesh)
-    mesh = dict(zip(names, meshes, strict=True)) if settings.fields[0].name else meshes[0]
-    return plan, options | {"formula": formula, "mesh": mesh}
+    return plan, options | {"formula": formula, "mesh": read_meshes(settings, mesh)}
 
 
 def _read_saved(job: _Job, draft: Draft, plan: Estimation) -> Result:

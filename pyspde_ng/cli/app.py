@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from pyspde_ng._version import __version__
-from pyspde_ng.cli import compare, demo, doctor, fit, mesh, predict
+from pyspde_ng.cli import auto, compare, demo, doctor, fit, mesh, predict
 from pyspde_ng.cli.console import say
 from pyspde_ng.errors import InputError
 
@@ -16,6 +16,7 @@ _INTERRUPTED = 130
 _EXAMPLES = """\b
 Examples:
   pyspde-ng demo
+  pyspde-ng auto stations.csv "precip ~ elev" -o best.rds
   pyspde-ng fit stations.csv "precip ~ 1" --transform sqrt -o sqrt.rds
   pyspde-ng fit stations.csv "precip ~ 1" --noise gal -o gal.rds
   pyspde-ng compare sqrt.rds gal.rds
@@ -30,7 +31,7 @@ app = typer.Typer(
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in (fit, predict, compare, mesh, demo, doctor):
+for _module in (auto, fit, predict, compare, mesh, demo, doctor):
     app.command(_module.__name__.rpartition(".")[2], epilog=_module.EXAMPLES)(_module.run)
 
 

@@ -159,3 +159,14 @@ def with_row_numbers(sites: "pd.DataFrame") -> "pd.DataFrame":
         sites = sites.rename(columns=giving_way(sites.columns, ["row"]))
         return sites.set_axis((sites.index + 1).rename("row"))
     return sites
+
+
+def with_rasters(
+    rows: Any, rasters: list[tuple[str | None, Path]], coords: list[str] | None
+) -> tuple[Any, list[Any]]:
+    """The table with each raster's values at its rows, and the rasters."""
+    grids = [read_raster(name, path) for name, path in rasters]
+    for grid, (_, path) in zip(grids, rasters, strict=True):
+        layers = ng.values_at(grid, rows, coords=coords)
+        rows = with_layers(rows, {name: v.to_numpy() for name, v in layers.items()}, path)
+    return rows, grids

@@ -99,25 +99,20 @@ def run(
         raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
     read = {name: ng.read_mesh(path, max_bytes=max_bytes) for name, path in meshes.items()}
     rows = files.read_table(data, context.params)
-    grids = [(files.read_raster(name, path), path) for name, path in rasters]
-    for grid, path in grids:
-        layers = ng.values_at(grid, rows, coords=o.words(coords))
-        rows = files.with_layers(rows, {n: v.to_numpy() for n, v in layers.items()}, path)
+    rows, grids = files.with_rasters(rows, rasters, o.words(coords))
     varying_formulas = o.pairs("--varying", varying, "sigma=elev + level")
     nodes: Any = None
     if node_data is not None:
         is_grid = files.is_grid(node_data)
         nodes = files.read_raster(layer, node_data) if is_grid else ng.read_table(node_data)
     elif grids and {*varying_formulas} - {"sigma_eps"}:
-        nodes = {name: grid[[name]] for grid, _ in grids for name in grid.data_vars}
+        nodes = {name: grid[[name]] for grid in grids for name in grid.data_vars}
     converted = {
         "data": rows,
         "coords": o.words(coords),
         "mesh": read.get("", read or None),
         "alpha": o.number_or_word(alpha),
-        "error_sd": error_sd
-        if error_sd is None or error_sd in rows
-        else o.number_or_word(error_sd),
+        "error_sd": o.column_or_number(error_sd, rows),
         "progress": not quiet,
         "varying": varying_formulas,
         "node_data": nodes,

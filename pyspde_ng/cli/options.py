@@ -71,6 +71,10 @@ def number_or_word(text: str) -> float | str:
         return text
 
 
+def column_or_number(text: str | None, table: Any) -> float | str | None:
+    return text if text is None or text in table else number_or_word(text)
+
+
 def word_or_none(text: str) -> str | None:
     return None if text.lower() == "none" else text
 

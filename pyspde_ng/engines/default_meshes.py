@@ -107,13 +107,16 @@ class _Region:
         return Mesh(vertices, mesh.triangles, mesh.engine, settings.crs or settings.data_crs)
 
 
-def draft(sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float]) -> Draft:
+def draft(
+    sites: Sites, mesh: Any, node_data: Any, start: Mapping[str, float], mesher: str
+) -> Draft:
     settings = sites.settings
     terms, meshes = settings.fields, given_meshes(settings, mesh)
     wanted = [k for k, given in enumerate(meshes) if given is None]
     if wanted and len(terms) == 1 and terms[0].is_classic:
-        first = bind(sites, [mesh_2d(sites.xy, crs=settings.crs or settings.data_crs)], node_data)
-        return Draft(*remeshed(first, node_data, start), released=first)
+        mesh = mesh_2d(sites.xy, engine=mesher, crs=settings.crs or settings.data_crs)
+        first = bind(sites, [mesh], node_data)
+        return Draft(*remeshed(first, node_data, start, mesher), released=first)
     if not wanted:
         return Draft(bind(sites, meshes, node_data))
 

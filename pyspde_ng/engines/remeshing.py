@@ -94,7 +94,7 @@ def _wanted(model: Model, pilot: Pilot, now: _Lengths, area: float) -> _Lengths:
 
 
 def remeshed(
-    model: Model, node_data: Any, start: Mapping[str, float]
+    model: Model, node_data: Any, start: Mapping[str, float], mesher: str
 ) -> tuple[Model, dict[str, float]]:
     """The model on a mesh that suits it, and the pilot's estimates."""
     sites, distinct = model.sites, np.unique(model.xy, axis=0)
@@ -109,7 +109,7 @@ def remeshed(
         edges, offset = (max_edge, max(2 * max_edge, margin / 2.5)), (max_edge, margin)
         try:
             mesh = mesh_2d(
-                _seeds(distinct, lengths), edges, cutoff, offset, crs=model.meshes[0].crs
+                _seeds(distinct, lengths), edges, cutoff, offset, mesher, crs=model.meshes[0].crs
             )
             model = bind(sites, [mesh], node_data)
         except InputError:  # as where node_data has a row for each node of the first mesh

@@ -96,7 +96,7 @@ def to_list(result: Result) -> rds.RList:
         "parameters": summarise(result),
         "directions": directions(result),
         "penalty": result.penalty,
-        "candidates": result.candidates,
+        "candidates": None if result.candidates is None else result.candidates.reset_index(),
         "trace": trace_table(result),
         "settings": settings,
         "options": options,
@@ -150,10 +150,12 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
         indistinct=state["indistinct"],
         posterior=state["posterior"],
         options=options,
-        candidates=None
-        if (tried := saved.get("candidates")) is None
-        else tried.reset_index(drop=True),
+        candidates=_candidates(saved.get("candidates")),
     )
+
+
+def _candidates(table: pd.DataFrame | None) -> pd.DataFrame | None:
+    return None if table is None else table.set_index("model")
 
 
 def write(result: Result, path: str | os.PathLike[str], request: str | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
@@ -32,6 +33,7 @@ def maximise(
     state, value = evaluate(theta)
     trace, cap, last_score = [], 1.0, None
     for _ in range(MAX_STEPS):
+        deadline.check()
         derivatives, theta = Derivatives(state), state.theta
         score, information = derivatives.score, derivatives.information
         trace.append(theta)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import at_same_quantiles, prior_mean_auxiliary
@@ -127,6 +128,7 @@ def estimate(
         report(run, verdict.progress if verdict else 0.0)
         if run.iterations >= max_iterations or (verdict and not verdict.unsettled.any()):
             break
+        deadline.check()
         length = max(2, min(run.round_length, max_iterations - run.iterations))
         tasks = [
             (problem, region, run.cells, chain, run.mode, length, run.misfit)

@@ -84,6 +84,12 @@ def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
     return [None if mesh.get(name) is None else as_mesh(mesh[name]) for name in names]
 
 
+def read_meshes(settings: Settings, mesh: Any) -> Any:
+    """The same argument, with a `Mesh` in place of each file or R object."""
+    names, meshes = (term.name for term in settings.fields), given_meshes(settings, mesh)
+    return dict(zip(names, meshes, strict=True)) if settings.fields[0].name else meshes[0]
+
+
 def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
     """A field gets `node_data` if it is alone, or if one of its parameters varies."""
     sites, meshes = reconcile(sites, meshes)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
@@ -113,6 +114,7 @@ def run_chain(
     sweep, failures = 0 if problem.is_gaussian else -BURN_IN, 0
     pairs = np.divmod(request.pairs, problem.n)
     while sweep < sweeps:
+        deadline.check()
         try:
             state = Conditional(problem, theta, auxiliary, request.held_out)
             if not problem.is_gaussian:

@@ -36,14 +36,9 @@ def test_parameters_are_recovered(noise):
     assert_detects(fitted(noise)[0], "kappa", "sigma", "sigma_eps", "elev")
 
 
-RIDGE = pytest.mark.xfail(
-    reason="along the flat ridge of sigma, mu and eta, 1,000 iterations do not converge", run=False
-)
-
-
 @pytest.mark.parametrize(
     ("noise", "fixed"),
-    [("nig", {}), ("gal", {"mu": 0.0}), pytest.param("gal", {}, marks=RIDGE)],
+    [("nig", {}), ("gal", {"mu": 0.0}), ("gal", {})],
     ids=["nig", "symmetric gal", "gal"],
 )
 def test_eta_is_the_same_on_a_mesh_four_times_finer(noise, fixed):

@@ -45,8 +45,7 @@ def test_a_covariate_in_the_drift():
 
 
 def test_a_covariate_in_mu():
-    # With half this σ the data barely separate σ from η, and convergence depends on the seed.
-    check("mu", 1 + 4 * at_nodes(eastward), 4.0, base=SKEWED, noise="nig")
+    check("mu", 1 + 4 * at_nodes(eastward), 4.0, base=SKEWED | {"sigma": 1.0}, noise="nig")
 
 
 def test_a_covariate_in_log_sigma_eps():

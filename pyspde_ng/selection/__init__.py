@@ -1,0 +1,1 @@
+"""Choosing a model by its predictions at held-out sites."""

@@ -1,0 +1,81 @@
+"""The folds on which all candidates are scored.
+
+Given the points to be predicted, held-out sites should lie about as far from the remaining sites
+as those points lie from the data (Linnenbrink et al., 2024). A model that is best at filling small
+gaps may be poor across wide ones.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import spatial, stats
+
+from pyspde_ng.model.sites import Sites
+from pyspde_ng.prediction.folds import (
+    keeping_rare_rows,
+    make_folds,
+    make_groups,
+    renumbered,
+    spread_folds,
+)
+
+FOLDS = 10
+MOST_SCORED = 10_000
+FEWEST_BLOCKS = 20
+_MEASURED = 2000  # points, for each distribution of distances
+#: Other folds must match the distances so much better than the first, which are the least noisy.
+_BETTER = 0.7
+
+
+class Holdout(NamedTuple):
+    fold: np.ndarray
+    scored: np.ndarray
+    unit: np.ndarray  # rows of different units are taken as independent
+    description: str
+
+
+def _some(count: int, most: int, seed: int) -> np.ndarray:
+    return np.random.default_rng(seed).permutation(count) < most
+
+
+def _designs(sites: Sites, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray, str]]:
+    """Folds and units."""
+    xy, site = sites.xy, make_groups(sites.xy, sites.data, "site")
+    yield spread_folds(xy, site, FOLDS, seed), site, "folds of scattered sites"
+    if len(xy) > max(site.max() + 1, FOLDS):
+        yield make_folds(xy, FOLDS, None, seed), site, "folds of rows"
+    for side in sites.length / 2 / 1.4 ** np.arange(20):
+        block = np.unique((xy - xy.min(axis=0)) // side, axis=0, return_inverse=True)[1].ravel()
+        if block.max() > min(0.7 * site.max(), 5000):
+            return
+        if block.max() + 1 >= FEWEST_BLOCKS:
+            yield make_folds(xy, FOLDS, side, seed), block, f"folds of blocks of side {side:.2g}"
+
+
+def _gaps(xy: np.ndarray, fold: np.ndarray, seed: int) -> np.ndarray:
+    """From held-out rows to the nearest that remain."""
+    some = _some(len(xy), _MEASURED, seed)
+    return np.concatenate(
+        [spatial.KDTree(xy[fold != k]).query(xy[some & (fold == k)])[0] for k in np.unique(fold)]
+    )
+
+
+def holdout(sites: Sites, new: np.ndarray | None, seed: int) -> Holdout:
+    """`new` has the points to be predicted, in the mesh's system."""
+    designs = _designs(sites, seed)
+    fold, unit, words = next(designs)
+    if new is not None:
+        wanted = spatial.KDTree(sites.xy).query(new[_some(len(new), _MEASURED, seed)])[0]
+
+        # A prediction's sd grows about as the root of the distance.
+        def mismatch(fold: np.ndarray) -> float:
+            return stats.wasserstein_distance(wanted**0.5, _gaps(sites.xy, fold, seed) ** 0.5)
+
+        least = _BETTER * mismatch(fold)
+        for other in designs:
+            if (found := mismatch(other[0])) < least:
+                least, (fold, unit, words) = found, other
+    fold = renumbered(keeping_rare_rows(fold, sites.trend_design))
+    scored = _some(len(fold), MOST_SCORED, seed) & (fold >= 0)
+    return Holdout(fold, scored, unit[scored], f"{fold.max() + 1} {words}")
