@@ -109,7 +109,12 @@ def remeshed(
         edges, offset = (max_edge, max(2 * max_edge, margin / 2.5)), (max_edge, margin)
         try:
             mesh = mesh_2d(
-                _seeds(distinct, lengths), edges, cutoff, offset, mesher, crs=model.meshes[0].crs
+                _seeds(distinct, lengths),
+                edges,
+                cutoff,
+                offset,
+                engine=mesher,
+                crs=model.meshes[0].crs,
             )
             model = bind(sites, [mesh], node_data)
         except InputError:  # as where node_data has a row for each node of the first mesh
