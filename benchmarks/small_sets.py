@@ -63,7 +63,7 @@ def from_r(package, name, table):
         return ng.read_table(path)
 
 
-def _xyz(table, *columns):
+def xyz(table, *columns):
     return table[list(columns)].dropna().set_axis(["x", "y", "z"], axis=1).reset_index(drop=True)
 
 
@@ -71,9 +71,9 @@ def real():
     """PYSPDE_NG_EXAMPLES names a folder with the data of R-INLA, ngme2 and inlabru."""
     weather = from_r("RandomFields", "weather", "weather")
     sets = {
-        "sic97": _xyz(from_r("gstat", "sic97", "sic_obs"), "X", "Y", "rainfall"),
-        "weather pressure": _xyz(weather, "lon", "lat", "pressure"),
-        "weather temperature": _xyz(weather, "lon", "lat", "temperature"),
+        "sic97": xyz(from_r("gstat", "sic97", "sic_obs"), "X", "Y", "rainfall"),
+        "weather pressure": xyz(weather, "lon", "lat", "pressure"),
+        "weather temperature": xyz(weather, "lon", "lat", "temperature"),
     }
     if not (folder := os.environ.get("PYSPDE_NG_EXAMPLES")):
         return sets
@@ -82,10 +82,10 @@ def real():
     rain["january"] = rain.filter(regex=r"^d01").mean(axis=1)
     lagoon, dust = lagoon[lagoon["measurement"] == 1], dust.groupby("Station.ID").mean(True)
     return sets | {
-        "argo salinity": _xyz(argo, "lon", "lat", "sal"),
-        "argo temperature": _xyz(argo, "lon", "lat", "temp"),
-        **{f"Ciénaga {v}": _xyz(lagoon, "East", "North", v) for v in ("depth", "temp", "oxyg")},
-        "shrimp": _xyz(shrimp, "X", "Y", "catch"),
-        "Paraná, January": _xyz(rain, "Longitude", "Latitude", "january"),
-        "Piemonte, mean": _xyz(dust, "UTMX", "UTMY", "PM10"),
+        "argo salinity": xyz(argo, "lon", "lat", "sal"),
+        "argo temperature": xyz(argo, "lon", "lat", "temp"),
+        **{f"Ciénaga {v}": xyz(lagoon, "East", "North", v) for v in ("depth", "temp", "oxyg")},
+        "shrimp": xyz(shrimp, "X", "Y", "catch"),
+        "Paraná, January": xyz(rain, "Longitude", "Latitude", "january"),
+        "Piemonte, mean": xyz(dust, "UTMX", "UTMY", "PM10"),
     }

@@ -124,8 +124,8 @@ def auto(
 
     with bar("choosing a model", 1.0, progress) as meter:
 
-        def run(candidates: Sequence[Candidate], share: float) -> list[Trial]:
-            end, trials = start + share * seconds, {}
+        def run(candidates: Sequence[Candidate], end: float) -> list[Trial]:
+            trials = {}
             tasks = [(c, base | c.arguments(formula, sites), plan, folds, end) for c in candidates]
             with closing(where.attempt(_try, tasks)) as outcomes:
                 for k, outcome in outcomes:
@@ -134,7 +134,7 @@ def auto(
                     meter.update(min((time.time() - start) / seconds, 0.95) - meter.n)
             return [trials[k] for k in range(len(tasks))]
 
-        trials = search(Space(sites, options), judge, run)
+        trials = search(Space(sites, options), judge, run, start + seconds)
         best = judge.chosen(trials)
         meter.set_postfix_str(f"chose {best.candidate}", refresh=False)
         where = runner(None, plan.chains, workers, executor)
@@ -198,9 +198,10 @@ def _score(trial: Trial, result: Result, folds: Holdout, seed: int) -> None:
     if result.gaussian_limits and trial.candidate.noise != "gaussian":
         trial.note = "the field proves Gaussian"
         return
-    exact = result.arrays()[0].is_gaussian
-    flat = f"The likelihood is flat in {result.names(result.unsettled)}."
-    flaw = result.indistinct or grave_fault(result) or flat * (exact and not result.converged)
+    flaw = result.indistinct
+    if not flaw and result.arrays()[0].is_gaussian:  # a short chain cannot be judged so
+        flat = f"The likelihood is flat in {result.names(result.unsettled)}."
+        flaw = grave_fault(result) or flat * (not result.converged)
     trial.note, trial.flawed = flaw.partition(": ")[0], bool(flaw)
     how = Sampling(seed, 2, TRIAL_SWEEPS)
     validation = crossval.cross_validate(result, folds.fold, how, False, "", folds.scored)
@@ -225,6 +226,10 @@ def _finished(best: Trial, plan: Estimation, where: Runner, end: float) -> Resul
     result = best.result
     if result.converged or result.arrays()[0].is_gaussian:
         return replace(result, options=result.options | {"max_iterations": plan.max_iterations})
+    # With a start for η, no test of normality can make it another model than the one scored.
+    parameters = result.model.parameters
+    values = zip(parameters.names, parameters.natural(result.linear), result.free, strict=True)
+    plan = replace(plan, start={name: float(value) for name, value, free in values if free})
     try:
         with deadline.until(end):
             return native.fit_native(Draft(result.model), plan, Execution(runner=where))

@@ -16,14 +16,31 @@ Examples:
   pyspde-ng demo
   pyspde-ng demo --quick -o first-look
 """
+_LOCAL = dict.fromkeys(("sigma", "sigma_eps"), "~ level + spread")
 _MODELS: dict[str, dict[str, Any]] = {
     "Gauss": {},
     "tGauss": {"transform": "sqrt"},
-    "NIG": {"noise": "nig"},
-    "GAL": {"noise": "gal"},
+    "NIG": {"transform": "sqrt", "noise": "nig"},
+    "GAL": {"transform": "sqrt", "noise": "gal"},
+    "Local": {"transform": "sqrt", "varying": _LOCAL, "error": "nig"},
 }
+_LEGEND = """
+Gauss is ordinary kriging. The others are of the square root: tGauss is the usual baseline, NIG and
+GAL have heavy-tailed fields, and Local has variances that follow the data, and NIG errors."""
 _MESH: dict[str, Any] = {"max_edge": (1.0, 5), "cutoff": 0.4, "offset": (1, 8)}
 _QUICK_MESH: dict[str, Any] = {"max_edge": (3, 10), "cutoff": 1.2, "offset": (1, 8)}
+
+
+def _stations(offline: bool) -> tuple[Any, str, str]:
+    """The data, their formula and their month."""
+    from pyspde_ng.datasets import precipitation
+
+    if not offline:
+        try:
+            return precipitation.january_1997(), "precip ~ elev", "January 1997"
+        except InputError as error:
+            say(f"{error} Going on with April 1948, which has no elevation.")
+    return precipitation.observed_april_1948(), "precip ~ 1", "April 1948"
 
 
 def run(
@@ -33,11 +50,14 @@ def run(
     quick: Annotated[
         bool, o.option("Try the installation: 500 stations, short chains.", None, "--quick")
     ] = False,
+    offline: Annotated[
+        bool, o.option("Download nothing: use April 1948, which ships.", None, "--offline")
+    ] = False,
     seed: o.Seed = 1,
     workers: o.Workers = None,
     quiet: o.Quiet = False,
 ) -> None:
-    """Compare four models of US precipitation in April 1948. Needs no R."""
+    """Compare five models of US precipitation in January 1997. Needs no R."""
     began, output = time.monotonic(), output.expanduser()
     if output.is_file():
         raise InputError(f"{output} is a file. Give a folder for the results.")
@@ -50,29 +70,30 @@ def run(
 
     import pandas as pd
 
-    data = ng.datasets.us_precip_1948()
+    data, formula, month = _stations(offline or quick)
     data = data.sample(500, random_state=0) if quick else data
     mesh = ng.mesh_2d(data[["lon", "lat"]], engine="builtin", **(_QUICK_MESH if quick else _MESH))
-    print(f"US precipitation (mm), April 1948: {len(data):,} stations, {mesh.n:,} mesh nodes.")
-    print("The values are NCAR's infilled ones, estimated from other stations.", flush=True)
+    print(f"US precipitation (mm), {month}, from NCAR: {len(data):,} stations.")
+    print(f"Each model is {formula}, on {mesh.n:,} mesh nodes.{_LEGEND}", flush=True)
 
     how: dict[str, Any] = {"seed": seed, "workers": workers}
-    short: dict[str, Any] = {"sweeps": 4} if quick else {}
+    short: dict[str, Any] = {"sweeps": 4 if quick else 12}
     fits: dict[str, ng.Fit] = {}
     for name, model in _MODELS.items():
         step(f"fitting {name}" + "; a first run also compiles the kernels" * (not fits))
         settings: dict[str, Any] = model | how | ({"max_iterations": 20} if quick else {})
         fits[name] = ng.fit(
-            "precip ~ 1", data, mesh=mesh, engine="native", progress=not quiet, **settings
+            formula, data, mesh=mesh, engine="native", progress=not quiet, **settings
         )
         fits[name].save(output / f"{name}.rds")
     summaries = {name: fit.summary() for name, fit in fits.items()}
     parameters = pd.concat(summaries, names=["model", "parameter"])
     ng.write_table(parameters, output / "parameters.csv")
     cells = parameters.apply(lambda row: f"{row['estimate']:.4g} ({row['se']:.2g})", axis=1)
-    wide = pd.DataFrame({name: cells[name] for name in fits}, summaries["GAL"].index).fillna("")
+    order = summaries["GAL"].index.union(summaries["Local"].index, sort=False)
+    wide = pd.DataFrame({name: cells[name] for name in fits}, order).fillna("")
     wide.loc["converged"] = ["yes" if fit.converged else "NO" for fit in fits.values()]
-    print("\nEstimates (standard errors). tGauss is Gaussian on the square-root scale.")
+    print("\nEstimates (standard errors).")
     print(wide.to_string(), flush=True)
 
     step("cross-validating")
@@ -84,6 +105,9 @@ def run(
 
     step("mapping")
     grid = fits["GAL"].grid()
+    if "elev" in data:
+        grid["elev"] = ng.fit("elev ~ 1", data, mesh=mesh, engine="native").predict(grid)["mean"]
+    del fits["Gauss"]
     maps = {name: fit.predict(grid, **how, **short) for name, fit in fits.items()}
     files.write_figure([fits["GAL"].plot_data, mesh.plot], output / "data.png", 2)
     for what in ("mean", "sd"):

@@ -1,6 +1,7 @@
 """Monthly precipitation totals at US stations, as tables."""
 
 import io
+from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 
@@ -79,7 +80,11 @@ def us_precip(year: int, month: int) -> pd.DataFrame:
                 f"There are no data for {name}={value!r}. "
                 f"Give a whole number from {allowed[0]} to {allowed[-1]}."
             )
-    years = sorted({year, *_NORMAL_PERIOD})
+    return _observed(year, month, _NORMAL_PERIOD)
+
+
+def _observed(year: int, month: int, normal_period: Sequence[int]) -> pd.DataFrame:
+    years = sorted({year, *normal_period})
     meta, *files = fetch(["METAinfo", *(f"ppt.complete.Y{y - 1894:03d}" for y in years)])
     months = {y: _month(data, month) for y, data in zip(years, files, strict=True)}
     # Every file lists the same stations in the same order.
@@ -87,8 +92,19 @@ def us_precip(year: int, month: int) -> pd.DataFrame:
     types = dict.fromkeys(names, "float") | {"id": "str"}
     table = pd.read_csv(io.BytesIO(meta), sep=r"\s+", skiprows=1, names=names, dtype=types)
     table["precip"], observed = months[year]
-    table["climatology"] = np.mean([months[y][0] for y in _NORMAL_PERIOD], axis=0)
+    if normal_period:
+        table["climatology"] = np.mean([months[y][0] for y in normal_period], axis=0)
     return table[observed].reset_index(drop=True)
+
+
+def january_1997() -> pd.DataFrame:
+    """The paper's stations, without the climatology, so that the download is 1.5 MB."""
+    return _observed(1997, 1, ())
+
+
+def observed_april_1948() -> pd.DataFrame:
+    """The rows of spam's `USprecip` that `us_precip_1948` lacks. They ship with the package."""
+    return pd.read_csv(Path(__file__).with_name("us_precip_1948_observed.csv"), dtype=float)
 
 
 def _month(data: bytes, month: int) -> tuple[np.ndarray, np.ndarray]:

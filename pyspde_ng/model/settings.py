@@ -98,11 +98,9 @@ class Settings:
     @property
     def noises(self) -> str:
         """The fields in a few words, such as "nig + gaussian fields"."""
-        return (
-            " + ".join(dict.fromkeys(t.noise for t in self.fields))
-            + " field"
-            + "s" * (len(self.fields) > 1)
-        )
+        noises = " + ".join(dict.fromkeys(term.noise for term in self.fields))
+        errors = f" with {self.error} errors" * (self.error != "gaussian")
+        return f"{noises} field{'s' * (len(self.fields) > 1)}{errors}"
 
     def terms_of(self, key: str) -> str:
         """The right side of a block's formula."""

@@ -43,8 +43,9 @@ class Candidate:
 
     @property
     def assumptions(self) -> int:
-        """Those that cost no parameter, but do harm where they are wrong."""
-        return (self.transform is not None) + (self.alpha == 3)
+        """What counts against it beside its parameters. Monte Carlo counts most: it is slow."""
+        sampled = self.censored or (self.noise, self.error) != ("gaussian", "gaussian")
+        return (self.transform is not None) + (self.alpha == 3) + 3 * sampled
 
     def arguments(self, formula: str, sites: Sites) -> dict[str, Any]:
         """Those of `fit`, where they differ from the user's."""
@@ -113,20 +114,18 @@ class Space:
         ][:MOST_SLOPES]
 
     def structures(self, model: Candidate) -> dict[str, Candidate]:
-        """Steps that keep the model Gaussian, so that it is fitted exactly."""
-        steps: Steps = {"anisotropic": {"anisotropic": True}}
-        terms = "level + spread" if model.variance else "level"
-        steps[terms] = {"variance": terms}
-        if not model.variance:
-            steps["spread"] = {"variance": "spread"}
-        if model.alpha == 2:
-            steps |= {"rough": {"alpha": 1.5}, "smooth": {"alpha": 3}}
-        else:
-            steps["alpha"] = {"alpha": "estimate"}
+        """Steps that keep the model Gaussian, so that it is fitted exactly; the quickest first."""
+        terms = ["level + spread"] if model.variance else ["level", "spread"]
+        steps: Steps = {term: {"variance": term} for term in terms}
+        steps["anisotropic"] = {"anisotropic": True}
         if model.scales < len(SCALES):
             steps[SCALES[model.scales]] = {"scales": model.scales + 1}
         for name in (name for name in self._covariates() if name not in model.slopes):
             steps[f"slope {name}"] = {"slopes": tuple(sorted([*model.slopes, name]))}
+        if model.alpha == 2:
+            steps |= {"rough": {"alpha": 1.5}, "smooth": {"alpha": 3}}
+        else:
+            steps["alpha"] = {"alpha": "estimate"}
         return self._allowed(model, steps)
 
     def tails(self, model: Candidate, heavy: bool) -> dict[str, Candidate]:

@@ -55,7 +55,7 @@ class Trial:
 
     @property
     def complexity(self) -> float:
-        return self.parameters + self.candidate.assumptions / 4
+        return self.parameters + self.candidate.assumptions / 6
 
 
 class Judge:

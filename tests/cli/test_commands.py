@@ -212,7 +212,8 @@ def test_the_quick_demo_needs_no_r(run, tmp_path, monkeypatch):
     monkeypatch.setattr(r_bridge, "available", raising(AssertionError))
     assert "coverage90" in run("demo --quick --workers 1 -q").out
     folder = tmp_path / "demo-output"
-    assert list(ng.read_table(folder / "comparison.rds").index) == ["Gauss", "tGauss", "NIG", "GAL"]
+    models = ["Gauss", "tGauss", "NIG", "GAL", "Local"]
+    assert list(ng.read_table(folder / "comparison.rds").index) == models
     assert "eta" in ng.load(folder / "GAL.rds").params
     assert (folder / "mean.png").read_bytes().startswith(PNG)
 

@@ -1,5 +1,6 @@
 """Default fits of small data: the penalty, and the mesh that is made again."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,8 @@ import pandas as pd
 import pytest
 from api import stations as small
 from fields import matern
+from resources import require_r
 from scipy import optimize
-from scipy.spatial.distance import cdist
 from synthetic import stations
 
 import pyspde_ng as ng
@@ -33,12 +34,11 @@ def test_the_summary_says_whether_there_was_a_penalty(tmp_path):
     assert "penal" not in repr(plain) + repr(small.fit())
 
 
-def test_log_normal_data_converge():
-    rng = np.random.default_rng(0)
-    xy = rng.uniform(0, 100, (150, 2))
-    z = np.linalg.cholesky(np.exp(-cdist(xy, xy) / 25) + 0.05 * np.eye(150)) @ rng.normal(size=150)
-    data = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "v": np.exp(1.5 * z)})
-    fitted = ng.fit("v ~ 1", data, noise="nig", **QUIET)
+def test_157_forecast_errors_converge(tmp_path):
+    require_r("RandomFields")
+    code = "data(weather, package = 'RandomFields'); saveRDS(as.data.frame(weather), 'w.rds')"
+    subprocess.run(["Rscript", "-e", code], cwd=tmp_path, check=True, timeout=120)
+    fitted = ng.fit("pressure ~ 1", ng.read_table(tmp_path / "w.rds"), noise="nig", **QUIET)
     assert fitted.converged
     assert np.isfinite(fitted.params["eta"])
 

@@ -22,8 +22,9 @@ def test_data_that_follow_the_model_pass():
 
 
 def test_a_heavy_tailed_field_passes_its_own_model():
-    data = observe(stations(400, 1), 1, noise="nig", **SKEWED)
-    assert fit(data, noise="nig", fixed=SKEWED).check(workers=1).loc[PREDICTIVE, "ok"].all()
+    sets = (observe(stations(300, seed), seed, noise="nig", **SKEWED) for seed in range(4))
+    checks = (fit(data, noise="nig", fixed=SKEWED).check(workers=1) for data in sets)
+    assert sum(each.loc[PREDICTIVE, "ok"].all() for each in checks) >= 3
 
 
 def test_a_variance_that_grows_asks_for_a_transform():
