@@ -55,7 +55,8 @@ def wrap(owner, name, change_arguments=cap, change_result=lambda result: result)
 if __name__ == "__main__":
     for name in ("fit", "compare"):
         wrap(ng, name)
-    for name in ("cross_validate", "grid", "predict", "outliers"):
+    wrap(ng, "auto", lambda given: given.update(budget=0.1))
+    for name in ("cross_validate", "loo", "grid", "predict", "outliers"):
         wrap(ng.Fit, name)
     wrap(ng, "mesh_2d", coarsen)
     wrap(ng.datasets, "us_precip", change_result=thinned)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from resources import SHARED, shared
+from resources import SHARED, require_r, shared
 
 FOLDER = Path(__file__).parents[1] / "vignettes"
 SCRIPTS = sorted(FOLDER.glob("[0-9]*.py"))
@@ -32,6 +32,8 @@ def test_a_vignette_runs_from_top_to_bottom(script, tmp_path):
     source = script.read_text(encoding="utf-8")
     if "us_precip(" in source and not data.is_dir():
         pytest.skip("the NCAR files are absent: set PYSPDE_NG_DATA to their folder")
+    if "RandomFields" in source:
+        require_r("RandomFields")
     if "AllSatelliteTemps" in source:
         folder = shared("data/benchmarks/AllSatelliteTemps.RData").parent
         environment |= {"PYSPDE_NG_BENCHMARKS": str(folder.resolve())}

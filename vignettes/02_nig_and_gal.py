@@ -63,10 +63,6 @@ plt.show()
 # We observe one field of each kind at random sites, with a measurement error of standard deviation
 # `sigma_eps`, and fit it. `se` is an estimate's standard error, and `mc_error` the error that the
 # fit's own simulation leaves. The intervals are at 95%, so about one in twenty should miss.
-#
-# Where the skewness carries most of the variance, as with `sigma` 1 here, GAL's likelihood is
-# nearly flat along a ridge in `sigma`, `mu` and `eta`. The fit then reports that those three have
-# not converged.
 
 # %%
 rng = np.random.default_rng(1)

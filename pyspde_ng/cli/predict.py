@@ -47,6 +47,9 @@ def run(
         list[str] | None, o.option("Add the probability of a larger value.", "T,T,...")
     ] = None,
     outside: Annotated[str, o.option("Points beyond the mesh: raise or nan.", "WHAT")] = "raise",
+    uncertainty: Annotated[
+        bool, o.option("Allow for that of the parameters.", None, "--uncertainty")
+    ] = False,
     average: Annotated[bool, o.option("Average over the points.", None, "--average")] = False,
     by: Annotated[str | None, o.option("Average over each of these areas.", "COLUMN")] = None,
     areas: Annotated[Path | None, o.option("Average over these polygons.", "FILE")] = None,
@@ -105,6 +108,7 @@ def run(
         exceed=[level for item in exceed or [] for level in o.numbers("--exceed", item)],
         part=part,
         outside=outside,
+        uncertainty=uncertainty,
         seed=seed,
         chains=chains,
         sweeps=sweeps,

@@ -7,6 +7,7 @@ import pytest
 from resources import shared
 
 from pyspde_ng import datasets
+from pyspde_ng.cli import demo
 from pyspde_ng.datasets import archive
 from pyspde_ng.errors import InputError
 
@@ -97,3 +98,13 @@ def test_a_failed_download_says_where_to_put_the_files():
 def test_a_month_outside_the_archive(when):
     with pytest.raises(InputError, match="no data for"):
         datasets.us_precip(*when)
+
+
+def test_the_demo_takes_january_1997_or_else_the_observed_stations_that_ship(monkeypatch, capsys):
+    data, formula, _ = demo._stations(offline=False)
+    assert (len(data), formula) == (6012, "precip ~ 1")
+    assert "Could not download" in capsys.readouterr().err
+    assert not len(data.merge(datasets.us_precip_1948()))
+    monkeypatch.setenv("PYSPDE_NG_DATA", str(shared("data/ncar")))
+    data, formula, _ = demo._stations(offline=False)
+    assert (len(data), formula) == (6463, "precip ~ elev")

@@ -75,6 +75,7 @@ def test_a_checkpoint_resumes(tmp_path):
     assert cases.resume(DATA, MESH, path, 56).trace[".iteration"].max() > 40
     after = rds.read(path)["trace"]["values"].reshape(2, -1, before.shape[2])
     np.testing.assert_array_equal(after[:, :40], before)
+    assert cases.resume(DATA, MESH, path, 64).penalty is None  # as it began, also a second time
 
 
 def test_a_folder_of_fits_is_reused(tmp_path):
