@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := build/lowest
 
-.PHONY: demo test test-lowest wheels r
+.PHONY: demo test test-python test-lowest wheels r
 
 # Needs no root and no R.
 demo: $(BIN)/pip
@@ -11,7 +11,10 @@ demo: $(BIN)/pip
 	$(BIN)/pyspde-ng demo
 
 # SYSTEM_PACKAGES=no keeps it from installing system packages.
-test: $(BIN)/pip
+test: test-python
+	.ci/test-r-package $(BIN)/python
+
+test-python: $(BIN)/pip
 	.ci/install-system-packages
 	$(BIN)/pip install --quiet -e ".[test]"
 	.ci/install-bindings $(BIN)/python

@@ -1,5 +1,6 @@
 """Tables held in memory, as DataFrames."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.tables.geometry import flattened
+
+_R_INTEGER_NA = -(2**31)
 
 
 def is_table(obj: Any) -> bool:
@@ -35,17 +38,28 @@ def as_frame(obj: Any) -> pd.DataFrame:
     if _is_geometry(obj):
         obj = obj.to_frame("geometry")
     if isinstance(obj, pd.DataFrame):
-        return flattened(obj, points_only=True)
+        return _with_r_na(flattened(obj, points_only=True))
     if _is_foreign(obj):
         return _from_foreign(obj)
     if not isinstance(obj, Mapping | np.ndarray):
         return _from_r(obj)
     try:
-        return pd.DataFrame(dict(obj) if isinstance(obj, Mapping) else obj)
+        return _with_r_na(pd.DataFrame(dict(obj) if isinstance(obj, Mapping) else obj))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The columns make no table ({error}). Give equal-length vectors."
         ) from error
+
+
+def _with_r_na(frame: pd.DataFrame) -> pd.DataFrame:
+    """reticulate passes an integer NA as the number that R stores it as. This makes it missing."""
+    if "rpycall" not in sys.modules:  # the module that reticulate gives every Python it starts
+        return frame
+    for k, (_, column) in enumerate(list(frame.items())):
+        if column.dtype.kind == "i" and (missing := column == _R_INTEGER_NA).any():
+            frame = frame.copy(deep=False)
+            frame.isetitem(k, column.astype("Int64").mask(missing))
+    return frame
 
 
 def _from_r(obj: Any) -> pd.DataFrame:

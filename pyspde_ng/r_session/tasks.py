@@ -1,0 +1,102 @@
+"""What R may ask for. Options pass on by name, so a new one in the API needs no code here."""
+
+import difflib
+import inspect
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pyspde_ng as ng
+from pyspde_ng.api import limits
+from pyspde_ng.arguments import seed_from
+from pyspde_ng.errors import InputError
+from pyspde_ng.model.coordinates import find_coordinates
+from pyspde_ng.model.georeference import is_grid
+from pyspde_ng.r_session.values import cells_for_r
+from pyspde_ng.r_session.wording import R_ARGUMENTS, in_r_terms
+
+Options = dict[str, Any] | None
+
+
+def _called(function: Callable[..., Any], options: Options, **given: Any) -> Any:
+    """Refuses an option that `function` lacks, where Python would raise a TypeError."""
+    parameters = inspect.signature(function).parameters
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    known = [name for name in parameters if name not in given]
+    for name in options or ():
+        if name in given or not (takes_any or name in known):
+            shown = [R_ARGUMENTS.get(each, each) for each in known]
+            near = "".join(f" Did you mean {w}?" for w in difflib.get_close_matches(name, shown, 1))
+            choice = f" The options are {', '.join(shown)}." if shown else " Leave it out."
+            raise InputError(f"There is no option {name!r}.{near}{choice}")
+    return function(**given, **(options or {}))
+
+
+def fit(options: dict[str, Any], inherited: Options = None) -> ng.Fit:
+    """`inherited` has a saved fit's settings, some of which are not arguments."""
+    parameters = inspect.signature(ng.fit).parameters
+    options = {k: v for k, v in (inherited or {}).items() if k in parameters} | options
+    if not options.get("priors"):  # so that AIC() does not depend on whether INLA is installed
+        options.setdefault("engine", "native")
+    return _called(ng.fit, options)
+
+
+def auto(options: dict[str, Any]) -> ng.Fit:
+    return _called(ng.auto, options)
+
+
+def mesh(points: Any, coords: Any, options: Options) -> ng.Mesh:
+    if isinstance(points, pd.DataFrame) and (coords is not None or points.shape[1] != 2):
+        names = list(find_coordinates(points, coords))
+        is_geometry = set(names) == set(points.attrs.get("coords", names))
+        points = points[names]
+        points.attrs = points.attrs if is_geometry else {}
+    return _called(ng.mesh_2d, options, points=points)
+
+
+def predict(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
+    """At the fitted rows where `new` is None."""
+    result = _called(fit.predict, options, new=fit.data if new is None else new)
+    return cells_for_r(result, new) if is_grid(new) else result.reset_index(drop=True)
+
+
+def simulate(fit: ng.Fit, new: Any, nsim: Any, seed: Any, options: Options) -> pd.DataFrame:
+    """New responses at the fitted rows, or else draws at `new` given the data."""
+    count = limits.count("n", nsim, 1)
+    if new is None:
+        limits.check("The sample", limits.VALUES, "Give fewer.", rows=len(fit.data), draws=count)
+        seeds = np.random.default_rng(seed_from(seed)).integers(2**62, size=count).tolist()
+        return pd.DataFrame(np.array([_called(fit.simulate, options, seed=s) for s in seeds]).T)
+    draws = _called(fit.sample, options, new=new, n=count, seed=seed)
+    if is_grid(new):
+        return cells_for_r(draws.to_dataset("draw"), new)
+    return draws.reset_index(drop=True)
+
+
+def summary(fit: ng.Fit, form: Any) -> pd.DataFrame:
+    return fit.summary(form)
+
+
+def check(fit: ng.Fit, options: Options) -> pd.DataFrame:
+    with redirect_stdout(io.StringIO()):  # R prints the table, in its own terms
+        table = _called(fit.check, options)
+    return table.assign(**{name: table[name].map(in_r_terms) for name in ("finding", "advice")})
+
+
+def loo(fit: ng.Fit, options: Options) -> pd.DataFrame:
+    return _called(fit.loo, options).reset_index(drop=True)
+
+
+def compare(fits: dict[str, ng.Fit], options: Options) -> pd.DataFrame:
+    table = _called(ng.compare, options, fits=fits).rename_axis(None)
+    return table.assign(note=table["note"].map(in_r_terms))
+
+
+TASKS: dict[str, Callable[..., Any]] = {
+    task.__name__: task
+    for task in (fit, auto, mesh, predict, simulate, summary, check, loo, compare)
+}

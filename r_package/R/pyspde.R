@@ -1,0 +1,181 @@
+# Reads, prints and plots a fit saved by pyspde-ng. Needs base R alone, and no Python.
+#
+#   source("pyspde.R")
+#   fit <- read_pyspde("fit.rds")
+#   summary(fit); coef(fit); plot(fit); plot(fit, "trace"); plot(fit, "mesh")
+#
+# This file is also a part of the R package pyspdeng, which fits and predicts. It must work alone.
+
+# Signals an error whose classes are `class` and pyspde_error.
+pyspde_stop <- function(..., class = "pyspde_input_error", call = NULL) {
+  stop(errorCondition(paste0(...), class = c(class, "pyspde_error"), call = call))
+}
+
+read_pyspde <- function(path) {
+  if (!is.character(path) || length(path) != 1) pyspde_stop("Give `path` as the name of one file.")
+  if (!file.exists(path)) pyspde_stop("There is no file ", path, ".")
+  fit <- tryCatch(readRDS(path), error = function(e) {
+    pyspde_stop(path, " is not a whole .rds file: ", conditionMessage(e))
+  })
+  if (!is.list(fit) || !identical(fit[["format"]], "pyspde_ng_fit")) {
+    pyspde_stop(path, " is not a pyspde-ng fit. readRDS() opens tables and meshes.")
+  }
+  if (fit$format_version > 2) {
+    pyspde_stop(path, " has format version ", fit$format_version, ", and this script reads up to 2. ",
+                "Use the pyspde.R or the R package of pyspde-ng ", fit$package_version, ".")
+  }
+  fit$data <- pyspde_data(fit)
+  structure(fit, class = "pyspde_fit")
+}
+
+# The rows that were used, under their own names. A file keeps those beside the table.
+pyspde_data <- function(fit) {
+  data <- fit$data
+  index <- fit$state$index$values
+  labels <- if (length(index) == 1) index[[1]]
+  usable <- (is.character(labels) || is.integer(labels)) && !anyNA(labels) && !anyDuplicated(labels)
+  # pandas' default index, 0, 1, 2 and so on, stands for R's default row names.
+  if (usable && !identical(labels, seq_along(labels) - 1L)) row.names(data) <- labels
+  data
+}
+
+# Each field's settings and mesh. Format version 1 has one field, and lists none.
+pyspde_fields <- function(fit) {
+  fields <- fit[["fields"]]
+  if (is.null(fields)) {
+    fields <- list(c(fit$settings[c("noise", "alpha", "replicate")], name = "", anisotropic = FALSE))
+  }
+  fields <- lapply(fields, function(f) {
+    if (is.null(f$mesh)) f$mesh <- fit$mesh
+    f
+  })
+  stats::setNames(fields, vapply(fields, function(f) if (nzchar(f$name)) f$name else "field", ""))
+}
+
+coef.pyspde_fit <- function(object, ...) {
+  stats::setNames(object$parameters$estimate, rownames(object$parameters))
+}
+
+# The table of parameters. Forms other than the one that the fit holds come from the package.
+pyspde_parameters <- function(fit, form) {
+  if (identical(form, "spde")) return(rbind(fit$parameters, fit[["directions"]]))
+  ask <- get0("ask_python", topenv(), inherits = FALSE)
+  if (is.null(ask)) pyspde_stop("`form` needs the R package pyspdeng. Load it, or leave `form` out.")
+  ask("summary", fit = fit, form = form)
+}
+
+summary.pyspde_fit <- function(object, ..., form = "spde") {
+  s <- object$settings
+  fields <- pyspde_fields(object)
+  words <- function(f) c(
+    paste(f$noise, "noise"), paste("alpha", sub("estimate", "estimated", f$alpha)),
+    if (f$anisotropic) "anisotropic", if (!is.null(f$by)) paste("by", f$by),
+    if (!is.null(f$replicate)) paste("one for each", f$replicate)
+  )
+  model <- c(
+    if (s$error != "gaussian") paste(s$error, "errors"),
+    if (!is.null(s$error_sd)) paste("known errors", s$error_sd),
+    if (!is.null(s$transform)) paste(s$transform, "transform"),
+    if (s$censored) "censored"
+  )
+  named <- nzchar(fields[[1]]$name)
+  if (!named) model <- append(words(fields[[1]]), model, after = 1)
+  nodes <- vapply(fields, function(f) nrow(f$mesh$loc), 0L)
+  heading <- c(
+    paste0(s$formula, if (length(model)) ": ", paste(model, collapse = ", ")),
+    if (named) vapply(fields, function(f) paste0("  ", f$name, ": ", toString(words(f))), ""),
+    sprintf("%d rows, %s nodes, %s engine, %s", nrow(object$data), paste(nodes, collapse = " + "),
+            object$engine, if (object$converged) "converged" else "NOT CONVERGED"),
+    if (nzchar(object$message)) strwrap(object$message)
+  )
+  structure(list(heading = heading, parameters = pyspde_parameters(object, form)),
+            class = "summary.pyspde_fit")
+}
+
+print.summary.pyspde_fit <- function(x, digits = 4, ...) {
+  writeLines(x$heading)
+  print(x$parameters, digits = digits, ...)
+  invisible(x)
+}
+
+print.pyspde_fit <- function(x, digits = 4, ...) {
+  writeLines(summary(x)$heading)
+  print(coef(x), digits = digits, ...)
+  if (!is.null(x[["directions"]])) print(x$directions[c("estimate", "lower", "upper")], digits = digits)
+  invisible(x)
+}
+
+# Maps are in the mesh's coordinates, and the data are those of one replicate: by default the first.
+# `part` names the field whose mesh is drawn.
+plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
+                            part = NULL) {
+  what <- tryCatch(match.arg(what), error = function(e) {
+    pyspde_stop('`what` must be "data", "trace" or "mesh".')
+  })
+  fields <- pyspde_fields(x)
+  if (!is.null(part) && !isTRUE(part %in% names(fields))) {
+    pyspde_stop("There is no field ", toString(part), ". Use one of ", toString(names(fields)), ".")
+  }
+  mesh <- fields[[if (is.null(part)) 1 else part]]$mesh
+  if (what == "trace") {
+    names <- grep(":smooth[", names(x$trace)[-(1:2)], fixed = TRUE, invert = TRUE, value = TRUE)
+    old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(names), 9)), mar = c(4, 4, 1, 1))
+    on.exit(graphics::par(old))
+    for (name in names) {
+      paths <- matrix(x$trace[[name]], ncol = max(x$trace$.chain))
+      graphics::matplot(paths, type = if (nrow(paths) > 1) "l" else "p", lty = 1, pch = 16,
+                        xlab = "iteration", ylab = name, ...)
+    }
+    return(invisible(x))
+  }
+  projected <- !is.null(x$settings$crs)
+  labels <- if (projected) c("x", "y") else x$settings$coords
+  degrees <- grepl("^(lon|lng)", tolower(labels[1])) && all(abs(x$sites[, 2]) < 90)
+  extent <- if (what == "mesh") mesh$loc[, 1:2] else x$sites
+  graphics::plot(extent, type = "n", xlab = labels[1], ylab = labels[2],
+                 asp = if (degrees) 1 / cospi(mean(range(x$sites[, 2])) / 180) else 1, ...)
+  if (what == "mesh") {
+    corners <- t(cbind(mesh$graph$tv, NA))
+    graphics::polygon(extent[c(corners), ], border = "grey60", lwd = 0.5)
+    graphics::points(x$sites, pch = 16, cex = 0.3, col = "red")
+    return(invisible(x))
+  }
+  columns <- unlist(lapply(fields, function(f) f$replicate))
+  groups <- if (is.null(columns)) 1 else x$data[[columns[1]]]
+  rows <- groups == if (is.null(replicate)) groups[1] else replicate
+  if (!any(rows)) pyspde_stop("The replicate ", replicate, " is not in the fit.")
+  level <- cut(x$response[rows], pretty(x$response, 7), include.lowest = TRUE, dig.lab = 6)
+  colours <- grDevices::hcl.colors(nlevels(level))
+  graphics::points(x$sites[rows, , drop = FALSE], pch = 16, cex = 0.7, col = colours[level])
+  graphics::legend("bottomright", levels(level), col = colours, pch = 16, cex = 0.7, bg = "white",
+                   title = trimws(sub("~.*", "", x$settings$formula)))
+  invisible(x)
+}
+
+# The last two are for calls through reticulate, whose older versions cannot convert matrices or
+# data frames with NumPy 2. These go through a temporary file, and so suit every version.
+
+# An fmesher mesh, a data frame, an sf table or a fit, as an argument for the package's functions.
+to_pyspde <- function(x) {
+  ng <- reticulate::import("pyspde_ng", convert = FALSE)
+  path <- tempfile(fileext = ".rds")
+  on.exit(unlink(path))
+  saveRDS(x, path, compress = FALSE)
+  if (inherits(x, "pyspde_fit")) return(ng$load(path))
+  if (inherits(x, c("fm_mesh_2d", "inla.mesh"))) return(ng$read_mesh(path))
+  values <- reticulate::import("pyspde_ng.r_session.values", convert = FALSE)
+  values$numbered_from_one(ng$read_table(path))
+}
+
+# A table, grid, array, mesh or fit from the package, as an R object.
+from_pyspde <- function(x) {
+  if (!inherits(x, "python.builtin.object")) return(x)
+  path <- tempfile(fileext = ".rds")
+  on.exit(unlink(path))
+  if (any(grepl("^pyspde_ng[.].*[.]Fit$", class(x)))) {
+    x$save(path)
+    return(read_pyspde(path))
+  }
+  reticulate::import("pyspde_ng", convert = FALSE)$write_rds(x, path)
+  readRDS(path)
+}

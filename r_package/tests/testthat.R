@@ -1,0 +1,4 @@
+library(testthat)
+library(pyspdeng)
+
+test_check("pyspdeng")
