@@ -68,3 +68,19 @@ def test_reticulate_fits_on_an_fmesher_mesh_in_worker_processes(tmp_path):
     )
     printed = rscript(code, files("pyspde_ng") / "R/reticulate_example.R", folder=tmp_path)
     assert printed.endswith("kappa sigma mu eta sigma_eps Intercept")
+
+
+def test_reticulate_keeps_integer_na_row_names_and_the_fit(reader, tmp_path):
+    require_r("reticulate")
+    code = """ng <- reticulate::import("pyspde_ng", convert = FALSE); set.seed(1)
+    d <- data.frame(x = runif(60), y = runif(60), elev = sample(50L, 60, TRUE))
+    d$z <- sin(5 * d$x) + d$elev / 10 + rnorm(60, 0, 0.2); d$elev[3] <- NA
+    for (table in list(d, as.list(d), to_pyspde(d))) {
+      fit <- ng$fit("z ~ elev", table)
+      stopifnot(nrow(from_pyspde(fit$data)) == 59)
+      stopifnot(abs(from_pyspde(fit$params)[["elev"]] - 0.1) < 0.02)
+    }
+    saveRDS(from_pyspde(fit), "fit.rds"); again <- to_pyspde(readRDS("fit.rds"))
+    stopifnot(identical(from_pyspde(again$params), from_pyspde(fit$params)))
+    cat(rownames(from_pyspde(fit$data))[1:3], rownames(readRDS("fit.rds")$data)[1:3])"""
+    assert rscript(code, reader, folder=tmp_path) == "1 2 4 1 2 4"

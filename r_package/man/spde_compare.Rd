@@ -1,0 +1,29 @@
+\name{spde_compare}
+\alias{spde_compare}
+\title{Compare Fits by Cross-Validation}
+\description{Scores fits of the same rows on the same folds, on the response's original scale.}
+\usage{spde_compare(..., seed = NULL)}
+\arguments{
+\item{...}{Fits, or a list of them, and then options of Python's \code{pyspde_ng.compare}, by name.
+  \code{folds} is their number, by default 10, a label for each fitted row, or \code{"loo"} to leave
+  out one row at a time. \code{blocks} keeps squares of that side in one fold. \code{refit = TRUE}
+  estimates the parameters again without each fold.}
+\item{seed}{By default one is drawn from R's generator.}
+}
+\value{
+A data frame with a row for each fit. Lower is better in \code{mae}, \code{log_score} and
+\code{crps}, the continuous ranked probability score. \code{crps_diff} and \code{crps_diff_se} are
+the paired difference from the first fit, and its standard error. \code{var_std_resid} and
+\code{coverage90} are near 1 and 0.9 if the uncertainty is right. \code{note} says why a score is
+\code{NA}.
+}
+\seealso{\code{\link{spde_loo}} for each row's scores.}
+\examples{
+if (spde_available()) withAutoprint({
+  set.seed(1)
+  d <- data.frame(x = runif(80, 0, 10), y = runif(80, 0, 10), elev = runif(80, 0, 50))
+  d$rain <- 10 + 2 * sin(d$x / 2) + cos(d$y / 2) + d$elev / 10 + rnorm(80, sd = 0.3)
+  fit <- spde_fit(rain ~ elev, d)
+  spde_compare(elev = fit, flat = update(fit, . ~ 1), folds = 5)
+})
+}

@@ -1,0 +1,77 @@
+\name{spde_fit}
+\alias{spde_fit}
+\alias{update.pyspde_fit}
+\title{Fit a Spatial Model}
+\description{
+Fits a response as covariates, plus one or more Matern fields, plus measurement error. A field is
+driven by Gaussian noise, or by the skewed and heavy-tailed normal inverse Gaussian (NIG) or
+generalised asymmetric Laplace (GAL) noise. Gaussian models are fitted exactly, and the others by
+Monte Carlo EM.
+}
+\usage{
+spde_fit(formula, data, coords = NULL, ..., seed = NULL,
+         na.action = getOption("na.action"))
+
+\method{update}{pyspde_fit}(object, formula., ...)
+}
+\arguments{
+\item{formula}{As for \code{\link{lm}}, with every variable a column of \code{data}. The model has
+  one field, or one for each term such as \code{field("local", noise = "nig")}. Such a term takes
+  \code{noise}, \code{alpha}, \code{anisotropic} and \code{replicate} as literal values, and
+  \code{by}, a covariate that multiplies the field.}
+\item{data}{A data frame, a tibble, or an sf table of points.}
+\item{coords}{The two columns of coordinates, as \code{c("x", "y")} or \code{~ x + y}. By default
+  the geometry, or columns with usual names such as lon and lat.}
+\item{...}{Options, by name: see below. For \code{update}, any arguments to change.}
+\item{seed}{A whole number. By default one is drawn from R's generator, so \code{set.seed} repeats
+  a fit. With a \code{checkpoint} the default is 0.}
+\item{na.action}{Rows with a missing value are dropped with a warning. Under \code{na.omit} results
+  leave them out, and under \code{na.exclude} results have \code{NA} there.}
+\item{object}{A fit. \code{update} uses the data and options that the fit holds, not the variables
+  in its call, so it also works in a later session.}
+\item{formula.}{Changes to the formula, as in \code{. ~ . + elev}.}
+}
+\section{Options}{
+Every option of Python's \code{pyspde_ng.fit} is taken under the same name, and \code{NULL} stands
+for \code{None}. The usual ones are:
+\describe{
+\item{\code{mesh}}{From \code{\link{spde_mesh}} or fmesher, or a list of these by the fields' names.
+  By default each field gets one from the data.}
+\item{\code{noise}}{\code{"gaussian"}, the default, \code{"nig"} or \code{"gal"}.}
+\item{\code{transform}}{\code{"sqrt"}, \code{"log"} or \code{"boxcox"}. Predictions return to the
+  original scale.}
+\item{\code{alpha}}{The smoothness: a number above 1, by default 2, or \code{"estimate"}.}
+\item{\code{anisotropic}}{Whether the range depends on the direction.}
+\item{\code{error}, \code{error_sd}}{The law of the measurement error, \code{"gaussian"},
+  \code{"nig"} or \code{"t"}; and a column of known standard errors.}
+\item{\code{censored}}{Whether a zero stands for any value at or below zero.}
+\item{\code{varying}, \code{node_data}}{Formulas for parameters that vary in space, as in
+  \code{list(sigma = ~ elev)}; and a table or raster of their covariates.}
+\item{\code{replicate}}{A column whose values are independent fields with the same parameters.}
+\item{\code{crs}}{A system to project the sites to. \code{"auto"} is equidistant, in km. Without it,
+  longitude and latitude are taken as planar.}
+\item{\code{fixed}, \code{start}}{Parameters to hold or to start from, as in \code{c(kappa = 1)}.}
+\item{\code{chains}, \code{max_iterations}, \code{workers}, \code{progress}}{Control Monte Carlo EM.}
+\item{\code{checkpoint}}{A file from which the same call resumes after an interrupt.}
+}
+}
+\value{
+A list of class \code{pyspde_fit}. It is plain data: \code{saveRDS} keeps it whole, and Python's
+\code{pyspde_ng.load} opens that file. It holds all of \code{data}, as a \code{glm} does.
+
+The parameters are \code{kappa}, the inverse scale of distance; \code{sigma}, the scale of the
+noise; for NIG and GAL noise the skewness \code{mu} and the shape \code{eta}, which is \code{Inf}
+for a Gaussian field; \code{sigma_eps}, the scale of the measurement error; and the formula's terms.
+}
+\seealso{\code{\link{summary.pyspde_fit}}, \code{\link{predict.pyspde_fit}},
+\code{\link{spde_check}}, \code{\link{spde_compare}}, \code{\link{spde_auto}}}
+\examples{
+if (spde_available()) withAutoprint({
+  set.seed(1)
+  d <- data.frame(x = runif(80, 0, 10), y = runif(80, 0, 10), elev = runif(80, 0, 50))
+  d$rain <- 10 + 2 * sin(d$x / 2) + cos(d$y / 2) + d$elev / 10 + rnorm(80, sd = 0.3)
+  fit <- spde_fit(rain ~ elev, d, coords = c("x", "y"))
+  summary(fit)
+  update(fit, . ~ . - elev, transform = "sqrt")
+})
+}

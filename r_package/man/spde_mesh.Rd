@@ -1,0 +1,36 @@
+\name{spde_mesh}
+\alias{spde_mesh}
+\alias{print.pyspde_mesh}
+\alias{plot.pyspde_mesh}
+\title{Make a Mesh}
+\description{Triangulates the region of the sites finely, and a ring around it coarsely. Lengths
+that are left out are chosen from the data.}
+\usage{
+spde_mesh(data, coords = NULL, ...)
+
+\method{plot}{pyspde_mesh}(x, ..., add = FALSE, xlab = "x", ylab = "y", asp = 1)
+}
+\arguments{
+\item{data}{The sites: a data frame, a tibble, an sf table or a matrix of two columns. An fmesher
+  mesh is returned as it is.}
+\item{coords}{As for \code{\link{spde_fit}}.}
+\item{...}{Options of Python's \code{pyspde_ng.mesh_2d}, by name. \code{max_edge} is the longest
+  edge and \code{offset} the margin, each as \code{c(inner, outer)}. Sites closer than \code{cutoff}
+  share a node. \code{boundary} and \code{holes} are sf polygons or matrices of corners. \code{crs}
+  is the mesh's coordinate system. For \code{plot}, graphical parameters.}
+\item{x}{A mesh.}
+\item{add}{Whether to draw on the current plot.}
+\item{xlab, ylab, asp}{As for \code{\link{plot.default}}.}
+}
+\value{An \code{fm_mesh_2d}, which fmesher and INLA can use. Making it needs neither.}
+\examples{
+if (spde_available()) withAutoprint({
+  set.seed(1)
+  d <- data.frame(x = runif(80, 0, 10), y = runif(80, 0, 10), elev = runif(80, 0, 50))
+  d$rain <- 10 + 2 * sin(d$x / 2) + cos(d$y / 2) + d$elev / 10 + rnorm(80, sd = 0.3)
+  mesh <- spde_mesh(d, max_edge = c(1, 4), cutoff = 0.5)
+  mesh
+  plot(mesh)
+  points(d$x, d$y, pch = 16)
+})
+}

@@ -1,0 +1,71 @@
+\name{summary.pyspde_fit}
+\alias{summary.pyspde_fit}
+\alias{print.pyspde_fit}
+\alias{print.summary.pyspde_fit}
+\alias{coef.pyspde_fit}
+\alias{confint.pyspde_fit}
+\alias{vcov.pyspde_fit}
+\alias{nobs.pyspde_fit}
+\alias{logLik.pyspde_fit}
+\alias{formula.pyspde_fit}
+\alias{tidy.pyspde_fit}
+\alias{glance.pyspde_fit}
+\alias{tidy}
+\alias{glance}
+\title{Estimates and Their Uncertainty}
+\description{These read the fit, and need no Python unless \code{form} is given. \code{tidy} and
+\code{glance} are the generics of the package generics, as in broom.}
+\usage{
+\method{summary}{pyspde_fit}(object, ..., form = "spde")
+
+\method{coef}{pyspde_fit}(object, ...)
+
+\method{confint}{pyspde_fit}(object, parm, level = 0.95, ...)
+
+\method{vcov}{pyspde_fit}(object, ...)
+
+\method{nobs}{pyspde_fit}(object, ...)
+
+\method{logLik}{pyspde_fit}(object, ...)
+
+\method{tidy}{pyspde_fit}(x, conf.int = FALSE, conf.level = 0.95, ...)
+
+\method{glance}{pyspde_fit}(x, ...)
+}
+\arguments{
+\item{object, x}{A fit.}
+\item{form}{\code{"matern"} gives each field's range and standard deviation, and \code{"paper"}
+  the parameters of Wallin and Bolin.}
+\item{parm}{Names or positions of parameters. By default all.}
+\item{level, conf.level}{The intervals' level.}
+\item{conf.int}{Whether to add the intervals.}
+\item{...}{Not used.}
+}
+\details{
+Intervals are Wald intervals that include the Monte Carlo error, and for positive parameters are
+symmetric in the logarithm. The fit holds those at 95\%. For another level they are stretched by the
+ratio of the normal quantiles, which is approximate for an interval of \code{alpha} that ends at
+that parameter's limit. \code{vcov} is on the scale of \code{coef}, by the delta method.
+
+\code{logLik}, and so \code{AIC} and \code{BIC}, exist for Gaussian fits. Under
+\code{transform = "sqrt"} or \code{"log"} they are of the transformed response, so compare different
+transforms with \code{\link{spde_compare}}.
+}
+\value{
+\code{summary} has the data frame \code{parameters}. \code{tidy} has a row for each parameter, and
+\code{glance} one row, as tibbles if the data were one. The others return what they do for
+\code{\link{lm}}.
+}
+\examples{
+if (spde_available()) withAutoprint({
+  set.seed(1)
+  d <- data.frame(x = runif(80, 0, 10), y = runif(80, 0, 10), elev = runif(80, 0, 50))
+  d$rain <- 10 + 2 * sin(d$x / 2) + cos(d$y / 2) + d$elev / 10 + rnorm(80, sd = 0.3)
+  fit <- spde_fit(rain ~ elev, d)
+  summary(fit, form = "matern")
+  confint(fit, "elev", level = 0.9)
+  AIC(fit, lm(rain ~ elev, d))
+  tidy(fit)
+  glance(fit)
+})
+}
