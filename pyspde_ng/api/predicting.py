@@ -1,0 +1,377 @@
+"""The predicting methods of a fit."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng import arguments
+from pyspde_ng.api import grids, limits, options
+from pyspde_ng.api.names import giving_way
+from pyspde_ng.errors import InputError
+from pyspde_ng.model.georeference import is_grid
+from pyspde_ng.prediction import predict
+from pyspde_ng.prediction.sampling import Sampling
+from pyspde_ng.results.result import Result
+from pyspde_ng.tables import as_frame
+
+if TYPE_CHECKING:
+    import xarray
+
+SWEEPS = 64
+
+
+class Predicting:
+    """Predictions, joint draws and averages, at points or on a grid."""
+
+    _result: Result
+
+    def grid(self, cells: int = grids.CELLS, *, outline: Any = None) -> "xarray.Dataset":
+        """A regular grid over the sites, to predict on.
+
+        If the formula has covariates, add each to the grid as a layer of the same name.
+
+        Parameters
+        ----------
+        cells
+            The number of cells that span the longer side. The grid has a rim of one more.
+        outline
+            Polygons to cover in place of the sites: a ring of corners, a shapely or GeoPandas
+            polygon, or a table of them.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its layer `inside` marks the cells to predict. It has a third dimension if the model has
+            replicates.
+
+        See Also
+        --------
+        Fit.predict, read_grid
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data)
+        >>> grid = fit.grid(20)
+        >>> grid["inside"].dims
+        ('lat', 'lon')
+        """
+        return grids.make_grid(self._result.model, arguments.whole("cells", cells, 2), outline)
+
+    def _sampling(
+        self,
+        seed: Any,
+        chains: Any,
+        sweeps: Any,
+        workers: Any,
+        executor: Any,
+        progress: bool = False,
+        tasks: int = 0,
+    ) -> Sampling:
+        size = self._result.model.problem.n + len(self._result.model.y)
+        return options.sampling(size, seed, chains, sweeps, workers, executor, progress, tasks)
+
+    def _rows(
+        self, new: Any, kind: str, part: str | None
+    ) -> tuple[pd.DataFrame, grids.Flattened | None]:
+        """The points of a table or a grid."""
+        with_error = arguments.one_of("kind", kind, ("field", "observation")) == "observation"
+        model = self._result.model
+        field = None if part is None else model.field(part)
+        if field and with_error:
+            raise InputError('A part has no measurement error. Leave kind="observation" out.')
+        grid = grids.Flattened(new, model, with_error, field) if is_grid(new) else None
+        frame = as_frame(new) if grid is None else grid.rows
+        limits.check("The prediction", limits.POINTS, "Make it in parts.", points=len(frame))
+        return frame, grid
+
+    def _target(
+        self, frame: pd.DataFrame, kind: str, outside: str, part: str | None
+    ) -> predict.Target:
+        allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
+        field = None if part is None else self._result.model.field(part)
+        return predict.Target(self._result, frame, kind.lower() == "observation", allowed, field)
+
+    def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
+        """Limits what the chains keep for these points, and the work of summing it up."""
+        model = self._result.model
+        (chains, sweeps), p = how.plan(model.problem), len(model.sites.trend.names)
+        corners = 3 * len(model.fields)
+        nodes = min(model.problem.n, corners * points)
+        pairs = 0 if draws else min(nodes * (corners + 1), points * corners * (corners + 1) // 2)
+        kept = nodes * (1 + p) + pairs + p * (1 + p)
+        runs, fewer = {"chains": chains, "sweeps": sweeps}, "Give fewer sweeps, chains or points."
+        limits.check("The sampling", limits.KEPT, fewer, **runs, values=kept)
+        if not draws:
+            limits.check(
+                "The prediction", limits.WORK, fewer, **runs, points=points, columns=levels
+            )
+        fewer = "Give fewer draws or points."
+        limits.check("The draws", limits.VALUES, fewer, nodes=nodes + p, draws=draws)
+        limits.check("The draws", limits.WORK, fewer, points=points, draws=draws)
+
+    def predict(
+        self,
+        new: Any,
+        kind: str = "field",
+        seed: int | None = 0,
+        *,
+        part: str | None = None,
+        quantiles: Sequence[float] = (0.05, 0.95),
+        exceed: Sequence[float] = (),
+        outside: str = "raise",
+        chains: int = 2,
+        sweeps: int = SWEEPS,
+        workers: int | None = None,
+        executor: Any = None,
+    ) -> "pd.DataFrame | xarray.Dataset":
+        """Predicts the response at new places, with its uncertainty.
+
+        Results are on the response's original scale, whatever the transform. They allow for the
+        uncertainty of the formula's coefficients, and hold the other parameters at their estimates,
+        also in INLA's fits. Gaussian predictions are exact, and the others come from simulation.
+
+        Parameters
+        ----------
+        new
+            A table or an xarray grid, with the coordinates and the formula's covariates. It may be
+            in any coordinate system that it states. A row with a missing value gives NaN.
+        kind
+            "field" for the true value at a place, or "observation" for what a new measurement there
+            would read, with its error.
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of one field, to take it alone: on the transformed scale, without the formula's
+            terms, and for a field with `by` as the slope itself.
+        quantiles
+            Probabilities between 0 and 1. Each adds a column, such as `q0.05`.
+        exceed
+            Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
+        outside
+            What a point outside the mesh gives: "raise" for an error, or "nan".
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes. More of either lowers the Monte Carlo error.
+        workers, executor
+            Where the chains run: on that many local processes, or on a Dask Client or a
+            concurrent.futures.Executor. The result does not depend on them.
+
+        Returns
+        -------
+        DataFrame or xarray.Dataset
+            On the table's index, or with the grid's dimensions and system. It has the `mean`, the
+            standard deviation `sd`, the quantiles and probabilities, and `mc_error`: the Monte
+            Carlo error that the simulation leaves in the mean. A censored model adds `p_zero`, the
+            probability of a zero.
+
+        See Also
+        --------
+        Fit.grid, Fit.sample, Fit.average, Fit.plot_map
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> places = {"lon": [-105.0, -84.4], "lat": [39.7, 33.7]}
+        >>> prediction = fit.predict(places, exceed=[100])
+        >>> list(prediction.columns)
+        ['mean', 'sd', 'q0.05', 'q0.95', 'p_above_100', 'mc_error']
+
+        A new measurement is less certain than the true value:
+
+        >>> (fit.predict(places, kind="observation")["sd"] > prediction["sd"]).tolist()
+        [True, True]
+        """
+        quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
+        how = self._sampling(seed, chains, sweeps, workers, executor)
+        (frame, grid), columns = self._rows(new, kind, part), 3 + len(quantiles) + len(exceed)
+        size, fewer = len(grid.selected if grid else frame), "Give fewer points or levels."
+        limits.check("The prediction", limits.VALUES, fewer, points=size, columns=columns)
+        self._check_chains(how, len(frame), levels=columns)
+        table = predict.predict(self._target(frame, kind, outside, part), how, quantiles, exceed)
+        return table if grid is None else grid.restore(table)
+
+    def sample(
+        self,
+        new: Any,
+        n: int = 100,
+        kind: str = "field",
+        seed: int | None = None,
+        *,
+        part: str | None = None,
+        outside: str = "raise",
+        chains: int = 2,
+        sweeps: int = SWEEPS,
+        workers: int | None = None,
+        executor: Any = None,
+    ) -> "pd.DataFrame | xarray.DataArray":
+        """Draws surfaces that could have given the data.
+
+        The draws are joint: nearby places move together. Use them for a quantity that depends on
+        several places at once, such as a maximum. They are on the response's original scale.
+
+        Parameters
+        ----------
+        new
+            A table or an xarray grid, as for `predict`.
+        n
+            The number of draws.
+        kind
+            "field" for the true value at a place, or "observation" for what a new measurement there
+            would read, with its error.
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of one field, to take it alone: on the transformed scale, without the formula's
+            terms, and for a field with `by` as the slope itself.
+        outside
+            What a point outside the mesh gives: "raise" for an error, or "nan".
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes. More of either lowers the Monte Carlo error.
+        workers, executor
+            Where the chains run: on that many local processes, or on a Dask Client or a
+            concurrent.futures.Executor. The result does not depend on them.
+
+        Returns
+        -------
+        DataFrame or xarray.DataArray
+            A row for each point and a column for each draw, or the grid with a dimension of draws.
+
+        See Also
+        --------
+        Fit.predict, Fit.average, Fit.simulate
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> places = {"lon": [-105.0, -84.4], "lat": [39.7, 33.7]}
+        >>> draws = fit.sample(places, n=500, seed=1)
+        >>> draws.shape
+        (2, 500)
+
+        The probability that the second place was the wetter:
+
+        >>> print((draws.iloc[1] > draws.iloc[0]).mean() > 0.5)
+        True
+        """
+        n, how = limits.count("n", n, 1), self._sampling(seed, chains, sweeps, workers, executor)
+        frame, grid = self._rows(new, kind, part)
+        size = len(grid.selected if grid else frame)
+        limits.check("The sample", limits.VALUES, "Give fewer of either.", points=size, draws=n)
+        self._check_chains(how, len(frame), n)
+        table = predict.sample(self._target(frame, kind, outside, part), how, n)
+        return table if grid is None else grid.restore_draws(table)
+
+    def average(
+        self,
+        new: Any,
+        by: Any = None,
+        weights: str | None = None,
+        n: int = 1000,
+        seed: int | None = 0,
+        *,
+        part: str | None = None,
+        quantiles: Sequence[float] = (0.05, 0.95),
+        exceed: Sequence[float] = (),
+        outside: str = "raise",
+        chains: int = 2,
+        sweeps: int = SWEEPS,
+        workers: int | None = None,
+        executor: Any = None,
+    ) -> pd.DataFrame:
+        """Predicts the field's average over areas, with its uncertainty.
+
+        The errors of nearby cells are correlated, so this uncertainty cannot be had from the
+        columns of `predict`. A warning names the areas that are only partly covered.
+
+        Parameters
+        ----------
+        new
+            The points or grid cells to average, as for `predict`. A model with no covariates also
+            takes polygons, and makes its own cells.
+        by
+            The areas; by default there is one. Either the name of a column of labels in `new`, or
+            polygons: a table whose index names them, a dict, a list, or one.
+        weights
+            The name of a column of weights. By default a grid's cells count by their areas, and a
+            table's points equally.
+        n
+            The number of joint draws that the result comes from.
+        seed
+            The same seed gives the same result. None picks one.
+        part
+            The name of one field, to take it alone: on the transformed scale, without the formula's
+            terms, and for a field with `by` as the slope itself.
+        quantiles
+            Probabilities between 0 and 1. Each adds a column, such as `q0.05`.
+        exceed
+            Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
+        outside
+            What a point outside the mesh gives: "raise" for an error, or "nan".
+        chains, sweeps
+            For models that are not Gaussian: how many independent simulations run, and how many
+            steps each takes. More of either lowers the Monte Carlo error.
+        workers, executor
+            Where the chains run: on that many local processes, or on a Dask Client or a
+            concurrent.futures.Executor. The result does not depend on them.
+
+        Returns
+        -------
+        DataFrame
+            A row for each area, with the `mean`, the standard deviation `sd`, and the quantiles and
+            probabilities. Polygons also get `coverage`, the share that the average stands for.
+
+        See Also
+        --------
+        Fit.predict, Fit.sample
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> import shapely
+        >>> areas = {"west": shapely.box(-115, 35, -105, 45), "east": shapely.box(-90, 32, -83, 40)}
+        >>> means = fit.average(fit.grid(30), by=areas, n=200)["mean"]
+        >>> means.idxmax()
+        'east'
+        """
+        from pyspde_ng.api import areas
+
+        quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
+        n, how = limits.count("n", n, 2), self._sampling(seed, chains, sweeps, workers, executor)
+        model, grid, has_polygons = self._result.model, None, areas.are_polygons(by)
+        if areas.replace_points(model, new):
+            if weights is not None:
+                raise InputError("weights= needs points or a grid. Give the polygons as by=.")
+            field, has_polygons = None if part is None else model.field(part), True
+            frame, chosen = areas.own_cells(model, field, new, by)
+        else:
+            frame, grid = self._rows(new, "field", part)
+            if has_polygons:
+                chosen = areas.of_polygons(model, frame, grid, by, weights)
+            else:
+                chosen = areas.of_labels(frame, grid, by, weights)
+        fewer = "Give fewer of either."
+        limits.check("The average", limits.VALUES, fewer, areas=len(chosen.labels), draws=n)
+        points = frame.index.to_numpy() if grid else np.arange(len(frame))
+        if has_polygons:  # they may reach beyond the mesh, and cells beyond them do not matter
+            used = np.isin(points, chosen.weights.indices)
+            frame, points, outside = frame[used], points[used], "nan"
+        self._check_chains(how, len(frame), n)
+        target = self._target(frame, "field", outside, part)
+        matrix, coverage = chosen.on(points[target.rows])
+        table = predict.average(target, how, n, matrix, quantiles, exceed)
+        table = table.assign(coverage=coverage) if has_polygons else table
+        name = chosen.labels.name
+        return table.set_axis(
+            chosen.labels.rename(giving_way([name], table.columns).get(name, name))
+        )
