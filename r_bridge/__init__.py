@@ -6,7 +6,7 @@ Importing it starts no R. The first call that needs R starts it.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from r_bridge.diagnosis import Finding, available, diagnose
+from r_bridge.diagnosis import Finding, available, diagnose, installed
 from r_bridge.errors import RError, RUnavailable, RWarning
 from r_bridge.mesh import MeshArrays, mesh_2d, mesh_from_r, mesh_to_r
 from r_bridge.values import is_r_object
@@ -27,6 +27,7 @@ __all__ = [
     "diagnose",
     "from_r",
     "inla_fit",
+    "installed",
     "is_r_object",
     "mesh_2d",
     "mesh_from_r",

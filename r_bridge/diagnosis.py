@@ -1,21 +1,23 @@
 """Whether R can be used, and what to do where it cannot."""
 
 import functools
+import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
-from r_bridge import installation, session, startup
-from r_bridge.errors import RUnavailable
+import numpy as np
+
+from r_bridge import installation, mesh, session, startup
+from r_bridge.errors import RError, RUnavailable
 
 PACKAGES = ("fmesher", "INLA", "Matrix", "sf")
 
-_TRY_RPY2 = "import rpy2.rinterface as r; r.initr(); r.baseenv['sum'](1)"
-_TRY_PACKAGE = (
-    "a <- commandArgs(TRUE); source(a[1]); problem <- package_problem(a[2]); "
-    "if (!is.null(problem)) { message(gsub('[[:space:]]+', ' ', problem)); quit(status = 1) }; "
-    "cat('', format(packageVersion(a[2])), sep = '\\n')"
+_TRY_IN_CHILD = (
+    "import json, sys; sys.path.append(sys.argv[1]); from r_bridge import diagnosis; "
+    "print(); print(json.dumps(diagnosis._try(sys.argv[2])))"
 )
 
 
@@ -43,10 +45,27 @@ def available(package: str) -> bool:
     return True
 
 
-def diagnose() -> list[Finding]:
-    """The state of R, rpy2 and each R package that the bridge uses.
+def installed(package: str) -> bool:
+    """Whether rpy2, R and this R package are there for this process, working or not.
 
-    Each is tried in a process of its own, so that one which crashes is only reported.
+    A package that is installed but not `available` is broken. This does not start the embedded R.
+    """
+    if installation.rpy2_version() is None:
+        return False
+    try:
+        startup.refuse_inside_r()
+        if startup.running():
+            return bool(session.evaluate("system.file", package=package)[0])
+        return installation.find_r().has(package)
+    except RUnavailable:
+        return False
+
+
+def diagnose() -> list[Finding]:
+    """The state of R, rpy2 each R package that the bridge uses, and meshing.
+
+    Each is tried through the bridge's own calls, in a process of its own, so that one which
+    crashes is only reported.
     """
     try:
         r = installation.find_r()
@@ -54,39 +73,78 @@ def diagnose() -> list[Finding]:
         detail, _, remedy = str(error).partition(" Run: ")
         waiting = [
             Finding(name, False, "needs R", "mend R first, then check again")
-            for name in ("rpy2", *PACKAGES)
+            for name in ("rpy2", *PACKAGES, "meshing")
         ]
         return [Finding("R", False, detail, remedy), *waiting]
     with ThreadPoolExecutor(2) as pool:
-        rpy2 = pool.submit(_check_rpy2, r)
-        packages = pool.map(functools.partial(_check_package, r), PACKAGES)
-        return [Finding("R", True, f"{r.label} in {r.home}", ""), rpy2.result(), *packages]
+        findings = pool.map(functools.partial(_check, r), ("rpy2", *PACKAGES, "meshing"))
+        return [Finding("R", True, f"{r.label} in {r.home}", ""), *findings]
 
 
-def _check_rpy2(r: installation.Installation) -> Finding:
+def _check(r: installation.Installation, name: str) -> Finding:
+    if name == "meshing":
+        return _check_meshing(r)
+    if name != "rpy2" and not r.has(name):
+        return Finding(name, False, "is not installed", installation.install_package(name))
     try:
         startup.refuse_inside_r()
     except RUnavailable:
-        detail = "cannot call R safely while Python runs inside R"
-        return Finding("rpy2", False, detail, "run Python as a program of its own")
-    version = installation.rpy2_version()
-    remedy = installation.install_rpy2(r.version)
-    if version is None:
-        return Finding("rpy2", False, "is not installed", remedy)
-    ok, line = _attempt([sys.executable, "-c", _TRY_RPY2])
+        detail = "cannot be called safely while Python runs inside R"
+        return Finding(name, False, detail, "run Python as a program of its own")
+    if installation.rpy2_version() is None:
+        detail = "is not installed" if name == "rpy2" else "is installed, but needs rpy2"
+        return Finding(name, False, detail, installation.install_rpy2(r.version))
+    ok, line = _attempt([sys.executable, "-c", _TRY_IN_CHILD, str(Path(__file__).parents[1]), name])
     if ok:
-        return Finding("rpy2", True, f"{version}, which suits {r.label}", "")
-    return Finding("rpy2", False, f"{version} does not work with {r.label} ({line})", remedy)
+        return Finding(*json.loads(line))
+    mend = installation.share_libraries(r) if name == "rpy2" else installation.install_package(name)
+    return Finding(name, False, f"crashes with {r.label} ({line})", mend)
 
 
-def _check_package(r: installation.Installation, package: str) -> Finding:
-    ok, line = False, "is not installed"
-    if r.has(package):
-        source = str(session.R_SOURCES / "session.R")
-        ok, line = _attempt([r.rscript, "-e", _TRY_PACKAGE, source, package])
-    if ok and package == "INLA":
-        line += ", and its program runs"
-    return Finding(package, ok, line, "" if ok else installation.install_package(package))
+def _try(name: str) -> Finding:
+    """Starts the embedded R and, unless `name` is rpy2, loads that package."""
+    try:
+        session.require("base" if name == "rpy2" else name)
+    except RUnavailable as error:
+        return _refusal(name, error)
+    if name != "rpy2":
+        version = session.evaluate("package_version_text", package=name)[0]
+        return Finding(name, True, version + ", and its program runs" * (name == "INLA"), "")
+    r, parts = installation.find_r(), session.evaluate("R.Version")
+    embedded = f"R {parts['major'][0]}.{parts['minor'][0]}"
+    if embedded != r.label:
+        detail = f"runs the library of {embedded}, but the R in use is {r.label}"
+        return Finding(name, False, detail, installation.share_libraries(r))
+    return Finding(name, True, f"{installation.rpy2_version()}, which suits {r.label}", "")
+
+
+def _check_meshing(r: installation.Installation) -> Finding:
+    remedy = installation.install_package("fmesher")
+    if not r.has("fmesher"):
+        return Finding("meshing", False, "needs fmesher", remedy)
+    square = np.array([[0.0, 0], [5, 0], [5, 5], [0, 5]])
+    try:
+        mesh.mesh_2d(
+            np.array([[1, 1], [4, 1.5]]),
+            max_edge=(1, 1),
+            cutoff=1e-6,
+            offset=(0, 0),
+            min_angle=21,
+            boundary=[square, 2 + square[::-1] / 5],
+            max_nodes=10_000,
+            timeout=20,
+        )
+    except RUnavailable as error:
+        return _refusal("meshing", error)
+    except RError as error:
+        return Finding("meshing", False, str(error), remedy)
+    return Finding("meshing", True, "fmesher meshes a square with a hole", "")
+
+
+def _refusal(name: str, error: RUnavailable) -> Finding:
+    detail, _, remedy = str(error).rpartition(" Run: ")
+    detail = detail.removeprefix(f"The R package {name} ").removeprefix(f"{name} ")
+    return Finding(name, False, " ".join(detail.split()).rstrip("."), remedy)
 
 
 def _attempt(command: list[str]) -> tuple[bool, str]:

@@ -9,5 +9,9 @@ class RError(RuntimeError):
     """R signalled an error."""
 
 
+class TooManyNodes(RError):
+    """A mesh would need more nodes than the caller allows."""
+
+
 class RWarning(UserWarning):
     """R signalled a warning."""

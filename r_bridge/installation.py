@@ -89,6 +89,17 @@ def rpy2_version() -> str | None:
         return None
 
 
+def share_libraries(r: Installation) -> str:
+    """The command after which Python loads the shared libraries that R itself would.
+
+    A conda R has its own C++ and TLS libraries. A Python from elsewhere has loaded the system's
+    older ones by the time that R's packages ask for them.
+    """
+    if sys.platform == "linux" and Path(r.home).parent.with_name("conda-meta").is_dir():
+        return f"export LD_LIBRARY_PATH={shlex.quote(str(Path(r.home).parent))}"
+    return install_rpy2(r.version)
+
+
 def install_package(package: str) -> str:
     """The command that installs an R package."""
     if package == "INLA":

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from r_bridge import session
-from r_bridge.errors import RError
+from r_bridge import session, worker
+from r_bridge.errors import RError, TooManyNodes
 from r_bridge.values import is_r_object
 
 
@@ -27,17 +27,19 @@ def mesh_2d(
     min_angle: float,
     boundary: list[np.ndarray] | None = None,
     max_nodes: int,
+    timeout: float = 600,
 ) -> MeshArrays:
     """A refined Delaunay mesh around `points`, by `fmesher::fm_mesh_2d_inla`.
 
     `max_edge` and `offset` are for the inner region and for the extension around it; an outer
     offset of zero leaves the extension out. `boundary` replaces the inner region by these rings,
     not closed, with outer rings counter-clockwise and holes clockwise. Holes are left unmeshed.
-    Raises RError if the mesh needs more than `max_nodes` vertices.
+    Raises RError if the mesh needs more than `max_nodes` vertices or `timeout` seconds, or if
+    fmesher returns another region than the boundary's. fmesher runs in an R process of its own.
     """
     locations = _coordinates(points, "points")
     rings = [_coordinates(ring, "A boundary ring") for ring in boundary or []]
-    # fmesher does not return from some bad arguments, and cannot be interrupted.
+    # fmesher does not return from some bad arguments.
     if any(len(ring) < 3 for ring in rings) or (rings and sum(map(_area, rings)) <= 0):
         raise ValueError(
             "The boundary encloses nothing. Give rings of three or more points, "
@@ -49,31 +51,36 @@ def mesh_2d(
         raise ValueError(f"min_angle is {min_angle}. Refinement ends only from 0 to 35 degrees.")
     if len(locations) == 0 and not rings:
         raise ValueError("There is nothing to mesh. Give points or a boundary.")
+    if not timeout > 0:
+        raise ValueError(f"timeout is {timeout}. Give a positive number of seconds.")
 
-    session.require("fmesher")
     origin, unit = _frame(np.vstack([locations, *rings]), max_edge[0])
     layers = 1 if offset[1] == 0 else 2
     margins = np.array(offset[:layers], dtype=float)
-    made = session.evaluate(
-        "build_mesh",
-        points=(locations - origin) / unit,
-        rings=[(ring - origin) / unit for ring in rings],
-        max_edge=np.array(max_edge[:layers]) / unit,
-        cutoff=max(cutoff / unit, 1e-12),
-        offset=np.where(margins > 0, margins / unit, margins),  # Negative offsets are relative.
-        min_angle=float(min_angle),
-        max_nodes=int(max_nodes),
-    )
-    vertices, triangles = made["vertices"] * unit + origin, made["triangles"] - 1
+    arguments: dict[str, ArrayLike] = {
+        "points": (locations - origin) / unit,
+        "corners": (np.vstack([locations[:0], *rings]) - origin) / unit,
+        "ring": [k for k, ring in enumerate(rings) for _ in ring],
+        "max_edge": np.array(max_edge[:layers]) / unit,
+        "cutoff": max(cutoff / unit, 1e-12),
+        "offset": np.where(margins > 0, margins / unit, margins),  # Negative ones are relative.
+        "min_angle": min_angle,
+        "max_nodes": int(max_nodes),
+    }
+    made = worker.evaluate("fmesher", "build_mesh", arguments, timeout)
+    vertices, triangles = made["vertices"] * unit + origin, made["triangles"].astype(np.int64) - 1
     if len(vertices) > max_nodes:
-        raise RError(
+        raise TooManyNodes(
             f"The mesh needs more than {max_nodes:,} nodes. Raise max_edge or cutoff, "
             "which are in the units of the coordinates, or raise max_nodes."
         )
     if layers == 2 and any(_area(ring) < 0 for ring in rings):
-        triangles = triangles[~_in_holes(vertices, triangles, made["constraints"] - 1, rings)]
+        constraints = made["constraints"].astype(np.int64).reshape(-1, 2) - 1
+        triangles = triangles[~_in_holes(vertices, triangles, constraints, rings)]
         used, inverse = np.unique(triangles, return_inverse=True)
         vertices, triangles = vertices[used], inverse.reshape(-1, 3)
+    if rings:
+        _check_area(_area(vertices[triangles]).sum(), rings, cutoff, extended=layers == 2)
     return MeshArrays(np.ascontiguousarray(vertices), np.ascontiguousarray(triangles))
 
 
@@ -131,6 +138,15 @@ def _area(rings: np.ndarray) -> Any:
     """The signed area of a ring, or of each in a stack. Counter-clockwise is positive."""
     x, y = np.moveaxis(rings - rings[..., :1, :], -1, 0)
     return (x[..., :-1] * y[..., 1:] - x[..., 1:] * y[..., :-1]).sum(axis=-1) / 2
+
+
+def _check_area(area: float, rings: list[np.ndarray], cutoff: float, *, extended: bool) -> None:
+    """Raises RError unless a mesh's area is the boundary's, whose corners the cutoff may move."""
+    wanted = sum(map(_area, rings))
+    length = sum(np.linalg.norm(ring - np.roll(ring, 1, axis=0), axis=1).sum() for ring in rings)
+    slack = cutoff * length + 1e-6 * wanted
+    if area < wanted - slack or (area > wanted + slack and not extended):
+        raise RError(f"fmesher returned a mesh with {area / wanted:.2%} of the boundary's area.")
 
 
 def _frame(points: np.ndarray, edge: float) -> tuple[np.ndarray, float]:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import signal
+import subprocess
 import threading
 import traceback
 import warnings
@@ -93,8 +94,24 @@ def require(package: str) -> None:
             raise RUnavailable(f"The R package {package} is not installed. Run: {command}")
     problem = evaluate("package_problem", package=package)
     if problem is not None:
+        if problem[0].startswith("does not load") and _loads_in_rscript(package):
+            raise RUnavailable(
+                f"The R package {package} works in R itself, but inside this Python it "
+                f"{problem[0]}. Run: {installation.share_libraries(installation.find_r())}"
+            )
         raise RUnavailable(f"The R package {package} {problem[0]}. Run: {command}")
     _usable_packages.add(package)
+
+
+def _loads_in_rscript(package: str) -> bool:
+    try:
+        command = [installation.find_r().rscript, "-e", "loadNamespace(commandArgs(TRUE))", package]
+        subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=True
+        )
+    except (RUnavailable, OSError, subprocess.SubprocessError):
+        return False
+    return True
 
 
 @contextlib.contextmanager

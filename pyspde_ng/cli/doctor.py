@@ -47,6 +47,8 @@ def run(
     findings = r_bridge.diagnose()
     for name, ok, detail, remedy in findings:
         print(f"ok   {name}: {detail}" if ok else f"FAIL {name}: {detail}\n     next: {remedy}")
+    meshes = r_bridge.installed("fmesher") and ("meshing", True) in [f[:2] for f in findings]
+    print(f'The mesh engine "auto" uses {"fmesher" if meshes else "the built-in mesher"}.')
     print(f"To read fits in R, source {script}")
     if not all(finding.ok for finding in findings):
         print("R is optional: only the fmesher and INLA engines need it.")

@@ -1,7 +1,7 @@
 """Making a mesh for a set of points."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -27,6 +27,7 @@ def mesh_2d(
     engine: str = "auto",
     max_nodes: int = MAX_NODES,
     crs: str | None = None,
+    timeout: float | None = None,
 ) -> Mesh:
     """A mesh with fine triangles around `points` and a coarse ring beyond them.
 
@@ -70,7 +71,7 @@ def mesh_2d(
     from pyspde_ng.mesh.sizes import choose_sizes
     from pyspde_ng.mesh.units import GRID, UnitSquare
 
-    _check_options(min_angle, hull, engine, max_nodes, boundary)
+    _check_options(min_angle, hull, engine, max_nodes, boundary, timeout)
     xy, source, crs, system = _placed(as_points(points), systems.as_text(crs))
     no_holes = holes is None or (isinstance(holes, list | tuple) and not holes)
     border, gaps = (
@@ -126,10 +127,10 @@ def mesh_2d(
     if len(seeds) > max_nodes:
         raise InputError(f"The points alone need {len(seeds):,} nodes, over {limit}. {remedy}")
 
-    engine, triangulate = _engine(engine)
     # Undoing the rounding moves a vertex by up to one step of the grid.
     tight = sizes.with_shorter_edges(2 * GRID)
-    vertices, triangles = triangulate(domain, seeds, tight, float(min_angle), int(max_nodes))
+    request = domain, seeds, tight, float(min_angle), int(max_nodes)
+    engine, vertices, triangles = _triangulate(engine, request, timeout)
     used, triangles = np.unique(triangles, return_inverse=True)
     vertices = units.restore(vertices[used], np.vstack([xy, corners]))
     mesh = Mesh(vertices, triangles.reshape(-1, 3), engine, crs)
@@ -138,7 +139,9 @@ def mesh_2d(
     return mesh
 
 
-def _check_options(min_angle: Any, hull: Any, engine: Any, max_nodes: Any, boundary: Any) -> None:
+def _check_options(
+    min_angle: Any, hull: Any, engine: Any, max_nodes: Any, boundary: Any, timeout: Any
+) -> None:
     if not (isinstance(min_angle, Real) and 0 <= float(min_angle) <= 33):
         raise InputError(f"min_angle={min_angle!r} cannot be met. Give 0 to 33 degrees.")
     if not (
@@ -153,6 +156,8 @@ def _check_options(min_angle: Any, hull: Any, engine: Any, max_nodes: Any, bound
         raise InputError(f'engine={engine!r} is unknown. Give "auto", "fmesher" or "builtin".')
     if not (isinstance(max_nodes, Real) and 3 <= float(max_nodes) <= 1e9):
         raise InputError(f"max_nodes={max_nodes!r} is out of range. Give 3 to a billion.")
+    if not (timeout is None or (isinstance(timeout, Real) and float(timeout) > 0)):
+        raise InputError(f"timeout={timeout!r} is no time. Give seconds, or leave it out.")
 
 
 def _placed(
@@ -206,18 +211,29 @@ def _check_spread(xy: np.ndarray) -> None:
         )
 
 
-def _engine(name: str) -> tuple[str, Callable[..., tuple[np.ndarray, np.ndarray]]]:
-    if name == "auto":
+def _triangulate(
+    engine: str, request: tuple[Any, np.ndarray, Any, float, int], timeout: float | None
+) -> tuple[str, np.ndarray, np.ndarray]:
+    """The engine that made the mesh, and its vertices and triangles."""
+    if engine != "builtin":
         import r_bridge
-
-        name = "fmesher" if r_bridge.available("fmesher") else "builtin"
-    if name == "fmesher":
         from pyspde_ng.mesh import fmesher
 
-        return name, fmesher.triangulate
+        try:
+            if engine == "fmesher" or r_bridge.installed("fmesher"):
+                return "fmesher", *fmesher.triangulate(*request, timeout)
+        except (r_bridge.RError, r_bridge.RUnavailable) as error:
+            if engine == "auto":
+                message = f'The built-in mesher was used, as engine="builtin" would ask. {error}'
+                warnings.warn(message, r_bridge.RWarning, stacklevel=3)
+            elif isinstance(error, r_bridge.RError):
+                more = ", or a larger timeout" if "time limit" in str(error) else ""
+                raise InputError(f'{error} Give engine="builtin"{more}.') from error
+            else:
+                raise
     from pyspde_ng.mesh import builtin
 
-    return name, builtin.triangulate
+    return "builtin", *builtin.triangulate(*request)
 
 
 def _warn_of_outsiders(mesh: Mesh, xy: np.ndarray) -> None:

@@ -5,20 +5,31 @@ import shapely
 
 import r_bridge
 from pyspde_ng.errors import InputError
-from pyspde_ng.mesh import elements
+from pyspde_ng.mesh import checks, elements
 from pyspde_ng.mesh.domain import Domain
 from pyspde_ng.mesh.polygons import rings_of
 from pyspde_ng.mesh.sizes import Sizes
 from pyspde_ng.mesh.units import GRID
+from r_bridge.errors import TooManyNodes
 
 # fmesher's tolerances are absolute: in the unit square it leaves small triangles unrefined.
 _SCALE = 256.0
 
 
 def triangulate(
-    domain: Domain, seeds: np.ndarray, sizes: Sizes, min_angle: float, max_nodes: int
+    domain: Domain,
+    seeds: np.ndarray,
+    sizes: Sizes,
+    min_angle: float,
+    max_nodes: int,
+    timeout: float | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices and triangles, as `builtin.triangulate` gives them."""
+    """Vertices and triangles, as `builtin.triangulate` gives them.
+
+    Raises RError if fmesher fails, runs out of time, or returns another mesh than was asked for.
+    """
+    if timeout is None:
+        timeout = 60 + (domain.estimate_nodes(sizes) + len(seeds)) / 200
     fine, coarse = sizes.max_edge
     ring = 0.0 if domain.whole is domain.inner else sizes.offset[1]
     try:
@@ -30,10 +41,14 @@ def triangulate(
             min_angle=min_angle,
             boundary=[_SCALE * corners for corners in rings_of(domain.inner)],
             max_nodes=max_nodes,
+            timeout=timeout,
         )
-    except r_bridge.RError as error:
+    except TooManyNodes as error:
         raise InputError(str(error)) from error
     vertices = mesh.vertices / _SCALE
     # fmesher's outer ring covers a hole that reaches out of the inner region.
     in_hole = shapely.contains_xy(domain.holes, elements.centroids(vertices, mesh.triangles))
-    return vertices, mesh.triangles[~in_hole]
+    triangles = mesh.triangles[~in_hole]
+    if defect := checks.defect(vertices, triangles, domain, seeds, sizes, min_angle):
+        raise r_bridge.RError(f"fmesher returned a mesh that {defect}.")
+    return vertices, triangles

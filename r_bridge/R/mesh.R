@@ -38,9 +38,16 @@ mesh_arrays <- function(mesh) {
   )
 }
 
-build_mesh <- function(points, rings, max_edge, cutoff, offset, min_angle, max_nodes) {
-  boundary <- if (length(rings)) {
+# `corners` has the corners of all rings, and `ring` says which ring each belongs to.
+build_mesh <- function(points, corners, ring, max_edge, cutoff, offset, min_angle, max_nodes) {
+  boundary <- if (length(ring)) {
+    rings <- lapply(unique(ring), function(k) corners[ring == k, , drop = FALSE])
     list(fmesher::fm_segm_join(lapply(rings, fmesher::fm_segm, is.bnd = TRUE)))
+  }
+  # fmesher starts from a polygon at the inner offset around everything, and then cuts it back to
+  # the boundary. Where that polygon touches the boundary, 0.1.6 cuts wrongly or never returns.
+  if (length(ring) && offset[1] == 0) {
+    offset[1] <- -0.1
   }
   mesh <- fmesher::fm_mesh_2d_inla(
     loc = if (nrow(points)) points,
@@ -51,7 +58,11 @@ build_mesh <- function(points, rings, max_edge, cutoff, offset, min_angle, max_n
     min.angle = min_angle,
     max.n.strict = rep(max_nodes + 1, length(offset))
   )
-  c(mesh_arrays(mesh), list(constraints = mesh$segm$int$idx))
+  list(
+    vertices = mesh$loc[, 1:2, drop = FALSE],
+    triangles = mesh$graph$tv,
+    constraints = mesh$segm$int$idx
+  )
 }
 
 assemble_mesh <- function(vertices, triangles, crs = NULL) {
@@ -59,8 +70,33 @@ assemble_mesh <- function(vertices, triangles, crs = NULL) {
   if (mesh$n != nrow(vertices) || any(mesh$loc[, 1:2] != vertices)) {
     stop("fmesher merged vertices of the mesh. Remove the vertices that coincide.")
   }
+  # 0.1.6 does not know `delaunay`, and flips inner edges until the mesh is Delaunay.
+  if (nrow(mesh$graph$tv) != nrow(triangles) || any(mesh$graph$tv != triangles)) {
+    graph <- mesh_graph(triangles, mesh$n)
+    mesh$graph[names(graph)] <- graph
+  }
   if (!is.null(crs)) {
     mesh$crs <- sf::st_crs(crs)
   }
   mesh
+}
+
+# The `graph` of an fm_mesh_2d with these counter-clockwise triangles on n vertices.
+mesh_graph <- function(triangles, n) {
+  storage.mode(triangles) <- "integer"
+  triangle <- as.vector(row(triangles))
+  corner <- as.vector(col(triangles))
+  # The edge that faces each corner, and the same edge in the next triangle.
+  from <- as.vector(triangles[, c(2, 3, 1)])
+  to <- as.vector(triangles[, c(3, 1, 2)])
+  twin <- match(as.double(n) * to + from, as.double(n) * from + to)
+  around <- split(seq_along(triangles), as.vector(triangles))
+  outer <- is.na(twin)
+  list(
+    tv = triangles,
+    vt = unname(lapply(around, function(k) cbind(t = triangle[k], vi = corner[k]))),
+    tt = matrix(triangle[twin], ncol = 3),
+    tti = matrix(corner[twin], ncol = 3),
+    vv = Matrix::sparseMatrix(c(from, to[outer]), c(to, from[outer]), x = 1, dims = c(n, n))
+  )
 }

@@ -26,15 +26,24 @@ invoke <- function(name, arguments) {
   list(value, status)
 }
 
+# The oldest release of a package that the bridge is tested with.
+oldest_release <- function(package) switch(package, fmesher = "0.1.6", "0.0")
+
+package_version_text <- function(package) format(utils::packageVersion(package))
+
 # Why a package cannot be used, or NULL.
-package_problem <- function(package) {
+package_problem <- function(package, oldest = oldest_release(package)) {
   if (!nzchar(system.file(package = package))) {
     return("is not installed")
   }
   tryCatch(
     {
       suppressWarnings(loadNamespace(package))
-      if (package == "INLA") inla_program_problem()
+      if (utils::packageVersion(package) < oldest) {
+        sprintf("is at version %s, but %s or later is needed", package_version_text(package), oldest)
+      } else if (package == "INLA") {
+        inla_program_problem()
+      }
     },
     error = function(condition) sprintf("does not load (%s)", conditionMessage(condition))
   )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from resources import require_r, shared
 
-from r_bridge import RError, from_r, mesh_2d, mesh_from_r, mesh_to_r
+from r_bridge import RError, from_r, mesh_2d, mesh_from_r, mesh_to_r, session
 
 POINTS = 10 * np.random.default_rng(1).random((100, 2))
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
@@ -12,6 +12,7 @@ SETTINGS = {
     "offset": (1, 3),
     "min_angle": 21,
     "max_nodes": 10_000,
+    "timeout": 30,
 }
 
 
@@ -62,6 +63,7 @@ def test_a_mesh_that_is_too_large_is_refused(fmesher):
     ("change", "message"),
     [
         ({"min_angle": 50}, "min_angle"),
+        ({"timeout": 0}, "timeout"),
         ({"max_edge": (0, 1)}, "max_edge"),
         ({"boundary": [SQUARE[::-1]]}, "counter-clockwise"),
         ({"boundary": [SQUARE * np.nan]}, "finite"),
@@ -90,6 +92,34 @@ def test_fmesher_computes_on_and_plots_a_mesh_that_is_not_delaunay(r, fmesher):
     mass, basis = from_r(r(code, m=mesh))
     np.testing.assert_allclose(mass, np.array([10, 5, 10, 5]) / 3)
     np.testing.assert_allclose(basis.toarray(), [[0.25, 0, 0.25, 0.5]])
+
+
+def test_triangles_that_are_not_delaunay_return_from_r_as_they_went(fmesher):
+    mesh = mesh_2d(POINTS, boundary=[10 * SQUARE, 3 + 4 * SQUARE[::-1]], **SETTINGS)
+    sheared = mesh.vertices @ [[1, 0], [3, 1]]
+    back = mesh_from_r(mesh_to_r(sheared, mesh.triangles))
+    np.testing.assert_array_equal(back.vertices, sheared)
+    np.testing.assert_array_equal(back.triangles, mesh.triangles)
+
+
+def test_the_graph_that_replaces_flipped_edges_is_as_fmesher_makes_it(r, holds, fmesher):
+    own = r("fmesher::fm_mesh_2d(p, max.edge = 3)$graph", p=POINTS)
+    ours = session.call("mesh_graph", triangles=r("g$tv", g=own), n=r("nrow(g$vv)", g=own))
+    # A node's triangles may be in any order, and on the boundary tti means nothing.
+    code = """tidy <- function(g) {
+            g$vt <- lapply(g$vt, function(m) unname(m[order(m[, 1]), ]))
+            g$tti[is.na(g$tt)] <- NA
+            g[c("tv", "vt", "tt", "tti", "vv")]
+        }
+        identical(tidy(a), tidy(b))"""
+    assert holds(code, a=ours, b=own)
+
+
+def test_a_release_that_is_too_old_is_refused_by_name(r, fmesher):
+    version = r("format(packageVersion('fmesher'))")[0]
+    assert session.evaluate("package_problem", package="fmesher") is None
+    problem = session.evaluate("package_problem", package="fmesher", oldest="99.0")[0]
+    assert problem == f"is at version {version}, but 99.0 or later is needed"
 
 
 def test_triangles_that_count_from_one_are_refused():

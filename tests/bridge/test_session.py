@@ -95,10 +95,12 @@ def test_the_diagnosis_agrees_with_what_can_be_used(r):
         "INLA",
         "Matrix",
         "sf",
+        "meshing",
     ]
     assert all(finding.ok for finding in findings[:2])
-    for finding in findings[2:]:
+    for finding in findings[2:-1]:
         assert finding.ok == r_bridge.available(finding.name) == (not finding.remedy)
+    assert findings[-1].ok == findings[2].ok
 
 
 def test_an_inla_whose_program_does_not_run_is_reported(r, tmp_path):

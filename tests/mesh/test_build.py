@@ -22,7 +22,6 @@ HOLE = 0.4 + 0.2 * SQUARE  # None of the points is in it.
 def engine(request):
     if request.param == "fmesher":
         require_r("fmesher")
-        pytest.importorskip("rpy2")
     return request.param
 
 
@@ -100,6 +99,13 @@ def test_a_boundary_with_a_hole_is_meshed_exactly(engine, shape):
     assert mesh.fem()[0].sum() == pytest.approx(0.96, abs=1e-5)
 
 
+def test_sites_clear_of_a_hole_do_not_change_the_area(engine):
+    points = np.random.default_rng(0).random((100, 2))
+    points = points[np.abs(points - 0.5).max(axis=1) > 0.12]
+    mesh = mesh_2d(points, 0.1, boundary=SQUARE, holes=[HOLE], engine=engine, timeout=20)
+    assert mesh.fem()[0].sum() == pytest.approx(0.96, abs=1e-5)
+
+
 def test_a_ring_leaves_the_hole_open_and_sites_in_it_are_reported(engine):
     with pytest.warns(DataWarning, match="1 of 81 points"):
         mesh = mesh_2d(
@@ -132,7 +138,7 @@ def test_the_limit_holds_where_the_estimate_is_too_low(engine):
 
 
 def test_auto_is_builtin_without_fmesher(monkeypatch):
-    monkeypatch.setattr(r_bridge, "available", lambda package: False)
+    monkeypatch.setattr(r_bridge, "installed", lambda package: False)
     assert mesh_2d(POINTS).engine == "builtin"
 
 
@@ -156,6 +162,7 @@ def test_missing_coordinates_are_left_out_with_a_warning():
         ({"min_angle": 45}, "33"),
         ({"hull": "round"}, "nonconvex"),
         ({"engine": "triangle"}, "builtin"),
+        ({"timeout": 0}, "seconds"),
         ({"boundary": SQUARE + 5}, "No point is inside"),
         ({"boundary": SQUARE[[0, 2, 1, 3]]}, "crosses itself"),
     ],

@@ -80,11 +80,13 @@ def test_fmesher_accepts_a_written_mesh(mesh, tmp_path):
         library(fmesher); m <- readRDS(commandArgs(TRUE)); pdf(NULL); plot(m)
         own <- fm_rcdt_2d_inla(loc = m$loc, tv = m$graph$tv, delaunay = FALSE)
         parts <- c("tv", "tt", "tti", "vv")
-        stopifnot(identical(m$graph[parts], own$graph[parts]), fm_subdivide(m)$n > m$n,
-                  identical(m$segm$bnd$is.bnd, own$segm$bnd$is.bnd))
+        stopifnot(identical(m$graph[parts], own$graph[parts]),
+                  identical(m$segm$bnd$is.bnd, own$segm$bnd$is.bnd),
+                  all.equal(as.matrix(fm_basis(m, m$loc)), diag(m$n)))
+        if (exists("fm_subdivide")) stopifnot(fm_subdivide(m)$n > m$n)
         saveRDS(list(mesh = m, g1 = fm_fem(m)$g1), commandArgs(TRUE))
     """
-    subprocess.run(["Rscript", "-e", code, path], check=True)
+    subprocess.run(["Rscript", "-e", code, path], check=True, timeout=60)
     assert read_mesh(path) == mesh
     assert abs(rds.read(path)["g1"] - mesh.fem()[1]).max() < 1e-10
 
