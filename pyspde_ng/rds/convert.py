@@ -1,6 +1,7 @@
 """Parsed R objects as Python, NumPy, SciPy and pandas objects."""
 
 import contextlib
+import math
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,16 @@ from rdata.parser import RObjectType as Type
 from pyspde_ng.rds import sp, sparse
 from pyspde_ng.rds.objects import RList, crs_text, unique_names, with_points
 
-_ATOMIC = (Type.LGL, Type.INT, Type.REAL, Type.CPLX, Type.STR)
+_ATOMIC = (Type.LGL, Type.INT, Type.REAL, Type.CPLX, Type.STR, Type.RAW)
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _LATIN1, _UTF8 = int(CharFlags.LATIN1), int(CharFlags.UTF8)
 _NULL_SLOT = "\x01NULL\x01"
 
 Attributes = dict[str, RObject]
+
+
+class _Ragged(ValueError):
+    """A data frame's columns differ in length."""
 
 
 class Converter:
@@ -47,12 +52,17 @@ class Converter:
         if kind is not Type.VEC:
             return None
         if "data.frame" in classes:
-            return self._frame(obj, attributes)
+            # R lets any list claim the class. One that is no table is read as the list that it is.
+            with contextlib.suppress(_Ragged):
+                return self._frame(obj, attributes)
         converter = self._parts if classes else self
         items = [converter.convert(item) for item in obj.value]
         if "names" not in attributes:
             return items
         named = dict(zip(unique_names(self._strings(attributes["names"])), items, strict=True))
+        if "POSIXlt" in classes:
+            times = pd.DatetimeIndex(_broken_down_times(named))
+            return times[0] if len(times) == 1 else times
         return RList(named, classes) if classes else named
 
     def _text(self, char: RObject) -> Any:
@@ -72,6 +82,12 @@ class Converter:
             return []
         return [self._text(char) for char in obj.value]
 
+    def _labels(self, obj: RObject | None) -> list[Any]:
+        """A factor's levels, which old code may have left as numbers."""
+        if obj is not None and obj.info.type in (Type.INT, Type.REAL):
+            return [None if x is None else f"{x:.15g}" for x in obj.value.tolist()]
+        return self._strings(obj)
+
     def _pairs(self, node: RObject | None) -> Attributes:
         pairs: Attributes = {}
         while node is not None and node.info.type is Type.LIST:
@@ -87,6 +103,8 @@ class Converter:
                 if columns:
                     return pd.DataFrame(array, columns=unique_names(columns), index=rows or None)
             return array
+        if obj.info.type is Type.RAW:
+            return values.tobytes()
         if "names" in attributes:
             return pd.Series(values, index=self._strings(attributes["names"]))
         if isinstance(values, pd.Categorical):
@@ -108,15 +126,15 @@ class Converter:
         if obj.info.type is Type.STR:
             return np.array(self._strings(obj), dtype=object)
         values = obj.value
-        if "factor" in classes:
+        if "factor" in classes and obj.info.type is Type.INT:
             # R lets NA be a level, and pandas does not.
-            codes, levels = pd.factorize(pd.Index([None, *self._strings(attributes["levels"])]))
+            codes, levels = pd.factorize(pd.Index([None, *self._labels(attributes.get("levels"))]))
             return pd.Categorical.from_codes(
                 codes[np.ma.filled(values, 0)], list(levels), ordered="ordered" in classes
             )
         if {"Date", "POSIXct", "difftime"}.intersection(classes):
             return self._times(np.ma.filled(values.astype(float), np.nan), attributes, classes)
-        if "integer64" in classes:
+        if "integer64" in classes and obj.info.type is Type.REAL:
             values = np.ma.masked_equal(values.view(np.int64), np.iinfo(np.int64).min)
         elif obj.info.type is Type.INT:
             values = values.astype(np.int64)
@@ -132,7 +150,7 @@ class Converter:
         seconds = 86400 if "Date" in classes else 1
         if "difftime" in classes:
             seconds = _SECONDS[self.convert(attributes["units"])]
-        known = np.isfinite(values)
+        known = np.abs(values) < 9e12 / seconds  # Microseconds in 64 bits reach 290,000 years.
         ticks = np.full(len(values), np.iinfo(np.int64).min)
         ticks[known] = np.round(values[known] * (seconds * 1e6))
         if "difftime" in classes:
@@ -148,7 +166,7 @@ class Converter:
         return times
 
     def _frame(self, obj: RObject, attributes: Attributes) -> pd.DataFrame:
-        names = unique_names(self._strings(attributes.get("names")))
+        names = unique_names(self._strings(attributes.get("names")) or [None] * len(obj.value))
         items = dict(zip(names, obj.value, strict=True))
         geometry = self.convert(attributes.get("sf_column"))
         points = self._points(items[geometry]) if geometry in items else None
@@ -156,9 +174,14 @@ class Converter:
             del items[geometry]
         columns = [pair for name, item in items.items() for pair in self._columns(name, item)]
         keys = unique_names(name for name, _ in columns)
+        index = self._index(attributes.get("row.names"))
+        lengths = {len(values) for _, values in columns if values is not None}
+        if len(lengths) > 1:
+            raise _Ragged
+        if index is not None and lengths - {len(index)}:
+            index = None
         frame = pd.DataFrame(
-            {key: values for key, (_, values) in zip(keys, columns, strict=True)},
-            index=self._index(attributes.get("row.names")),
+            {key: values for key, (_, values) in zip(keys, columns, strict=True)}, index=index
         )
         frame.index.name = self.convert(attributes.get("index_name"))
         if points:
@@ -178,15 +201,19 @@ class Converter:
         if "data.frame" in classes:
             return [(f"{name}.{k}", v.array) for k, v in self._frame(obj, attributes).items()]
         if "POSIXlt" in classes:
-            return [(name, _broken_down_times(self.convert(obj)))]
-        if obj.info.type not in _ATOMIC:
-            return [(name, np.fromiter(map(self._parts.convert, obj.value), dtype=object))]
-        values = self._vector(obj, attributes, classes)
-        shape = list(attributes["dim"].value) if "dim" in attributes else []
-        if len(shape) != 2 or shape[1] == 1:
+            parts = zip(self._strings(attributes["names"]), obj.value, strict=True)
+            return [(name, _broken_down_times({k: self.convert(part) for k, part in parts}))]
+        if obj.info.type in _ATOMIC:
+            values = self._vector(obj, attributes, classes)
+        elif obj.info.type is Type.VEC:
+            values = np.fromiter(map(self._parts.convert, obj.value), dtype=object)
+        else:
+            return [(name, None)]  # Code or an S4 object has no values by row.
+        rows, *rest = attributes["dim"].value.tolist() if "dim" in attributes else [0]
+        count = math.prod(rest)
+        if count == 1:
             return [(name, values)]
-        labels = self._dimnames(attributes)[1] or range(1, shape[1] + 1)
-        rows = shape[0]
+        labels = (len(rest) == 1 and self._dimnames(attributes)[1]) or range(1, count + 1)
         return [(f"{name}.{c}", values[k * rows : (k + 1) * rows]) for k, c in enumerate(labels)]
 
     def _index(self, row_names: RObject | None) -> pd.Index | None:
@@ -202,9 +229,21 @@ class Converter:
     def _points(self, geometry: RObject) -> tuple[np.ndarray, str | None] | None:
         """The coordinates and CRS of an sf geometry column, if it holds points alone."""
         attributes = self._pairs(geometry.attributes)
-        if "sfc_POINT" not in self._strings(attributes.get("class")):
+        classes = self._strings(attributes.get("class"))
+        if "sfc_POINT" in classes:
+            xy = np.array([item.value[:2] for item in geometry.value], dtype=float).reshape(-1, 2)
+        elif {"sfc_GEOMETRY", "sfc_MULTIPOINT"}.intersection(classes):
+            # sf keeps the general class after a subset, and for points among empty geometries.
+            xy = np.full((len(geometry.value), 2), np.nan)
+            for row, item in enumerate(geometry.value):
+                if len(item.value) == 0:
+                    continue
+                shape = self._pairs(item.attributes)
+                if item.info.type is Type.VEC or ("dim" in shape and shape["dim"].value[0] != 1):
+                    return None
+                xy[row] = item.value[:2]
+        else:
             return None
-        xy = np.array([item.value[:2] for item in geometry.value], dtype=float).reshape(-1, 2)
         xy[np.isnan(xy)] = np.nan
         return xy, crs_text(self.convert(attributes.get("crs")))
 
@@ -214,9 +253,8 @@ class Converter:
         }
         if classes and sparse.MATRIX_CLASS.fullmatch(classes[0]):
             return sparse.from_slots(classes[0], slots)
-        if classes == ["SpatialPointsDataFrame"]:
-            return sp.as_table(RList(slots, classes))
-        return RList(slots, classes)
+        obj = RList(slots, classes)
+        return sp.as_table(obj) if sp.has_table(obj) and sp.has_points(obj) else obj
 
 
 def _plain(values: Any) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Reading .rds and .rda files."""
 
 import os
-import struct
 from typing import Any
 
 from pyspde_ng.errors import InputError
@@ -18,9 +17,10 @@ def read(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
     | other vector, `I(x)`, matrix | ndarray; integers and logicals with NA are floats |
     | named vector | Series |
     | factor; Date, POSIXct | Categorical; DatetimeIndex |
-    | data frame, sf points | DataFrame; see `with_points` |
+    | data frame; sf or sp points, pixels or grid | DataFrame; see `with_points` |
     | sparse Matrix | csc_array |
-    | NULL, function, formula, environment, raw | None |
+    | raw | bytes; uint8 in a table or a matrix |
+    | NULL, function, formula, environment | None |
 
     A compressed file may expand to `max_bytes`: by default PYSPDE_NG_MAX_BYTES, or 512 MiB.
     """
@@ -38,19 +38,21 @@ def decode(data: bytes, limit: int, path: object, *, matrix_frames: bool = False
         return Converter(tree.extra.encoding, matrix_frames).convert(tree.object)
     except InputError:
         raise
-    except (NotImplementedError, RecursionError) as error:
-        raise InputError(
-            f"{path} uses a part of R's format that cannot be read here ({error}). "
-            "In R, save just the tables, lists or meshes with saveRDS(x, file, version = 3)."
-        ) from error
+    except EOFError as error:
+        raise InputError(f"{path} is truncated or damaged. Copy or save it again.") from error
     except (
         ArithmeticError,
         AssertionError,
         AttributeError,
-        EOFError,
         LookupError,
+        NotImplementedError,
+        RecursionError,
         TypeError,
         ValueError,
-        struct.error,
     ) as error:
-        raise InputError(f"{path} is truncated or damaged. Copy or save it again.") from error
+        # Only R can tell whether the fault is the file's or this reader's.
+        cause = "its lists nest too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(
+            f"{path} cannot be read here ({cause}). If R opens it, save just the tables, lists or "
+            "meshes with saveRDS(x, file, version = 2). If R does not, copy it again."
+        ) from error

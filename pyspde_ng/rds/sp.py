@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyspde_ng.errors import InputError
 from pyspde_ng.rds.objects import RList, crs_text, with_points, with_shapes
 
-_CLASS = re.compile(r"Spatial(Points|Pixels|Lines|Polygons)(DataFrame)?")
+_CLASS = re.compile(r"Spatial(Points|Pixels|Grid|Lines|Polygons)(DataFrame)?")
+_MAX_CELLS = 50_000_000
 
 
 def is_spatial(obj: Any) -> bool:
     return isinstance(obj, RList) and bool(obj.r_class and _CLASS.fullmatch(obj.r_class[0]))
+
+
+def has_points(obj: Any) -> bool:
+    return is_spatial(obj) and ("coords" in obj or "grid" in obj)
 
 
 def has_table(obj: Any) -> bool:
@@ -24,8 +30,8 @@ def as_table(obj: RList) -> pd.DataFrame:
     import shapely
 
     crs = crs_text(obj.get("proj4string"))
-    if "coords" in obj:
-        xy = np.asarray(obj["coords"], dtype=float)[:, :2]
+    if has_points(obj):
+        xy = np.asarray(obj["coords"], float)[:, :2] if "coords" in obj else _cells(obj["grid"])
         return with_points(obj.get("data", pd.DataFrame(index=range(len(xy)))), xy, crs)
     if "lines" in obj:
         lines = [[line["coords"] for line in item["Lines"]] for item in obj["lines"]]
@@ -33,6 +39,17 @@ def as_table(obj: RList) -> pd.DataFrame:
     else:
         shapes = [_polygons(item["Polygons"]) for item in obj["polygons"]]
     return with_shapes(obj.get("data", pd.DataFrame(index=range(len(shapes)))), shapes, crs)
+
+
+def _cells(grid: RList) -> np.ndarray:
+    """The centres of a full grid's cells in sp's order: by rows, from the top left."""
+    first, size, counts = (
+        np.asarray(grid[key])[:2] for key in ("cellcentre.offset", "cellsize", "cells.dim")
+    )
+    if counts.prod(dtype=float) > _MAX_CELLS:
+        raise InputError(f"An sp grid has over {_MAX_CELLS:,} cells. Crop or coarsen it in R.")
+    row, column = np.divmod(np.arange(counts.prod()), counts[0])
+    return first + size * np.column_stack([column, counts[1] - 1 - row])
 
 
 def _polygons(rings: list[RList]) -> Any:

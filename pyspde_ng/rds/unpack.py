@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -11,14 +12,29 @@ from typing import Any
 
 from pyspde_ng.errors import InputError
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 MAX_BYTES = 2**29
-SAVE_HEADERS = tuple(b"RD%c%c" % (kind, version) for kind in b"XAB" for version in b"23")
-_STREAM_HEADERS = (b"X\n\0", b"A\n2\n", b"A\n3\n", b"A\r\n2\r", b"A\r\n3\r", b"B\n\2\0", b"B\n\3\0")
+SAVE_HEADERS = tuple(b"RD%c%c" % (kind, version) for kind in b"XAB" for version in b"123")
+_STREAM_HEADERS = (
+    b"X\n\0",
+    b"A\n2\n",
+    b"A\n3\n",
+    b"A\r\n2\r",
+    b"A\r\n3\r",
+    b"B\n\0",
+    b"B\n\2",
+    b"B\n\3",
+)
 _CHUNK = 2**22
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
 }
 
 
@@ -48,7 +64,7 @@ def check_size(size: int, limit: int, path: object) -> None:
 
 
 def unpack(path: str | os.PathLike[str], limit: int) -> bytes:
-    """The content of a plain, gzip, bzip2 or xz file. The limit binds the compressed kinds."""
+    """The content of a plain, gzip, bzip2, xz or zstd file. The limit binds the compressed."""
     try:
         with Path(path).expanduser().open("rb") as file:
             head = file.peek(6)
@@ -69,6 +85,6 @@ def _expand(stream: Any, limit: int, path: object) -> bytes:
                 size += len(chunk)
                 check_size(size, limit, path)
                 chunks.append(chunk)
-    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
         raise InputError(f"{path} is truncated or damaged. Copy or save it again.") from error
     return b"".join(chunks)

@@ -48,6 +48,8 @@ def _encode(obj: Any) -> bytes:
         return xdr.NULL
     if obj is pd.NA:
         return xdr.logicals([xdr.NA_INTEGER], {})
+    if isinstance(obj, bytes):
+        return xdr.raw(obj)
     if isinstance(obj, Mapping):
         attributes = {"names": _labels(*obj)}
         if isinstance(obj, RList) and obj.r_class:
@@ -114,7 +116,7 @@ def _vector(values: pd.Series, attributes: xdr.Attributes) -> bytes:
             return xdr.reals(numbers, attributes)
         encode = xdr.logicals if kind == "boolean" else xdr.integers
         return encode(np.where(missing, xdr.NA_INTEGER, numbers), attributes)
-    if values.dtype == object and not kind.startswith(("complex", "bytes")):
+    if values.dtype == object and not kind.startswith("complex"):
         return xdr.generic([_encode(item) for item in values], attributes)
     raise InputError(f"Values of type {kind} cannot be written for R. Make them numbers or text.")
 

@@ -15,8 +15,8 @@ Attributes = Mapping[str, bytes]
 
 NA_INTEGER = -(2**31)
 _NA_REAL = 0x7FF00000000007A2
-_SYMBOL, _PAIR, _CHAR, _LOGICAL, _INTEGER, _REAL, _STRING, _LIST, _S4 = (
-    1, 2, 9, 10, 13, 14, 16, 19, 25,
+_SYMBOL, _PAIR, _CHAR, _LOGICAL, _INTEGER, _REAL, _STRING, _LIST, _RAW, _S4 = (
+    1, 2, 9, 10, 13, 14, 16, 19, 24, 25,
 )  # fmt: skip
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG = 1 << 8, 1 << 9, 1 << 10
 _UTF8, _IS_S4, _ASCII = 1 << 15, 1 << 16, 1 << 18
@@ -44,6 +44,10 @@ def logicals(values: np.ndarray | Sequence[int], attributes: Attributes) -> byte
 
 def strings(values: Sequence[str | None], attributes: Attributes) -> bytes:
     return _object(_STRING, _int(len(values)) + b"".join(map(_char, values)), attributes)
+
+
+def raw(data: bytes) -> bytes:
+    return _object(_RAW, _int(len(data)) + data, {})
 
 
 def generic(items: Sequence[bytes], attributes: Attributes) -> bytes:

@@ -12,6 +12,7 @@ from resources import require_r
 
 from pyspde_ng import rds
 from pyspde_ng.errors import InputError
+from pyspde_ng.rds.unpack import zstd
 
 SCRIPT = r"""
 library(Matrix)
@@ -85,7 +86,8 @@ def test_sf_points_keep_a_column_that_is_called_x(made):
 def test_code_in_a_file_is_not_run(made, monkeypatch):
     monkeypatch.chdir(made)
     assert rds.read("code.rda") == {
-        **dict.fromkeys(["lazy", "f", "form", "bytes", "base", "mean"]),
+        **dict.fromkeys(["lazy", "f", "form", "base", "mean"]),
+        "bytes": b"\1\2\3",
         "k": 2.0,
     }
     assert not (made / "ran").exists()
@@ -102,7 +104,9 @@ def stream(tmp_path):
     return gzip.decompress((tmp_path / "x.rds").read_bytes())
 
 
-@pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize(
+    "compress", [bytes, gzip.compress, bz2.compress, lzma.compress, zstd.compress]
+)
 def test_a_file_cut_anywhere_is_called_truncated(tmp_path, stream, compress):
     data = compress(stream)
     for size in range(6, len(data), 3):
@@ -111,7 +115,7 @@ def test_a_file_cut_anywhere_is_called_truncated(tmp_path, stream, compress):
             rds.read(tmp_path / "x.rds")
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zstd.compress])
 def test_the_limit_is_stated_and_can_be_raised(tmp_path, stream, compress, monkeypatch):
     (tmp_path / "x.rds").write_bytes(compress(stream))
     monkeypatch.setenv("PYSPDE_NG_MAX_BYTES", "100")
