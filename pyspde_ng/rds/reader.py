@@ -48,6 +48,7 @@ def decode(data: bytes, limit: int, path: object, *, matrix_frames: bool = False
         NotImplementedError,
         RecursionError,
         TypeError,
+        UnboundLocalError,
         ValueError,
     ) as error:
         # Only R can tell whether the fault is the file's or this reader's.

@@ -31,7 +31,9 @@ def as_table(obj: RList) -> pd.DataFrame:
 
     crs = crs_text(obj.get("proj4string"))
     if has_points(obj):
-        xy = np.asarray(obj["coords"], float)[:, :2] if "coords" in obj else _cells(obj["grid"])
+        # A full grid from an old release of sp has `coords` too, but only of two corners.
+        is_grid = obj.r_class[0].startswith("SpatialGrid")
+        xy = _cells(obj["grid"]) if is_grid else np.asarray(obj["coords"], dtype=float)[:, :2]
         return with_points(obj.get("data", pd.DataFrame(index=range(len(xy)))), xy, crs)
     if "lines" in obj:
         lines = [[line["coords"] for line in item["Lines"]] for item in obj["lines"]]

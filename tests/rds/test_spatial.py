@@ -15,12 +15,13 @@ table <- function(...) st_sf(z = seq_along(list(...)), geometry = st_sfc(..., cr
 a <- st_point(c(1, 4)); b <- st_point(c(2, 5)); line <- st_linestring(rbind(1:2, 3:4))
 grid <- SpatialGridDataFrame(GridTopology(c(10, 50), c(1, 0.5), c(3, 2)), data.frame(z = 1:6))
 pixels <- as(grid, "SpatialPixelsDataFrame")[c(2, 3, 4, 6), ]
+old <- grid; attr(old, "coords") <- coordinates(grid)[c(4, 3), ]  # as sp used to keep a grid
 saveRDS(file = "spatial.rds", list(
   general = st_cast(table(a, b), "GEOMETRY"), multi = st_cast(table(a, b), "MULTIPOINT"),
   heights = table(st_point(c(1, 4, 9)), st_point(c(2, 5, 9))),
   gap = table(a, st_geometrycollection(), b), mixed = table(a, line),
-  grid = grid, pixels = pixels, points = as(pixels, "SpatialPointsDataFrame"),
-  xy = lapply(list(grid = grid, pixels = pixels, points = pixels),
+  grid = grid, old = old, pixels = pixels, points = as(pixels, "SpatialPointsDataFrame"),
+  xy = lapply(list(grid = grid, old = grid, pixels = pixels, points = pixels),
               function(x) unname(coordinates(x)))
 ))
 """
@@ -54,7 +55,7 @@ def test_a_line_among_points_keeps_the_geometry_column(path):
     assert read_table(path, "mixed").attrs["geometry"] == "geometry"
 
 
-@pytest.mark.parametrize("name", ["grid", "pixels", "points"])
+@pytest.mark.parametrize("name", ["grid", "old", "pixels", "points"])
 def test_sp_points_of_any_class(path, name):
     content = rds.read(path)
     for frame in (content[name], read_table(path, name)):
