@@ -20,6 +20,7 @@ from pyspde_ng.model.model import Model
 from pyspde_ng.model.rules import Rules
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
+from pyspde_ng.rds.writer import are_row_names
 from pyspde_ng.results.result import Result
 from pyspde_ng.results.summary import directions, summarise, trace_table
 
@@ -39,6 +40,13 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
         elif column.dtype.kind in "iu" and (column.astype(float).abs() >= 2**53).any():
             table[name] = column.astype(str)
     return table
+
+
+def _with_row_names(table: pd.DataFrame) -> pd.DataFrame:
+    """`_storable`, under the table's index if R can take that as row names."""
+    if are_row_names(table.index):
+        return _storable(table).set_axis(table.index.rename(None))
+    return _storable(table)
 
 
 def _index_to_r(index: pd.Index) -> dict[str, Any]:
@@ -100,7 +108,7 @@ def to_list(result: Result) -> rds.RList:
         "trace": trace_table(result),
         "settings": settings,
         "options": options,
-        "data": _storable(model.data),
+        "data": _with_row_names(model.data),
         "response": model.y,
         "sites": model.xy,
         "fields": [_field_to_r(field, model.fields[0]) for field in model.fields],

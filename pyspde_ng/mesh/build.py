@@ -63,6 +63,9 @@ def mesh_2d(
         The mesh's coordinate system, by default that of `points`; "auto" is equidistant, in km.
         Points and polygons that state another, or are called longitude and latitude, are
         projected to it. Polygons that state none are in that of the points.
+    timeout
+        The seconds that fmesher may take: by default 60, and 5 more for each thousand nodes. If
+        it takes longer, or its mesh is not what was asked for, "auto" warns and uses "builtin".
 
     Returns
     -------

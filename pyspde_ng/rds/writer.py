@@ -138,13 +138,18 @@ def _is_default(index: pd.Index) -> bool:
     return len(index) == 0 or (index.name is None and index.equals(pd.RangeIndex(len(index))))
 
 
+def are_row_names(index: pd.Index) -> bool:
+    """Whether R can take an index as row names: distinct text, or integers of 32 bits."""
+    is_text = index.inferred_type == "string"
+    is_small = index.inferred_type == "integer" and max(index.max(), -index.min()) < 2**31
+    return bool((is_text or is_small) and index.is_unique and not index.hasnans)
+
+
 def _frame(frame: pd.DataFrame) -> bytes:
     index, attributes = frame.index, {}
     row_names = xdr.integers([xdr.NA_INTEGER, -len(frame)] if len(frame) else [], {})
     if not _is_default(index):
-        is_text = index.inferred_type == "string"
-        is_small = index.inferred_type == "integer" and max(index.max(), -index.min()) < 2**31
-        if (is_text or is_small) and index.is_unique and not index.hasnans:
+        if are_row_names(index):
             row_names = _vector(pd.Series(index), {})
             if index.name is not None:
                 attributes["index_name"] = _labels(index.name)

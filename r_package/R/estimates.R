@@ -2,6 +2,8 @@
 
 nobs.pyspde_fit <- function(object, ...) nrow(object$data)
 
+sigma.pyspde_fit <- function(object, ...) unname(coef(object)["sigma_eps"])
+
 logLik.pyspde_fit <- function(object, ...) {
   if (is.na(object$log_likelihood)) {
     pyspde_stop("Only Gaussian fits by the native engine have a likelihood in closed form. ",
@@ -24,34 +26,26 @@ vcov.pyspde_fit <- function(object, ...) {
   structure(covariance * outer(factor, factor), dimnames = rep(list(rownames(object$parameters)), 2))
 }
 
-# `table` with its 95% limits moved to `level`. Each keeps its side's distance from the estimate in
-# proportion to the normal quantile, on the scale of the logarithm for a parameter with a floor.
-at_level <- function(table, level, floor) {
+# `table` with its 95% limits moved to `level`, along the curve a + b exp(c z) in the normal quantile
+# z that passes through the limits and the estimate. That is exact under an identity or a log link.
+at_level <- function(table, level) {
   if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
     pyspde_stop("The level must be one number between 0 and 1, such as 0.9.")
   }
   if (level == 0.95) return(table)
   stretch <- stats::qnorm((1 + level) / 2) / stats::qnorm(0.975)
   centre <- table$estimate
-  for (side in c("lower", "upper")) {
-    limit <- table[[side]]
-    table[[side]] <- ifelse(
-      is.na(floor), centre + (limit - centre) * stretch,
-      floor + (centre - floor) * ((limit - floor) / (centre - floor))^stretch
-    )
+  skew <- log(abs((table$upper - centre) / (centre - table$lower)))
+  moved <- function(limit, skew) {
+    factor <- expm1(stretch * skew) / expm1(skew)
+    centre + (limit - centre) * ifelse(is.finite(skew) & skew != 0, factor, stretch)
   }
+  table[c("lower", "upper")] <- list(moved(table$lower, -skew), moved(table$upper, skew))
   table
 }
 
-# The bound below each parameter that is estimated as log(value - bound), and NA for the others.
-floors <- function(fit) {
-  linear <- as.numeric(fit$state$linear)[state_order(fit)]
-  estimate <- fit$parameters$estimate
-  ifelse(linear == estimate, NA, round(estimate - exp(linear)))
-}
-
 confint.pyspde_fit <- function(object, parm, level = 0.95, ...) {
-  limits <- as.matrix(at_level(object$parameters, level, floors(object))[c("lower", "upper")])
+  limits <- as.matrix(at_level(object$parameters, level)[c("lower", "upper")])
   colnames(limits) <- paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3), "%")
   if (missing(parm)) return(limits)
   if (!all(if (is.character(parm)) parm %in% rownames(limits) else abs(parm) <= nrow(limits))) {
@@ -61,7 +55,7 @@ confint.pyspde_fit <- function(object, parm, level = 0.95, ...) {
 }
 
 tidy.pyspde_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
-  table <- at_level(x$parameters, conf.level, floors(x))
+  table <- at_level(x$parameters, conf.level)
   result <- data.frame(term = rownames(table), estimate = table$estimate, std.error = table$se,
                        mc.error = table$mc_error)
   if (conf.int) result[c("conf.low", "conf.high")] <- table[c("lower", "upper")]
@@ -72,7 +66,7 @@ glance.pyspde_fit <- function(x, ...) {
   known <- function(statistic) if (is.na(x$log_likelihood)) NA_real_ else as.numeric(statistic(x))
   result <- data.frame(
     logLik = known(logLik), AIC = known(stats::AIC), BIC = known(stats::BIC), nobs = nobs(x),
-    nodes = sum(vapply(pyspde_fields(x), function(field) nrow(field$mesh$loc), 0L)),
+    nodes = sum(vapply(pyspde_fields(x), function(field) NROW(field$mesh$loc), 0L)),
     converged = x$converged, engine = x$engine
   )
   like_tibble(result, given_data(x))

@@ -31,7 +31,6 @@ fit_with <- function(task, data, options, seed, na.action, call, ...) {
   # A checkpoint serves only the call that wrote it, so each call must not draw a new seed.
   used <- if (is.null(seed) && !is.null(options[["checkpoint"]])) 0 else seed_or_draw(seed)
   fit <- ask_python(task, options = c(options, list(data = data, seed = used)), ..., call = call)
-  fit$data <- structure(fit$data, row.names = fit$state$index$values[[1]])
   dropped <- which(!row.names(data) %in% row.names(fit$data))
   if (length(dropped)) {
     fit$na.action <- structure(dropped, names = row.names(data)[dropped], class = treatment)
@@ -93,7 +92,7 @@ saved_options <- function(fit) {
   own <- function(name) lapply(unname(fields), function(field) field[[name]])
   meshes <- stats::setNames(own("mesh"), names(fields))
   options <- c(fit$settings, fit$options[names(fit$options) != "seed"])
-  options$coords <- as.character(options$coords)
+  options$coords <- coordinate_names(as.character(options$coords))
   options$mesh <- if (length(unique(meshes)) == 1) meshes[[1]] else meshes
   tables <- Filter(function(table) length(table) > 2, c(list(fit$node_data), own("node_data")))
   if (length(tables)) {

@@ -2,7 +2,7 @@
 
 spde_mesh <- function(data, coords = NULL, ...) {
   if (missing(data)) pyspde_stop("Give the sites as `data`.")
-  if (inherits(data, c("fm_mesh_2d", "inla.mesh"))) {
+  if (is_mesh(data)) {
     if (!is.null(coords) || ...length()) {
       pyspde_stop("`data` is a mesh already. To make another, give the sites.")
     }
@@ -15,15 +15,21 @@ spde_mesh <- function(data, coords = NULL, ...) {
 }
 
 print.pyspde_mesh <- function(x, ...) {
-  extent <- signif(apply(x$loc[, 1:2], 2, range), 4)
-  cat(sprintf("A mesh of %d nodes and %d triangles, over x from %s to %s and y from %s to %s\n",
-              nrow(x$loc), nrow(x$graph$tv), extent[1], extent[2], extent[3], extent[4]))
+  nodes <- pyspde_flat(x$loc, x)
+  extent <- function(k) paste(vapply(range(nodes[, k]), format, "", digits = 4), collapse = " to ")
+  cat("A mesh of ", nrow(nodes), " nodes", sep = "")
+  if (NCOL(x$loc) == 1) {
+    cat(", from ", extent(1), "\n", sep = "")
+  } else {
+    cat(" and", nrow(x$graph$tv), "triangles, over x from", extent(1), "and y from", extent(2), "\n")
+  }
   invisible(x)
 }
 
 plot.pyspde_mesh <- function(x, ..., add = FALSE, xlab = "x", ylab = "y", asp = 1) {
-  nodes <- x$loc[, 1:2]
-  if (!add) graphics::plot(nodes, type = "n", xlab = xlab, ylab = ylab, asp = asp, ...)
-  graphics::polygon(nodes[c(t(cbind(x$graph$tv, NA))), ], border = "grey60", lwd = 0.5)
+  if (!add) {
+    graphics::plot(pyspde_flat(x$loc, x), type = "n", xlab = xlab, ylab = ylab, asp = asp, ...)
+  }
+  pyspde_draw_mesh(x)
   invisible(x)
 }

@@ -10,6 +10,7 @@ check_newdata <- function(newdata, call) {
 # A plain data frame: a row for each row or cell of `newdata`, or else of reported_data().
 predictions <- function(fit, newdata, options, call) {
   check_newdata(newdata, call)
+  if (identical(options[["type"]], "response")) options$type <- NULL # the only type there is
   values <- ask_python("predict", fit = fit, new = newdata, options = options, call = call)
   if (is.null(newdata)) padded(values, fit) else values
 }

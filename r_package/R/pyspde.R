@@ -28,7 +28,7 @@ read_pyspde <- function(path) {
   structure(fit, class = "pyspde_fit")
 }
 
-# The rows that were used, under their own names. A file keeps those beside the table.
+# The rows that were used, under their own names. Older files have those only beside the table.
 pyspde_data <- function(fit) {
   data <- fit$data
   index <- fit$state$index$values
@@ -67,12 +67,19 @@ pyspde_parameters <- function(fit, form) {
 summary.pyspde_fit <- function(object, ..., form = "spde") {
   s <- object$settings
   fields <- pyspde_fields(object)
+  # Any other option of a field that is set to a name or a number is shown as it is.
+  others <- function(f) {
+    f[c("name", "noise", "alpha", "anisotropic", "replicate", "operator")] <- NULL
+    f <- Filter(function(value) is.atomic(value) && length(value) == 1 && !isFALSE(value), f)
+    paste(names(f), f)
+  }
   words <- function(f) c(
     paste(f$noise, "noise"), paste("alpha", sub("estimate", "estimated", f$alpha)),
-    if (f$anisotropic) "anisotropic", if (!is.null(f$by)) paste("by", f$by),
+    if (f$anisotropic) "anisotropic", others(f),
     if (!is.null(f$replicate)) paste("one for each", f$replicate)
   )
   model <- c(
+    if (isTRUE(s[["family"]] != "continuous")) paste(s$family, "response"),
     if (s$error != "gaussian") paste(s$error, "errors"),
     if (!is.null(s$error_sd)) paste("known errors", s$error_sd),
     if (!is.null(s$transform)) paste(s$transform, "transform"),
@@ -80,7 +87,7 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
   )
   named <- nzchar(fields[[1]]$name)
   if (!named) model <- append(words(fields[[1]]), model, after = 1)
-  nodes <- vapply(fields, function(f) nrow(f$mesh$loc), 0L)
+  nodes <- vapply(fields, function(f) NROW(f$mesh$loc), 0L)
   heading <- c(
     paste0(s$formula, if (length(model)) ": ", paste(model, collapse = ", ")),
     if (named) vapply(fields, function(f) paste0("  ", f$name, ": ", toString(words(f))), ""),
@@ -105,6 +112,43 @@ print.pyspde_fit <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
+# Calls a graphics function with the arguments in the list `given`, and those of `...` that it lacks.
+pyspde_draw <- function(draw, given, ...) {
+  defaults <- list(...)
+  do.call(draw, c(defaults[!names(defaults) %in% names(given)], given))
+}
+
+# Nodes or sites as two columns. A line lies along the x axis, and a sphere is in degrees.
+pyspde_flat <- function(points, mesh) {
+  if (NCOL(points) == 1) return(cbind(c(points), 0))
+  if (!identical(mesh$manifold, "S2") || ncol(points) == 2) return(points[, 1:2, drop = FALSE])
+  across <- sqrt(rowSums(points[, 1:2, drop = FALSE]^2))
+  cbind(atan2(points[, 2], points[, 1]), atan2(points[, 3], across)) * 180 / pi
+}
+
+# Adds a mesh to the plot, less any triangles that wrap around the sphere.
+pyspde_draw_mesh <- function(mesh) {
+  nodes <- pyspde_flat(mesh$loc, mesh)
+  if (NCOL(mesh$loc) == 1) return(graphics::points(nodes, type = "o", pch = "|", col = "grey60"))
+  corners <- mesh$graph$tv
+  if (identical(mesh$manifold, "S2")) {
+    east <- matrix(nodes[corners, 1], ncol = 3)
+    corners <- corners[rowSums(abs(east - east[, c(2, 3, 1)]) > 180) == 0, , drop = FALSE]
+  }
+  graphics::polygon(nodes[c(t(cbind(corners, NA))), ], border = "grey60", lwd = 0.5)
+}
+
+pyspde_draw_trace <- function(trace, given) {
+  names <- grep(":smooth[", names(trace)[-(1:2)], fixed = TRUE, invert = TRUE, value = TRUE)
+  old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(names), 9)), mar = c(4, 4, 1, 1))
+  on.exit(graphics::par(old))
+  for (name in names) {
+    paths <- matrix(trace[[name]], ncol = max(trace$.chain))
+    pyspde_draw(graphics::matplot, given, y = paths, type = if (nrow(paths) > 1) "l" else "p",
+                lty = 1, pch = 16, xlab = "iteration", ylab = name)
+  }
+}
+
 # Maps are in the mesh's coordinates, and the data are those of one replicate: by default the first.
 # `part` names the field whose mesh is drawn.
 plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
@@ -117,38 +161,46 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
     pyspde_stop("There is no field ", toString(part), ". Use one of ", toString(names(fields)), ".")
   }
   mesh <- fields[[if (is.null(part)) 1 else part]]$mesh
+  given <- list(...)
   if (what == "trace") {
-    names <- grep(":smooth[", names(x$trace)[-(1:2)], fixed = TRUE, invert = TRUE, value = TRUE)
-    old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(names), 9)), mar = c(4, 4, 1, 1))
-    on.exit(graphics::par(old))
-    for (name in names) {
-      paths <- matrix(x$trace[[name]], ncol = max(x$trace$.chain))
-      graphics::matplot(paths, type = if (nrow(paths) > 1) "l" else "p", lty = 1, pch = 16,
-                        xlab = "iteration", ylab = name, ...)
-    }
+    pyspde_draw_trace(x$trace, given)
     return(invisible(x))
   }
-  projected <- !is.null(x$settings$crs)
-  labels <- if (projected) c("x", "y") else x$settings$coords
-  degrees <- grepl("^(lon|lng)", tolower(labels[1])) && all(abs(x$sites[, 2]) < 90)
-  extent <- if (what == "mesh") mesh$loc[, 1:2] else x$sites
-  graphics::plot(extent, type = "n", xlab = labels[1], ylab = labels[2],
-                 asp = if (degrees) 1 / cospi(mean(range(x$sites[, 2])) / 180) else 1, ...)
+  marks <- given[intersect(names(given), c("pch", "cex"))]
+  sites <- pyspde_flat(x$sites, mesh)
+  on_line <- NCOL(x$sites) == 1
+  projected <- !is.null(x$settings$crs) && !identical(mesh$manifold, "S2")
+  labels <- if (projected) c("x", "y") else c(unlist(x$settings$coords), "")
+  degrees <- grepl("^(lon|lng)", tolower(labels[1])) && all(abs(sites[, 2]) < 90)
+  frame <- function(extent) {
+    aspect <- if (on_line) NA else if (degrees) 1 / cospi(mean(range(sites[, 2])) / 180) else 1
+    pyspde_draw(graphics::plot, given, x = extent, type = "n", xlab = labels[1], ylab = labels[2],
+                asp = aspect)
+  }
   if (what == "mesh") {
-    corners <- t(cbind(mesh$graph$tv, NA))
-    graphics::polygon(extent[c(corners), ], border = "grey60", lwd = 0.5)
-    graphics::points(x$sites, pch = 16, cex = 0.3, col = "red")
+    frame(pyspde_flat(mesh$loc, mesh))
+    pyspde_draw_mesh(mesh)
+    pyspde_draw(graphics::points, marks, x = sites, pch = 16, cex = 0.4, col = "red")
     return(invisible(x))
   }
   columns <- unlist(lapply(fields, function(f) f$replicate))
   groups <- if (is.null(columns)) 1 else x$data[[columns[1]]]
   rows <- groups == if (is.null(replicate)) groups[1] else replicate
   if (!any(rows)) pyspde_stop("The replicate ", replicate, " is not in the fit.")
+  response <- trimws(sub("~.*", "", x$settings$formula))
+  if (on_line) {
+    sites[, 2] <- x$response
+    labels[2] <- response
+  }
   level <- cut(x$response[rows], pretty(x$response, 7), include.lowest = TRUE, dig.lab = 6)
   colours <- grDevices::hcl.colors(nlevels(level))
-  graphics::points(x$sites[rows, , drop = FALSE], pch = 16, cex = 0.7, col = colours[level])
-  graphics::legend("bottomright", levels(level), col = colours, pch = 16, cex = 0.7, bg = "white",
-                   title = trimws(sub("~.*", "", x$settings$formula)))
+  frame(sites)
+  pyspde_draw(graphics::points, marks, x = sites[rows, , drop = FALSE], pch = 16,
+              cex = if (length(level) < 500) 1.1 else 0.7, col = colours[level])
+  if (!on_line) {
+    graphics::legend("bottomright", levels(level), col = colours, pch = 16, cex = 0.7, bg = "white",
+                     title = response)
+  }
   invisible(x)
 }
 

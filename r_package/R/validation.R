@@ -18,7 +18,15 @@ spde_check <- function(fit, ...) {
 
 spde_loo <- function(fit, ...) {
   check_fit(fit)
-  values <- ask_python("loo", fit = fit, options = options_in(...), call = sys.call())
+  options <- options_in(...)
+  by <- options[["by"]]
+  # Python's fit has only the columns that the model uses.
+  unused <- setdiff(names(given_data(fit)), c(names(fit$data), "site", "row"))
+  if (is.character(by) && length(by) == 1 && by %in% unused) {
+    labels <- given_data(fit)[[by]]
+    options$by <- labels[setdiff(seq_along(labels), fit[["na.action"]])]
+  }
+  values <- ask_python("loo", fit = fit, options = options, call = sys.call())
   like(padded(values, fit), reported_data(fit))
 }
 

@@ -4,7 +4,7 @@
 for_python <- function(x, name = "argument") {
   if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_grid"))) return(x)
   if (is_raster(x)) return(as_grid(x))
-  if (inherits(x, c("fm_mesh_2d", "inla.mesh"))) {
+  if (is_mesh(x)) {
     x$meta$call <- NULL # which may hold whole functions and data sets
     return(x)
   }
@@ -12,6 +12,8 @@ for_python <- function(x, name = "argument") {
   if (inherits(x, "sfg")) return(as_table(sf::st_sfc(x)))
   if (inherits(x, "crs")) return(if (!is.na(x$wkt)) x$wkt)
   if (inherits(x, "formula")) return(formula_text(x))
+  if (is.function(x) && name == "family") x <- x()
+  if (inherits(x, "family")) return(family_name(x))
   if (is.factor(x)) return(as.character(x))
   if (is.atomic(x)) return(x)
   if (!is.list(x)) {
@@ -24,6 +26,18 @@ for_python <- function(x, name = "argument") {
 }
 
 formula_text <- function(formula) enc2utf8(deparse1(formula))
+
+is_mesh <- function(x) any(grepl("^(fm_mesh_|inla[.]mesh$|inla[.]mesh[.]1d$)", class(x)))
+
+# One of stats' families, such as poisson(), stands for its name.
+family_name <- function(family) {
+  usual <- get0(family$family, asNamespace("stats"), mode = "function", inherits = FALSE)
+  if (is.null(usual) || !identical(usual()$link, family$link)) {
+    pyspde_stop("The ", family$family, " family with the ", family$link, " link is not available. ",
+                "Give a family's name, which has its usual link.")
+  }
+  family$family
+}
 
 is_table <- function(x) is.data.frame(x) || inherits(x, c("sfc", "SpatVector", "Spatial"))
 
@@ -46,6 +60,10 @@ with_fits_as_files <- function(x, folder) {
 
 # The options in `...`, which Python takes by name.
 options_in <- function(...) {
+  # Before the arguments are evaluated, since lm's would name columns.
+  if ("subset" %in% ...names()) {
+    pyspde_stop("There is no option `subset`. Give those rows alone, as subset() returns them.")
+  }
   options <- list(...)
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     pyspde_stop("An argument in `...` has no name. Write each as name = value.")
@@ -56,9 +74,10 @@ options_in <- function(...) {
   options
 }
 
-# Two names, also from a formula such as ~ x + y.
+# Names, also from a formula such as ~ x + y. As a list, so that a single one stays a sequence.
 coordinate_names <- function(coords) {
-  if (inherits(coords, "formula")) all.vars(coords) else coords
+  if (inherits(coords, "formula")) coords <- all.vars(coords)
+  if (is.character(coords)) as.list(unname(coords)) else coords
 }
 
 # Python has a generator of its own. Seeding it from R's lets set.seed() repeat a run.

@@ -28,6 +28,7 @@ generic of the package generics, as in broom.}
   \code{Fit.sample}, by name. \code{kind = "observation"} adds the measurement error.
   \code{quantiles} are by default 0.05 and 0.95. Each threshold in \code{exceed} adds the
   probability of exceeding it. \code{part} names one field to predict alone.
+  \code{uncertainty = TRUE} adds that of the estimated parameters.
   \code{outside = "nan"} gives \code{NA} beyond the mesh, in place of an error.}
 \item{nsim}{The number of draws.}
 \item{seed}{For \code{simulate}, one is by default drawn from R's generator. Predictions use a

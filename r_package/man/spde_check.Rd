@@ -3,7 +3,7 @@
 \alias{spde_loo}
 \title{Check a Fit}
 \description{
-\code{spde_check} prints a line for each check, such as of convergence and of the mesh, with the
+\code{spde_check} prints a line for each check, such as of convergence, the mesh and coverage, with the
 next step where it fails. \code{spde_loo} predicts each row from all the others.
 }
 \usage{
@@ -13,8 +13,9 @@ spde_loo(fit, ...)
 }
 \arguments{
 \item{fit}{From \code{\link{spde_fit}} or \code{\link{spde_auto}}.}
-\item{...}{Options of Python's \code{Fit.check} or \code{Fit.loo}, by name. The second takes
-  \code{by}, \code{seed}, \code{chains}, \code{sweeps}, \code{workers} and \code{progress}.}
+\item{...}{Options of Python's \code{Fit.check} or \code{Fit.loo}, by name. Both take
+  \code{seed}, by default 0, and \code{workers}. For the second, \code{by} names a column of the
+  data whose equal values are left out together. By default the rows of one site are.}
 }
 \value{
 \code{spde_check} returns, invisibly, a data frame with \code{ok}, \code{finding} and \code{advice}.

@@ -51,6 +51,8 @@ for \code{None}. The usual ones are:
 \item{\code{crs}}{A system to project the sites to. \code{"auto"} is equidistant, in km. Without it,
   longitude and latitude are taken as planar.}
 \item{\code{fixed}, \code{start}}{Parameters to hold or to start from, as in \code{c(kappa = 1)}.}
+\item{\code{penalty}}{By default NIG and GAL fields are shrunk towards the Gaussian. \code{NULL}
+  gives plain maximum likelihood.}
 \item{\code{chains}, \code{max_iterations}, \code{workers}, \code{progress}}{Control Monte Carlo EM.}
 \item{\code{checkpoint}}{A file from which the same call resumes after an interrupt.}
 }

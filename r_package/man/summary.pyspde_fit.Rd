@@ -6,6 +6,7 @@
 \alias{confint.pyspde_fit}
 \alias{vcov.pyspde_fit}
 \alias{nobs.pyspde_fit}
+\alias{sigma.pyspde_fit}
 \alias{logLik.pyspde_fit}
 \alias{formula.pyspde_fit}
 \alias{tidy.pyspde_fit}
@@ -26,6 +27,8 @@
 
 \method{nobs}{pyspde_fit}(object, ...)
 
+\method{sigma}{pyspde_fit}(object, ...)
+
 \method{logLik}{pyspde_fit}(object, ...)
 
 \method{tidy}{pyspde_fit}(x, conf.int = FALSE, conf.level = 0.95, ...)
@@ -43,9 +46,9 @@
 }
 \details{
 Intervals are Wald intervals that include the Monte Carlo error, and for positive parameters are
-symmetric in the logarithm. The fit holds those at 95\%. For another level they are stretched by the
-ratio of the normal quantiles, which is approximate for an interval of \code{alpha} that ends at
-that parameter's limit. \code{vcov} is on the scale of \code{coef}, by the delta method.
+symmetric in the logarithm. The fit holds those at 95\%. Those at another level are derived from
+them, which is approximate for a parameter that is bounded on both sides, such as \code{alpha}.
+\code{vcov} is on the scale of \code{coef}, by the delta method. \code{sigma} is \code{sigma_eps}.
 
 \code{logLik}, and so \code{AIC} and \code{BIC}, exist for Gaussian fits. Under
 \code{transform = "sqrt"} or \code{"log"} they are of the transformed response, so compare different

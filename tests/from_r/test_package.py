@@ -51,12 +51,24 @@ def test_fits_pass_between_r_sessions_and_python(environment, tmp_path):
     np.testing.assert_array_equal(fit.predict(data), ng.read_table(tmp_path / "expected.rds"))
     assert ng.load(tmp_path / ".RData").params.equals(fit.params)
 
-    ng.fit("z ~ g", data.dropna(), mesh=fit.mesh, engine="native").save(tmp_path / "python.rds")
+    theirs = ng.fit("z ~ g", data.dropna(), mesh=fit.mesh, engine="native")
+    theirs.save(tmp_path / "python.rds")
+    ng.write_rds(theirs.predict(data), tmp_path / "predicted.rds")
     second = """library(pyspdeng); load(".RData"); theirs <- readRDS("python.rds")
-    stopifnot(identical(predict(fit, d), expected), all.equal(fitted(theirs), fitted(fit)),
+    stopifnot(identical(predict(fit, d), expected),
+              all.equal(predict(theirs, d), readRDS("predicted.rds")),
               all.equal(coef(update(theirs, . ~ 1)), coef(update(fit, . ~ 1, mesh = fit$mesh))))
     cat(rownames(read_pyspde("python.rds")$data)[1:3])"""
     assert run(second, environment, tmp_path) == "s1 s2 s4"
+
+
+def test_meshes_pass_between_the_package_and_fmesher(environment, tmp_path):
+    require_r("fmesher")
+    code = """mesh <- fmesher::fm_mesh_2d_inla(as.matrix(d[1:2]), max.edge = c(.2, .5), cutoff = .1)
+    fit <- spde_fit(z ~ 1, d, mesh = mesh)
+    stopifnot(all(fit$mesh$loc[, 1:2] == mesh$loc[, 1:2]), identical(spde_mesh(mesh), mesh))
+    cat(sum(fmesher::fm_basis(spde_mesh(d, engine = "builtin"), cbind(0.5, 0.5))))"""
+    assert run(STATIONS + code, environment, tmp_path) == "1"
 
 
 def descendants_of_session(folder):

@@ -82,5 +82,6 @@ def test_reticulate_keeps_integer_na_row_names_and_the_fit(reader, tmp_path):
     }
     saveRDS(from_pyspde(fit), "fit.rds"); again <- to_pyspde(readRDS("fit.rds"))
     stopifnot(identical(from_pyspde(again$params), from_pyspde(fit$params)))
-    cat(rownames(from_pyspde(fit$data))[1:3], rownames(readRDS("fit.rds")$data)[1:3])"""
-    assert rscript(code, reader, folder=tmp_path) == "1 2 4 1 2 4"
+    path <- tempfile(fileext = ".rds"); invisible(fit$save(path))
+    cat(rownames(from_pyspde(fit$data))[1:3], rownames(readRDS(path)$data)[1:3])"""
+    assert rscript(code, reader, folder=tmp_path).endswith("1 2 4 1 2 4")

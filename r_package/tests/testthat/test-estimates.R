@@ -53,3 +53,16 @@ test_that("summary gives the Matern range on request", {
   expect_equal(summary(fit, form = "matern")$parameters["range", "estimate"],
                sqrt(8) / coef(fit)[["kappa"]])
 })
+
+test_that("graphical parameters take the place of the plots' own", {
+  fit <- the_fit()
+  withr::local_pdf(NULL)
+  for (what in c("trace", "mesh", "data")) {
+    plot(fit, what, xlab = "east", lty = 2, pch = 3, asp = NA, xlim = c(0, 100), xaxs = "i")
+  }
+  expect_equal(par("usr")[1:2], c(0, 100))
+})
+
+test_that("sigma is that of the measurement error", {
+  expect_identical(sigma(the_fit()), coef(the_fit())[["sigma_eps"]])
+})

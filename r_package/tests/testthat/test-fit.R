@@ -98,3 +98,8 @@ test_that("spde_auto gives a fit with its candidates, which can be updated", {
   expect_named(fitted(fit), rownames(complete))
   expect_false("elev" %in% names(coef(suppressWarnings(update(fit, . ~ . - elev, progress = FALSE)))))
 })
+
+test_that("a family of stats goes to Python as its name", {
+  sent <- function(family) pyspdeng:::for_python(list(family = family))$family
+  expect_identical(c(sent(poisson), sent(binomial())), c("poisson", "binomial"))
+})

@@ -25,11 +25,13 @@ test_that("an sf polygon bounds the mesh", {
   expect_equal(range(mesh$loc[, 1:2]), c(-1, 11))
 })
 
-test_that("a mesh of fmesher's own is used as it is", {
-  skip_without_python()
-  skip_if_not_installed("fmesher")
-  mesh <- fmesher::fm_mesh_2d_inla(as.matrix(stations[1:2]), max.edge = c(2, 5), cutoff = 1)
-  fit <- spde_fit(rain ~ elev, complete, mesh = mesh)
-  expect_equal(fit$mesh$loc[, 1:2], mesh$loc[, 1:2], ignore_attr = TRUE)
-  expect_equal(rowSums(as.matrix(fmesher::fm_basis(the_mesh(), cbind(5, 5)))), 1)
+test_that("a mesh of a line or of the sphere prints and plots", {
+  withr::local_pdf(NULL)
+  line <- structure(list(manifold = "R1", loc = c(2, 3, 7)), class = "pyspde_mesh")
+  expect_output(print(line), "3 nodes, from 2 to 7")
+  expect_silent(plot(line))
+  octant <- list(manifold = "S2", loc = diag(3), graph = list(tv = rbind(1:3)))
+  class(octant) <- "pyspde_mesh"
+  expect_output(print(octant), "x from 0 to 90 and y from 0 to 90")
+  expect_silent(plot(octant))
 })

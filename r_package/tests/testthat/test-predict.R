@@ -8,6 +8,13 @@ test_that("predictions keep row names and rows with NA, and survive saving", {
   expect_identical(predict(saved_and_read(nig_fit()), new[-2, ]), predict(nig_fit(), new[-2, ]))
 })
 
+test_that("the response's scale can be asked for, and the parameters' uncertainty be added", {
+  fit <- elev_fit()
+  plain <- predict(fit, type = "response")
+  expect_identical(plain, predict(fit))
+  expect_gt(mean(predict(fit, uncertainty = TRUE)$sd), mean(plain$sd))
+})
+
 test_that("the outlier of row 50 is reported as row 50", {
   expect_named(which.max(residuals(the_fit())), "50")
 })

@@ -23,3 +23,9 @@ test_that("spde_loo finds the outlier in row 50, and agrees with spde_compare", 
   expect_type(held_out$reliable, "logical")
   expect_equal(spde_compare(fit, folds = "loo", progress = FALSE)$mae, mean(abs(held_out$resid)))
 })
+
+test_that("spde_loo leaves out together the rows that share a column that the model does not use", {
+  fit <- suppressWarnings(update(the_fit(), . ~ elev))
+  held_out <- spde_loo(fit, by = "soil", progress = FALSE)
+  expect_identical(held_out$fold == held_out$fold[1], complete$soil == complete$soil[1])
+})
