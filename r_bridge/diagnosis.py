@@ -69,6 +69,26 @@ def installed(package: str) -> bool:
     """Whether rpy2, R and this R package are there for this process, working or not.
 
     A package that is installed but not `available` is broken. This does not start the embedded R.
+
+    Parameters
+    ----------
+    package
+        The name of the R package, such as "fmesher".
+
+    Returns
+    -------
+    bool
+        False also where Python runs inside R, since the bridge cannot be used there.
+
+    See Also
+    --------
+    r_bridge.available
+
+    Examples
+    --------
+    >>> import r_bridge
+    >>> r_bridge.installed("no.such.package")
+    False
     """
     if installation.rpy2_version() is None:
         return False

@@ -115,5 +115,4 @@ else:
     print("Skipped, as R is not installed.")
 
 # %% [markdown]
-# To fit from within R, use the [command line](../docs/cli.md), or
-# [reticulate](../docs/r.md#calling-the-package-from-r).
+# To fit from within R, use [the R package](../docs/r.md#the-r-package).

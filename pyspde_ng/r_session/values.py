@@ -86,5 +86,8 @@ def to_r(value: Any) -> Any:
     if isinstance(value, ng.Fit):
         saved = fits.to_list(value._result)
         saved["message"] = in_r_terms(saved["message"])
+        if (tried := saved["candidates"]) is not None:
+            worded = {name: tried[name].map(in_r_terms) for name in ("note", "arguments")}
+            saved["candidates"] = tried.assign(**worded)
         return saved
     return mesh_to_r_list(value) if isinstance(value, ng.Mesh) else value

@@ -90,13 +90,20 @@ test_that("a fit holds no environment of its caller", {
   expect_lt(length(serialize(fit, NULL)), object.size(ballast) / 10)
 })
 
-test_that("spde_auto gives a fit with its candidates, which can be updated", {
-  skip_without_python()
-  fit <- suppressWarnings(spde_auto(rain ~ elev, complete, budget = 1, progress = FALSE))
-  expect_s3_class(fit, "pyspde_fit")
-  expect_s3_class(fit$candidates, "data.frame")
+test_that("spde_auto chooses what is not given, and its fit can be updated", {
+  mesh <- the_mesh()
+  skewed <- transform(complete, rain = exp(rain / 2))
+  fit <- suppressWarnings(spde_auto(
+    rain ~ elev + field("main"), skewed, newdata = complete[1:9, ], mesh = mesh, noise = "gaussian",
+    error = "gaussian", alpha = 2, varying = NULL, censored = FALSE, workers = 1, progress = FALSE
+  ))
+  expect_identical(fit$candidates$model[1], "as given")
+  expect_match(fit$candidates$arguments, "transform = 'log'", all = FALSE)
+  expect_identical(fit$settings$transform, "log")
   expect_named(fitted(fit), rownames(complete))
-  expect_false("elev" %in% names(coef(suppressWarnings(update(fit, . ~ . - elev, progress = FALSE)))))
+  smaller <- suppressWarnings(update(fit, . ~ . - elev, progress = FALSE))
+  expect_identical(smaller$settings$transform, "log")
+  expect_false("elev" %in% names(coef(smaller)))
 })
 
 test_that("a family of stats goes to Python as its name", {
