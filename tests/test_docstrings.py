@@ -26,6 +26,7 @@ NEEDS_R = {
     "r_bridge.diagnose": [],
     "r_bridge.from_r": [],
     "r_bridge.inla_fit": ["INLA"],
+    "r_bridge.installed": [],
     "r_bridge.mesh_2d": ["fmesher"],
     "r_bridge.mesh_from_r": ["fmesher"],
     "r_bridge.mesh_to_r": ["fmesher"],
@@ -86,6 +87,7 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [name for name in CALLABLE if name not in NEEDS_R])
 def test_an_example_gives_what_it_shows(name, scratch, monkeypatch):
     monkeypatch.setattr(r_bridge, "available", lambda package: False)
+    monkeypatch.setattr(r_bridge, "installed", lambda package: False)
     if name == "datasets.us_precip" and not os.environ.get("PYSPDE_NG_DATA"):
         monkeypatch.setenv("PYSPDE_NG_DATA", str(shared("data/ncar")))  # never the network
     run_example(name)

@@ -210,6 +210,7 @@ def test_help_loads_no_numerical_library():
 
 def test_the_quick_demo_needs_no_r(run, tmp_path, monkeypatch):
     monkeypatch.setattr(r_bridge, "available", raising(AssertionError))
+    monkeypatch.setattr(r_bridge, "installed", raising(AssertionError))
     assert "coverage90" in run("demo --quick --workers 1 -q").out
     folder = tmp_path / "demo-output"
     assert list(ng.read_table(folder / "comparison.rds").index) == ["Gauss", "tGauss", "NIG", "GAL"]

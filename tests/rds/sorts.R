@@ -77,10 +77,10 @@ for (kind in compressions) {
 }
 suppressWarnings(for (version in 2:3) {
   name <- function(form, suffix = ".rds") paste0(form, version, suffix)
-  for (form in c("xdr", "ascii", "hex")) {
-    ascii <- c(xdr = FALSE, ascii = TRUE, hex = NA)[[form]]
-    saveRDS(sorts, name(form), ascii = ascii, version = version, compress = FALSE)
-  }
+  saveRDS(sorts, name("xdr"), version = version, compress = FALSE)
+  saveRDS(sorts, name("ascii"), ascii = TRUE, version = version, compress = FALSE)
+  # The saveRDS() of R 4.5 refuses ascii = NA.
+  writeBin(serialize(sorts, NULL, ascii = NA, version = version), name("hex"))
   save(list = names(sorts), envir = list2env(sorts), file = name("ascii", ".rda"), ascii = TRUE,
        version = version)
   writeBin(serialize(sorts, NULL, xdr = FALSE, version = version), name("native"))

@@ -122,6 +122,8 @@ def test_rs_own_data_sets_equal_the_csv_files_that_r_writes(made):
             if column.dtype.kind in "if":
                 numbers = column.to_numpy(float, na_value=NAN)
                 np.testing.assert_allclose(numbers, theirs[name].astype(float), rtol=1e-14)
+            elif column.dtype.kind == "M":
+                assert plain(list(column)) == plain(list(pd.to_datetime(theirs[name])))
             else:
                 assert plain(list(column)) == plain(list(theirs[name]))
 
