@@ -68,9 +68,14 @@ def start() -> Any:
             # rpy2 turns off R's signal handlers, and its stack check, which knows one thread.
             rinterface.initr()
     except Exception as error:  # A mismatch of versions surfaces as any of several classes.
+        # An OSError comes from loading R's own library.
+        unloadable = isinstance(error, OSError)
+        command = (
+            installation.share_libraries(r) if unloadable else installation.install_rpy2(r.version)
+        )
         raise RUnavailable(
             f"rpy2 {installation.rpy2_version()} does not work with {r.label} "
-            f"({type(error).__name__}: {error}). Run: {installation.install_rpy2(r.version)}"
+            f"({type(error).__name__}: {error}). Run: {command}"
         ) from error
     return rinterface
 

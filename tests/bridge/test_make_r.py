@@ -18,6 +18,9 @@ def make_r(tmp_path):
     require_r()
     if shutil.which("make") is None:
         pytest.skip("make is not installed")
+    code = 'quit(status = any(c("fmesher", "INLA") %in% dir(.Library)))'
+    if subprocess.run(["Rscript", "-e", code], check=False).returncode:
+        pytest.skip("fmesher or INLA is in R's own library, as in conda, and cannot be hidden")
     library = tmp_path / "library"
     library.mkdir()
     settings = tmp_path / "Renviron"

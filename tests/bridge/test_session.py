@@ -64,6 +64,27 @@ def test_without_rpy2_the_message_names_the_one_that_suits_r(fresh_python):
     assert all(part in message for part in ("pip install", "rpy2", "3.6."))
 
 
+def test_a_conda_r_whose_library_does_not_load_asks_for_its_libraries(
+    rpy2_installed, fresh_python, tmp_path
+):
+    if sys.platform != "linux":
+        pytest.skip("the remedy is for Linux")
+    (tmp_path / "conda-meta").mkdir()
+    code = """
+        import os, r_bridge
+        from r_bridge import installation
+        empty = installation.find_r()._replace(home=os.environ["EMPTY_HOME"])
+        installation.find_r = lambda: empty
+        try:
+            r_bridge.session.require("base")
+        except r_bridge.RUnavailable as error:
+            print(error)
+    """
+    settings = {"EMPTY_HOME": str(tmp_path / "lib/R"), "RPY2_CFFI_MODE": "ABI"}
+    done = fresh_python(code, os.environ | settings)
+    assert f"export LD_LIBRARY_PATH={tmp_path / 'lib'}" in done.stdout
+
+
 def test_an_rpy2_that_fails_at_import_gets_one_message(rpy2_installed, fresh_python):
     code = """
         import sys, r_bridge
