@@ -194,7 +194,8 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
   }
   level <- cut(x$response[rows], pretty(x$response, 7), include.lowest = TRUE, dig.lab = 6)
   colours <- grDevices::hcl.colors(nlevels(level))
-  frame(sites)
+  room <- if (on_line) 0 else 0.25 * diff(range(sites[, 1])) # for the legend
+  frame(rbind(sites, c(max(sites[, 1]) + room, sites[1, 2])))
   pyspde_draw(graphics::points, marks, x = sites[rows, , drop = FALSE], pch = 16,
               cex = if (length(level) < 500) 1.1 else 0.7, col = colours[level])
   if (!on_line) {
