@@ -48,6 +48,8 @@ def _encode(obj: Any) -> bytes:
         return xdr.NULL
     if obj is pd.NA:
         return xdr.logicals([xdr.NA_INTEGER], {})
+    if isinstance(obj, bytes):
+        return xdr.raw(obj)
     if isinstance(obj, Mapping):
         attributes = {"names": _labels(*obj)}
         if isinstance(obj, RList) and obj.r_class:
@@ -114,7 +116,7 @@ def _vector(values: pd.Series, attributes: xdr.Attributes) -> bytes:
             return xdr.reals(numbers, attributes)
         encode = xdr.logicals if kind == "boolean" else xdr.integers
         return encode(np.where(missing, xdr.NA_INTEGER, numbers), attributes)
-    if values.dtype == object and not kind.startswith(("complex", "bytes")):
+    if values.dtype == object and not kind.startswith("complex"):
         return xdr.generic([_encode(item) for item in values], attributes)
     raise InputError(f"Values of type {kind} cannot be written for R. Make them numbers or text.")
 
@@ -136,13 +138,18 @@ def _is_default(index: pd.Index) -> bool:
     return len(index) == 0 or (index.name is None and index.equals(pd.RangeIndex(len(index))))
 
 
+def are_row_names(index: pd.Index) -> bool:
+    """Whether R can take an index as row names: distinct text, or integers of 32 bits."""
+    is_text = index.inferred_type == "string"
+    is_small = index.inferred_type == "integer" and max(index.max(), -index.min()) < 2**31
+    return bool((is_text or is_small) and index.is_unique and not index.hasnans)
+
+
 def _frame(frame: pd.DataFrame) -> bytes:
     index, attributes = frame.index, {}
     row_names = xdr.integers([xdr.NA_INTEGER, -len(frame)] if len(frame) else [], {})
     if not _is_default(index):
-        is_text = index.inferred_type == "string"
-        is_small = index.inferred_type == "integer" and max(index.max(), -index.min()) < 2**31
-        if (is_text or is_small) and index.is_unique and not index.hasnans:
+        if are_row_names(index):
             row_names = _vector(pd.Series(index), {})
             if index.name is not None:
                 attributes["index_name"] = _labels(index.name)

@@ -1,0 +1,35 @@
+# Meshes. They are fmesher's lists, and can be printed and drawn without fmesher.
+
+spde_mesh <- function(data, coords = NULL, ...) {
+  if (missing(data)) pyspde_stop("Give the sites as `data`.")
+  if (is_mesh(data)) {
+    if (!is.null(coords) || ...length()) {
+      pyspde_stop("`data` is a mesh already. To make another, give the sites.")
+    }
+    return(data)
+  }
+  if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(data)
+  mesh <- ask_python("mesh", points = data, coords = coordinate_names(coords),
+                     options = options_in(...), call = sys.call())
+  structure(mesh, class = c("pyspde_mesh", class(mesh)))
+}
+
+print.pyspde_mesh <- function(x, ...) {
+  nodes <- pyspde_flat(x$loc, x)
+  extent <- function(k) paste(vapply(range(nodes[, k]), format, "", digits = 4), collapse = " to ")
+  cat("A mesh of ", nrow(nodes), " nodes", sep = "")
+  if (NCOL(x$loc) == 1) {
+    cat(", from ", extent(1), "\n", sep = "")
+  } else {
+    cat(" and", nrow(x$graph$tv), "triangles, over x from", extent(1), "and y from", extent(2), "\n")
+  }
+  invisible(x)
+}
+
+plot.pyspde_mesh <- function(x, ..., add = FALSE, xlab = "x", ylab = "y", asp = 1) {
+  if (!add) {
+    graphics::plot(pyspde_flat(x$loc, x), type = "n", xlab = xlab, ylab = ylab, asp = asp, ...)
+  }
+  pyspde_draw_mesh(x)
+  invisible(x)
+}

@@ -1,0 +1,86 @@
+# R's objects as plain data for Python. pyspde_ng/r_session/values.py is the other end.
+
+# Applying this twice changes nothing more, so a fit can keep its arguments in this form.
+for_python <- function(x, name = "argument") {
+  if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_grid"))) return(x)
+  if (is_raster(x)) return(as_grid(x))
+  if (is_mesh(x)) {
+    x$meta$call <- NULL # which may hold whole functions and data sets
+    return(x)
+  }
+  if (is_table(x)) return(as_table(x))
+  if (inherits(x, "sfg")) return(as_table(sf::st_sfc(x)))
+  if (inherits(x, "crs")) return(if (!is.na(x$wkt)) x$wkt)
+  if (inherits(x, "formula")) return(formula_text(x))
+  if (is.function(x) && name == "family") x <- x()
+  if (inherits(x, "family")) return(family_name(x))
+  if (is.factor(x)) return(as.character(x))
+  if (is.atomic(x)) return(x)
+  if (!is.list(x)) {
+    pyspde_stop("`", name, "` is of class ", class(x)[1], ", which cannot be passed to Python. ",
+                "Give values, a data frame or a raster.")
+  }
+  if (length(x) == 0) return(NULL)
+  labels <- if (is.null(names(x))) name else names(x)
+  Map(for_python, unclass(x), labels)
+}
+
+formula_text <- function(formula) enc2utf8(deparse1(formula))
+
+is_mesh <- function(x) any(grepl("^(fm_mesh_|inla[.]mesh$|inla[.]mesh[.]1d$)", class(x)))
+
+# One of stats' families, such as poisson(), stands for its name.
+family_name <- function(family) {
+  usual <- get0(family$family, asNamespace("stats"), mode = "function", inherits = FALSE)
+  if (is.null(usual) || !identical(usual()$link, family$link)) {
+    pyspde_stop("The ", family$family, " family with the ", family$link, " link is not available. ",
+                "Give a family's name, which has its usual link.")
+  }
+  family$family
+}
+
+is_table <- function(x) is.data.frame(x) || inherits(x, c("sfc", "SpatVector", "Spatial"))
+
+# A data frame, which for spatial vectors of any class is an sf table.
+as_table <- function(x) {
+  if (is.data.frame(x)) x else sf::st_as_sf(x)
+}
+
+# Each fit travels in a file of its own, as ng.load() reads it, without what only R uses.
+with_fits_as_files <- function(x, folder) {
+  if (inherits(x, "pyspde_fit")) {
+    dir.create(folder, showWarnings = FALSE)
+    path <- tempfile("fit", folder, ".rds")
+    x[c("call", "input", "na.action")] <- NULL
+    saveRDS(x, path, compress = FALSE)
+    return(structure(list(path = path), class = "pyspde_fit_file"))
+  }
+  if (is.list(x) && !is.object(x)) lapply(x, with_fits_as_files, folder) else x
+}
+
+# The options in `...`, which Python takes by name.
+options_in <- function(...) {
+  # Before the arguments are evaluated, since lm's would name columns.
+  if ("subset" %in% ...names()) {
+    pyspde_stop("There is no option `subset`. Give those rows alone, as subset() returns them.")
+  }
+  options <- list(...)
+  if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
+    pyspde_stop("An argument in `...` has no name. Write each as name = value.")
+  }
+  if (repeated <- anyDuplicated(names(options))) {
+    pyspde_stop("`", names(options)[repeated], "` is given twice. Give it once.")
+  }
+  options
+}
+
+# Names, also from a formula such as ~ x + y. As a list, so that a single one stays a sequence.
+coordinate_names <- function(coords) {
+  if (inherits(coords, "formula")) coords <- all.vars(coords)
+  if (is.character(coords)) as.list(unname(coords)) else coords
+}
+
+# Python has a generator of its own. Seeding it from R's lets set.seed() repeat a run.
+seed_or_draw <- function(seed) {
+  if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
+}
