@@ -189,6 +189,17 @@ def mesh_to_r(vertices: ArrayLike, triangles: ArrayLike, crs: str | None = None)
     return session.call("assemble_mesh", vertices=vertices, triangles=triangles + 1, crs=crs)
 
 
+def load_mesh(path: str) -> Any:
+    """The mesh in an .rds file, in the live R session."""
+    session.require("fmesher")
+    return session.call("readRDS", file=path)
+
+
+def save_unless_planar(obj: Any, path: str) -> bool:
+    """Saves a mesh that `MeshArrays` cannot describe, and says whether it was one."""
+    return bool(session.evaluate("save_unless_planar", mesh=obj, path=path)[0])
+
+
 def checked_mesh(vertices: ArrayLike, triangles: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The arrays of a mesh that fmesher can take, with every triangle counter-clockwise."""
     xy, corners = _coordinates(vertices, "vertices"), np.asarray(triangles)

@@ -16,6 +16,7 @@ from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.coordinates import numbers
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.places import Places
 from pyspde_ng.model.rasters import Raster, true_area
 from pyspde_ng.tables import match_column
 from pyspde_ng.tables.geometry import as_shape, geometry_columns, shape_column
@@ -112,7 +113,7 @@ def of_polygons(
     model: Model, frame: pd.DataFrame, grid: grids.Flattened | None, polygons: Any, weights: Any
 ) -> Areas:
     """A cell counts by the share of it that is in the polygon, and a point wholly or not at all."""
-    places = grids.places_of(model)
+    places = _with_area(model)
     system = grid.raster.system if grid else places.system
     shapes, sizes = _shapes(polygons, None, system, places.system.crs), _sizes(frame, grid, weights)
     if grid and grid.raster.is_rectilinear:
@@ -145,7 +146,7 @@ def own_cells(
         )
     if by is not None and not (isinstance(polygons, pd.DataFrame) and isinstance(by, Hashable)):
         raise InputError("With polygons in the place of points, by= names a column of their table.")
-    places = grids.places_of(model)
+    places = _with_area(model)
     shapes = _shapes(polygons, by, places.system, None)
     side, points, sizes = int(np.clip(np.sqrt(_OWN_CELLS / len(shapes)), *_SIDE)), [], []
     for shape in shapes:
@@ -157,6 +158,12 @@ def own_cells(
     weights = np.concatenate(sizes) * true_area(xy, places.system.crs)
     matrix = sparse.csr_array((weights, np.arange(len(xy)), ends), (len(shapes), len(xy)))
     return places.table(xy), Areas(shapes.index, matrix, _totals(matrix))
+
+
+def _with_area(model: Model) -> Places:
+    if len(model.settings.coords) == 1:
+        raise InputError("A line has no polygons. Give points, and a column of labels as by=.")
+    return grids.places_of(model)
 
 
 def _totals(matrix: sparse.csr_array) -> np.ndarray:

@@ -11,14 +11,16 @@ from scipy import spatial
 from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh.polygons import as_polygons
-from pyspde_ng.mesh.systems import System
+from pyspde_ng.mesh.systems import SPHERE, System
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.labels import like_dates
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.places import positions
 from pyspde_ng.model.rasters import Raster
-from pyspde_ng.plots import maps
+from pyspde_ng.model.transects import raster_for
+from pyspde_ng.plots import curves, maps
 from pyspde_ng.plots.canvas import plain
+from pyspde_ng.plots.globe import View
 
 if TYPE_CHECKING:
     import xarray
@@ -84,6 +86,7 @@ class Mapper:
         rows = self._rows() & inside
         if not rows.any():
             raise InputError("No site is in the outline. Check its coordinate system.")
+        plane = self._viewed(plane, xy[inside])
         return self._titled(maps.points(plane, xy[rows], values[rows], label, ax, **style))
 
     def cells(
@@ -106,12 +109,29 @@ class Mapper:
         if raster.is_rectilinear:
             x, y = raster.x.to_numpy(), raster.y.to_numpy()
             x, y, values = np.sort(x), np.sort(y), values[np.ix_(np.argsort(y), np.argsort(x))]
+            if min(values.shape) > 1:
+                shown = np.isfinite(values) if np.isfinite(values).any() else np.isnan(values)
+                plane = self._viewed(plane, np.dstack(np.meshgrid(x, y))[shown], x)
         else:
             x, y = raster.on_plane(raster.x), raster.on_plane(raster.y)
         return self._titled(maps.cells(plane, x, y, values, label, ax, **style))
 
+    def band(self, ax: "Axes", prediction: "xarray.Dataset") -> None:
+        """Adds a prediction's interval to the picture of its mean, where there is room for it."""
+
+    def _viewed(self, plane: maps.Plane, shown: np.ndarray, lon: Any = None) -> maps.Plane:
+        """With a projection of the points that are `shown`, if the model is on the sphere."""
+        if self._model.settings.crs != SPHERE or not plane.degrees:
+            return plane
+        outline = tuple(
+            shapely.get_coordinates(shapely.segmentize(shapely.linestrings(ring), 1))
+            for ring in plane.outline
+        )
+        view = View(np.vstack([shown, *outline]), shown[:, 0] if lon is None else lon)
+        return plane._replace(outline=outline, view=view)
+
     def _plane(
-        self, names: tuple[Any, Any], system: System, xy: np.ndarray
+        self, names: tuple[Any, ...], system: System, xy: np.ndarray
     ) -> tuple[maps.Plane, np.ndarray]:
         """The map's frame, and which of the points are in its outline."""
         if self.outline is None:
@@ -162,6 +182,48 @@ class Mapper:
         if self.replicate:
             ax.set_title(plain(", ".join(f"{c} {label}" for c, label in self.replicate.items())))
         return ax
+
+
+class LineMapper(Mapper):
+    """On a line, the values are heights and not colours."""
+
+    def sites(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
+        rows = self._rows()
+        along = self._model.data[self._places.axes[0]][rows]
+        return self._titled(curves.points(along, values[rows], label, ax, **style))
+
+    def cells(
+        self, layer: "xarray.DataArray", label: str, ax: "Axes | None", **style: Any
+    ) -> "Axes":
+        return self._titled(curves.curve(*self._series(layer), label, ax, **style))
+
+    def band(self, ax: "Axes", prediction: "xarray.Dataset") -> None:
+        names = [str(name) for name in prediction.data_vars if str(name).startswith("q0.")]
+        if len(names) > 1:
+            low, *_, high = sorted(names, key=lambda name: float(name[1:]))
+            (along, lower), (_, upper) = (self._series(prediction[name]) for name in (low, high))
+            curves.band(ax, along, lower, upper, f"{low} to {high}")
+
+    def _series(self, layer: "xarray.DataArray") -> tuple[pd.Series, np.ndarray]:
+        transect = raster_for(layer.rename(None), self._places)
+        if layer.size != transect.x.size:
+            raise InputError(
+                f"The prediction has the dimensions {layer.dims}, and a curve needs "
+                f"{self._places.axes[0]!r} alone. Select a layer of it, or predict on fit.grid()."
+            )
+        order = np.argsort(transect.x.to_numpy())
+        along = self._places.table(transect.centres()[order]).iloc[:, 0]
+        return along, layer.to_numpy().ravel()[order]
+
+    def _region(self, cells: int) -> tuple["xarray.DataArray", np.ndarray]:
+        return super()._region(10 * cells)
+
+
+def mapper_for(model: Model, replicate: Any, field: Field | None, outline: Any) -> Mapper:
+    if len(model.settings.coords) > 1:
+        return Mapper(model, replicate, field, outline)
+    grids.refuse_outline(outline)
+    return LineMapper(model, replicate, field)
 
 
 def _filled(inside: "xarray.DataArray", values: np.ndarray) -> "xarray.DataArray":

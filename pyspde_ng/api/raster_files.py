@@ -15,9 +15,10 @@ from pyspde_ng.files import geotiff, netcdf
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import describe_extent
 from pyspde_ng.model import georeference
-from pyspde_ng.model.coordinates import find_coordinates, numbers, own_system
-from pyspde_ng.model.places import Places
+from pyspde_ng.model.coordinates import along, find_coordinates, numbers, own_system
+from pyspde_ng.model.places import LinePlaces, Places
 from pyspde_ng.model.rasters import Raster
+from pyspde_ng.model.transects import raster_for
 from pyspde_ng.tables import as_frame
 
 if TYPE_CHECKING:
@@ -166,15 +167,18 @@ def values_at(grid: Any, points: Any, *, coords: Any = None) -> pd.DataFrame:
     """
     frame = as_frame(points)
     names = find_coordinates(frame, coords)
-    xy = np.column_stack([numbers(frame, name) for name in names])
-    places = Places(names, xy, own_system(frame, names, "any"))
+    if len(names) == 1:
+        places: Places = LinePlaces(names, along(frame, names[0]), frame[names[0]].dtype)
+    else:
+        xy = np.column_stack([numbers(frame, name) for name in names])
+        places = Places(names, xy, own_system(frame, names, "any"))
     values = layers_at(grid, places, places.sites)
     return pd.DataFrame(values, frame.index)
 
 
 def layers_at(grid: Any, places: Places, xy: np.ndarray) -> dict[Any, np.ndarray]:
     """`xy` is in the system of `places`."""
-    raster = Raster(grid, places.axes, places.system.crs)
+    raster = raster_for(grid, places)
     xy = raster.locate(xy, places.system)
     values = {name: raster.at(name, xy) for name in raster.layers}
     for name, found in values.items():

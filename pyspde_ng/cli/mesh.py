@@ -19,6 +19,7 @@ Examples:
   pyspde-ng mesh stations.csv -o mesh.rds -o mesh.png
   pyspde-ng mesh stations.csv --max-edge 0.7,4 --cutoff 0.3 --offset 1,8 -o mesh.rds
   pyspde-ng mesh stations.rds --boundary border.csv --hole lake.csv --max-edge 0.5 -o mesh.rds
+  pyspde-ng mesh buoys.csv --barrier land.gpkg --crs sphere --max-edge 20,100 -o mesh.rds
 """
 
 
@@ -35,6 +36,9 @@ def run(
     hull: Annotated[str, o.option("convex, nonconvex, or a bay's radius.", "HULL")] = "convex",
     boundary: Annotated[Path | None, o.option("Corners in order, or polygons.", "FILE")] = None,
     hole: Annotated[list[Path] | None, o.option("Likewise. Repeatable.", "FILE")] = None,
+    barrier: Annotated[
+        str | None, o.option("Land, likewise; or outside, for all beyond --boundary.", "FILE")
+    ] = None,
     engine: Annotated[str, o.option("fmesher, builtin or auto.", "NAME")] = "auto",
     max_nodes: Annotated[int | None, o.option("Refuse a larger mesh (500000).", "N")] = None,
     table: o.Table = None,
@@ -52,7 +56,8 @@ def run(
 ) -> None:
     """Make a mesh for the sites in a table. Lengths are in the unit of the mesh."""
     formats = (".rds", *files.FIGURES)
-    files.check_outputs([(path, formats) for path in output], [data, boundary, *(hole or [])])
+    land = None if barrier in (None, "outside") else Path(str(barrier))
+    files.check_outputs([(path, formats) for path in output], [data, boundary, land, *(hole or [])])
 
     from pyspde_ng.mesh.points import as_points
     from pyspde_ng.model.coordinates import choose_systems, find_coordinates, numbers, own_system
@@ -60,6 +65,8 @@ def run(
 
     frame = files.read_table(data, context.params)
     columns = find_coordinates(frame, o.words(coords))
+    if len(columns) == 1:
+        raise InputError("A fit on a line chooses its own nodes. Give --coords to fit instead.")
     own = own_system(frame, columns, crs)
     sites = complete_rows(frame, list(dict.fromkeys(columns)))[list(columns)]
     for name in columns:
@@ -74,6 +81,7 @@ def run(
         offset=o.lengths("--offset", offset),
         boundary=None if boundary is None else _region(boundary, columns),
         holes=[_region(path, columns) for path in hole or []],
+        barrier=barrier if land is None else _region(land, columns),
         hull=hull if hull.isalpha() else o.numbers("--hull", hull)[0],
         engine=engine,
         crs=target,
@@ -87,7 +95,7 @@ def run(
     print(repr(mesh).strip("<>"))
 
 
-def _region(path: Path, columns: tuple[str, str]) -> "pd.DataFrame":
+def _region(path: Path, columns: tuple[str, ...]) -> "pd.DataFrame":
     """A file's polygons, or its corners."""
     from pyspde_ng.model.coordinates import find_coordinates
     from pyspde_ng.tables.geometry import shape_column

@@ -6,13 +6,17 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.mesh import systems
-from pyspde_ng.mesh.mesh import Mesh
+from pyspde_ng.mesh import elements, globe, systems
+from pyspde_ng.mesh.mesh import Mesh, refuse_on_barrier
 from pyspde_ng.mesh.points import GivenPoints, as_points, describe_extent
+from pyspde_ng.mesh.sphere import SphereMesh
 
 MAX_NODES = 500_000
+#: On the sphere, a mesh that reaches farther from its centre, in km, is closed over the globe.
+WIDEST_REGION = 11_000
 
 
 def mesh_2d(
@@ -28,6 +32,8 @@ def mesh_2d(
     max_nodes: int = MAX_NODES,
     crs: str | None = None,
     timeout: float | None = None,
+    *,
+    barrier: Any = None,
 ) -> Mesh:
     """A mesh with fine triangles around `points` and a coarse ring beyond them.
 
@@ -62,10 +68,14 @@ def mesh_2d(
     crs
         The mesh's coordinate system, by default that of `points`; "auto" is equidistant, in km.
         Points and polygons that state another, or are called longitude and latitude, are
-        projected to it. Polygons that state none are in that of the points.
+        projected to it. Polygons that state none are in that of the points. "sphere" gives a
+        mesh on the globe, with lengths in km: closed, if the points spread over much of it.
     timeout
         The seconds that fmesher may take: by default 60, and 5 more for each thousand nodes. If
         it takes longer, or its mesh is not what was asked for, "auto" warns and uses "builtin".
+    barrier
+        Land that correlation must go round, in the same forms as `boundary`; or "outside" for all
+        that is outside the boundary. No point may lie on it. The built-in engine makes this mesh.
 
     Returns
     -------
@@ -85,6 +95,7 @@ def mesh_2d(
     >>> print(mesh.edge_length_at(sites).max() < 2.1, mesh.boundary_distance(sites).min() > 9)
     True True
     """
+    options = {name: value for name, value in locals().items() if name not in ("points", "crs")}
     import shapely
 
     from pyspde_ng.mesh import domain as domains
@@ -93,8 +104,12 @@ def mesh_2d(
     from pyspde_ng.mesh.units import GRID, UnitSquare
 
     _check_options(min_angle, hull, engine, max_nodes, boundary, timeout)
+    _check_barrier(barrier, boundary, engine)
+    if systems.as_text(crs) == systems.SPHERE:
+        return _on_sphere(as_points(points).east_first(), options)
     xy, source, crs, system = _placed(as_points(points), systems.as_text(crs))
-    no_holes = holes is None or (isinstance(holes, list | tuple) and not holes)
+    is_enclosed, land = isinstance(barrier, str), None
+    no_holes = _is_absent(holes)
     border, gaps = (
         shapely.Polygon() if absent else as_polygons(given, what, system, source)
         for given, what, absent in (
@@ -110,6 +125,12 @@ def mesh_2d(
             f"No point is inside the boundary. The points span {describe_extent(xy)}; the "
             f"boundary spans {describe_extent(corners)}. Give both in one coordinate system."
         )
+    if is_enclosed:
+        refuse_on_barrier(xy, ~shapely.intersects_xy(border, xy))
+        offset = -0.2 if offset is None else offset
+    elif barrier is not None:
+        land = as_polygons(barrier, "barrier", system, source)
+        refuse_on_barrier(xy, shapely.contains_xy(land, xy))
 
     units = UnitSquare(np.vstack([xy, corners]))
     sites = np.unique(units.points(xy).view(complex)).view(float).reshape(-1, 2)
@@ -132,8 +153,16 @@ def mesh_2d(
     else:
         border = domains.simplified(border, detail, sites, is_hole=False)
         region = filled(border)
-        gaps = gaps.union(region.difference(border))
+        gaps = gaps if is_enclosed else gaps.union(region.difference(border))
     domain = domains.make_domain(region, gaps, sites, sizes)
+    if is_enclosed:
+        domain = domain.with_barrier(domain.whole.difference(border))
+    elif land is not None:
+        land = shapely.make_valid(shapely.transform(land, units.points))
+        domain = domain.with_barrier(domains.simplified(land, detail, sites, is_hole=True))
+    if barrier is not None and domain.barrier.is_empty:
+        message = "The barrier lies outside the mesh, and has no effect. Check its coordinates."
+        warnings.warn(message, DataWarning, stacklevel=2)
 
     limit = f"the limit of {max_nodes:,.0f}"
     remedy = "Give a larger max_edge or cutoff, in the unit of the coordinates, or raise max_nodes."
@@ -151,13 +180,62 @@ def mesh_2d(
     # Undoing the rounding moves a vertex by up to one step of the grid.
     tight = sizes.with_shorter_edges(2 * GRID)
     request = domain, seeds, tight, float(min_angle), int(max_nodes)
+    engine = engine if barrier is None else "builtin"
     engine, vertices, triangles = _triangulate(engine, request, timeout)
+    blocked = shapely.contains_xy(domain.barrier, elements.centroids(vertices, triangles))
     used, triangles = np.unique(triangles, return_inverse=True)
     vertices = units.restore(vertices[used], np.vstack([xy, corners]))
-    mesh = Mesh(vertices, triangles.reshape(-1, 3), engine, crs)
+    mesh = Mesh(vertices, triangles.reshape(-1, 3), engine, crs, np.flatnonzero(blocked))
     if boundary is not None or not no_holes:
         _warn_of_outsiders(mesh, xy)
     return mesh
+
+
+def _on_sphere(given: GivenPoints, options: dict[str, Any]) -> SphereMesh:
+    """A region is meshed on a map about its centre, on which no length is shorter than it is."""
+    source = given.crs or systems.WGS84
+    xy = _finite(given.xy)
+    sites = systems.project(xy, source, systems.SPHERE)
+    centre, radius = globe.cap(sites)
+    if radius + _margin(options["offset"], radius) > WIDEST_REGION:
+        from pyspde_ng.mesh.closed import over_globe
+
+        if options["boundary"] is not None or not _is_absent(options["holes"]):
+            raise InputError(
+                "These points and their margin need a mesh over the whole sphere, which has no "
+                "boundary or holes. Give the land as barrier=, or a smaller offset."
+            )
+        return over_globe(np.unique(sites, axis=0), source, options)
+    table = pd.DataFrame(xy, columns=["x", "y"])
+    table.attrs = {"coords": ("x", "y"), "crs": source}
+    flat = mesh_2d(table, crs=globe.azimuthal(centre), **options)
+    vertices = systems.project(flat.vertices, flat.crs, systems.SPHERE)
+    return SphereMesh(vertices, flat.triangles, flat.engine, barrier=flat.barrier)
+
+
+def _is_absent(holes: Any) -> bool:
+    return holes is None or (isinstance(holes, list | tuple) and not holes)
+
+
+def _margin(offset: Any, radius: float) -> float:
+    """About how far a mesh reaches beyond points within that radius."""
+    from pyspde_ng.mesh.sizes import lengths
+
+    inner, outer, *_ = [*lengths("offset", offset, 2), -0.1, -0.1]
+    return sum(x if x >= 0 else -3 * radius * x for x in (inner, outer))
+
+
+def _check_barrier(barrier: Any, boundary: Any, engine: str) -> None:
+    if isinstance(barrier, str) and (barrier != "outside" or boundary is None):
+        raise InputError(
+            f'barrier={barrier!r} cannot be used. Give polygons, or "outside" with the water as '
+            "boundary=."
+        )
+    if barrier is not None and engine == "fmesher":
+        raise InputError(
+            'Only the built-in engine follows a barrier. Give engine="builtin", or make the mesh '
+            "in R and set its element `barrier` to the numbers of the triangles on land."
+        )
 
 
 def _check_options(
@@ -228,7 +306,8 @@ def _check_spread(xy: np.ndarray) -> None:
     if width < 1e-5 * length:
         raise InputError(
             "The sites are collinear: they lie on one line, and span no area to mesh. "
-            "Check that the two coordinates are different columns, or give boundary=."
+            "Check that the two coordinates are different columns, or give boundary=. To fit on "
+            'a line, name one coordinate, as in coords=("t",).'
         )
 
 

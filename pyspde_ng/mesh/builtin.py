@@ -31,10 +31,13 @@ def triangulate(
     # Snap rounding gives the two regions the same vertices along the outline that they share.
     inner = shapely.intersection(domain.whole, domain.inner, grid_size=GRID)
     ring = shapely.difference(domain.whole, domain.inner, grid_size=GRID)
-    outline, segments = _outline([(inner, fine), (ring, coarse)])
+    regions = [(inner, fine), (ring, coarse)]
+    if not domain.barrier.is_empty:
+        regions = _around_barrier(domain, fine, coarse)
+    outline, segments = _outline(regions)
     nodes = np.vstack([outline, seeds])
-    nodes = np.vstack([nodes, _lattice(inner, _SPACING * fine, nodes)])
-    nodes = np.vstack([nodes, _lattice(ring, _SPACING * coarse, nodes)])
+    for region, edge in regions:
+        nodes = np.vstack([nodes, _lattice(region, _SPACING * edge, nodes)])
 
     # Typed Any because NumPy's stubs do not declare arrays to be buffers before Python 3.12.
     mesher: Any = cdt.Triangulation(
@@ -59,6 +62,18 @@ def triangulate(
         if len(midpoints) == 0:
             return vertices, triangles
         mesher.insert_vertices(midpoints)
+
+
+def _around_barrier(
+    domain: Domain, fine: float, coarse: float
+) -> list[tuple[shapely.Geometry, float]]:
+    """The faces into which all outlines cut the domain, each with its longest edge."""
+    shapes = domain.whole, domain.inner, domain.barrier
+    lines = shapely.union_all([shape.boundary for shape in shapes], grid_size=GRID)
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+    within = shapely.point_on_surface(faces)
+    meshed, inner = (shapely.intersects(shape, within) for shape in shapes[:2])
+    return [(faces[k], fine if inner[k] else coarse) for k in np.flatnonzero(meshed)]
 
 
 def _arrays(mesher: cdt.Triangulation) -> tuple[np.ndarray, np.ndarray]:

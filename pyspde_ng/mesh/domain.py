@@ -1,6 +1,6 @@
 """What to mesh: the regions and the nodes that both engines start from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,22 @@ from pyspde_ng.mesh.sizes import MIN_CUTOFF, NODE_DENSITY, Sizes
 
 @dataclass(frozen=True)
 class Domain:
-    """The finely meshed region, the whole that is meshed, and the holes in both."""
+    """The finely meshed region, the whole that is meshed, and the holes in both.
+
+    The barrier is meshed, and lies outside the fine region.
+    """
 
     inner: shapely.Geometry
     whole: shapely.Geometry
     holes: shapely.Geometry
+    barrier: shapely.Geometry = field(default_factory=shapely.Polygon)
+
+    def with_barrier(self, land: shapely.Geometry) -> "Domain":
+        inner, barrier = (
+            shapely.MultiPolygon(polygons_of(part))
+            for part in (self.inner.difference(land), self.whole.intersection(land))
+        )
+        return replace(self, inner=inner, barrier=barrier)
 
     def estimate_nodes(self, sizes: Sizes) -> float:
         fine, coarse = (max(edge, 1e-100) for edge in sizes.max_edge)
@@ -97,7 +108,6 @@ def seed_nodes(domain: Domain, sites: np.ndarray, cutoff: float) -> tuple[Domain
     near = shapely.dwithin(outline, shapely.points(seeds), cutoff / 2)
     if cutoff <= MIN_CUTOFF and near.any():
         inner = shapely.snap(domain.inner, shapely.multipoints(seeds[near]), cutoff / 2)
-        domain = Domain(
-            inner, inner if domain.whole is domain.inner else domain.whole, domain.holes
-        )
+        whole = inner if domain.whole is domain.inner else domain.whole
+        domain = replace(domain, inner=inner, whole=whole)
     return domain, seeds[~near & shapely.contains_xy(domain.whole, seeds)]

@@ -1,7 +1,10 @@
 """The mesh."""
 
+import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -14,7 +17,8 @@ from pyspde_ng.mesh.points import as_points, describe_extent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pyspde_ng.mesh.locator import Locator
+#: From points to their triangles and weights.
+Locate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,8 +26,12 @@ class Mesh:
     """Triangles that cover a planar region. `mesh_2d` and `read_mesh` make one.
 
     A field has a value at each corner, or node, and is linear on each triangle. A mesh cannot be
-    changed, and two are equal if their vertices and triangles are. Each parameter is also an
-    attribute.
+    changed, and two are equal if their vertices, triangles and barriers are. Each parameter is also
+    an attribute.
+
+    Meshes on the sphere and on a line have the same methods. On the sphere, vertices have three
+    columns, in km from its centre, and points are longitudes and latitudes. On a line both have
+    one column, and `triangles` has the two ends of each segment.
 
     Parameters
     ----------
@@ -36,6 +44,9 @@ class Mesh:
         What made the mesh.
     crs
         Its coordinate reference system, as text, if known.
+    barrier
+        The rows of `triangles` that correlation does not cross, or None. A point in one of them
+        counts as outside the mesh.
 
     See Also
     --------
@@ -53,34 +64,48 @@ class Mesh:
     triangles: np.ndarray
     engine: str = "builtin"
     crs: str | None = None
+    barrier: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        vertices = as_points(self.vertices, "mesh's vertices")[0].copy()
+        vertices = self._checked_vertices()
         if not np.isfinite(vertices).all():
             raise InputError("Some of the mesh's vertices are NaN or infinite. Make it again.")
-        triangles = _checked_triangles(vertices, self.triangles)
-        object.__setattr__(self, "crs", systems.as_text(self.crs))
-        for name, array in (("vertices", vertices), ("triangles", triangles)):
-            array.flags.writeable = False
+        triangles = self._checked_triangles(vertices)
+        barrier = _checked_barrier(self.barrier, len(triangles))
+        object.__setattr__(self, "crs", self._system())
+        for name, array in (("vertices", vertices), ("triangles", triangles), ("barrier", barrier)):
+            if array is not None:
+                array.flags.writeable = False
             object.__setattr__(self, name, array)
 
+    def _checked_vertices(self) -> np.ndarray:
+        return as_points(self.vertices, "mesh's vertices")[0].copy()
+
+    def _checked_triangles(self, vertices: np.ndarray) -> np.ndarray:
+        return _checked_triangles(vertices, self.triangles)
+
+    def _system(self) -> str | None:
+        return systems.as_text(self.crs)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Mesh, (self.vertices, self.triangles, self.engine, self.crs)
+        return type(self), (self.vertices, self.triangles, self.engine, self.crs, self.barrier)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Mesh)
             and np.array_equal(self.vertices, other.vertices)
             and np.array_equal(self.triangles, other.triangles)
+            and np.array_equal(self._is_open, other._is_open)
         )
 
     def __hash__(self) -> int:
         return hash(self.triangles.tobytes())
 
     def __repr__(self) -> str:
+        blocked = "" if self.barrier is None else f" ({len(self.barrier):,} on a barrier)"
         return (
-            f"<Mesh of {self.n:,} nodes and {len(self.triangles):,} triangles, "
-            f"engine {self.engine}, {describe_extent(self.vertices)}>"
+            f"<Mesh of {self.n:,} nodes and {len(self.triangles):,} triangles{blocked}, "
+            f"engine {self.engine}, {self._extent_of(self.vertices)}>"
         )
 
     @property
@@ -93,10 +118,33 @@ class Mesh:
         return elements.mass_and_stiffness(self.vertices, self.triangles)
 
     @cached_property
-    def _locator(self) -> "Locator":
+    def _is_open(self) -> np.ndarray:
+        """Whether each triangle is off the barrier."""
+        return ~np.isin(
+            np.arange(len(self.triangles)), [] if self.barrier is None else self.barrier
+        )
+
+    def _locator_of(self, triangles: np.ndarray) -> Locate:
         from pyspde_ng.mesh.locator import Locator
 
-        return Locator(self.vertices, self.triangles)
+        return Locator(self.vertices, triangles)
+
+    @cached_property
+    def _locator(self) -> Locate:
+        """It knows the open triangles alone, so a point on the barrier's edge is in one of them."""
+        search = self._locator_of(self.triangles[self._is_open])
+        if self.barrier is None:
+            return search
+        rows = np.r_[np.flatnonzero(self._is_open), -1]
+
+        def locate(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            found, weights = search(xy)
+            return rows[found], weights
+
+        return locate
+
+    def _extent_of(self, xy: np.ndarray) -> str:
+        return describe_extent(xy)
 
     def _placed(self, points: Any) -> np.ndarray:
         """In the mesh's system and range of longitude. Bare numbers are in that system already."""
@@ -201,22 +249,31 @@ class Mesh:
         xy = self._placed(points)
         found, weights = self._locator(xy)
         if outside == "raise" and (found < 0).any():
-            raise OutsideMesh(self._outside_message(xy, int((found < 0).sum())))
+            raise OutsideMesh(self._outside_message(xy, found < 0))
         columns = self.triangles.astype(np.int32)[found].ravel()
-        starts = np.arange(0, 3 * len(xy) + 1, 3, dtype=np.int32)
+        starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=np.int32)
         matrix = sparse.csr_array((weights.ravel(), columns, starts), shape=(len(xy), self.n))
         matrix.eliminate_zeros()
         matrix.sort_indices()
         return matrix
 
-    def _outside_message(self, xy: np.ndarray, count: int) -> str:
+    def _outside_message(self, xy: np.ndarray, outside: np.ndarray) -> str:
+        if self.barrier is not None:
+            blocked = self._locator_of(self.triangles[self.barrier])(xy[outside])[0] >= 0
+            if blocked.any():
+                return _on_barrier(self._extent_of(xy[outside][blocked]), blocked.sum(), len(xy))
         missing = int(np.isnan(xy).any(axis=1).sum())
         note = f" ({missing:,} of them have a missing coordinate)" if missing else ""
         return (
-            f"{count:,} of {len(xy):,} points are outside the mesh{note}. The points span "
-            f"{describe_extent(xy)}; the mesh spans {describe_extent(self.vertices)}. Check the "
-            "units and the order of the coordinates, drop these points, or widen the mesh. A point "
-            "in a hole or a bay of the mesh is outside it too."
+            f"{outside.sum():,} of {len(xy):,} points are outside the mesh{note}. The points span "
+            f"{self._extent_of(xy)}; the mesh spans {self._extent_of(self.vertices)}. "
+            f"{self._outside_remedy()}"
+        )
+
+    def _outside_remedy(self) -> str:
+        return (
+            "Check the units and the order of the coordinates, drop these points, or widen the "
+            "mesh. A point in a hole or a bay of the mesh is outside it too."
         )
 
     def edge_length_at(self, points: Any) -> np.ndarray:
@@ -244,7 +301,8 @@ class Mesh:
         [2.83, nan]
         """
         found, _ = self.locate(points)
-        edges = elements.edge_vectors(self.vertices, self.triangles[found])
+        corners = self.vertices[self.triangles[found]]
+        edges = corners - np.roll(corners, 1, axis=1)
         return np.where(found < 0, np.nan, np.linalg.norm(edges, axis=2).max(axis=1))
 
     def boundary_edges(self) -> np.ndarray:
@@ -279,7 +337,8 @@ class Mesh:
         Returns
         -------
         ndarray
-            Each point's distance to the boundary or to a hole, or NaN outside the mesh.
+            Each point's distance to the boundary or to a hole, or NaN outside the mesh. What lies
+            on a barrier does not count, and with no boundary at all the distance is infinite.
 
         See Also
         --------
@@ -292,20 +351,23 @@ class Mesh:
         >>> square.boundary_distance([(1, 0.5), (9, 9)]).tolist()
         [0.5, nan]
         """
-        import shapely
-
         xy = self._placed(points)
-        inside = np.flatnonzero(self._locator(xy)[0] >= 0)
-        tree = shapely.STRtree(shapely.linestrings(self.vertices[self.boundary_edges()]))
-        distances = np.full(len(xy), np.nan)
-        (rows, _), nearest = tree.query_nearest(
-            shapely.points(xy[inside]), return_distance=True, all_matches=False
-        )
-        distances[inside[rows]] = nearest
+        inside = self._locator(xy)[0] >= 0
+        outer = (elements.twin_edges(self.triangles) < 0) & self._is_open.repeat(3)
+        distances = np.where(inside, np.inf, np.nan)
+        if outer.any():
+            edges = elements.edge_ends(self.triangles)[outer]
+            distances[inside] = self._distance_to(edges, xy[inside])
         return distances
 
+    def _distance_to(self, edges: np.ndarray, xy: np.ndarray) -> np.ndarray:
+        import shapely
+
+        tree = shapely.STRtree(shapely.linestrings(self.vertices[edges]))
+        return tree.query_nearest(shapely.points(xy), return_distance=True, all_matches=False)[1]
+
     def plot(self, ax: "Axes | None" = None, *, points: Any = None) -> "Axes":
-        """Draws the mesh.
+        """Draws the mesh, with any barrier shaded.
 
         Parameters
         ----------
@@ -330,24 +392,36 @@ class Mesh:
         >>> square.plot(points=[(1, 0.5)]).get_title()
         '4 nodes (builtin)'
         """
-        from matplotlib.collections import LineCollection
+        from matplotlib.collections import LineCollection, PolyCollection
 
         if ax is None:
             import matplotlib.pyplot as plt
 
             _, ax = plt.subplots(layout="constrained")
-        x, y = self.vertices.T
+        flat, drawn = self._flat(self.vertices), self._drawn(ax)
+        x, y = flat.T
         width = float(np.clip(25 / np.sqrt(self.n), 0.1, 0.6))
-        ax.triplot(x, y, self.triangles, color="0.45", linewidth=width)
-        outline = list(self.vertices[self.boundary_edges()])
+        ax.triplot(x, y, self.triangles[drawn], color="0.45", linewidth=width)
+        if self.barrier is not None:
+            land = list(flat[self.triangles[drawn & ~self._is_open]])
+            ax.add_collection(PolyCollection(land, facecolors="wheat", linewidths=0, zorder=0))
+        outline = list(flat[self.boundary_edges()])
         ax.add_collection(LineCollection(outline, colors="black", linewidths=1))
         if points is not None:
-            x, y = self._placed(points).T
+            x, y = self._flat(self._placed(points)).T
             size = float(np.clip(4000 / max(len(x), 1), 1, 12))
             ax.scatter(x, y, s=size, color="tab:red", linewidths=0, zorder=3)
         ax.set_aspect("equal")
         ax.set_title(f"{self.n:,} nodes ({self.engine})")
         return ax
+
+    def _flat(self, xy: np.ndarray) -> np.ndarray:
+        """Where `plot` draws these positions."""
+        return xy
+
+    def _drawn(self, ax: "Axes") -> np.ndarray:
+        """Labels the axes, and says which triangles `plot` draws."""
+        return np.ones(len(self.triangles), bool)
 
     def to_r(self) -> Any:
         """Passes the mesh to the live R session. Needs R, rpy2 and fmesher.
@@ -355,7 +429,7 @@ class Mesh:
         Returns
         -------
         rpy2 object
-            An fmesher mesh, of class `fm_mesh_2d`.
+            An fmesher mesh, of class `fm_mesh_2d`, or on a line `fm_mesh_1d`.
 
         See Also
         --------
@@ -369,8 +443,41 @@ class Mesh:
         True
         """
         import r_bridge
+        from pyspde_ng import rds
+        from pyspde_ng.mesh.rlist import mesh_to_r_list
 
-        return r_bridge.mesh_to_r(self.vertices, self.triangles, self.crs)
+        if type(self) is Mesh and self.barrier is None:
+            return r_bridge.mesh_to_r(self.vertices, self.triangles, self.crs)
+        with tempfile.TemporaryDirectory() as folder:
+            rds.write(path := Path(folder, "mesh.rds"), mesh_to_r_list(self))
+            return r_bridge.mesh.load_mesh(str(path))
+
+
+def refuse_on_barrier(xy: np.ndarray, blocked: np.ndarray) -> None:
+    if blocked.any():
+        raise InputError(_on_barrier(describe_extent(xy[blocked]), blocked.sum(), len(xy)))
+
+
+def _on_barrier(extent: str, count: int, total: int) -> str:
+    return (
+        f"{count:,} of {total:,} points lie on the barrier, where the field has no meaning. They "
+        f"span {extent}. Drop them, move them off it, or check that the barrier is the land and "
+        "not the water."
+    )
+
+
+def _checked_barrier(given: Any, triangles: int) -> np.ndarray | None:
+    if given is None or np.size(given) == 0:
+        return None
+    rows = np.unique(given)
+    if rows.dtype.kind not in "iuf" or not np.isin(rows, np.arange(triangles)).all():
+        raise InputError(
+            f"The barrier must list triangles by their numbers, from 0 to {triangles - 1} (in R, "
+            "from 1). For polygons, give barrier= to mesh_2d."
+        )
+    if len(rows) == triangles:
+        raise InputError("The barrier covers the whole mesh. Check its coordinates.")
+    return rows.astype(np.int64)
 
 
 def _checked_triangles(vertices: np.ndarray, given: Any) -> np.ndarray:
@@ -390,7 +497,7 @@ def _checked_triangles(vertices: np.ndarray, given: Any) -> np.ndarray:
     if unused := int((np.bincount(triangles.ravel(), minlength=n) == 0).sum()):
         raise InputError(f"{unused} of the mesh's vertices are in no triangle. Remove them.")
     edges = elements.edge_vectors(vertices, triangles)
-    areas = elements.signed_areas(edges)
+    areas = elements.oriented_areas(vertices, triangles)
     if flat := int((np.abs(areas) <= 1e-14 * np.einsum("tik,tik->t", edges, edges)).sum()):
         raise InputError(f"{flat} of the mesh's triangles have no area. Mesh with a cutoff.")
     triangles[areas < 0] = triangles[areas < 0, ::-1]

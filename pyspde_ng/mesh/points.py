@@ -53,10 +53,10 @@ def as_points(points: Any, what: str = "points") -> GivenPoints:
     return GivenPoints(np.ascontiguousarray(xy), crs, names)
 
 
-def describe_extent(xy: np.ndarray) -> str:
+def describe_extent(xy: np.ndarray, names: tuple[str, str] = ("x", "y")) -> str:
     """The bounding box of the finite points, for a message."""
     xy = xy[np.isfinite(xy).all(axis=1)]
     if len(xy) == 0:
         return "nothing"
-    low, high = xy.min(axis=0), xy.max(axis=0)
-    return f"x from {low[0]:.7g} to {high[0]:.7g} and y from {low[1]:.7g} to {high[1]:.7g}"
+    axes = zip(names, xy.T, strict=False)
+    return " and ".join(f"{name} from {x.min():.7g} to {x.max():.7g}" for name, x in axes)

@@ -1,23 +1,30 @@
 """Meshes to and from the list that fmesher and INLA keep them in."""
 
 import os
+import tempfile
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pyspde_ng import rds
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import elements
+from pyspde_ng.mesh.line import LineMesh
 from pyspde_ng.mesh.mesh import Mesh
+from pyspde_ng.mesh.sphere import SphereMesh
 from pyspde_ng.rds.objects import crs_text
 
 
 def read_mesh(
     path: str | os.PathLike[str], name: str | None = None, *, max_bytes: int | None = None
 ) -> Mesh:
-    """Reads a mesh that R's fmesher or INLA made. Needs no R.
+    """Reads a mesh that R's fmesher or INLA made: planar, on the sphere or on a line. Needs no R.
+
+    A sphere gets the Earth's radius, in km. An element `barrier` of the mesh's list has the numbers
+    of the triangles that correlation does not cross.
 
     Parameters
     ----------
@@ -49,53 +56,73 @@ def read_mesh(
 
 
 def as_mesh(obj: Any) -> Mesh:
-    """A Mesh from a Mesh, a file's path, an rpy2 mesh, or an fmesher mesh as a dict."""
+    """A Mesh from a Mesh, a file's path, an rpy2 mesh, an fmesher mesh as a dict, or nodes
+    on a line."""
     if isinstance(obj, Mesh):
         return obj
     if isinstance(obj, str | os.PathLike):
         return read_mesh(obj)
     if isinstance(obj, Mapping):
         return _from_list(obj, None, "the list")
+    if isinstance(obj, np.ndarray | pd.Index | pd.Series | list | range) and _is_flat(obj):
+        return LineMesh.through(pd.Series(obj))
     import r_bridge
 
     if not r_bridge.is_r_object(obj):
         raise InputError(
             f"A {type(obj).__name__} is not a mesh. "
-            "Give the result of mesh_2d(), an fmesher mesh, or the path of a file with one."
+            "Give the result of mesh_2d(), an fmesher mesh, or the path of a file with one; or, on "
+            "a line, the nodes."
         )
     try:
+        with tempfile.TemporaryDirectory() as folder:
+            if r_bridge.mesh.save_unless_planar(obj, path := os.path.join(folder, "mesh.rds")):
+                return _from_list(rds.read(path), None, "R")
         arrays = r_bridge.mesh_from_r(obj)
     except r_bridge.RError as error:
         raise InputError(str(error)) from error
     return Mesh(arrays.vertices, arrays.triangles, "fmesher", arrays.crs)
 
 
+def _is_flat(values: Any) -> bool:
+    return not any(pd.api.types.is_list_like(value) for value in values[:1])
+
+
 def is_mesh_list(obj: Any) -> bool:
-    graph = obj.get("graph") if isinstance(obj, Mapping) else None
-    return isinstance(graph, Mapping) and "tv" in graph and "loc" in obj
+    if not isinstance(obj, Mapping) or "loc" not in obj:
+        return False
+    graph = obj.get("graph")
+    return "tv" in graph if isinstance(graph, Mapping) else str(obj.get("manifold")) in ("R1", "S1")
 
 
 def _from_list(obj: Any, name: str | None, source: object) -> Mesh:
     found = rds.find(obj, is_mesh_list, name=name, what="2D mesh", source=source)
     manifold = str(found.get("manifold", "R2"))
-    if manifold != "R2":
+    meta = found.get("meta")
+    engine = str(meta.get("engine", "fmesher") if isinstance(meta, Mapping) else "fmesher")
+    if manifold == "R1":
+        return LineMesh.through(np.atleast_1d(found["loc"]), engine)
+    if manifold not in ("R2", "S2"):
         raise InputError(
-            f"The mesh in {source} is not planar: its manifold is {manifold}. "
-            "Project the coordinates and make the mesh in the plane."
+            f"The mesh in {source} has the manifold {manifold}. Make it in the plane, on the "
+            "sphere, or on a line that is not cyclic."
         )
     try:
-        vertices = np.asarray(found["loc"], dtype=float)[:, :2]
+        vertices = np.asarray(found["loc"], dtype=float)[:, : 2 if manifold == "R2" else 3]
+        barrier = None if found.get("barrier") is None else np.asarray(found["barrier"], float) - 1
         triangles = np.asarray(found["graph"]["tv"], dtype=float) - 1
     except (IndexError, TypeError, ValueError) as error:
         raise InputError(f"The mesh in {source} is damaged. Make and save it again.") from error
-    meta = found.get("meta")
-    engine = meta.get("engine", "fmesher") if isinstance(meta, Mapping) else "fmesher"
-    return Mesh(vertices, triangles, str(engine), crs_text(found.get("crs")))
+    if manifold == "S2":
+        return SphereMesh(vertices, triangles, engine, barrier=barrier)
+    return Mesh(vertices, triangles, engine, crs_text(found.get("crs")), barrier)
 
 
 def mesh_to_r_list(mesh: Mesh) -> rds.RList:
-    """The mesh as `rds.write` needs it for R to read an `fm_mesh_2d`. `as_mesh` inverts this."""
-    triangles = mesh.triangles
+    """The mesh as `rds.write` needs it for R to read fmesher's. `as_mesh` inverts this."""
+    if isinstance(mesh, LineMesh):
+        return _line_to_r_list(mesh)
+    triangles, on_sphere = mesh.triangles, isinstance(mesh, SphereMesh)
     twins = elements.twin_edges(triangles).reshape(-1, 3)
     ends = elements.edge_ends(triangles)
     start, end = np.vstack([ends, ends[:, ::-1]]).T
@@ -110,12 +137,12 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
         "tti": np.ma.masked_where(twins < 0, twins % 3 + 1),
         "vv": adjacency,
     }
-    crs = np.ma.masked_all((), "U1") if mesh.crs is None else mesh.crs
+    crs = np.ma.masked_all((), "U1") if mesh.crs is None or on_sphere else mesh.crs
     fields = {
         "meta": {"is.refined": True, "engine": mesh.engine},
-        "manifold": "R2",
+        "manifold": "S2" if on_sphere else "R2",
         "n": mesh.n,
-        "loc": np.column_stack([mesh.vertices, np.zeros(mesh.n)]),
+        "loc": mesh.vertices if on_sphere else np.column_stack([mesh.vertices, np.zeros(mesh.n)]),
         "graph": graph,
         "segm": {
             "int": _segments(ends[:0], False),
@@ -124,7 +151,28 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
         "idx": {"segm": None, "lattice": None, "loc": None},
         "crs": rds.RList({"input": crs, "wkt": crs}, "crs"),
     }
+    if mesh.barrier is not None:
+        fields["barrier"] = mesh.barrier + 1
     return rds.RList(fields, ("fm_mesh_2d", "inla.mesh"))
+
+
+def _line_to_r_list(mesh: LineMesh) -> rds.RList:
+    nodes = mesh.vertices[:, 0]
+    fields = {
+        "meta": {"engine": mesh.engine},
+        "manifold": "R1",
+        "n": mesh.n,
+        "m": mesh.n,
+        "loc": nodes,
+        "mid": nodes,
+        "interval": nodes[[0, -1]],
+        "boundary": np.array(["neumann", "neumann"]),
+        "cyclic": False,
+        "degree": 1,
+        "free.clamped": np.zeros(2, bool),
+        "idx": {"loc": None},
+    }
+    return rds.RList(fields, ("fm_mesh_1d", "inla.mesh.1d"))
 
 
 def _segments(edges: np.ndarray, is_boundary: bool) -> rds.RList:

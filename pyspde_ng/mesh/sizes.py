@@ -42,9 +42,9 @@ def choose_sizes(
     """`outline` is the user's boundary if `bounded`, else the hull of that many `sites`."""
     left, bottom, right, top = outline.bounds
     diameter = math.hypot(right - left, top - bottom)
-    edges = _numbers("max_edge", max_edge, 2)
-    cutoffs = _numbers("cutoff", cutoff, 1)
-    offsets = [units.length(x) if x >= 0 else -x * diameter for x in _numbers("offset", offset, 2)]
+    edges = lengths("max_edge", max_edge, 2)
+    cutoffs = lengths("cutoff", cutoff, 1)
+    offsets = [units.length(x) if x >= 0 else -x * diameter for x in lengths("offset", offset, 2)]
     if any(x <= 0 for x in edges):
         raise InputError(f"max_edge={max_edge!r} is not positive. Give a length, or leave it out.")
     if any(x < 0 for x in cutoffs):
@@ -83,7 +83,7 @@ def default_edge(outline: Polygon, sites: int) -> float:
     return (perimeter + math.sqrt(perimeter**2 + 4 * squares * area)) / (2 * squares)
 
 
-def _numbers(name: str, value: Any, most: int) -> list[float]:
+def lengths(name: str, value: Any, most: int) -> list[float]:
     if value is None:
         return []
     try:

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.mesh import globe
 from pyspde_ng.tables import names as column_names
 
 WGS84 = "EPSG:4326"
+#: Not one of PROJ's systems: its points are the positions of `globe`, in three columns.
+SPHERE = "sphere"
 _NORTH_FIRST = (("y", "x"), ("northing", "easting"), ("north", "east"))
 _EDGE_PIECES = 200  # along a shape's extent, since a straight edge bends in another system
 
@@ -23,7 +26,7 @@ def parse(crs: Any) -> Any:
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(
-            f'crs={crs!r} is unknown. Give "auto", or a code such as "EPSG:5070".'
+            f'crs={crs!r} is unknown. Give "auto", "sphere", or a code such as "EPSG:5070".'
         ) from None
 
 
@@ -37,7 +40,7 @@ def as_text(crs: Any) -> str | None:
 def readable(crs: str | None) -> str | None:
     """None for text that PROJ does not know, as old meshes from R may hold."""
     try:
-        return crs if crs and parse(crs) else None
+        return crs if crs and crs != SPHERE and parse(crs) else None
     except InputError:
         return None
 
@@ -49,7 +52,7 @@ def is_geographic(crs: str) -> bool:
 
 @functools.lru_cache(64)
 def same(first: str | None, second: str | None) -> bool:
-    if first is None or second is None or first == second:
+    if first == second or {first, second} & {None, SPHERE}:
         return first == second
     return parse(first).equals(parse(second), ignore_axis_order=True)
 
@@ -63,6 +66,10 @@ def project(xy: np.ndarray, source: str | None, target: str | None) -> np.ndarra
     """East comes first in both. Points that the target cannot hold become infinite."""
     if source is None or target is None or same(source, target):
         return xy
+    if target == SPHERE:
+        return globe.positions(xy if is_geographic(source) else project(xy, source, WGS84))
+    if source == SPHERE:
+        return project(globe.degrees(xy), target if is_geographic(target) else WGS84, target)
     import pyproj
 
     try:
@@ -98,12 +105,14 @@ def is_longitude(name: object) -> bool:
 def north_first(names: Sequence[Any]) -> bool:
     """Whether two coordinates are named in the order of latitude and longitude."""
     folded = tuple(str(name).strip().lower() for name in names)
-    return folded in _NORTH_FIRST or (is_longitude(folded[1]) and not is_longitude(folded[0]))
+    return folded in _NORTH_FIRST or (is_longitude(folded[-1]) and not is_longitude(folded[0]))
 
 
 def in_degrees(xy: np.ndarray, names: Sequence[Any], own: str | None) -> bool:
     """Whether they are longitude and latitude, going by their system or else by their names."""
-    return is_geographic(own) if own else is_longitude(names[0]) and in_range(xy)
+    return (
+        is_geographic(own) if own else len(names) == 2 and is_longitude(names[0]) and in_range(xy)
+    )
 
 
 def continuous(lon: np.ndarray) -> np.ndarray:

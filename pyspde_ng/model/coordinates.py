@@ -7,10 +7,20 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import systems
-from pyspde_ng.mesh.systems import WGS84, in_degrees
+from pyspde_ng.mesh.line import as_days
+from pyspde_ng.mesh.systems import SPHERE, WGS84, in_degrees
 from pyspde_ng.tables import match_column
 
-__all__ = ["USUAL", "choose_systems", "find_coordinates", "in_degrees", "numbers", "own_system"]
+__all__ = [
+    "USUAL",
+    "along",
+    "choose_systems",
+    "find_coordinates",
+    "in_degrees",
+    "numbers",
+    "own_system",
+    "with_dates",
+]
 
 USUAL = (
     *((lon, lat) for lon in ("lon", "long", "lng", "longitude") for lat in ("lat", "latitude")),
@@ -20,18 +30,18 @@ USUAL = (
 )
 
 
-def find_coordinates(frame: pd.DataFrame, coords: Any) -> tuple[str, str]:
+def find_coordinates(frame: pd.DataFrame, coords: Any) -> tuple[str, ...]:
     """The columns that `coords` names; by default a geometry's, or those with the usual names."""
     if coords is None:
         folded = {str(column).strip().casefold() for column in frame.columns}
         coords = frame.attrs.get("coords") or next((p for p in USUAL if folded >= set(p)), None)
-    if not pd.api.types.is_list_like(coords, allow_sets=False) or len(coords) != 2:
+    if not pd.api.types.is_list_like(coords, allow_sets=False) or len(coords) not in (1, 2):
         raise InputError(
-            'Name the two columns of coordinates, as in coords=("lon", "lat"). '
+            'Name the two columns of coordinates, as in coords=("lon", "lat"), or the one of a '
+            'line, as in coords=("t",). '
             f"The columns are: {', '.join(map(repr, frame.columns[:30]))}."
         )
-    x, y = (match_column(frame, name) for name in coords)
-    return x, y
+    return tuple(match_column(frame, name) for name in coords)
 
 
 def numbers(frame: pd.DataFrame, name: str) -> np.ndarray:
@@ -48,11 +58,31 @@ def numbers(frame: pd.DataFrame, name: str) -> np.ndarray:
     return values.to_numpy(float, na_value=np.nan)
 
 
-def own_system(frame: pd.DataFrame, names: tuple[str, str], crs: Any = None) -> str | None:
+def with_dates(column: pd.Series) -> pd.Series:
+    """As pandas' dates, if it holds dates in another form. Text must be ISO's, and no number."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return column.dt.start_time
+    if column.dtype.kind != "O" or pd.to_numeric(column, errors="coerce").notna().any():
+        return column
+    try:
+        return pd.to_datetime(column.astype(object), format="ISO8601")
+    except (TypeError, ValueError):  # `numbers` says which values it cannot read
+        return column
+
+
+def along(frame: pd.DataFrame, name: str) -> np.ndarray:
+    """The coordinate of a line, as one column. Dates are counted in days."""
+    column = frame[match_column(frame, name)]
+    return (as_days(column) if column.dtype.kind == "M" else numbers(frame, name))[:, None]
+
+
+def own_system(frame: pd.DataFrame, names: tuple[str, ...], crs: Any = None) -> str | None:
     """The system that a table states for these columns, if any.
 
     Where they are to be projected to `crs`, copies of a projected geometry have its system too.
     """
+    if len(names) == 1:
+        return None
     stated, own = systems.as_text(frame.attrs.get("crs")), tuple(frame.attrs.get("coords") or ())
     if not stated or set(names) == set(own):
         return stated
@@ -63,11 +93,18 @@ def own_system(frame: pd.DataFrame, names: tuple[str, str], crs: Any = None) -> 
 
 
 def choose_systems(
-    xy: np.ndarray, names: tuple[str, str], own: str | None, crs: Any
+    xy: np.ndarray, names: tuple[str, ...], own: str | None, crs: Any
 ) -> tuple[str | None, str | None]:
     """The data's system, and the one to work in. "auto" is equidistant about the centre, in km."""
     if crs is None:
         return own, None
+    if len(names) == 1:
+        raise InputError(
+            f"crs= is for two coordinates, and {names[0]!r} alone is a line. Leave crs out, or "
+            'name both, as in coords=("lon", "lat").'
+        )
+    if crs == SPHERE:
+        return own or WGS84, SPHERE
     if own is None and not systems.in_range(xy):
         raise InputError(
             f"crs= projects longitude and latitude, but {names[0]!r} and {names[1]!r} are outside "

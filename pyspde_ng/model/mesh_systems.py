@@ -8,14 +8,24 @@ from typing import Any
 import numpy as np
 
 from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.mesh import Mesh, systems
+from pyspde_ng.mesh import LineMesh, Mesh, SphereMesh, systems
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.places import Places, system_of
 from pyspde_ng.model.sites import Sites
 
+_LINE, _PLANE, _SPHERE = "on a line", "in the plane", "on the sphere"
+_REMEDIES = {
+    _LINE: "give its nodes, as in mesh=np.linspace(0, 100, 501)",
+    _PLANE: "make all meshes with mesh_2d(), in one system",
+    _SPHERE: 'make it with mesh_2d(points, crs="sphere")',
+}
+
 
 def reconcile(sites: Sites, meshes: Sequence[Any]) -> tuple[Sites, list[Any]]:
     """The sites go to the meshes' projection, unless `crs=` named another. Else the meshes move."""
+    sites = in_space_of(sites, meshes)
+    if len(sites.settings.coords) == 1 or sites.settings.crs == systems.SPHERE:
+        return sites, list(meshes)
     stated = [system_of(mesh) for mesh in meshes]
     if all(stated) and systems.north_first(sites.settings.coords):
         sites = Sites(replace(sites.settings, coords=sites.settings.coords[::-1]), sites.data)
@@ -31,6 +41,30 @@ def reconcile(sites: Sites, meshes: Sequence[Any]) -> tuple[Sites, list[Any]]:
     ):
         sites = Sites(replace(settings, data_crs=own, crs=first), sites.data)
     return sites, [_moved(mesh, sites) if isinstance(mesh, Mesh) else mesh for mesh in meshes]
+
+
+def in_space_of(sites: Sites, meshes: Sequence[Any]) -> Sites:
+    """A mesh on the sphere takes the sites there. Meshes that are still None are passed over."""
+    settings = sites.settings
+    kinds = {_space_of(mesh) for mesh in meshes if mesh is not None}
+    if kinds == {_SPHERE} and len(settings.coords) == 2 and settings.crs != systems.SPHERE:
+        coords = settings.coords[:: -1 if systems.north_first(settings.coords) else 1]
+        own = settings.data_crs or systems.WGS84
+        return Sites(replace(settings, coords=coords, data_crs=own, crs=systems.SPHERE), sites.data)
+    space = _LINE if len(settings.coords) == 1 else _PLANE
+    space = _SPHERE if settings.crs == systems.SPHERE else space
+    if others := sorted(kinds - {space}):
+        raise InputError(
+            f"The sites are {space}, but a mesh is {others[0]}. Leave mesh= out, or "
+            f"{_REMEDIES[space]}."
+        )
+    return sites
+
+
+def _space_of(mesh: Any) -> str:
+    return (
+        _LINE if isinstance(mesh, LineMesh) else _SPHERE if isinstance(mesh, SphereMesh) else _PLANE
+    )
 
 
 def _moved(mesh: Mesh, sites: Sites) -> Mesh:
@@ -54,4 +88,4 @@ def _moved(mesh: Mesh, sites: Sites) -> Mesh:
     if crs == system_of(mesh) and np.array_equal(vertices, mesh.vertices):
         return mesh
     flipped = systems.north_first(settings.coords)
-    return Mesh(vertices, mesh.triangles, mesh.engine, None if flipped else crs)
+    return replace(mesh, vertices=vertices, crs=None if flipped else crs)

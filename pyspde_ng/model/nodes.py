@@ -10,12 +10,12 @@ from scipy import spatial
 
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
 from pyspde_ng.mesh.points import describe_extent
-from pyspde_ng.mesh.systems import project
+from pyspde_ng.mesh.systems import SPHERE, project
 from pyspde_ng.model.georeference import is_grid
 from pyspde_ng.model.input_checks import complete_rows
 from pyspde_ng.model.places import Places
-from pyspde_ng.model.rasters import Raster
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.transects import raster_for
 from pyspde_ng.tables import as_frame, is_table
 
 #: A table covers the sites that are within this many of its own spacings of a row.
@@ -33,24 +33,26 @@ def node_table(
     xy = project(vertices, settings.crs, settings.data_crs)
     if settings.crs and {*settings.varying} - {"sigma_eps"}:
         xy = places.system.points(xy, None)
-    table, east_first = pd.DataFrame(xy, columns=list(settings.coords)), places.ordered(xy)
+    east_first = places.ordered(xy)
+    table = places.table(east_first)[list(settings.coords)]
+    axes = [column.to_numpy() for _, column in table.items()]
     if is_grid(source):
         source = _from_raster(source, east_first, places)
     elif callable(source):
-        source = source(*xy.T)
+        source = source(*axes)
         if source is not None and not is_table(source):
             raise InputError('node_data needs a name for its values. Give {"elev": function}.')
     if source is None:
         return table
     if not isinstance(source, Mapping):
-        source = _from_table(as_frame(source), east_first, places)
+        source = _from_table(as_frame(source), east_first, places, settings.crs == SPHERE)
     for name, values in source.items():
         if is_grid(values):
             layers = _from_raster(values, east_first, places)
             if len(layers) > 1 and name not in layers:
                 raise InputError(f"node_data gives {name!r} the layers {[*layers]}. Select one.")
             values = layers[name] if name in layers else next(iter(layers.values()))
-        values = values(*xy.T) if callable(values) else values
+        values = values(*axes) if callable(values) else values
         if np.shape(values) != (len(xy),):
             raise InputError(
                 f"node_data gives {name!r} the shape {np.shape(values)}, but the mesh has "
@@ -62,7 +64,9 @@ def node_table(
     return table
 
 
-def _from_table(frame: pd.DataFrame, xy: np.ndarray, places: Places) -> dict[Any, Any]:
+def _from_table(
+    frame: pd.DataFrame, xy: np.ndarray, places: Places, on_sphere: bool
+) -> dict[Any, Any]:
     """By row if it has no coordinates, else from the nearest row that has a value."""
     try:
         found = places.find(frame)
@@ -70,6 +74,9 @@ def _from_table(frame: pd.DataFrame, xy: np.ndarray, places: Places) -> dict[Any
         return dict(frame.items())
     points, out = places.system.points(found.xy, found.crs, "node_data"), {}
     sites = places.system.points(places.sites, None)
+    shown = points, sites
+    if on_sphere:
+        points, sites, xy = (project(each, places.system.crs, SPHERE) for each in (*shown, xy))
     for name, column in frame.drop(columns=list(found.names)).items():
         known = column.notna().to_numpy() & np.isfinite(points).all(axis=1)
         if known.any():
@@ -77,14 +84,15 @@ def _from_table(frame: pd.DataFrame, xy: np.ndarray, places: Places) -> dict[Any
             distance, nearest = tree.query(sites)
             spacing = tree.query(tree.data[nearest], 5)[0][:, -1]
             reach = np.maximum(_REACH * spacing, 0.05 * np.ptp(sites, axis=0).max())
-            _report_cover(f"The column {name!r} of node_data", distance <= reach, tree.data, sites)
+            what = f"The column {name!r} of node_data"
+            _report_cover(what, distance <= reach, shown[0][known], shown[1])
             out[name] = column[known].iloc[spatial.KDTree(points[known]).query(xy)[1]]
     return out
 
 
 def _from_raster(grid: Any, xy: np.ndarray, places: Places) -> dict[Any, np.ndarray]:
     """Bilinear. A node beyond the raster or in a gap takes the nearest cell that has a value."""
-    raster = Raster(grid, places.axes, places.system.crs)
+    raster = raster_for(grid, places)
     if not raster.layers:
         raise InputError("The raster in node_data has no layer of values. Add one.")
     nodes, sites = np.split(raster.locate(np.vstack([xy, places.sites]), places.system), [len(xy)])

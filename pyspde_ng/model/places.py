@@ -9,19 +9,23 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError, MissingColumn
 from pyspde_ng.mesh import systems
+from pyspde_ng.mesh.line import as_dates
 from pyspde_ng.mesh.points import GivenPoints
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model.coordinates import find_coordinates, numbers
+from pyspde_ng.model.coordinates import along, find_coordinates, numbers, with_dates
+from pyspde_ng.model.labels import like_dates
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.tables import match_column
 
 
 def coordinates_of(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
+    if len(settings.coords) == 1:
+        return along(frame, settings.coords[0])
     return np.column_stack([numbers(frame, name) for name in settings.coords])
 
 
 def positions(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
-    """From the coordinates as the data have them, to the mesh's system."""
+    """From the coordinates as the data have them, to the mesh's system: in three columns on the sphere."""
     return systems.project(coordinates_of(settings, frame), settings.data_crs, settings.crs)
 
 
@@ -38,21 +42,22 @@ class Places:
 
     def __init__(
         self,
-        coords: tuple[str, str],
+        coords: tuple[str, ...],
         given: np.ndarray,
         crs: str | None,
         meshes: Sequence[Any] = (),
     ) -> None:
         self._order = slice(None, None, -1 if systems.north_first(coords) else 1)
-        east, north = list(coords)[self._order]
-        self.axes, self.sites = (east, north), given[:, self._order]
+        self.axes, self.sites = tuple(coords)[self._order], given[:, self._order]
         self._from_geometry = bool(crs and re.fullmatch("(geometry_)*X", str(coords[0])))
         crs = crs or next(filter(None, map(system_of, meshes)), None)
         self.system = System.of(self.sites, self.axes, crs)
 
     @classmethod
     def of(cls, sites: Any, meshes: Sequence[Any]) -> "Places":
-        return cls(sites.settings.coords, sites.given, sites.settings.data_crs, meshes)
+        if len(coords := sites.settings.coords) == 1:
+            return LinePlaces(coords, sites.given, sites.data[coords[0]].dtype)
+        return cls(coords, sites.given, sites.settings.data_crs, meshes)
 
     def ordered(self, xy: np.ndarray) -> np.ndarray:
         """From the order of `coords` to east first, or back."""
@@ -97,6 +102,47 @@ class Places:
         out.attrs = {}
         for name, values in zip(self.axes, xy.T, strict=True):
             out[name] = values
+        return out
+
+
+class LinePlaces(Places):
+    """One column, of numbers or of dates. `dtype` is the sites'. Positions of dates are in days."""
+
+    def __init__(self, coords: tuple[str, ...], given: np.ndarray, dtype: Any) -> None:
+        super().__init__(coords, given, None)
+        self._dtype = dtype
+
+    def table(self, xy: np.ndarray) -> pd.DataFrame:
+        values: Any = xy[:, 0]
+        if self._dtype.kind == "M":
+            values = as_dates(values, getattr(self._dtype, "tz", None))
+        return pd.DataFrame({self.axes[0]: values})
+
+    def _column(self, frame: pd.DataFrame) -> pd.Series:
+        column = frame[match_column(frame, self.axes[0])]
+        column = like_dates(with_dates(like_dates(column, self._dtype)), self._dtype)
+        is_dated = self._dtype.kind == "M"
+        if is_dated != (column.dtype.kind == "M") and column.notna().any():
+            kind = "dates" if is_dated else "numbers"
+            raise InputError(
+                f"The fit's {self.axes[0]!r} holds {kind}, but the new one has values such as "
+                f"{column.dropna().iloc[0]}. Give it as {kind}."
+            )
+        return column
+
+    def find(self, frame: pd.DataFrame) -> GivenPoints:
+        column = self._column(frame)
+        return GivenPoints(along(column.to_frame(), column.name), None, (column.name,))
+
+    def enter(self, frame: pd.DataFrame, what: str = "new points") -> pd.DataFrame:
+        return self._with(frame, self._column(frame))
+
+    def assign(self, frame: pd.DataFrame, xy: np.ndarray) -> pd.DataFrame:
+        return self._with(frame, self.table(xy).iloc[:, 0])
+
+    def _with(self, frame: pd.DataFrame, column: pd.Series) -> pd.DataFrame:
+        out = frame.copy(deep=False)
+        out.attrs, out[self.axes[0]] = {}, column.array
         return out
 
 

@@ -25,7 +25,7 @@ class Raster:
     def __init__(self, grid: Any, wanted: Sequence[Any] = (), default: str | None = None) -> None:
         self.grid = grid = georeference.as_dataset(grid)
         crs = georeference.stated_system(grid)
-        self.axes = georeference.find_axes(grid, wanted, crs)
+        self.axes: tuple[Any, ...] = georeference.find_axes(grid, wanted, crs)
         x, y = (grid[name] for name in self.axes)
         if x.dtype.kind not in "iuf" or y.dtype.kind not in "iuf":
             raise InputError(f"The grid's axes {self.axes} are not numbers. Convert them.")
@@ -43,11 +43,19 @@ class Raster:
                 self.x = self.x.copy(data=systems.continuous(self.x.to_numpy()))
             self.system = System(crs, (float(self.x.min()), float(self.x.max())))
         self.plane = tuple(dict.fromkeys((*self.y.dims, *self.x.dims)))
+        #: The size of each dimension, in the order that the layers have them.
+        self.sizes = self._sizes()
+
+    def _sizes(self) -> dict[Any, int]:
+        grid = self.grid
         widest = sorted(grid.data_vars.values(), key=lambda layer: -layer.ndim)
         ends = {grid[name].dims[-1] for name in georeference.bounds(grid)}
         dims = [*(dim for layer in widest for dim in layer.dims), *grid.dims]
-        #: The size of each dimension, in the order that the layers have them.
-        self.sizes = {dim: grid.sizes[dim] for dim in dims if dim not in ends}
+        return {dim: grid.sizes[dim] for dim in dims if dim not in ends}
+
+    @property
+    def coordinates(self) -> tuple["xarray.DataArray", ...]:
+        return self.x, self.y
 
     @property
     def is_rectilinear(self) -> bool:
@@ -71,7 +79,7 @@ class Raster:
         }
 
     def centres(self) -> np.ndarray:
-        return np.column_stack([self.on_plane(axis).ravel() for axis in (self.x, self.y)])
+        return np.column_stack([self.on_plane(axis).ravel() for axis in self.coordinates])
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """The low and high ends of each column and of each row of a rectilinear grid."""

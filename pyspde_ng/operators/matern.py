@@ -51,7 +51,8 @@ class Matern(Operator):
 
     def second_order(self, values: Values) -> np.ndarray:
         """The entries of K."""
-        return self._plus_diagonal(self.stiffness(values), values["kappa"] ** 2 * self.elements.h)
+        diagonal = values["kappa"] ** 2 * self.elements.mass
+        return self._plus_diagonal(self.stiffness(values), diagonal)
 
     def _plus_diagonal(self, entries: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
         entries = entries.copy()
@@ -85,10 +86,14 @@ class Matern(Operator):
         its slope to about 1e-6.
         """
         cell = math.floor(log_kappa / _SPACING)
-        knots, (h, stiffness, *_) = (cell + _KNOTS).tolist(), self.elements
+        knots, mass, stiffness = (
+            (cell + _KNOTS).tolist(),
+            self.elements.mass,
+            self.elements.stiffness,
+        )
         for knot in knots:
             if knot not in self._table:
-                entries = self._plus_diagonal(stiffness.data, np.exp(2 * _SPACING * knot) * h)
+                entries = self._plus_diagonal(stiffness.data, np.exp(2 * _SPACING * knot) * mass)
                 self._table[knot] = self.log_determinant(entries)
         values = np.array([self._table[knot] - self._table[cell] for knot in knots])
         slope = np.polyval(np.polyder(_TO_POLYNOMIAL @ values), log_kappa / _SPACING - cell)
@@ -109,7 +114,7 @@ class BoundMatern(BoundOperator):
 
     @functools.cached_property
     def _diagonal_slope(self) -> np.ndarray:
-        return 2 * (self.values["kappa"] ** 2 * self.operator.elements.h)
+        return 2 * (self.values["kappa"] ** 2 * self.operator.elements.mass)
 
     def _either_side(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
         """The powers of C⁻¹K around each factor K of the product."""

@@ -12,6 +12,7 @@ from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, StrMethod
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.plots.canvas import axes, plain
+from pyspde_ng.plots.globe import View
 
 SCALES = ("linear", "sqrt", "log", "quantile")
 
@@ -19,9 +20,11 @@ SCALES = ("linear", "sqrt", "log", "quantile")
 class Plane(NamedTuple):
     """The coordinates' names, whether they are longitude and latitude, and an outline's rings."""
 
-    names: tuple[str, str]
+    names: tuple[str, ...]
     degrees: bool
     outline: tuple[np.ndarray, ...] = ()
+    #: For a model on the sphere, the projection in which degrees are drawn.
+    view: View | None = None
 
 
 def points(
@@ -31,6 +34,8 @@ def points(
     ax, order = _map_axes(plane, xy[:, 0], xy[:, 1], ax), np.argsort(values)
     style = {"s": np.clip(25_000 / len(xy), 1, 30), "linewidths": 0} | _colours(values, style)
     x, y = xy[order].T
+    if plane.view:
+        x, y = plane.view(plane.view.wrapped(x), y)
     _colour_bar(ax, ax.scatter(x, y, c=values[order], **style), values, label)
     return _outlined(ax, plane)
 
@@ -51,12 +56,24 @@ def cells(
             'mean or variance, map a quantile, such as "q0.95".'
         )
     ax, style = _map_axes(plane, x, y, ax), {"rasterized": True} | _colours(values, style)
-    _colour_bar(ax, ax.pcolormesh(x, y, values, shading="nearest", **style), values, label)
+    if plane.view:
+        x, y = plane.view(*np.meshgrid(_edges(x), _edges(y)))
+    shading: Any = "flat" if plane.view else "nearest"
+    _colour_bar(ax, ax.pcolormesh(x, y, values, shading=shading, **style), values, label)
     return _outlined(ax, plane)
 
 
+def _edges(centres: np.ndarray) -> np.ndarray:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+
+
 def _outlined(ax: Axes, plane: Plane) -> Axes:
-    if plane.outline:
+    if plane.view:
+        rings = [np.column_stack(plane.view(*ring.T)) for ring in plane.outline]
+        ax.add_collection(LineCollection(rings, colors="0.1", linewidths=0.8, zorder=3))
+        plane.view.frame(ax)
+    elif plane.outline:
         ax.add_collection(LineCollection(plane.outline, colors="0.1", linewidths=0.8, zorder=3))
         corners = np.vstack(plane.outline)
         low, high = corners.min(axis=0), corners.max(axis=0)
@@ -67,6 +84,8 @@ def _outlined(ax: Axes, plane: Plane) -> Axes:
 
 def _map_axes(plane: Plane, x: np.ndarray, y: np.ndarray, ax: Axes | None) -> Axes:
     """A degree of longitude is cos(latitude) as long as one of latitude."""
+    if plane.view:
+        (x, y), plane = plane.view.limits.T, plane._replace(names=("", ""), degrees=False)
     aspect = 1 / max(np.cos(np.radians((y.min() + y.max()) / 2)), 0.1) if plane.degrees else 1.0
     shape = np.clip(aspect * np.ptp(y) / (np.ptp(x) or 1.0), 0.25, 2.0)
     width = min(5.2, 4.4 / shape)

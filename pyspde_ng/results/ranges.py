@@ -53,6 +53,6 @@ def edge_share(field: Field, reach: Reach) -> float:
 
 
 def margin_share(field: Field, reach: Reach) -> float:
-    """How far the outermost sites are from the mesh's boundary, in ranges."""
+    """How far the outermost sites are from the mesh's boundary, in ranges. It may be infinite."""
     distance = field.geometry.boundary_distance(field.sites.xy, reach.metric)
-    return float(np.quantile(distance / reach.ranges, 0.01))
+    return float(np.quantile(distance / reach.ranges, 0.01)) if distance.min() < np.inf else np.inf

@@ -38,6 +38,17 @@ mesh_arrays <- function(mesh) {
   )
 }
 
+# For a mesh on a line or the sphere, or with a barrier.
+save_unless_planar <- function(mesh, path) {
+  other <- inherits(mesh, c("fm_mesh_1d", "inla.mesh.1d")) ||
+    (is_mesh(mesh) && (!identical(mesh$manifold, "R2") || !is.null(mesh[["barrier"]])))
+  if (other) {
+    mesh$meta$call <- NULL
+    saveRDS(mesh, path, compress = FALSE)
+  }
+  other
+}
+
 # `corners` has the corners of all rings, and `ring` says which ring each belongs to.
 build_mesh <- function(points, corners, ring, max_edge, cutoff, offset, min_angle, max_nodes) {
   boundary <- if (length(ring)) {

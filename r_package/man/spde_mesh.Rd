@@ -16,13 +16,16 @@ spde_mesh(data, coords = NULL, ...)
 \item{coords}{As for \code{\link{spde_fit}}.}
 \item{...}{Options of Python's \code{pyspde_ng.mesh_2d}, by name. \code{max_edge} is the longest
   edge and \code{offset} the margin, each as \code{c(inner, outer)}. Sites closer than \code{cutoff}
-  share a node. \code{boundary} and \code{holes} are sf polygons or matrices of corners. \code{crs}
-  is the mesh's coordinate system. For \code{plot}, graphical parameters.}
+  share a node. \code{boundary}, \code{holes} and \code{barrier} are sf polygons or matrices of
+  corners. A barrier is land that correlation must go round; \code{"outside"} is all beyond the
+  boundary. \code{crs} is the mesh's coordinate system, or \code{"sphere"}, with lengths in km. For \code{plot}, graphical parameters.}
 \item{x}{A mesh.}
 \item{add}{Whether to draw on the current plot.}
 \item{xlab, ylab, asp}{As for \code{\link{plot.default}}.}
 }
-\value{An \code{fm_mesh_2d}, which fmesher and INLA can use. Making it needs neither.}
+\value{An \code{fm_mesh_2d}, which fmesher and INLA can use. Making it needs neither. Its
+element \code{barrier} has the numbers of the triangles on a barrier, and can be set on any mesh.
+A fit on a line takes its nodes as a vector, or an \code{fm_mesh_1d}.}
 \examples{
 if (spde_available()) withAutoprint({
   set.seed(1)
