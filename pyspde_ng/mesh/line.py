@@ -35,8 +35,8 @@ def on_line(points: Any, what: str = "points") -> np.ndarray:
     """N × 1 numbers, from numbers or dates in a sequence or in one column."""
     try:
         frame = as_frame(points) if is_table(points) else pd.DataFrame(points)
-        (column,) = (values.infer_objects() for _, values in frame.items())
-        is_dates = column.dtype.kind == "M"
+        (column,) = (values for _, values in frame.items())
+        is_dates = pd.api.types.infer_dtype(column).startswith("date")
         return (as_days(column) if is_dates else column.to_numpy(float, na_value=np.nan))[:, None]
     except (TypeError, ValueError):
         raise InputError(

@@ -33,7 +33,7 @@ class View:
             x, y = self(self._middle + np.array([-180, 180, 0, 0]), np.array([0, 0, -90, 90]))
         margin = 0.02 * max(np.ptp(x), np.ptp(y), 1e-3)
         #: The lower and the upper limits of x and y.
-        self.limits = np.array([[x.min(), y.min()] - margin, [x.max(), y.max()] + margin])
+        self.limits = np.array([[x.min(), y.min()], [x.max(), y.max()]]) + np.c_[[-margin, margin]]
 
     def __call__(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lon = np.clip(lon - self._middle, -180, 180) if self.is_world else lon
