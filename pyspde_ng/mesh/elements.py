@@ -54,7 +54,7 @@ def mass_and_stiffness(
     """
     n = len(vertices)
     edges = edge_vectors(vertices, triangles)
-    areas = oriented_areas(vertices, triangles)
+    areas = np.abs(oriented_areas(vertices, triangles))
     h = np.bincount(triangles.ravel(), np.repeat(weights * areas / 3, 3), n)
     turn = np.array([[0, -1], [1, 0]])  # a gradient is at a right angle to its edge
     weighted = edges if tensor is None else edges @ (turn.T @ tensor @ turn)

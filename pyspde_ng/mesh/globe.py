@@ -9,6 +9,7 @@ from pyspde_ng.rounding import on_grid
 
 RADIUS = 6371.0
 AREA = 4 * math.pi * RADIUS**2
+ALL_ROUND = 300  # degrees of longitude, from which points count as going right round
 
 
 def positions(degrees: np.ndarray) -> np.ndarray:

@@ -18,7 +18,9 @@ class View:
     def __init__(self, shown: np.ndarray, lon: np.ndarray) -> None:
         """`shown` has longitudes and latitudes. A world's seam is at the ends of `lon`."""
         centre, radius = globe.cap(globe.positions(shown.clip((-540, -90), (540, 90))))
-        self.is_world = radius > _WIDEST_REGION
+        self.is_world, pole = radius > _WIDEST_REGION, np.array([0, 0, centre[2]])
+        if np.linalg.norm(centre - pole) < radius / 3:  # so that all maps of it face one way
+            centre = pole
         if self.is_world:
             self._middle = round(float(lon.min() + lon.max()) / 2)
             system = f"+proj=eqearth +R={1000 * globe.RADIUS:.0f} +units=km"
