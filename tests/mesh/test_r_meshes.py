@@ -63,8 +63,10 @@ def test_one_of_several_meshes_is_picked_by_name(mesh, tmp_path):
     )
 
 
-def test_what_is_no_planar_mesh(mesh):
-    with pytest.raises(InputError, match="not planar"):
+def test_what_is_no_mesh(mesh):
+    with pytest.raises(InputError, match="manifold M2"):
+        as_mesh({**mesh_to_r_list(mesh), "manifold": "M2"})
+    with pytest.raises(InputError, match="do not lie on a sphere"):
         as_mesh({**mesh_to_r_list(mesh), "manifold": "S2"})
     with pytest.raises(InputError, match="no 2D mesh"):
         as_mesh({"loc": POINTS})
