@@ -55,13 +55,13 @@ print(scores[["crps", "crps_diff", "crps_diff_se", "mae", "coverage90"]])
 # ## Why it wins
 #
 # The Gaussian field has one variance for the whole region. It is too unsure where the stations
-# agree, and too sure where they do not. The NIG field is smooth in the calm parts, and its standard
-# deviation (sd) is large only around the jumps.
+# agree, and too sure where they do not. The NIG field is smooth in the calm parts. Its standard
+# deviation (sd) is large around the jumps, and at sea, where one could hide between the stations.
 
 # %%
-_, axes = plt.subplots(2, 2, figsize=(9, 8), layout="constrained")
+_, axes = plt.subplots(2, 2, figsize=(11, 8), gridspec_kw={"wspace": 0.3, "hspace": 0.3})
 for row, (name, fit) in zip(axes, {"Gaussian": gaussian, "NIG": nig}.items(), strict=True):
-    maps = fit.predict(fit.grid(80))
+    maps = fit.predict(fit.grid(80), sweeps=400)
     fit.plot_map("mean", maps, ax=row[0], vmin=-300, vmax=700).set_title(name)
     fit.plot_map("sd", maps, ax=row[1], vmin=0, vmax=250).set_title(name)
 plt.show()

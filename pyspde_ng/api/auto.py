@@ -33,10 +33,10 @@ from pyspde_ng.progress import bar
 from pyspde_ng.results.checks import grave_fault
 from pyspde_ng.results.result import Result
 from pyspde_ng.selection.candidates import Candidate, Space
-from pyspde_ng.selection.holdout import Holdout, holdout
+from pyspde_ng.selection.holdout import Holdout, forecasts, holdout
 from pyspde_ng.selection.search import search
 from pyspde_ng.selection.trials import Judge, Trial
-from pyspde_ng.tables import as_frame
+from pyspde_ng.tables import as_frame, is_table
 
 #: A candidate's estimates settle long before their standard errors do, which only the winner needs.
 TRIAL_ITERATIONS, TRIAL_SWEEPS = 64, 8
@@ -74,7 +74,7 @@ def auto(
         As for `fit`. The covariates are kept as they are.
     new
         The points to be predicted, as a table or a grid. Held-out sites then lie about as far from
-        the data as these do.
+        the data as these do. If a table's times lie after the data's, forecasts are scored.
     budget
         In seconds. The model as given is always fitted, and others are dropped when time is up.
         By default the search gets 90 s for 500 rows and 4.5 minutes for 6,000, and the winner's
@@ -114,10 +114,9 @@ def auto(
     with recorded([]):  # the winner's warnings are given below
         sites = read_sites(base["data"], **taken_by(Settings, base))
     base["mesh"] = read_meshes(sites.settings, base["mesh"])
-    folds, where = (
-        holdout(sites, _points(sites, new), plan.seed),
-        runner(None, 8, workers, executor),
-    )
+    ahead = forecasts(sites, as_frame(new), plan.seed) if is_table(new) else None
+    folds = ahead or holdout(sites, _points(sites, new), plan.seed)
+    where = runner(None, 8, workers, executor)
     judge = Judge(folds.unit, len(sites.y))
     usual = USUAL_BUDGET * max(len(sites.y) / 500, 1) ** GROWTH
     seconds = usual if budget is None else SEARCH_SHARE * budget
@@ -204,7 +203,9 @@ def _score(trial: Trial, result: Result, folds: Holdout, seed: int) -> None:
         flaw = grave_fault(result) or flat * (not result.converged)
     trial.note, trial.flawed = flaw.partition(": ")[0], bool(flaw)
     how = Sampling(seed, 2, TRIAL_SWEEPS)
-    validation = crossval.cross_validate(result, folds.fold, how, False, "", folds.scored)
+    validation = crossval.cross_validate(
+        result, folds.fold, how, False, "", folds.scored, folds.forward
+    )
     crps, pit = validation.sites[["crps", "pit"]].to_numpy()[folds.scored].T
     if np.isfinite(crps).all():
         trial.crps, trial.pit = crps, pit

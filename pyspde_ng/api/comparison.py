@@ -11,7 +11,7 @@ from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.validating import FOLD_SWEEPS
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import crossval
-from pyspde_ng.prediction.folds import make_folds
+from pyspde_ng.prediction.folds import divide
 
 
 def compare(
@@ -20,6 +20,7 @@ def compare(
     seed: int | None = 0,
     *,
     blocks: float | None = None,
+    by: Any = None,
     refit: bool = False,
     baseline: str | None = None,
     chains: int = 2,
@@ -43,6 +44,9 @@ def compare(
         Of the folds and the simulation. None picks one.
     blocks
         Keeps squares of this side, in the mesh's units, together in a fold.
+    by
+        What else is kept together: "site", "time", "future" or a column, as for
+        `Fit.cross_validate`.
     refit
         Estimates the parameters again without each fold. By default they come from all the data,
         as in the paper.
@@ -96,8 +100,10 @@ def compare(
             )
     seed = arguments.seed_from(seed)
     if not (isinstance(folds, str) and folds.lower() == "loo"):
-        folds, blocks = make_folds(reference.xy, folds, blocks, seed), None
-    how = (folds, seed, blocks, refit, chains, sweeps, workers, executor, progress)
+        every = [reference.sites, *(fit._result.model.sites for fit in fits.values())]
+        sites = next((s for s in every if s.timelines and by is not None), reference.sites)
+        folds, blocks = divide(sites, folds, blocks, by, seed), None
+    how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
     results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}
     rows = [
         crossval.summarise(result, results[baseline])

@@ -60,7 +60,8 @@ class Fit(Validating, Plotting):
         parts = [f"{settings.error} errors"] * (settings.error != "gaussian")
         parts += [f"known errors {settings.error_sd}"] * (settings.error_sd is not None)
         parts += [f"{settings.transform} transform"] * bool(settings.transform)
-        parts += ["censored"] * settings.censored
+        parts += ["censored"] * settings.censored + [settings.family] * settings.is_discrete
+        parts += [f"in {settings.trials} trials"] * (settings.trials is not None)
         if not fields[0].name:
             noise, *others = replace(fields[0].term, replicate=None).describe().split(", ")
             parts = [noise, *parts, *others]
@@ -68,6 +69,7 @@ class Fit(Validating, Plotting):
         lines = [
             settings.formula + f": {', '.join(parts)}" * bool(parts),
             *(f"  {field.name}: {field.term.describe()}" for field in fields if field.name),
+            *(f"  a step of {c} is {t.step}" for c, t in result.model.sites.timelines.items()),
             f"{len(self.data):,} rows, {nodes} nodes, {result.engine} engine, "
             f"{'converged' if self.converged else 'NOT CONVERGED'}",
             table[~table.index.str.contains(r":smooth\[")].to_string(float_format="{:.4g}".format),
@@ -85,6 +87,8 @@ class Fit(Validating, Plotting):
         | `sigma` | The scale of the noise that drives the field |
         | `mu`, `eta` | Non-Gaussian noise's skewness and shape. A small `eta` gives heavy tails |
         | `sigma_eps` | The scale of the measurement error: if Gaussian, its standard deviation |
+        | `rho` | For a field with `time`: the correlation from one step to the next |
+        | `size` | For "negbin": the smaller, the more the counts vary |
         | `Intercept`, … | The coefficients of the formula's terms |
 
         Any others follow, such as `sigma:elev`. A named field's are `local.kappa` and so on.

@@ -29,6 +29,8 @@ def fit(
     seed: int | None = 0,
     progress: bool = True,
     *,
+    family: str = "gaussian",
+    trials: str | float | None = None,
     anisotropic: bool = False,
     error: str = "gaussian",
     error_sd: str | float | None = None,
@@ -64,8 +66,9 @@ def fit(
         As in R: ``"precip ~ 1"``, ``"precip ~ log(elev.m) + I(x^2) + factor(g)"``. The model has
         one field, or else a field for each term such as ``field('local', anisotropic=True)``.
         Those take `noise`, `alpha`, `anisotropic` and `replicate`, whose defaults are the
-        arguments below, and `by`, a covariate that multiplies the field. Their parameters are
-        called `local.kappa` and so on, also in `varying`, `fixed` and `start`.
+        arguments below, `by`, a covariate that multiplies the field, and `time`, a column of dates
+        or numbers in which it follows an AR(1). Their parameters are called `local.kappa` and so
+        on, also in `varying`, `fixed` and `start`. A term ``offset(log(area))`` is added as it is.
     data
         A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table.
     coords
@@ -89,6 +92,11 @@ def fit(
         The same seed gives the same fit on any number of workers. None picks one.
     progress
         Whether to show progress on stderr.
+    family
+        "gaussian" for a continuous response. For counts: "poisson", "negbin" (negative binomial,
+        with the variance m + m² / `size`), or "binomial", which includes presence as 0 and 1.
+    trials
+        For "binomial": the column of the numbers of trials, or one number. By default 1.
     anisotropic
         Whether the range depends on the direction. ``summary("matern")`` gives the ratio and angle.
     error_sd

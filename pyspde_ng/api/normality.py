@@ -9,8 +9,7 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api import limits
 from pyspde_ng.api.fitted_model import Fit
-from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.propagation import settled
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.normality import score_test
 from pyspde_ng.linalg.threads import single_thread
@@ -170,7 +169,7 @@ def nongaussianity(
     model = fit._result.model
     tested = model.fields[0] if part is None else model.field(part)
     with single_thread():
-        state = Conditional(problem, theta, prior_mean_auxiliary(problem))
+        state = settled(problem, theta)
         test = score_test(state, problem.nodes[tested.name], rng, simulations)
     local = fit._at_nodes(tested, statistic=test.local)
     return NonGaussianity(

@@ -79,8 +79,12 @@ class Predicting:
         self, new: Any, kind: str, part: str | None
     ) -> tuple[pd.DataFrame, grids.Flattened | None]:
         """The points of a table or a grid."""
-        with_error = arguments.one_of("kind", kind, ("field", "observation")) == "observation"
+        with_error = (
+            arguments.one_of("kind", kind, ("field", "observation", "link")) == "observation"
+        )
         model = self._result.model
+        if kind.lower() == "link" and not model.settings.is_discrete:
+            raise InputError('kind="link" is for counts. Give "field", or part= for one field.')
         field = None if part is None else model.field(part)
         if field and with_error:
             raise InputError('A part has no measurement error. Leave kind="observation" out.')
@@ -104,7 +108,8 @@ class Predicting:
             plausible(self._result, seed) if arguments.flag("uncertainty", uncertainty) else []
         )
         with_error = kind.lower() == "observation"
-        return predict.Target(self._result, frame, with_error, allowed, field, variants)
+        link = kind.lower() == "link"
+        return predict.Target(self._result, frame, with_error, allowed, field, variants, link)
 
     def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
         """Limits what the chains keep for these points, and the work of summing it up."""
@@ -151,10 +156,12 @@ class Predicting:
         ----------
         new
             A table or an xarray grid, with the coordinates and the formula's covariates. It may be
-            in any coordinate system that it states. A row with a missing value gives NaN.
+            in any coordinate system that it states. A row with a missing value gives NaN. Its times
+            may lie between or beyond the data's.
         kind
             "field" for the true value at a place, or "observation" for what a new measurement there
-            would read, with its error.
+            would read, with its error. For counts these are the mean, which is a probability under
+            "binomial", and a new count; and "link" is the logarithm or the log odds of the mean.
         seed
             The same seed gives the same result. None picks one.
         part
@@ -181,8 +188,8 @@ class Predicting:
         DataFrame or xarray.Dataset
             On the table's index, or with the grid's dimensions and system. It has the `mean`, the
             standard deviation `sd`, the quantiles and probabilities, and `mc_error`: the Monte
-            Carlo error that the simulation leaves in the mean. A censored model adds `p_zero`, the
-            probability of a zero.
+            Carlo error that the simulation leaves in the mean. A censored model, or a new count,
+            adds `p_zero`, the probability of a zero.
 
         See Also
         --------

@@ -1,23 +1,31 @@
 """`simulate`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.core.component import Component
+from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.prior import draw_response
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
 from pyspde_ng.geometry import Plane
 from pyspde_ng.mesh import as_mesh
-from pyspde_ng.model.settings import Settings
+from pyspde_ng.model import discrete, limits
+from pyspde_ng.model.field import in_copies
+from pyspde_ng.model.settings import AT_NODES, Settings
+from pyspde_ng.model.timeline import Timeline
 from pyspde_ng.observation.continuous import Continuous
+from pyspde_ng.observation.counts import Counts
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.anisotropic import ANISO, from_ratio_and_angle
+from pyspde_ng.operators.autoregressive import InTime
 
-_AT_POINTS = ("sigma_eps", "mean", "error_sd")
+_AT_POINTS = ("sigma_eps", "mean", "error_sd", "trials")
 
 
 def simulate(
@@ -42,6 +50,11 @@ def simulate(
     transform: str | None = None,
     power: float = 0.5,
     censored: bool = False,
+    family: str = "gaussian",
+    trials: Any = 1,
+    size: float | None = None,
+    time: Any = None,
+    rho: float = 0.0,
 ) -> np.ndarray:
     """Makes up one data set from a model with known parameters.
 
@@ -92,6 +105,14 @@ def simulate(
         divided by its geometric mean.
     censored
         Whether values at or below zero are recorded as zero.
+    family
+        "gaussian", or for counts "poisson", "negbin" or "binomial". `mean` and the field then give
+        the logarithm of the expected count, or for "binomial" the log odds.
+    trials, size
+        The trials of "binomial" counts, one number or one for each point; and the shape of "negbin"
+        ones, whose variance is m + m² / size.
+    time, rho
+        A date or a number for each point, and the field's correlation from one step to the next.
 
     Returns
     -------
@@ -114,7 +135,15 @@ def simulate(
     """
     ratio, angle = arguments.number("ratio", ratio, positive=True), arguments.number("angle", angle)
     s = Settings(
-        "y ~ 1", ("x", "y"), noise, error, transform, censored, alpha, anisotropic=ratio != 1
+        "y ~ 1",
+        ("x", "y"),
+        noise,
+        error,
+        transform,
+        censored,
+        alpha,
+        anisotropic=ratio != 1,
+        family=family,
     )
     if isinstance(s.alpha, str):
         raise InputError("There is nothing to estimate alpha from. Give a number above 1.")
@@ -132,13 +161,46 @@ def simulate(
     for block, value in zip(ANISO, from_ratio_and_angle(ratio, angle), strict=True):
         designs[block.name] = np.array([[value]])
     back = Transform(s.transform, arguments.number("power", power, positive=True), s.censored)
-    problem = Problem(
-        (Component("", elements, Recipe(term.kind, s.alpha), s.noise, basis),),
-        Continuous(np.ones(count), back, s.error, known_sd if np.any(error_sd) else None),
-        designs,
+    observation: Observation = Continuous(
+        np.ones(count), back, s.error, known_sd if np.any(error_sd) else None
     )
+    if s.is_discrete:
+        if np.any(sigma_eps) or np.any(error_sd):
+            raise InputError('Counts have no sigma_eps or error_sd. Give family="negbin" and size.')
+        totals = _spread("trials", trials, count, mesh.n)[0]
+        discrete.check_whole("trials", totals, 0, "Give whole numbers")
+        observation = Counts(np.zeros(count), s.family, totals)
+        for block in observation.blocks:
+            designs[block.name] = np.log([[arguments.number("size", size, positive=True)]])
+    component = Component("", elements, Recipe(term.kind, s.alpha), s.noise, basis)
+    if time is not None or rho:
+        component = _in_time(component, time, rho, designs)
+    problem = Problem((component,), observation, designs)
     return draw_response(
         problem, np.ones(problem.size), np.random.default_rng(arguments.seed_from(seed))
+    )
+
+
+def _in_time(component: Component, time: Any, rho: Any, designs: dict[str, Any]) -> Component:
+    """Also gives the `designs` all the steps."""
+    count, nodes = component.basis.shape
+    if (
+        np.shape(time) != (count,)
+        or pd.isna(time).any()
+        or not -1 < arguments.number("rho", rho) < 1
+    ):
+        raise InputError(
+            f"Give time= a value for each of the {count:,} points, and a rho between -1 and 1."
+        )
+    timeline = Timeline("time", pd.DataFrame({"time": pd.Series(time)}))
+    limits.check_in_time("time", steps := len(timeline), nodes)
+    designs |= {name: np.tile(designs[name], steps) for name in AT_NODES}
+    designs["rho"] = np.arctanh([[rho]])
+    return replace(
+        component,
+        elements=component.elements.copies(steps),
+        make_operator=InTime(component.make_operator, steps),
+        basis=in_copies(component.basis, timeline.of_sites, steps),
     )
 
 

@@ -9,7 +9,7 @@ from pyspde_ng import arguments
 from pyspde_ng.api.predicting import Predicting
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import adequacy, crossval, loo, sampling
-from pyspde_ng.prediction.folds import make_folds, make_groups
+from pyspde_ng.prediction.folds import divide, groups_of
 from pyspde_ng.results.checks import run_checks
 
 FOLD_SWEEPS, CHECK_SWEEPS = 24, 10
@@ -70,29 +70,30 @@ class Validating(Predicting):
         return validation
 
     def _validate(
-        self, label: str, folds: Any, seed: Any, blocks: Any, refit: bool, *options: Any
+        self, label: str, folds: Any, seed: Any, blocks: Any, by: Any, refit: bool, *options: Any
     ) -> crossval.Validation:
         """`options` are the chains, sweeps, workers, executor and progress."""
         if isinstance(folds, str) and folds.lower() == "loo":
             if blocks is not None or refit:
                 raise InputError('folds="loo" takes neither blocks= nor refit=. Give a number.')
-            return self._leave_out(label, None, seed, *options)
+            return self._leave_out(label, by, seed, *options)
         seed = arguments.seed_from(seed)
-        fold = make_folds(self._result.model.xy, folds, blocks, seed)
+        fold, forward = divide(self._result.model.sites, folds, blocks, by, seed)
         how = self._sampling(seed, *options, tasks=fold.max() + 1)  # type: ignore[misc]
-        key = (fold.tobytes(), seed, bool(refit), how.chains, how.sweeps)
+        key = (fold.tobytes(), forward, seed, bool(refit), how.chains, how.sweeps)
         if key not in self._validations:
-            self._check_chains(how, int(np.bincount(fold).max()), levels=1)
-            made = crossval.cross_validate(self._result, fold, how, refit, label)
+            self._check_chains(how, int(np.bincount(fold[fold >= 0]).max()), levels=1)
+            made = crossval.cross_validate(self._result, fold, how, refit, label, None, forward)
             sampling.warn_of_disagreement(made.doubtful, made.sites.index)
             self._validations[key] = made
         words = [f"{fold.max() + 1} folds", *[f"blocks of {blocks}"] * (blocks is not None)]
+        words += [f"by {by}"] * isinstance(by, str)
         words += [f"seed {seed}", *["refitted"] * bool(refit)]
         return self._remember(self._validations[key], *words)
 
     def _leave_out(self, label: str, by: Any, seed: Any, *options: Any) -> crossval.Validation:
         model = self._result.model
-        group = make_groups(model.xy, model.data, by)
+        group = groups_of(model.sites, by)
         how = self._sampling(seed, *options, tasks=loo.FOLDS)  # type: ignore[misc]
         key = ("loo", group.tobytes(), how.seed, how.chains, how.sweeps)
         if key not in self._validations:
@@ -106,6 +107,7 @@ class Validating(Predicting):
         seed: int | None = 0,
         *,
         blocks: float | None = None,
+        by: Any = None,
         refit: bool = False,
         chains: int = 2,
         sweeps: int = FOLD_SWEEPS,
@@ -122,7 +124,12 @@ class Validating(Predicting):
         seed
             Of the folds and the simulation. None picks one.
         blocks
-            Keeps squares of this side, in the mesh's units, together in a fold.
+            Keeps squares of this side, in the mesh's units, together in a fold. With `by`
+            "time" or "future", it is a number of consecutive times.
+        by
+            What is kept together: "site", "time", a column of the fit, or a label for each row.
+            "future" forecasts each of the last `folds` times from those before it, and leaves
+            earlier rows NaN.
         refit
             Whether to estimate the parameters again without each fold. By default they come from
             all the data.
@@ -155,7 +162,7 @@ class Validating(Predicting):
         (148, 5)
         """
         label = self._result.model.settings.noises
-        how = (folds, seed, blocks, refit, chains, sweeps, workers, executor, progress)
+        how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
         return self._validate(label, *how).sites.copy()
 
     def loo(
@@ -179,7 +186,8 @@ class Validating(Predicting):
         ----------
         by
             What is left out together. By default, or with "site", all rows at the same place. "row"
-            leaves a site's other rows in. Or give a column of the fit, or a label for each row.
+            leaves a site's other rows in. Or give "time", a column of the fit, or a label for each
+            row.
         seed
             The same seed gives the same result. None picks one.
         chains, sweeps

@@ -29,6 +29,8 @@ def run(
     budget: Annotated[float | None, o.option("The time that it may take.", "SECONDS")] = None,
     candidates: Annotated[Path | None, o.option("Write the models that it tried.", "FILE")] = None,
     raster: o.Rasters = None,
+    family: o.Family = None,
+    trials: o.Trials = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
     error_sd: Annotated[str | None, o.option("Known standard errors.", "COLUMN")] = None,
     crs: o.Crs = None,
@@ -59,6 +61,7 @@ def run(
         new=points, budget=budget, replicate=replicate, crs=crs, workers=workers, seed=seed
     )
     chosen |= o.given(error_sd=o.column_or_number(error_sd, rows))
+    chosen |= o.given(family=family, trials=o.column_or_number(trials, rows))
     best = ng.auto(formula, rows, o.words(coords), progress=not quiet, **chosen)
     best.save(output)
     tried = best.candidates

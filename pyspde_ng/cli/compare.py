@@ -31,6 +31,9 @@ def run(
     blocks: Annotated[
         float | None, o.option("Keep squares of this side together in a fold.", "LENGTH")
     ] = None,
+    by: Annotated[
+        str | None, o.option("Keep together: site, time or a column. Or future.", "WHAT")
+    ] = None,
     refit: Annotated[
         bool, o.option("Estimate the parameters again in each fold.", None, "--refit")
     ] = False,
@@ -53,6 +56,7 @@ def run(
         "loo" if loo else folds,
         seed,
         blocks=blocks,
+        by=by,
         refit=refit,
         baseline=baseline,
         chains=chains,

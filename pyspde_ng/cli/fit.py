@@ -21,6 +21,8 @@ Examples:
       --varying "sigma=level" --outliers outliers.csv --checkpoint run.rds -o fit.rds
   pyspde-ng fit stations.csv "precip ~ elev" --raster elev=dem.tif -o fit.rds
   pyspde-ng fit pixels.csv "temp ~ field('local') + field('regional')" --anisotropic -o fit.rds
+  pyspde-ng fit daily.csv "pm10 ~ field('day', time=date)" --transform log -o fit.rds
+  pyspde-ng fit nests.csv "n ~ offset(log(area))" --family poisson -o fit.rds
 """
 Pairs = list[str] | None
 
@@ -36,6 +38,8 @@ def run(
         o.option("A mesh, or one field's. Repeatable. By default, from the data.", "[NAME=]FILE"),
     ] = None,
     noise: Annotated[str, o.option("Of the field: gaussian, nig or gal.", "LAW")] = "gaussian",
+    family: o.Family = None,
+    trials: o.Trials = None,
     transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
     error: Annotated[str, o.option("Of measurements: gaussian, nig or t.", "LAW")] = "gaussian",
     censored: Annotated[bool, o.option("Zeros are censored.", None, "--censored")] = False,
@@ -113,6 +117,7 @@ def run(
         "mesh": read.get("", read or None),
         "alpha": o.number_or_word(alpha),
         "error_sd": o.column_or_number(error_sd, rows),
+        "trials": o.column_or_number(trials, rows),
         "progress": not quiet,
         "varying": varying_formulas,
         "node_data": nodes,

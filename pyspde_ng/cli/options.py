@@ -25,6 +25,8 @@ Rasters = Annotated[
     list[str] | None,
     option("A covariate from a GeoTIFF or NetCDF file. Repeatable.", "[NAME=]FILE"),
 ]
+Family = Annotated[str | None, option("For counts: poisson, negbin or binomial.", "NAME")]
+Trials = Annotated[str | None, option("Of a binomial count; by default 1.", "COLUMN")]
 Seed = Annotated[int, option("The same seed gives the same result.", "N")]
 Chains = Annotated[int, option("The number of Markov chains.", "N")]
 Sweeps = Annotated[int | None, option("Of each chain. More give a smaller Monte Carlo error.", "N")]

@@ -40,7 +40,7 @@ def run(
     ] = None,
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     raster: o.Rasters = None,
-    kind: Annotated[str, o.option("field, or observation to add its error.", "KIND")] = "field",
+    kind: Annotated[str, o.option("field, observation, or for counts link.", "KIND")] = "field",
     part: Annotated[str | None, o.option("One field alone, on the model's scale.", "NAME")] = None,
     quantiles: Annotated[str, o.option("Probabilities.", "P,P,...")] = "0.05,0.95",
     exceed: Annotated[

@@ -29,11 +29,11 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Its value is the linear predictor or, under a log link, `above` + exp of it."""
+    """Its value is the linear predictor; `above` + exp of it; or for a correlation, tanh of it."""
 
     name: str
     support: Literal["nodes", "sites", "scalar"] = "scalar"
-    link: Literal["identity", "log"] = "identity"
+    link: Literal["identity", "log", "correlation"] = "identity"
     above: float = 0.0
     unit: Callable[[Units], float] = lambda units: 1.0
     #: The values beyond which the data or the mesh cannot tell them apart.
@@ -46,9 +46,13 @@ class Block:
     leading: bool = True
 
     def value(self, predictor: np.ndarray) -> np.ndarray:
+        if self.link == "correlation":
+            return np.tanh(predictor)
         return self.above + np.exp(predictor) if self.link == "log" else predictor
 
     def predictor(self, value: Any) -> np.ndarray:
+        if self.link == "correlation":
+            return np.arctanh(value)
         return np.log(np.subtract(value, self.above)) if self.link == "log" else np.asarray(value)
 
 

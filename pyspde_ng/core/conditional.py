@@ -25,7 +25,7 @@ class Conditional:
         held_out: np.ndarray | None = None,
     ) -> None:
         self.problem, self.theta, self.auxiliary = problem, theta, auxiliary
-        self.system = system_for(problem)
+        self.held_out, self.system = held_out, system_for(problem)
         self.laws: RowLaws = row_laws(problem, theta, auxiliary, held_out)
         self.operators = bind_operators(problem, theta)
         self.matrix = self.system.matrix(self.operators)

@@ -2,6 +2,10 @@
 
 Given its auxiliary variables, each site is one Gaussian row: the linear predictor there is
 N(target, scale (U + floor)), where U is 1 or follows a noise family.
+
+A discrete model has no such variables of its own. Its U and its slack are those that make the row
+stand for the likelihood: they come from `match` to estimate and predict, and from `augment` to
+sample.
 """
 
 from abc import ABC, abstractmethod
@@ -20,12 +24,22 @@ class SiteRows(NamedTuple):
     floor: np.ndarray
 
 
+class Matched(NamedTuple):
+    """The row that stands for each site's likelihood, beside a normal law of its predictor."""
+
+    target: np.ndarray
+    variance: np.ndarray
+    log_mass: np.ndarray  # the log probability of y under that law
+    scores: dict[str, np.ndarray]  # its derivative in each block
+
+
 #: What a unit change of a block's linear predictor does to the targets and the log variances.
 Slopes = tuple[np.ndarray | float, np.ndarray | float]
 
 
 class Observation(ABC):
     y: np.ndarray
+    is_discrete = False
 
     @property
     @abstractmethod
@@ -44,6 +58,7 @@ class Observation(ABC):
 
     @property
     def is_gaussian(self) -> bool:
+        """Whether its rows need no sampling."""
         return self.family is None and not self.censored.any()
 
     @abstractmethod
@@ -68,9 +83,21 @@ class Observation(ABC):
     @abstractmethod
     def log_jacobian_slopes(self, values: Values) -> dict[str, float]: ...
 
+    def match(self, values: Values, mean: np.ndarray, variance: np.ndarray) -> Matched:
+        """Of a discrete model, beside those normal laws."""
+        raise TypeError("only a discrete model's rows are matched")
+
+    def augment(
+        self, values: Values, predictor: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of a discrete model: a draw of the rows' targets and variances, given the predictor."""
+        raise TypeError("only a discrete model's rows are augmented")
+
     @abstractmethod
-    def respond(self, values: Values, z: np.ndarray) -> np.ndarray:
-        """y, from the linear predictor with the rows' noise added."""
+    def respond(
+        self, values: Values, predictor: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A draw of y. `noise` is one of the rows' own, which a discrete model has no use for."""
 
     @abstractmethod
     def predictive(self, coefficients: Values, unit: float, with_error: bool, heavy: bool) -> Any:

@@ -36,6 +36,8 @@ class Operator(ABC):
     #: Whether it needs `Elements.directional`.
     directional = False
     output_pattern: sparse.csr_array | None = None
+    #: How many copies of the mesh it ties together in time.
+    steps = 1
 
     def __init__(self, elements: Elements) -> None:
         self.elements = elements

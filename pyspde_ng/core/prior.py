@@ -24,5 +24,5 @@ def draw_response(problem: Problem, theta: np.ndarray, rng: np.random.Generator)
         state, n = prior_state(problem, theta, rng), problem.n
         noise = state.noise(rng)
         x = state.solve_operators(state.target[:n] + noise[:n])
-    z = problem.value(theta, "beta") + state.matrix[n:] @ x + noise[n:]
-    return problem.observation.respond(problem.observation_values(theta), z)
+    z = problem.value(theta, "beta") + state.matrix[n:] @ x
+    return problem.observation.respond(problem.observation_values(theta), z, noise[n:], rng)

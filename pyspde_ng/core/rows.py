@@ -21,6 +21,8 @@ class Auxiliary(NamedTuple):
 
     log_v: np.ndarray
     slack: np.ndarray  # how far a censored value lies below g(0)
+    #: For discrete data: the latest draw of the linear predictor at the sites, if there is one.
+    predictor: np.ndarray = np.zeros(0)
 
 
 class RowLaws(NamedTuple):
@@ -76,7 +78,7 @@ def at_same_quantiles(
         before, after = problem.scalar(theta, shape), problem.scalar(new, shape)
         if before != after:
             log_v[rows] = family.move(log_v[rows], size, before, after)
-    return Auxiliary(log_v, auxiliary.slack)
+    return auxiliary._replace(log_v=log_v)
 
 
 def row_laws(

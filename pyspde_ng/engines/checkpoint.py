@@ -76,7 +76,8 @@ def _unpacked(item: dict[str, np.ndarray]) -> np.ndarray:
 def write(path: Path, run: Run, digests: Digests) -> None:
     chains = [
         {
-            "arrays": [_packed(a) for a in (chain.theta, *chain.auxiliary, chain.velocity)],
+            "arrays": [_packed(a) for a in (chain.theta, *chain.auxiliary[:2], chain.velocity)],
+            "predictor": _packed(chain.auxiliary.predictor),
             "generator": json.dumps(chain.rng.bit_generator.state),
             "age": chain.age,
         }
@@ -121,7 +122,8 @@ def _from_list(saved: dict[str, Any], path: Path, digests: Digests) -> Run:
         theta, log_v, slack, velocity = map(_unpacked, chain["arrays"])
         rng = np.random.default_rng()
         rng.bit_generator.state = json.loads(chain["generator"])
-        chains.append(Chain(theta, Auxiliary(log_v, slack), velocity, rng, chain["age"]))
+        predictor = _unpacked(chain["predictor"]) if "predictor" in chain else np.zeros(0)
+        chains.append(Chain(theta, Auxiliary(log_v, slack, predictor), velocity, rng, chain["age"]))
     of_row, *rest = map(_unpacked, saved["cells"])
     rounds = [
         [Record(*map(_unpacked, record)) for record in records] for records in saved["rounds"]

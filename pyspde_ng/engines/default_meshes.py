@@ -34,6 +34,7 @@ SEPARATION = 5
 MOST_NODES = 120_000  # of one field, over all its copies
 MOST_STRETCH = np.log(4.0)
 _PILOT_COARSENING = 1.8
+_WORK_IN_TIME = 4e9  # the steps times the cube of the nodes among the sites
 _CROWD = 5  # so many sites within half a spacing make a crowd
 _LATTICE_AREA = np.sqrt(3) / 2  # of a node, over the square of the spacing
 _LONGEST_EDGE = 1 / 0.7  # that `mesh_2d` must allow, over the spacing that it then uses
@@ -62,10 +63,14 @@ class _Region:
 
     def finest(self, term: FieldTerm, reach: float = np.inf) -> float:
         """The least spacing of the nodes that the data repay, for a field of that range."""
-        sites, copies = self._sites, len(self._sites.replicates_by(term.replicate))
+        sites, copies = self._sites, len(self._sites.copies_of(term))
         count = min(len(np.unique(sites.standard_xy.view(complex))), len(sites.y) / copies)
         cost = 1 if term.alpha == 2 else 2
         most = max(min(1000 + 4 * count, MOST_NODES / cost / copies), 200)
+        if term.time is not None:  # a step costs the cube of its nodes
+            most = min(
+                most, np.clip(3 * count, 80, (_WORK_IN_TIME / copies) ** (1 / 3) / cost**0.5)
+            )
         usual = min(most, 250 * np.sqrt(len(sites.y) / copies) / cost)
         least, spacing = np.sqrt(self._area / np.array([most, usual]) / _LATTICE_AREA)
         return float(np.clip(reach / NEEDED, least, spacing))
@@ -91,8 +96,9 @@ class _Region:
         Where the sites crowd, its spacing goes down to what is `enough`.
         """
         settings, length = self._sites.settings, self._sites.length
+        in_time = bool(self._sites.timelines)
         metric = np.eye(2) if metric is None else metric
-        spacing, origin = min(spacing, length / 10), self._corners.min(axis=0)
+        spacing, origin = min(spacing, length / (6 if in_time else 10)), self._corners.min(axis=0)
         inner = max(spacing, min(reach / 2, length / 25))
         outer = np.clip(1.25 * reach, 0.25 * length * np.linalg.norm(metric, 2), 4 * length)
         edges = _LONGEST_EDGE * spacing, max(3 * spacing, outer / 2.5)
@@ -141,6 +147,7 @@ def draft(
             across = OTHER if rank else ROUGH if term.alpha != 2 and reach.alpha < 2.5 else SHORTEST
             enough = reach.typical / across
             spacings[k] = max(region.finest(term, reach.typical), enough)
+            enough = enough if term.time is None else np.inf
         if k in wanted:
             meshes[k] = region.mesh(spacings[k], shown[k], _stretch(reach), enough)
     return Draft(bind(sites, meshes, node_data), guess, tuple(terms[k].name for k in wanted))
@@ -155,4 +162,4 @@ def _stretch(reach: Reach) -> np.ndarray | None:
 
 
 def _are_rivals(first: FieldTerm, second: FieldTerm) -> bool:
-    return (first.by, first.replicate) == (second.by, second.replicate)
+    return (first.by, first.replicate, first.time) == (second.by, second.replicate, second.time)

@@ -24,6 +24,8 @@ def obstacle(model: Model) -> str | None:
     s, (term, *others) = model.settings, model.settings.fields
     reasons = {
         "several fields": others,
+        f"family={s.family!r}": s.is_discrete,
+        "time": term.time is not None,
         f"{term.noise.upper()} noise": term.noise != "gaussian",
         "non-Gaussian errors": s.error != "gaussian",
         "an estimated alpha": isinstance(term.alpha, str),
@@ -93,7 +95,7 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     if reason := obstacle(model):
         remedy = 'Use engine="native"' + (", with no priors" if priors else "")
         raise InputError(f"The INLA engine cannot fit a model with {reason}. {remedy}.")
-    problem, parameters, fixed = model.problem, model.parameters, model.settings.fixed
+    problem, parameters, fixed = model.problem, model.parameters, model.fixed
     parameters.read("start", start)
     theta = parameters.read("fixed", fixed)
     free, linear = np.isnan(theta), parameters.linear(np.nan_to_num(theta))

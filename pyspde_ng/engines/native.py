@@ -5,9 +5,8 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from pyspde_ng.core.component import Component
-from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.shrinkage import free_shapes
 from pyspde_ng.engines import checkpoint, detrending, refusals, separation
 from pyspde_ng.engines.default_meshes import Draft
@@ -113,7 +112,7 @@ class _Search:
 
     def _test(self, pilot: np.ndarray, components: list[Component]) -> None:
         for component in components:
-            state = Conditional(self.simple, pilot, prior_mean_auxiliary(self.simple))
+            state = settled(self.simple, pilot)
             nodes, rng = self.simple.nodes[component.name], np.random.default_rng(self.options.seed)
             if (p_value := normality.p_value(state, nodes, rng, GAUSSIAN_LEVEL)) > GAUSSIAN_LEVEL:
                 self.p_values[component.name] = p_value

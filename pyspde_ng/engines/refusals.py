@@ -22,8 +22,12 @@ def check_plain(model: Model) -> None:
     constant = (term.key("kappa"), term.key("sigma"), "sigma_eps")
     obstacles = {
         "several fields": others,
+        "counts": settings.is_discrete,
+        "time": term.time is not None,
         "anisotropy, by= or an alpha that is not even": not term.is_classic,
-        "a varying kappa, sigma or sigma_eps": any(len(problem.designs[k]) > 1 for k in constant),
+        "a varying kappa, sigma or sigma_eps": any(
+            len(problem.designs.get(key, ())) > 1 for key in constant
+        ),
         "non-Gaussian errors or censoring": not problem.observation.is_gaussian,
         "error_sd": settings.error_sd is not None,
         "an estimated transform": "power" in problem.blocks,
@@ -40,7 +44,7 @@ def check_fields(model: Model) -> None:
     """Refuses what no amount of data could identify."""
     fixed, varying = model.settings.fixed, model.settings.varying
     for field in model.fields:
-        if len(field.replicates) == len(model.y):
+        if field.term.time is None and len(field.replicates) == len(model.y):
             raise InputError(
                 f"Each row has its own value of {field.replicates.column!r}, so a field for each "
                 "cannot be told from the measurement error. Give replicate= a column of groups."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary, at_same_quantiles
@@ -59,15 +60,17 @@ def iterate(
     SEARCH then takes a Newton step with momentum, PLAIN takes the M-step, and HOLD stays.
     """
     theta, rng = chain.theta, chain.rng
-    state = Conditional(problem, theta, chain.auxiliary)
+    state = propagation.settled(problem, theta, chain.auxiliary, None, propagation.ROUGH)
     derivatives = Derivatives(state)
     score, totals = derivatives.score, cells.totals(derivatives)
     if not np.isfinite(score).all():
         raise FloatingPointError("the score is not finite")
     if information is None:
         information = derivatives.information
-    w = state.draw(rng)
-    auxiliary, log_b = sampler.given_field(state, w, rng)
+    auxiliary = state.auxiliary
+    if not problem.observation.is_discrete:  # whose Gibbs sweeps follow the collapsed one
+        w = state.draw(rng)
+        auxiliary, log_b = sampler.given_field(state, w, rng)
     curvature = derivatives.curvature(region.free) if curved else None
 
     new = theta

@@ -12,12 +12,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.rows import at_same_quantiles, mixture_rows
 from pyspde_ng.core.shrinkage import shrinkage
 from pyspde_ng.core.system import Part
 from pyspde_ng.linalg import patterns
+
+_REMATCHES = 3
 
 
 class Effect(NamedTuple):
@@ -92,6 +95,9 @@ class Derivatives:
         for key, (rows, target, log_variance) in self.effects.items():
             share = log_variance * in_log_variance[rows] - target * e[rows]
             terms[key] = rows, problem.designs[key] * share
+        if problem.observation.is_discrete and problem.observation.blocks:
+            for key, share in propagation.matched(state).scores.items():
+                terms[key] = slice(problem.n, None), problem.designs[key] * share
         return [terms[key] for key in problem.blocks]
 
     def output_stand_ins(self) -> dict[int, np.ndarray]:
@@ -165,7 +171,8 @@ class Derivatives:
         kept among penalised ones. The rest comes from differences of the score.
         """
         state, problem = self.state, self.state.problem
-        out, score, step = self.information.copy(), self.score, 2e-4
+        out, step = self.information.copy(), 2e-4
+        score = _rematched_score(state) if problem.observation.is_discrete else self.score
         curved = np.flatnonzero(
             free & problem.mask(problem.nonlinear_blocks) & (problem.penalty == 0)
         )
@@ -176,6 +183,13 @@ class Derivatives:
             moved = Conditional(
                 problem, theta, at_same_quantiles(problem, state.auxiliary, state.theta, theta)
             )
-            row[:] = (score - Derivatives(moved).score) / step
+            row[:] = (score - _rematched_score(moved)) / step
         out[curved], out[:, curved] = rows, rows.T
         return (out + out.T) / 2
+
+
+def _rematched_score(state: Conditional) -> np.ndarray:
+    """Matched rows follow θ. A fixed number of steps, unlike a tolerance, is smooth in it."""
+    for _ in range(_REMATCHES * state.problem.observation.is_discrete):
+        state = propagation.step(state)[0]
+    return Derivatives(state).score

@@ -1,11 +1,12 @@
-"""Exact maximum likelihood for the Gaussian model."""
+"""Maximum likelihood for Gaussian fields: exact, or for counts by expectation propagation."""
 
 import numpy as np
 
 from pyspde_ng import deadline
+from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.inference.estimate import Estimate
@@ -17,17 +18,18 @@ TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
 def log_likelihood(state: Conditional) -> float:
     """Of the transformed response. The Jacobian counts only where the transform is estimated."""
     values = state.problem.observation_values(state.theta)
-    return state.log_likelihood() + state.problem.observation.log_jacobian(values)
+    jacobian = state.problem.observation.log_jacobian(values)
+    return state.log_likelihood() + jacobian + propagation.log_correction(state)
 
 
 def maximise(
     problem: Problem, theta: np.ndarray, free: np.ndarray, tolerance: float = TOLERANCE
 ) -> Estimate:
     """Newton's method on the average information, with a secant correction and backtracking."""
-    region, auxiliary = steps.region_for(problem, free), prior_mean_auxiliary(problem)
+    region = steps.region_for(problem, free)
 
-    def evaluate(theta: np.ndarray) -> tuple[Conditional, float]:
-        state = Conditional(problem, steps.confine(problem, region, theta), auxiliary)
+    def evaluate(theta: np.ndarray, near: Auxiliary | None = None) -> tuple[Conditional, float]:
+        state = propagation.settled(problem, steps.confine(problem, region, theta), near)
         return state, log_likelihood(state) - 0.5 * float(problem.penalty @ state.theta**2)
 
     state, value = evaluate(theta)
@@ -48,7 +50,7 @@ def maximise(
         step = steps.newton(problem, information, score, moving, cap)
         for halving in range(12):
             try:
-                trial, trial_value = evaluate(theta + step / 2**halving)
+                trial, trial_value = evaluate(theta + step / 2**halving, state.auxiliary)
             except np.linalg.LinAlgError:
                 continue
             if trial_value > value:
@@ -56,6 +58,9 @@ def maximise(
                 break
         else:  # rounding hides any further gain
             break
+    if problem.observation.is_discrete and tolerance <= TOLERANCE:
+        # The average information takes the rows as Gaussian, which small counts are far from.
+        covariance = steps.inverse(derivatives.curvature(moving), moving)
     error = np.sqrt(np.diag(covariance))
     return Estimate(
         theta=theta,

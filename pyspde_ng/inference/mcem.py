@@ -15,6 +15,7 @@ import numpy as np
 from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.rows import at_same_quantiles, prior_mean_auxiliary
 from pyspde_ng.inference import monitor, sampler, steps
 from pyspde_ng.inference.cells import Cells, divide
@@ -60,10 +61,10 @@ class Run:
 
 
 def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: int) -> Run:
-    auxiliary, rngs = prior_mean_auxiliary(problem), np.random.default_rng(seed).spawn(chains)
+    state, rngs = settled(problem, theta), np.random.default_rng(seed).spawn(chains)
     return Run(
-        [Chain(theta, auxiliary, np.zeros(len(theta)), rng, 0) for rng in rngs],
-        divide(Conditional(problem, theta, auxiliary)),
+        [Chain(theta, state.auxiliary, np.zeros(len(theta)), rng, 0) for rng in rngs],
+        divide(state),
         PLAIN if method == "plain" else SEARCH,
         np.zeros((chains, 0, len(theta))),
     )
@@ -90,7 +91,7 @@ def _end_search(problem: Problem, run: Run) -> None:
     theta = run.trace[:, -ROUND // 2 :].mean(axis=(0, 1))
     _gather(problem, run, theta)
     misfit = sampler.misfit([Conditional(problem, theta, chain.auxiliary) for chain in run.chains])
-    run.cells = divide(Conditional(problem, theta, prior_mean_auxiliary(problem)))
+    run.cells = divide(settled(problem, theta))
     run.misfit, run.mode, run.streak = misfit, HOLD, 0
 
 

@@ -4,14 +4,18 @@ To first order in 1/η both noises add the cumulants 3μσ²h/η and 3σ⁴h/η 
 the gradient of the log-likelihood in that noise and M its curvature, their scores are Hermite
 polynomials: Σ h (u⁴ − 6u²M + 3M²) for heavy tails, as in Cabral, Bolin and Rue's check of latent
 Gaussian models, and Σ h (u³ − 3uM) for skewness. Their null laws are skewed, so they are
-simulated. They are orthogonal to the Gaussian parameters' scores, so no refit is needed.
+simulated. They are orthogonal to the Gaussian parameters' scores, so no refit is needed. Counts
+enter through their matched rows, which are skewed themselves, so their null has simulated counts.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.prior import draw_response
 
 _BATCH = 20
 
@@ -29,27 +33,37 @@ def score_test(
     state: Conditional, nodes: slice, rng: np.random.Generator, simulations: int
 ) -> Evidence:
     """Of the component that has those nodes."""
-    variance, weight, h = state.variance[nodes], state.weight[nodes], state.problem.h[nodes]
-    spread = np.maximum(1 - state.leverage[nodes], 0) * weight
+    problem, variance, weight = state.problem, state.variance[nodes], state.weight[nodes]
 
-    def terms(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        square = u * u
-        tails = variance**2 / h * (square * (square - 6 * spread) + 3 * spread**2)
-        return tails, variance * u * (square - 3 * spread)
+    def terms(given: Conditional, u: np.ndarray) -> np.ndarray:
+        square, spread = u * u, np.maximum(1 - given.leverage[nodes], 0) * weight
+        tails = variance**2 / problem.h[nodes] * (square * (square - 6 * spread) + 3 * spread**2)
+        return np.array([tails, variance * u * (square - 3 * spread)])
 
-    local, skewness = terms(-state.innovation[nodes])
-    statistics = [np.array([[local.sum(), skewness.sum()]])]
-    for done in range(0, simulations, _BATCH):
-        noise = state.noise(rng, min(_BATCH, simulations - done))
-        u = weight * state.residual(noise, state.regress(noise))[:, nodes]
-        statistics.append(np.column_stack([term.sum(axis=1) for term in terms(u)]))
-    scale = np.concatenate(statistics[1:]).std(axis=0)
-    tails, skew = (np.concatenate(statistics) / scale).T
+    def simulated(count: int) -> np.ndarray:
+        if not problem.observation.is_discrete:
+            noise = state.noise(rng, count)
+            return terms(state, weight * state.residual(noise, state.regress(noise))[:, nodes])
+        others = (_of_new_counts(state, rng) for _ in range(count))
+        return np.stack([terms(other, -other.innovation[nodes]) for other in others], axis=1)
+
+    local = terms(state, -state.innovation[nodes])
+    batches = (min(_BATCH, simulations - done) for done in range(0, simulations, _BATCH))
+    null = np.concatenate([simulated(count).sum(axis=2).T for count in batches])
+    centre, scale = null.mean(axis=0) * problem.observation.is_discrete, null.std(axis=0)
+    tails, skew = ((np.vstack([local.sum(axis=1), null]) - centre) / scale).T
     p_values = (
         np.mean(x >= x[0]) for x in (tails, np.abs(skew), np.maximum(tails, 0) ** 2 + skew**2)
     )
     p_tails, p_skewness, p_value = map(float, p_values)
-    return Evidence(float(tails[0]), float(skew[0]), p_tails, p_skewness, p_value, local / scale[0])
+    shares = local[0] / scale[0]
+    return Evidence(float(tails[0]), float(skew[0]), p_tails, p_skewness, p_value, shares)
+
+
+def _of_new_counts(state: Conditional, rng: np.random.Generator) -> Conditional:
+    problem, theta = state.problem, state.theta
+    counts = replace(problem.observation, y=draw_response(problem, theta, rng))  # type: ignore[type-var]
+    return propagation.settled(replace(problem, observation=counts), theta, None, None, 0.03)
 
 
 def p_value(state: Conditional, nodes: slice, rng: np.random.Generator, level: float) -> float:
@@ -57,4 +71,8 @@ def p_value(state: Conditional, nodes: slice, rng: np.random.Generator, level: f
     quick = score_test(state, nodes, rng, _BATCH)
     if max(quick.tails, abs(quick.skewness)) > 25:
         return 0.0
-    return score_test(state, nodes, rng, round(5 / level) - 1).p_value
+    if not state.problem.observation.is_discrete:
+        return score_test(state, nodes, rng, round(5 / level) - 1).p_value
+    if quick.p_value > 10 * level:  # each simulation takes several factorisations here
+        return quick.p_value
+    return score_test(state, nodes, rng, round(1 / level) - 1).p_value

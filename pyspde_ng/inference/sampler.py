@@ -5,6 +5,7 @@ import weakref
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import Auxiliary, RowLaws
 from pyspde_ng.core.system import System
@@ -15,6 +16,7 @@ PATCH_SIZE = 64
 PARTITIONS = 2  # used in turn, so that no border between patches stays in place
 PASSES = 3  # over a patch, on average
 MOST_PASSES = 200
+AUGMENTATIONS = 3  # Gibbs sweeps that follow a collapsed one, for discrete data
 
 
 def misfit(states: list[Conditional]) -> np.ndarray:
@@ -89,11 +91,52 @@ def gibbs_sweep(state: Conditional, rng: np.random.Generator) -> Auxiliary:
 def collapsed_sweep(
     state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None = None
 ) -> Auxiliary:
-    """V given y alone. It does not factorise Q̂.
+    """V given y alone. For continuous data it does not factorise Q̂.
 
     Patches keep places of high `misfit` whole, and most passes go there. The misfit must stay
     fixed over the sweeps that are averaged: one that follows the chain would bias it.
     """
+    if state.problem.observation.is_discrete:
+        return _augmented_sweep(state, rng, turn, misfit)
+    return _over_patches(state, rng, turn, misfit)
+
+
+def _augmented_sweep(
+    state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None
+) -> Auxiliary:
+    """For discrete data, which are Gaussian rows given Pólya-Gamma variables.
+
+    The matched rows would not do here: they misjudge a jump's likelihood, and so the skewness.
+    They are handed on unchanged, as a start for the next match.
+    """
+    problem, theta, held_out, n = state.problem, state.theta, state.held_out, state.problem.n
+    values, trend = problem.observation_values(theta), problem.value(theta, "beta")
+    given, predictor = state.auxiliary, state.auxiliary.predictor
+    if not len(predictor):
+        state = propagation.settled(problem, theta, given, held_out, propagation.ROUGH)
+        given, predictor = state.auxiliary, trend + state.matrix[n:] @ state.draw(rng)
+    for cycle in range(AUGMENTATIONS):
+        state = propagation.with_rows(state, *problem.observation.augment(values, predictor, rng))
+        if cycle == 0:
+            state = Conditional(problem, theta, _over_patches(state, rng, turn, misfit), held_out)
+        w = state.draw(rng)
+        predictor = trend + state.matrix[n:] @ w
+        state = Conditional(problem, theta, given_field(state, w, rng)[0], held_out)
+    return Auxiliary(np.r_[state.auxiliary.log_v[:n], given.log_v[n:]], given.slack, predictor)
+
+
+def swept(
+    state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None = None
+) -> Conditional:
+    """The fields given the V of a collapsed sweep."""
+    auxiliary = collapsed_sweep(state, rng, turn, misfit)
+    rough = propagation.ROUGH
+    return propagation.settled(state.problem, state.theta, auxiliary, state.held_out, rough)
+
+
+def _over_patches(
+    state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None
+) -> Auxiliary:
     system = state.system
     if system in _partitions and not _partitions[system].made_for(misfit):
         del _partitions[system]  # first, so that two sets of messages are never in memory

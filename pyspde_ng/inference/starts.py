@@ -57,7 +57,8 @@ def rivals(problem: Problem) -> list[list[Component]]:
 def _kappas(problem: Problem, longest: float) -> list[float]:
     """One field starts at a range of a few spacings of the sites. Rivals spread out from there,
     from the finest mesh to the coarsest, and none starts shorter than its mesh can show."""
-    per_side = len(problem.y) ** (1 / problem.components[0].elements.dimension) / 2
+    sites = max(len(problem.y) / max(c.operator.steps for c in problem.components), 10)
+    per_side = sites ** (1 / problem.components[0].elements.dimension) / 2
     if len(problem.components) == 1:
         return [per_side]
     out: dict[str, float] = {}

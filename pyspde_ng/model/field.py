@@ -19,7 +19,15 @@ from pyspde_ng.model.predictor import Predictor
 from pyspde_ng.model.settings import AT_NODES
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.operators import Recipe
+from pyspde_ng.operators.autoregressive import InTime
 from pyspde_ng.rounding import on_grid
+
+
+def in_copies(basis: sparse.csr_array, copy: np.ndarray, copies: int) -> sparse.csr_array:
+    """The basis of one mesh, with each row moved to the nodes of its own `copy`."""
+    rows, nodes = basis.shape
+    index = basis.indices + nodes * copy[patterns.rows_of(basis)]
+    return sparse.csr_array((basis.data, index, basis.indptr), (rows, nodes * copies))
 
 
 class Field:
@@ -29,7 +37,7 @@ class Field:
         self.term, self.name, self.sites, self.mesh = term, term.name, sites, mesh
         kind = next(kind for base, kind in GEOMETRIES.items() if isinstance(mesh, base))
         self.geometry = kind(mesh, sites.standard)
-        self.replicates = sites.replicates_by(term.replicate)
+        self.replicates = sites.copies_of(term)
         self._check_size(len(nodes))
         settings = sites.settings
         absent = {
@@ -44,7 +52,10 @@ class Field:
         self.by, self.by_unit = self._learn_by()
 
     def _check_size(self, nodes: int) -> None:
-        if (copies := len(self.replicates)) > 1:
+        copies = len(self.replicates)
+        if self.term.time is not None:
+            limits.check_in_time(self.replicates.column, copies, nodes)
+        elif copies > 1:
             limits.check(
                 copies * nodes,
                 limits.MAX_REPLICATED_NODES,
@@ -93,29 +104,29 @@ class Field:
             raise OutsideMesh(
                 f"In the field {self.name!r}, {error}" if self.name else error
             ) from None
-        count = basis.shape[1]
-        shift = count * self.replicates.index(frame)[patterns.rows_of(basis)]
-        shape = len(xy), count * len(self.replicates)
-        return sparse.csr_array((basis.data, basis.indices + shift, basis.indptr), shape)
+        return in_copies(basis, self.replicates.index(frame), len(self.replicates))
 
     @functools.cached_property
     def pivot(self) -> float:
         """The frequency, in standard units, about which an estimated α turns the spectrum."""
-        count = min(len(self.sites.y) / len(self.replicates), len(self.geometry.nodes))
+        count = min(
+            len(self.sites.y) / len(np.unique(self.replicates.of_sites)), len(self.geometry.nodes)
+        )
         return count ** (1 / self.geometry.dimension)
 
     @functools.cached_property
     def component(self) -> Component:
         term, data = self.term, self.sites.data
         recipe = Recipe(term.kind, None, self.pivot)
+        recipe = recipe if isinstance(term.alpha, str) else Recipe(term.kind, term.alpha)
         return Component(
             self.name,
             self.geometry.elements(term.kind.directional).copies(len(self.replicates)),
-            recipe if isinstance(term.alpha, str) else Recipe(term.kind, term.alpha),
+            recipe if term.time is None else InTime(recipe, len(self.replicates)),
             term.noise,
             self.basis(data, self.sites.xy),
             self.weights(data),
-            hashlib.sha256(self.replicates.of_sites.tobytes()).digest(),
+            (hashlib.sha256(self.replicates.of_sites.tobytes()).digest(), term.time),
         )
 
     @property

@@ -17,7 +17,7 @@ from pyspde_ng.operators import OPERATORS, Matern
 MAX_FIELDS = 8
 MAX_ALPHA = 20
 ESTIMATE = "estimate"
-_ARGUMENTS = ("name", "noise", "alpha", "anisotropic", "by", "replicate", "operator")
+_ARGUMENTS = ("name", "noise", "alpha", "anisotropic", "by", "replicate", "time", "operator")
 _WORDS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False, "F": False}
 _NOTHING = ("NULL", "None")
 _PIECE = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])field\s*\(|.""", re.S)
@@ -33,6 +33,7 @@ class FieldTerm:
     by: str | None = None  # an expression, as in a formula
     replicate: Any = None
     operator: str = "matern"
+    time: Any = None
 
     def key(self, name: str) -> str:
         return qualified(self.name, name)
@@ -43,14 +44,21 @@ class FieldTerm:
 
     @property
     def is_classic(self) -> bool:
-        """Whether it is the paper's field: isotropic, of an even order, and on no covariate."""
-        return self.kind is Matern and self.alpha in range(2, MAX_ALPHA + 1, 2) and not self.by
+        """Whether it is the paper's field: isotropic, of an even order, with no by or time."""
+        plain = not self.by and self.time is None
+        return self.kind is Matern and self.alpha in range(2, MAX_ALPHA + 1, 2) and plain
+
+    @property
+    def copied_by(self) -> Any:
+        """The column whose values each get a copy of the field, if there is one."""
+        return self.replicate if self.time is None else self.time
 
     def describe(self) -> str:
         parts = [f"{self.noise} noise", f"alpha {self.alpha}".replace(ESTIMATE, "estimated")]
         parts += ["anisotropic"] * self.anisotropic
         parts += [f"{self.operator} operator"] * (self.operator != "matern")
         parts += [f"by {self.by}"] * bool(self.by)
+        parts += [f"AR(1) in {self.time}"] * (self.time is not None)
         return ", ".join(parts + [f"one for each {self.replicate}"] * (self.replicate is not None))
 
 
@@ -156,9 +164,10 @@ def _read(text: str, default: FieldTerm) -> FieldTerm:
         "anisotropic": lambda word: arguments.flag("anisotropic", _WORDS.get(word, word)),
         "by": lambda word: word if word == given["by"] else f"`{word}`",
         "replicate": str,
+        "time": str,
         "operator": lambda word: arguments.one_of("operator", word, OPERATORS),
     }
-    optional = {key for key in ("by", "replicate") if given.get(key) in _NOTHING}
+    optional = {key for key in ("by", "replicate", "time") if given.get(key) in _NOTHING}
     try:
         read = {k: None if k in optional else readers[k](word) for k, word in words.items()}
     except InputError as error:
@@ -166,6 +175,11 @@ def _read(text: str, default: FieldTerm) -> FieldTerm:
     term = replace(default, **read)  # type: ignore[arg-type]
     if term.operator == "anisotropic":
         term = replace(term, operator="matern", anisotropic=True)
+    if term.time is not None and term.replicate is not None:
+        raise InputError(
+            f"The field {name!r} has both time and replicate. Give it replicate=NULL, or lay the "
+            "replicates on one timeline, with long gaps between them."
+        )
     other = term.operator != "matern"
     if other and (term.anisotropic or (term.alpha != 2 and not issubclass(term.kind, Matern))):
         raise InputError(

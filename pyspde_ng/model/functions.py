@@ -143,6 +143,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "c": lambda *values: list(values),
     "ifelse": _ifelse,
     "log": _log,
+    "offset": lambda x: numeric(x),
     "pmin": lambda *values: functools.reduce(np.minimum, map(numeric, values)),
     "pmax": lambda *values: functools.reduce(np.maximum, map(numeric, values)),
     "factor": _factor,

@@ -10,6 +10,9 @@ MAX_CELLS = 50_000_000  # rows × columns of one design
 MAX_NEW_CELLS = 250_000_000  # the same, to predict with
 MAX_DEGREE = 25  # of poly() and bs()
 MAX_REPLICATED_NODES = 2_000_000
+MAX_STEPS = 100_000  # of a field in time
+MAX_NODES_IN_TIME = 500_000  # nodes × steps
+MAX_FACTOR_IN_TIME = 150_000_000  # about the entries of their Cholesky factor
 MAX_CHAINS = 256
 MAX_CHAIN_STATES = 100_000_000  # chains × (nodes + rows)
 MAX_ITERATIONS = 1_000_000
@@ -35,3 +38,16 @@ def check_levels(name: str, levels: int, rows: int) -> None:
         "Leave it out if it names the rows, make it numeric if it holds numbers, or merge levels"
     )
     check(levels, min(MAX_LEVELS, max(rows - 6, 4)), what, remedy)
+
+
+def factor_in_time(steps: int, nodes: int) -> int:
+    """About how many entries the factor of a field in time has. Each cut through it is dense."""
+    return int(4 * steps * nodes * min(nodes, 4 * steps * nodes**0.5))
+
+
+def check_in_time(column: object, steps: int, nodes: int) -> None:
+    what = f"The {steps:,} steps of {column!r}, on a mesh of {nodes:,} nodes,"
+    remedy = "Use a coarser mesh, a longer step or a shorter period"
+    check(steps * nodes, MAX_NODES_IN_TIME, f"{what} make {steps * nodes:,} nodes", remedy)
+    entries = factor_in_time(steps, nodes)
+    check(entries, MAX_FACTOR_IN_TIME, f"{what} need about {entries:,} numbers at once", remedy)

@@ -31,22 +31,24 @@ def misspecifications(model: Model) -> list[Misspecification]:
 
 def _of_response(model: Model) -> Iterator[Misspecification]:
     y, name = model.y, repr(model.sites.response)
+    if model.settings.is_discrete:
+        return
     if len(values := np.unique(y)) == 2:
         yield Misspecification(
             f"{name} is only ever {values[0]:g} or {values[1]:g}, and this model is for a "
             "continuous response",
-            "use a binomial model, as in R-INLA or sdmTMB",
+            'code it as 0 and 1, and give family="binomial"',
         )
     elif y.min() >= 0 and not (y % 1).any() and np.median(y[y > 0]) <= SMALL_COUNT:
         yield Misspecification(
             f"{name} looks like small counts, and this model is for a continuous response",
-            "use a Poisson or negative binomial model, as in R-INLA or sdmTMB",
+            'give family="poisson", or "negbin" if they vary more',
         )
     elif y.min() == 0 and (share := np.mean(y == 0)) > MANY_ZEROS and not model.settings.censored:
         yield Misspecification(
             f"{share:.0%} of {name} is exactly zero, to which this model gives no probability",
-            'give censored=True, with transform="sqrt" if the rest is skewed; for catches, also '
-            "consider a Tweedie or hurdle model, as in sdmTMB",
+            'give censored=True, with transform="sqrt" if the rest is skewed; for presence '
+            'alone, fit whether it is above zero, with family="binomial"',
         )
 
 
@@ -69,14 +71,15 @@ def _count_copies(model: Model, sites: int) -> int:
 
 def _of_sites(model: Model) -> Iterator[Misspecification]:
     rows, sites = len(model.y), _count_distinct(model.sites.standard_xy / SAME_SITE)
-    single = not model.sites.replicates
-    if single and rows >= ROWS_PER_SITE * sites:
+    single, continuous = not model.sites.replicates, not model.settings.is_discrete
+    if single and continuous and rows >= ROWS_PER_SITE * sites:
         yield Misspecification(
             f"{rows:,} rows lie at {sites:,} sites, and all that differs within a site is taken as "
             "measurement error",
-            "if they are from different times, fit one time, or name their column as replicate=",
+            "if they are from different times, add field('day', time=<their column>) to the "
+            "formula, or name that column as replicate=",
         )
-    elif (copies := _count_copies(model, sites)) > MANY_COPIES * rows:
+    elif continuous and (copies := _count_copies(model, sites)) > MANY_COPIES * rows:
         yield Misspecification(
             f"{copies:,} of {rows:,} rows repeat both the site and the response of another, which "
             "makes the measurement error look too small",

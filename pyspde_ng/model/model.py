@@ -3,7 +3,7 @@
 import copy
 import functools
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ class Points(NamedTuple):
 
     basis: sparse.csr_array  # points × the problem's nodes, times any covariate on a field
     trend: np.ndarray  # the design of β
-    error: np.ndarray  # that of log σ_ε
+    error: np.ndarray  # that of log σ_ε, or a row of trials
     known_sd: np.ndarray | None = None
 
 
@@ -43,15 +43,19 @@ class Model:
         self._error = Predictor(
             "sigma_eps", "sigma_eps", text, self.data, sites.standard_xy, sites.rules
         )
-        self._error_groups = sites.replicates_by(next(iter(sites.replicates), None))
+        self._error_groups = next(iter(sites.replicates.values()), sites.replicates_by(None))
         self.predictors = {key: p for field in self.fields for key, p in field.predictors.items()}
-        self.predictors |= {"sigma_eps": self._error, "beta": sites.trend}
+        self.predictors |= {} if self.settings.is_discrete else {"sigma_eps": self._error}
+        self.predictors |= {"beta": sites.trend}
         self._check_covariates()
         self._layout, self._designs = uuid.uuid4().hex, {"beta": sites.trend_design}
         for key, predictor in self.predictors.items():
             if key != "beta":
                 frame, xy = self._covariates(key, None)
-                predictor.learn(frame, self.settings.fixed)
+                # A forecast adds steps, which must not change what scale() and poly() learn.
+                own = next((f for f in self.fields if key in f.predictors), None)
+                in_time = own is not None and own.term.time is not None
+                predictor.learn(own.nodes if own and in_time else frame, self.settings.fixed)
                 self._designs[key] = predictor(frame, xy)
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -64,7 +68,16 @@ class Model:
 
     def on_rows(self, rows: np.ndarray) -> "Model":
         """The same model of some of the rows."""
-        return self.on(Sites(self.settings, self.data.iloc[rows], self.sites.rules))
+        sites = self.sites
+        return self.on(Sites(self.settings, self.data.iloc[rows], sites.rules, sites.timelines))
+
+    def reaching(self, frame: pd.DataFrame, columns: Collection[Any]) -> "Model":
+        """The same model, with any further time steps that those `columns` of the rows need."""
+        own = self.sites.timelines
+        wider = {c: line.reaching(frame) if c in columns else line for c, line in own.items()}
+        if wider == own:
+            return self
+        return self.on(Sites(self.settings, self.data, self.sites.rules, wider))
 
     def on(self, sites: Sites) -> "Model":
         return Model(sites, self.meshes, [field.nodes for field in self.fields])
@@ -94,6 +107,11 @@ class Model:
 
     def _check_covariates(self) -> None:
         built_in = {name for each in self.predictors.values() for name in each.neighbour_terms}
+        if built_in and self.sites.timelines:
+            raise InputError(
+                f"The built-in term {min(built_in)!r} cannot be used beside a field with time=, "
+                "since a forecast has no neighbours. Use smooth() or a covariate."
+            )
         columns = {*self.data.columns, *(c for field in self.fields for c in field.nodes.columns)}
         if both := built_in & columns:
             raise InputError(
@@ -133,7 +151,7 @@ class Model:
         y = sites.response_in(sites.response_unit)
         return Problem(
             tuple(field.component for field in self.fields),
-            OBSERVATIONS[self.settings.family](y, sites.known_sd(self.data), self.settings),
+            OBSERVATIONS[self.settings.family](y, sites.known(self.data), self.settings),
             designs,
             {key: predictor.penalty for key, predictor in self.predictors.items()},
             self._layout,
@@ -147,9 +165,14 @@ class Model:
     def parameters(self) -> Parameters:
         return name_parameters(self.problem, self.predictors, self.sites, self.fields)
 
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The values that are held: the user's, and each offset's coefficient."""
+        return self.settings.fixed | dict.fromkeys(self.sites.trend.offsets, 1.0)
+
     def given(self, start: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
         """θ with the values to start from or to hold and NaN elsewhere, and which are free."""
-        read, fixed = self.parameters.read, self.settings.fixed
+        read, fixed = self.parameters.read, self.fixed
         read("start", start)
         free = np.isnan(read("fixed", fixed))
         return read("fixed", {**start, **fixed}), free
@@ -166,13 +189,19 @@ class Model:
         input_checks.check_finite("the new data", self.sites.trend.names, trend.T)
         if not with_error:
             return Points(basis, trend, np.zeros((0, len(xy))))
+        if self.settings.is_discrete:
+            return Points(basis, trend, self._trials(frame))
         if names := self._error.neighbour_terms:
             groups = self._error_groups
             around = Neighbours(self.sites, groups, None)
             frame = frame.assign(**around.at(names, standard, groups.index(frame)))
         error = self._error(frame, standard)
         input_checks.check_finite("the new data", self._error.names, error.T)
-        return Points(basis, trend, error, self.sites.known_sd(frame))
+        return Points(basis, trend, error, self.sites.known(frame))
+
+    def _trials(self, frame: pd.DataFrame) -> np.ndarray:
+        trials = self.sites.known(frame)
+        return np.zeros((0, len(frame))) if trials is None else trials[None]
 
     def points_of(self, part: Field, frame: pd.DataFrame, xy: np.ndarray) -> Points:
         """For one field alone, with no covariate on it."""
@@ -186,5 +215,7 @@ class Model:
     def own_points(self, problem: Problem, rows: np.ndarray) -> Points:
         """Some of the data's own sites."""
         basis = patterns.side_by_side([c.weighted_basis[rows] for c in problem.components])
-        designs = (problem.designs[block][:, rows] for block in ("beta", "sigma_eps"))
-        return Points(basis, *designs, self.sites.known_sd(self.data.iloc[rows]))  # type: ignore[call-arg]
+        trend, frame = problem.designs["beta"][:, rows], self.data.iloc[rows]
+        if self.settings.is_discrete:
+            return Points(basis, trend, self._trials(frame))
+        return Points(basis, trend, problem.designs["sigma_eps"][:, rows], self.sites.known(frame))

@@ -51,14 +51,19 @@ def name_parameters(
             factor = (1 if logarithmic else unit) / scale
             rows.append((name, offset, factor, constant and logarithmic, block.above, rank))
     names, offsets, factors, exponential, above, ranks = map(np.array, zip(*rows, strict=True))
-    order = np.argsort(ranks, kind="stable").tolist()
+    order = [
+        k for k in np.argsort(ranks, kind="stable").tolist() if names[k] not in sites.trend.offsets
+    ]
     couplings: list[Orthogonalisation | Coupling] = [
         Orthogonalisation(slice(block.start, block.start + len(upper)), upper)
         for key, block in problem.blocks.items()
         if key in predictors and (upper := predictors[key].upper) is not None
     ]
     couplings += [_coupling(problem, f) for f in fields if f.term.key("alpha") in problem.blocks]
-    arrays = offsets, factors, exponential, above
+    correlation = problem.mask(
+        [k for k, m in problem.members.items() if m.block.link == "correlation"]
+    )
+    arrays = offsets, factors, exponential, above, correlation
     return Parameters(names.tolist(), *arrays, order, couplings, not sites.far_from_zero)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.model import conditioning, formula, smooth
-from pyspde_ng.model.input_checks import check_design
+from pyspde_ng.model.input_checks import check_design, check_finite
 from pyspde_ng.model.neighbours import NEIGHBOURS
 from pyspde_ng.model.rules import CURRENT, Rules
 from pyspde_ng.rounding import on_grid
@@ -41,11 +41,12 @@ class Predictor:
         """`fixed` names the parameters that are held. If not `rounded`, every bit is kept."""
         matrix, names = self.terms.learn(frame), self.terms.names
         constant = names[:1] == [formula.INTERCEPT]
-        check_design(
-            "the formula" if self.block == "beta" else f"the formula for {self.key}",
-            names,
-            matrix,
-        )
+        what = "the formula" if self.block == "beta" else f"the formula for {self.key}"
+        #: The terms whose coefficient is 1.
+        self.offsets = self._offsets(names, what)
+        estimated = [k for k, name in enumerate(names) if name not in self.offsets]
+        check_finite(what, names, matrix)
+        check_design(what, [names[k] for k in estimated], matrix[:, estimated])
         self._skip = int(self.block == "drift" and constant)
         if self.block == "drift":
             ones = np.ones(len(matrix))
@@ -58,16 +59,30 @@ class Predictor:
         elif self.block != "beta" and not constant:
             raise InputError(f"The formula for {self.key} needs its constant. Remove the 0 or -1.")
         matrix, names = matrix[:, self._skip :], names[self._skip :]
-        held = {str(name).replace("`", "") for name in fixed}
+        held = {str(name).replace("`", "") for name in (*fixed, *self.offsets)}
         free = np.array([self.shown(name).replace("`", "") not in held for name in names], bool)
         #: If not None, θ holds the coefficients times this matrix.
         self.upper = conditioning.gram_schmidt(matrix, free) if self._rules.conditioned else None
         self._rounded = rounded and self.upper is None
         scales = np.sqrt(np.mean(conditioning.orthogonalised(matrix, self.upper) ** 2, axis=0))
+        scales[np.isin(names, self.offsets)] = 1
         bumps = [f"smooth[{k + 1}]" for k in range(self._count)]
         self.names = [f"`{name}`" if name in bumps else name for name in names] + bumps
         self.scales = np.r_[scales, np.ones(self._count)]
         self.penalty = np.r_[0 * scales, np.full(self._count, self._sd**-2)]
+
+    def _offsets(self, names: list[str], what: str) -> list[str]:
+        found = [name for name in names if re.search(r"(^|[:(])offset\(", name)]
+        found = [name for name in found if name not in self.terms.columns]
+        for name in found:
+            depths = np.cumsum([(c == "(") - (c == ")") for c in name])
+            alone = name.startswith("offset(") and depths[len("offset") : -1].all()
+            if self.block != "beta" or not alone:
+                raise InputError(
+                    f"In {what}, {name} cannot be used. Add offset() as a term of its own, to the "
+                    "main formula."
+                )
+        return found
 
     def shown(self, term: str) -> str:
         """The name of a term's parameter."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.mesh import as_mesh, is_mesh_list, systems
-from pyspde_ng.model import input_checks
+from pyspde_ng.model import discrete, input_checks
 from pyspde_ng.model.coordinates import choose_systems, find_coordinates, own_system
 from pyspde_ng.model.mesh_systems import reconcile
 from pyspde_ng.model.misspecification import misspecifications
@@ -21,6 +21,7 @@ from pyspde_ng.model.nodes import node_table
 from pyspde_ng.model.places import Places, coordinates_of
 from pyspde_ng.model.settings import AT_NODES, Settings
 from pyspde_ng.model.sites import Sites, response_terms, site_columns
+from pyspde_ng.model.timeline import as_times
 from pyspde_ng.tables import as_frame, match_column
 
 
@@ -29,9 +30,9 @@ def read_sites(
 ) -> Sites:
     """`options` are those of `Settings`."""
     frame = as_frame(data)
-    for name in ("replicate", "error_sd"):
+    for name in ("replicate", "error_sd", "trials"):
         value = options.get(name)
-        if value is not None and not (name == "error_sd" and isinstance(value, Real)):
+        if value is not None and not (name != "replicate" and isinstance(value, Real)):
             options[name] = match_column(frame, value)
     names = find_coordinates(frame, coords)
     own_crs = own_system(frame, names, crs)
@@ -41,6 +42,8 @@ def read_sites(
     columns = response_terms(settings, frame).columns + site_columns(settings, frame, True)
     frame = input_checks.complete_rows(frame, list(dict.fromkeys(columns))).copy()
     frame.attrs = {}
+    for column in {match_column(frame, t.time) for t in settings.fields if t.time is not None}:
+        frame[column] = as_times(frame[column])
     _join_longitudes(frame, settings, own_crs, crs is not None)
     given = coordinates_of(settings, frame)
     input_checks.check_sites(given, 4)
@@ -101,7 +104,13 @@ def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
     problem = model.problem
     input_checks.check_sites(sites.xy, int((problem.penalty == 0).sum()))
     z, design = problem.observation.working_response(), problem.designs["beta"].T
-    if np.std(z - design @ np.linalg.lstsq(design, z)[0]) < 1e-7 * np.std(z):
+    if settings.is_discrete:
+        free = model.given({})[1][problem.blocks["beta"]]
+        terms = np.array(sites.trend.names)[free].tolist()
+        trials = sites.known(sites.data)
+        most = np.inf if settings.family != "binomial" else 1.0 if trials is None else trials
+        discrete.check_separation(sites.response, sites.y, most, design.T[free], terms)
+    elif np.std(z - design @ np.linalg.lstsq(design, z)[0]) < 1e-7 * np.std(z):
         raise InputError(
             f"The covariates explain {sites.response!r} exactly, which leaves no field to fit. "
             "Check that the response is not among them."

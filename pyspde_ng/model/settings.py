@@ -11,7 +11,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.model import formula
 from pyspde_ng.model.field_terms import FieldTerm, check_alpha, take_fields
 from pyspde_ng.noise import ERRORS, NOISES
-from pyspde_ng.observation import transform
+from pyspde_ng.observation import OBSERVATIONS, transform
 
 AT_NODES = ("kappa", "sigma", "mu", "drift")
 
@@ -37,6 +37,7 @@ class Settings:
     error_sd: Any = None  # a column, or one number
     #: The key of the observation model in `OBSERVATIONS`.
     family: str = "continuous"
+    trials: Any = None  # a column, or one number
 
     def __post_init__(self) -> None:
         checked = {
@@ -47,6 +48,7 @@ class Settings:
             "censored": bool(self.censored),
             "alpha": check_alpha(self.alpha),
             "anisotropic": arguments.flag("anisotropic", self.anisotropic),
+            "family": _family(self.family),
             "fixed": named("fixed", self.fixed, '{"kappa": 1.5}'),
         }
         for name, value in checked.items():
@@ -59,9 +61,43 @@ class Settings:
                 f"error_sd={sd!r} is negative or not finite. It is a standard deviation: give a "
                 "number that is 0 or more, or the name of a column of them."
             )
+        self._check_family()
         if self.censored and self.transform == "log":
             raise InputError(
                 'The logarithm never reaches zero, so nothing is censored. Use "sqrt" or "boxcox".'
+            )
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.family != "continuous"
+
+    @property
+    def known(self) -> Any:
+        """What is known of each row's error or trials: a column, one number, or None."""
+        return self.trials if self.is_discrete else self.error_sd
+
+    def _check_family(self) -> None:
+        if self.trials is not None and (self.family != "binomial" or isinstance(self.trials, bool)):
+            raise InputError(
+                'trials= is a column or a number, for family="binomial". For the effort behind '
+                "other counts, add offset(log(effort)) to the formula."
+            )
+        if formula.split(self.formula)[0].startswith("cbind("):
+            raise InputError(
+                'Give the successes alone as the response, with family="binomial" and the column '
+                'of their totals as trials=, as in fit("sick ~ 1", data, ..., trials="tested").'
+            )
+        continuous = {
+            "transform=": self.transform,
+            "censored=": self.censored,
+            "error=": self.error != "gaussian",
+            "error_sd=": self.error_sd is not None,
+            "sigma_eps": "sigma_eps" in self.varying,
+        }
+        for name in (name for name, given in continuous.items() if given and self.is_discrete):
+            raise InputError(
+                f"{name} is for a continuous response, not family={self.family!r}. Leave it out. "
+                'For counts that vary more than Poisson ones, give family="negbin".'
             )
 
     def _checked_varying(self) -> dict[str, str]:
@@ -77,6 +113,11 @@ class Settings:
                     "held with fixed=."
                 )
         for term in self.fields:
+            if term.key("drift") in varying and term.time is not None:
+                raise InputError(
+                    f"{term.key('drift')} would build up from step to step. Put its covariates in "
+                    "the formula."
+                )
             if term.key("mu") in varying and term.noise == "gaussian":
                 raise InputError(
                     f"{term.key('mu')} cannot be identified with Gaussian noise, which has no "
@@ -100,6 +141,7 @@ class Settings:
         """The fields in a few words, such as "nig + gaussian fields"."""
         noises = " + ".join(dict.fromkeys(term.noise for term in self.fields))
         errors = f" with {self.error} errors" * (self.error != "gaussian")
+        errors += f" for {self.family} counts" * self.is_discrete
         return f"{noises} field{'s' * (len(self.fields) > 1)}{errors}"
 
     def terms_of(self, key: str) -> str:
@@ -108,6 +150,12 @@ class Settings:
             return self._right_side[0]
         text = self.varying.get(key, "1")
         return formula.split(text if "~" in text else f"~ {text}")[1]
+
+
+def _family(value: Any) -> str:
+    """R's name for the default serves too."""
+    name = arguments.one_of("family", value or "gaussian", ("gaussian", *OBSERVATIONS))
+    return "continuous" if name == "gaussian" else name
 
 
 def named(name: str, value: Any, example: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import formula, input_checks
+from pyspde_ng.model import discrete, formula, input_checks
 from pyspde_ng.model.coordinates import in_degrees, numbers
 from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.labels import Replicates
@@ -18,6 +19,7 @@ from pyspde_ng.model.places import coordinates_of, positions
 from pyspde_ng.model.predictor import Predictor, parse
 from pyspde_ng.model.rules import CURRENT, Rules
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.timeline import Timeline
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.rounding import on_grid, round_significant
 from pyspde_ng.tables import match_column
@@ -46,16 +48,23 @@ def site_columns(
             columns += [column for column in used if column in frame]
         for text in (term.by for term in terms if term.by):
             columns += formula.Terms(text, frame, expression=True).columns
-    columns += [match_column(frame, term.replicate) for term in terms if term.replicate is not None]
-    if with_error and not isinstance(settings.error_sd, Real | None):
-        columns.append(match_column(frame, settings.error_sd))
+    columns += [match_column(frame, term.copied_by) for term in terms if term.copied_by is not None]
+    if with_error and not isinstance(settings.known, Real | None):
+        columns.append(match_column(frame, settings.known))
     return list(dict.fromkeys(columns))
 
 
 class Sites:
     """`data` has no missing values. In standard units the sites span 1, and y is near 1."""
 
-    def __init__(self, settings: Settings, data: pd.DataFrame, rules: Rules = CURRENT) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        data: pd.DataFrame,
+        rules: Rules = CURRENT,
+        timelines: Mapping[Any, Timeline] | None = None,
+    ) -> None:
+        """`timelines` are by default those of these rows alone."""
         self.settings, self.data, self.rules = settings, data, rules
         #: The coordinates as the data have them, and in the mesh's system.
         self.given, self.xy = coordinates_of(settings, data), positions(settings, data)
@@ -71,16 +80,24 @@ class Sites:
         self.y = self._read_response()
         #: If so, nothing in standard units is rounded, and the response's unit is its sd.
         self.far_from_zero = rules.conditioned and bool(
-            self.y.std() < _FAR_FROM_ZERO * abs(self.y.mean())
+            not settings.is_discrete and self.y.std() < _FAR_FROM_ZERO * abs(self.y.mean())
         )
         columns = (term.replicate for term in settings.fields if term.replicate is not None)
-        self.replicates = {c: Replicates(c, data) for c in (match_column(data, c) for c in columns)}
+        columns = (match_column(data, column) for column in columns)
+        self._replicates = {column: Replicates(column, data) for column in columns}
+        times = (match_column(data, term.time) for term in settings.fields if term.time is not None)
+        self.timelines = {
+            column: timelines[column].of_rows(data) if timelines else Timeline(column, data)
+            for column in times
+        }
+        #: By each column that gives a field copies, and so a map its layers.
+        self.replicates: dict[Any, Replicates] = self._replicates | self.timelines
         text = settings.terms_of("beta")
         self.trend = Predictor("beta", "beta", text, data, self.standard_xy, rules)
         self.trend.learn(data, settings.fixed, rounded=not self.far_from_zero)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Sites, (self.settings, self.data, self.rules)
+        return Sites, (self.settings, self.data, self.rules, self.timelines)
 
     def _read_response(self) -> np.ndarray:
         terms = self.response_terms
@@ -90,6 +107,9 @@ class Sites:
                 f"The response {self.response} is not one number a row. Name one column."
             )
         input_checks.check_finite("the response", [self.response], y)
+        if self.settings.is_discrete:
+            trials = self.known(self.data, 1)
+            discrete.check_counts(self.response, y[:, 0], self.settings.family, trials)
         input_checks.check_response(self.response, y[:, 0], self.settings)
         return y[:, 0]
 
@@ -104,7 +124,12 @@ class Sites:
     def replicates_by(self, column: Any) -> Replicates:
         if column is None:
             return Replicates(None, self.data)
-        return self.replicates[match_column(self.data, column)]
+        return self._replicates[match_column(self.data, column)]
+
+    def copies_of(self, term: FieldTerm) -> Replicates:
+        if term.time is None:
+            return self.replicates_by(term.replicate)
+        return self.timelines[match_column(self.data, term.time)]
 
     @functools.cached_property
     def trend_design(self) -> np.ndarray:
@@ -116,6 +141,8 @@ class Sites:
 
     def unit_of(self, y: np.ndarray) -> float:
         """Under a logarithm it shifts z, which needs an intercept."""
+        if self.settings.is_discrete:
+            return 1.0
         if self.settings.transform is None and self.far_from_zero:
             return float(y.std())
         if self.settings.transform not in ("log", "boxcox"):
@@ -125,7 +152,8 @@ class Sites:
         return float(np.exp(np.log(y[y > 0]).mean()))
 
     def response_in(self, unit: float) -> np.ndarray:
-        return self.y / unit if self.far_from_zero else round_significant(self.y / unit)
+        exact = self.far_from_zero or self.settings.is_discrete
+        return self.y / unit if exact else round_significant(self.y / unit)
 
     @property
     def z_unit(self) -> float:
@@ -133,13 +161,18 @@ class Sites:
         power = {"sqrt": 0.5, "log": 0.0}.get(self.settings.transform or "", 1.0)
         return self.response_unit**power
 
-    def known_sd(self, frame: pd.DataFrame) -> np.ndarray | None:
-        """The rows' `error_sd`, in standard units."""
-        if (source := self.settings.error_sd) is None:
+    def known(self, frame: pd.DataFrame, least_trials: int = 0) -> np.ndarray | None:
+        """The rows' trials, or their `error_sd` in standard units."""
+        if (source := self.settings.known) is None:
             return None
-        sd = numbers(frame, source) if not isinstance(source, Real) else np.full(len(frame), source)
-        input_checks.check_error_sd(source, sd)
-        return round_significant(sd / self.z_unit)
+        is_number = isinstance(source, Real)
+        values = np.full(len(frame), float(source)) if is_number else numbers(frame, source)
+        if self.settings.is_discrete:
+            remedy = "Give whole numbers, and drop the rows that have no trial"
+            discrete.check_whole(f"trials={source!r}", values, least_trials, remedy)
+            return values
+        input_checks.check_error_sd(source, values)
+        return round_significant(values / self.z_unit)
 
 
 class Neighbours:

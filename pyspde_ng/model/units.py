@@ -62,7 +62,7 @@ class Parameters:
     """The names of θ's entries, and the map to the user's units.
 
     A *linear* value is offset + factor θ, but for any `couplings`. It is the parameter itself, or
-    where `exponential` the logarithm of its excess over `above`.
+    where `exponential` the logarithm of its excess over `above`, or the artanh of a `correlation`.
     """
 
     names: list[str]
@@ -70,7 +70,8 @@ class Parameters:
     factor: np.ndarray
     exponential: np.ndarray
     above: np.ndarray
-    order: list[int]  # in which they are shown
+    correlation: np.ndarray
+    order: list[int]  # in which they are shown; an offset's coefficient is not
     couplings: list[Orthogonalisation | Coupling]
     rounded: bool = True
 
@@ -104,7 +105,8 @@ class Parameters:
 
     def natural(self, linear: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return np.where(self.exponential, self.above + np.exp(linear), linear)
+            values = np.where(self.exponential, self.above + np.exp(linear), linear)
+        return np.where(self.correlation, np.tanh(linear), values)
 
     def read_guess(self, values: Mapping[str, float]) -> np.ndarray:
         """`read`, less any value that overflowed, as σ can at the far origin of a covariate."""
@@ -125,5 +127,12 @@ class Parameters:
                     f"{argument}[{name!r}]={value:g} cannot be used. "
                     f"Give a number above {self.above[k]:g}."
                 )
+            if self.correlation[k]:
+                if not -1 < value < 1:
+                    raise InputError(
+                        f"{argument}[{name!r}]={value:g} cannot be used. Give a correlation "
+                        "between -1 and 1."
+                    )
+                value = np.arctanh(value)
             linear[k] = np.log(value - self.above[k]) if self.exponential[k] else value
         return self.standard(linear)

@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 
 from pyspde_ng.core.observation import Observation
-from pyspde_ng.observation import continuous
+from pyspde_ng.observation import continuous, counts
+from pyspde_ng.observation.count_laws import LAWS
+from pyspde_ng.observation.count_marginal import CountMarginal, CountOutcome
+from pyspde_ng.observation.marginal import Marginal, Outcome
 
-#: Each makes the model from y and any known errors, in standard units, and the user's settings.
+AnyOutcome = Outcome | CountOutcome
+AnyMarginal = Marginal | CountMarginal
+
+#: Each makes the model from y, any known errors or trials, and the user's settings.
 OBSERVATIONS: dict[str, Callable[[np.ndarray, np.ndarray | None, Any], Observation]] = {
     "continuous": continuous.from_settings,
+    **dict.fromkeys(LAWS, counts.from_settings),
 }

@@ -103,8 +103,10 @@ class Continuous(Observation):
             return {}
         return {"power": values["power"][0] * special.xlogy(~self.censored, self.y).sum()}
 
-    def respond(self, values: Values, z: np.ndarray) -> np.ndarray:
-        return self.transform_at(values).inverse(z)
+    def respond(
+        self, values: Values, predictor: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.transform_at(values).inverse(predictor + noise)
 
     def predictive(
         self, coefficients: Values, unit: float, with_error: bool, heavy: bool

@@ -11,6 +11,8 @@ from pyspde_ng.observation.transform import Transform
 
 #: Where a variance is less than this share of E y², subtracting (E y)² would lose its digits.
 _NARROW = 1e-5
+_NODES = np.linspace(-7, 10, 681)  # further up, where the mean of a log-normal law lies
+_WEIGHTS = special.softmax(-(_NODES**2) / 2)
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,21 @@ class Outcome:
     moments: int = 2  # how many of the mean and the variance are finite
     reason: str = ""  # why that is less than two
 
+    is_discrete = False
+
+    @property
+    def shows_zero(self) -> bool:
+        """Whether a prediction gives the probability of a zero."""
+        return self.transform.censored
+
     @property
     def lacks(self) -> str:
         """A sentence on the moments that do not exist, or nothing."""
         what = ("mean or variance", "variance", "")[self.moments]
         return what and f"The prediction has no finite {what}: {self.reason}."
 
-    def error_sd(self, design: np.ndarray) -> np.ndarray:
+    def scale_at(self, design: np.ndarray) -> np.ndarray:
+        """Each point's σ_ε."""
         return np.exp(self.error_coefficients @ design) * bool(len(self.error_coefficients))
 
     def marginal(self, mean: np.ndarray, variance: np.ndarray, error_sd: np.ndarray) -> "Marginal":
@@ -52,6 +62,11 @@ class Marginal:
     variance: np.ndarray
     error_sd: np.ndarray
     outcome: Outcome
+
+    @property
+    def link_variance(self) -> np.ndarray:
+        """Of z in each component, with U = 1."""
+        return self.variance + self.error_sd[:, None] ** 2
 
     @property
     def _mixture(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -140,6 +155,22 @@ class Marginal:
             tails = Marginal(self.mean[far], self.variance[far], self.error_sd[far], outcome)
             below[far], log_density[far] = tails.distribution(y[far])
         return below, log_density
+
+    def just_below(self, y: np.ndarray, below: np.ndarray) -> np.ndarray:
+        """P(Y < y), from P(Y ≤ y)."""
+        return np.where(self.outcome.transform.has_atom & (y == 0), 0.0, below)
+
+    def distances(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """E|Y − y| and E|Y − Y′|, where one normal component gives them to four digits."""
+        outcome = self.outcome
+        if self.mean.shape[1] > 1 or outcome.error.law is not None:
+            return None
+        z = self.mean + np.sqrt(self.link_variance) * _NODES
+        values = outcome.response_unit * outcome.transform.inverse(z)
+        order = np.argsort(values, axis=1, kind="stable")
+        values, weights = np.take_along_axis(values, order, 1) - y[:, None], _WEIGHTS[order]
+        balance = 2 * np.cumsum(weights, axis=1) - weights - 1
+        return (np.abs(values) * weights).sum(axis=1), 2 * (values * weights * balance).sum(axis=1)
 
     def draw(self, rng: np.random.Generator, components: np.ndarray) -> np.ndarray:
         """Independent draws of y, one from each of the points × draws `components`."""

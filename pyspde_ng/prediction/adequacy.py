@@ -47,6 +47,8 @@ def _for_variance(model: Model, grows: bool) -> str:
     settings, key = model.settings, model.fields[0].term.key("sigma")
     if grows and settings.transform is None and model.y.min() >= 0:
         return 'transform="sqrt", under which the variance grows with the level'
+    if model.sites.timelines:
+        return f'another transform, or varying={{"{key}": "~ smooth()"}}'
     if not any("level" in text for text in settings.varying.values()):
         return f'varying={{"{key}": "~ level", "sigma_eps": "~ level"}}'
     return "another transform, or more covariates in varying="
@@ -61,9 +63,15 @@ def _for_tails(model: Model, wide: bool) -> str:
     return ", or ".join(untried) or _for_variance(model, False)
 
 
+def _for_counts(model: Model) -> str:
+    if model.settings.family == "poisson":
+        return 'family="negbin", or an offset for the effort behind each count'
+    return "a finer mesh, more covariates, or another field, of shorter range"
+
+
 def _coverage(result: Result, how: Sampling) -> Line:
     sites = _held_out(result, how).dropna(subset="pit")
-    order = np.argsort((sites["q0.05"] + sites["q0.95"]).to_numpy(), kind="stable")
+    order = np.lexsort((sites["mean"], sites["q0.05"] + sites["q0.95"]))
     covered, fifth = np.abs(sites["pit"].to_numpy()[order] - 0.5) <= NOMINAL / 2, len(order) // 5
     parts = covered, covered[: max(fifth, 1)], covered[-max(fifth, 1) :]
     overall, low, high = map(_departure, parts, (OVERALL_SLACK, FIFTH_SLACK, FIFTH_SLACK))
@@ -74,6 +82,8 @@ def _coverage(result: Result, how: Sampling) -> Line:
         if uneven
         else _for_tails(result.model, overall + low + high > 0)
     )
+    if result.model.settings.is_discrete:
+        advice = _for_counts(result.model)
     return (
         not (overall or low or high),
         "held-out 90% intervals cover {:.0%}; {:.0%} in the lowest fifth of the predictions, and "

@@ -10,6 +10,7 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.engines.refit import refit_without
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.model import Model
+from pyspde_ng.observation import AnyOutcome
 from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.posterior import Interpolation, Request
@@ -31,7 +32,7 @@ class _Fold(NamedTuple):
     scores: dict[str, np.ndarray]
     draws: np.ndarray
     apart: np.ndarray
-    outcome: Outcome
+    outcome: AnyOutcome
 
 
 def _run_fold(
@@ -50,12 +51,12 @@ def _run_fold(
         [posterior.run_chain(*arrays, request, own) for own in rng.spawn(chains)]
     )
     outcome = posterior.outcome_of(*arrays[:2], response_unit, with_error=True)
-    error_sd, parts, apart = outcome.error_sd(interpolation.points.error), [], []
+    scale, parts, apart = outcome.scale_at(interpolation.points.error), [], []
     for rows in interpolation.chunks(scoring_rules.DRAWS):
-        law = outcome.marginal(*interpolation.components(sample, rows), error_sd[rows])
+        law = outcome.marginal(*interpolation.components(sample, rows), scale[rows])
         parts.append(scoring_rules.site_scores(law, y[rows], chains, rng))
-        apart.append(sampling.disagrees(law.mean, law.variance + error_sd[rows, None] ** 2, chains))
-    joint = outcome.respond(interpolation.draws(sample, slice(None), rng), error_sd, rng)
+        apart.append(sampling.disagrees(law.mean, law.link_variance, chains))
+    joint = outcome.respond(interpolation.draws(sample, slice(None), rng), scale, rng)
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return _Fold(joined, joint, np.concatenate(apart), outcome)
 
@@ -67,8 +68,11 @@ def cross_validate(
     refit: bool,
     label: str,
     scored: np.ndarray | None = None,
+    forward: bool = False,
 ) -> Validation:
     """Predicts each fold's observations from the other rows. Any that are not `scored` are NaN.
+
+    If `forward`, each fold is held out together with all later ones.
 
     Without `refit` the parameters are those from all the data, and the folds share one symbolic
     analysis: a site is held out by giving it an infinite variance.
@@ -78,7 +82,8 @@ def cross_validate(
     rows_of = [np.flatnonzero((fold == k) & scored) for k in range(len(rngs))]
     tasks = []
     for k in tracked(range(len(rngs)), f"refitting {label}", len(rngs), how.progress and refit):
-        rows, held_out = rows_of[k], np.flatnonzero(fold == k)
+        hidden = fold >= k if forward else fold == k
+        rows, held_out = rows_of[k], np.flatnonzero(hidden)
         if refit:
             own = refit_without(result, held_out, how.runner)
             arrays, points = (
@@ -86,10 +91,10 @@ def cross_validate(
                 own.model.points(model.data.iloc[rows], model.xy[rows], True),
             )
         else:
-            own = _blind(result, fold != k)
+            own = _blind(result, ~hidden)
             arrays = own.arrays(held_out)
             points = own.model.own_points(arrays[0], rows)
-            _check_identified(arrays[0].designs["beta"][arrays[2]][:, fold != k], k)
+            _check_identified(arrays[0].designs["beta"][arrays[2]][:, ~hidden], k)
         interpolation, plan = Interpolation(points), how.plan(arrays[0])
         tasks.append(
             (
@@ -120,7 +125,7 @@ def tabulate(
     rows: np.ndarray,
     scores: dict[str, np.ndarray],
     draws: np.ndarray,
-    outcome: Outcome,
+    outcome: AnyOutcome,
     doubtful: np.ndarray,
 ) -> Validation:
     """From what was found at some rows, in that order, to a table of all the model's rows."""
@@ -150,9 +155,11 @@ def _check_identified(design: np.ndarray, fold: int) -> None:
         )
 
 
-def _note(sites: pd.DataFrame, outcome: Outcome) -> str:
+def _note(sites: pd.DataFrame, outcome: AnyOutcome) -> str:
     notes, zeros = [outcome.lacks], int((sites["observed"] == 0).sum())
-    if zeros and outcome.transform.folded:
+    if not isinstance(outcome, Outcome):
+        notes.append("The log score is of probabilities: compare it among models of counts.")
+    elif zeros and outcome.transform.folded:
         notes.append(f"No log score: the density is infinite at the {zeros:,} zeros.")
     elif sites["log_score"].isna().any():
         notes.append("No log score: some observations have a density that rounds to zero.")

@@ -13,19 +13,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.system import system_for
 from pyspde_ng.linalg import patterns
 
 #: Each pair of rows that share both a group and a field adds to the factor's size.
 MOST_PAIRS = 2_000_000
 LARGEST_GROUP = 2000
+#: Groups that span the steps of a field in time make its factor dense among all their nodes.
+MOST_ROWS_ACROSS_TIME = 600
 
 
 class LeftOut(NamedTuple):
-    """Of each row's g(y), error included, in standard units."""
+    """Of each row's g(y) with its error, or of a count's linear predictor, in standard units."""
 
     mean: np.ndarray
     variance: np.ndarray
@@ -39,8 +40,19 @@ def _linked(problem: Problem, group: np.ndarray) -> np.ndarray:
     return np.unique(group * (part.max() + 1) + part, return_inverse=True)[1]
 
 
+def _rows_tied_across_time(problem: Problem, group: np.ndarray) -> int:
+    tied = np.zeros(group.max() + 1, bool)
+    for component in (c for c in problem.components if c.operator.steps > 1):
+        basis, steps = component.basis, component.operator.steps
+        step = basis.indices[basis.indptr[:-1]] // (basis.shape[1] // steps)
+        tied |= np.bincount(np.unique(group * steps + step) // steps) > 1
+    return int(tied[group].sum())
+
+
 def is_affordable(problem: Problem, group: np.ndarray) -> bool:
     sizes = np.bincount(_linked(problem, group))
+    if _rows_tied_across_time(problem, group) > MOST_ROWS_ACROSS_TIME:
+        return False
     pairs = int(sizes @ (sizes - 1)) // 2
     return int(np.bincount(group).max()) <= LARGEST_GROUP and pairs <= MOST_PAIRS
 
@@ -75,7 +87,7 @@ def leave_out(
     """`free` marks the coefficients to integrate out. Rows whose `group` is negative get NaN."""
     used, group = group >= 0, np.where(group >= 0, group, group.max() + 1 + np.arange(len(group)))
     linked, n = _linked(problem, group), problem.n
-    state = Conditional(_covering(problem, linked), theta, prior_mean_auxiliary(problem))
+    state = settled(_covering(problem, linked), theta)
     weight, innovation = state.weight[n:], state.innovation[n:]
     design = np.pad(problem.designs["beta"][free], ((0, 0), (n, 0)))
     through = np.zeros((0, len(group)))  # its Gram matrix is what not knowing β takes from P
@@ -86,6 +98,7 @@ def leave_out(
         innovation = innovation - np.linalg.solve(root, design[:, n:] @ innovation) @ through
 
     target = problem.observation.rows(problem.observation_values(theta)).target
+    target = target - state.auxiliary.slack[n:]
     out = LeftOut(*(np.full((len(group), *s), np.nan) for s in ((), (), (draws,))))
     for batch in _batches(group):
         rows = batch[used[batch[:, 0]]]
@@ -97,6 +110,10 @@ def leave_out(
         precision -= np.einsum("pgi,pgj->gij", through[:, rows], through[:, rows])
         root = np.linalg.inv(np.linalg.cholesky(precision)).transpose(0, 2, 1)
         shift = root @ (root.transpose(0, 2, 1) @ innovation[rows][..., None])
+        if problem.observation.is_discrete:
+            own = np.eye(rows.shape[1]) / weight[rows][..., None]
+            values, vectors = np.linalg.eigh(root @ root.transpose(0, 2, 1) - own)
+            root = vectors * np.sqrt(np.maximum(values, 0))[:, None]
         out.mean[rows], out.variance[rows] = target[rows] - shift[..., 0], (root**2).sum(axis=2)
         out.draws[rows] = out.mean[rows, None] + root @ rng.standard_normal((*rows.shape, draws))
     return out

@@ -1,6 +1,6 @@
 """Dividing the rows into folds."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy import spatial
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.model import limits
+from pyspde_ng.model.sites import Sites
 
 NEVER = -1  # the fold of a row that is never held out
 
@@ -43,11 +44,61 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
         remedy = "fewer folds" if blocks is None else "smaller blocks or fewer folds"
         raise InputError(f"There are {len(sizes)} {what}: too few for {count} folds. Use {remedy}.")
     _check_count(count, len(xy))
+    return _dealt(unit, count, seed)
+
+
+def _dealt(unit: np.ndarray, count: int, seed: int) -> np.ndarray:
+    sizes = np.bincount(unit)
     fold, filled = np.empty(len(sizes), np.int64), np.zeros(count)
     for k in np.random.default_rng(seed).permutation(len(sizes)):
         fold[k] = filled.argmin()
         filled[fold[k]] += sizes[k]
     return fold[unit]
+
+
+class Folds(NamedTuple):
+    fold: np.ndarray
+    forward: bool = False  # whether each is held out together with all later ones
+
+
+def _times(sites: Sites, by: str) -> np.ndarray:
+    """The rank of each row's time."""
+    if not sites.timelines:
+        raise InputError(
+            f"by={by!r} needs a field with time=. Name the column of times, or give each row's "
+            "fold as folds=."
+        )
+    return np.unique(next(iter(sites.timelines.values())).of_sites, return_inverse=True)[1]
+
+
+def divide(sites: Sites, folds: Any, blocks: float | None, by: Any, seed: int) -> Folds:
+    """As `make_folds`, or with the groups of `by` kept whole. In time, `blocks` counts times."""
+    if isinstance(folds, Folds):
+        return folds
+    if by is None:
+        return Folds(make_folds(sites.xy, folds, blocks, seed))
+    word = by if isinstance(by, str) else None
+    in_time = word == "future" or (word == "time" and bool(sites.timelines))
+    if np.ndim(folds) or (blocks is not None and not in_time):
+        raise InputError('by= takes a number of folds, and blocks= only with "time" or "future".')
+    count = arguments.whole("folds", folds, 1 if word == "future" else 2)
+    _check_count(count, len(sites.y))
+    length = 1 if blocks is None else arguments.whole("blocks", blocks, 1)
+    unit = _times(sites, str(word)) if in_time else make_groups(sites.xy, sites.data, by)
+    unit = (unit.max() - unit) // length if in_time else unit
+    if unit.max() + 1 < count + (word == "future"):
+        raise InputError(
+            f"by= makes {unit.max() + 1} groups of rows: too few for {count} folds. Use fewer."
+        )
+    if word == "future":
+        return Folds(np.maximum(count - 1 - unit, NEVER), True)
+    return Folds(_dealt(unit, count, seed))
+
+
+def groups_of(sites: Sites, by: Any) -> np.ndarray:
+    if isinstance(by, str) and by == "time" and sites.timelines:
+        return _times(sites, by)
+    return make_groups(sites.xy, sites.data, by)
 
 
 def make_groups(xy: np.ndarray, data: pd.DataFrame, by: Any) -> np.ndarray:

@@ -21,6 +21,7 @@ from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.result import Result
 
 FOLDS = 12
+GAUSSIAN_FOLDS = 60  # up to so many groups are each left out alone, at one factorisation each
 #: A prediction is unreliable if the rest of its fold would move its mean, or change its sd, by
 #: more than this share of that sd; or if its Monte Carlo error is as large.
 TOLERANCE = 0.25
@@ -40,11 +41,14 @@ def exactly(result: Result, group: np.ndarray, seed: int) -> Validation:
     rng, rows = np.random.default_rng([seed, 2]), np.flatnonzero(group != NEVER)
     left = exact_loo.leave_out(problem, theta, free, group, crossval.JOINT_DRAWS, rng)
     outcome, parts = posterior.outcome_of(problem, theta, model.sites.response_unit, True), []
+    scale = np.zeros(len(group))  # a continuous response's error is in `left`
+    if outcome.is_discrete:
+        scale = outcome.scale_at(model.own_points(problem, np.arange(len(group))).error)
     for own in np.array_split(rows, 1 + len(rows) // _CHUNK):
-        law = outcome.marginal(left.mean[own, None], left.variance[own, None], np.zeros(len(own)))
+        law = outcome.marginal(left.mean[own, None], left.variance[own, None], scale[own])
         parts.append(scoring_rules.site_scores(law, model.y[own], 1, rng))
     scores = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    draws = outcome.respond(left.draws[rows], np.zeros(len(rows)), rng)
+    draws = outcome.respond(left.draws[rows], scale[rows], rng)
     return crossval.tabulate(model, rows, scores, draws, outcome, np.zeros(len(rows), bool))
 
 
@@ -62,6 +66,7 @@ def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.n
         return effect + np.inf
     alone = exact_loo.leave_out(problem, theta, free, group, 0, rng)
     error = problem.observation.rows(problem.observation_values(theta)).scale
+    error = error * (not problem.observation.is_discrete)
     for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
         at = Interpolation(result.model.own_points(problem, rows))
         sample = posterior.run_chain(
@@ -76,11 +81,15 @@ def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.n
 def _by_folds(result: Result, group: np.ndarray, how: Sampling, label: str) -> Validation:
     model, used = result.model, group != NEVER
     fold = np.full(len(group), NEVER)
-    fold[used] = spread_folds(model.xy[used], renumbered(group)[used], FOLDS, how.seed)
+    groups = len(np.unique(group[used]))
+    alone = groups <= (GAUSSIAN_FOLDS if result.arrays()[0].is_gaussian else FOLDS)
+    fold[used] = renumbered(group)[used]
+    if not alone:
+        fold[used] = spread_folds(model.xy[used], fold[used], FOLDS, how.seed)
     fold = renumbered(keeping_rare_rows(fold, trend_design(result)))
     validation = crossval.cross_validate(result, fold, how, False, label)
     with single_thread():
-        near = _effect_of_fold(result, group, fold) <= TOLERANCE
+        near = used if alone else _effect_of_fold(result, group, fold) <= TOLERANCE
     noisy = validation.sites["mc_error"] > TOLERANCE * validation.sites["sd"]
     return validation._replace(doubtful=validation.doubtful | noisy.to_numpy() | ~near)
 

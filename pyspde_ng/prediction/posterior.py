@@ -15,6 +15,7 @@ from scipy import sparse
 from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
@@ -22,7 +23,7 @@ from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.gram import Gram
 from pyspde_ng.model.model import Points
-from pyspde_ng.observation.marginal import Outcome
+from pyspde_ng.observation import AnyOutcome
 
 BURN_IN = 5
 _BATCH = 25  # joint draws solved for at once
@@ -116,11 +117,11 @@ def run_chain(
     while sweep < sweeps:
         deadline.check()
         try:
-            state = Conditional(problem, theta, auxiliary, request.held_out)
-            if not problem.is_gaussian:
-                state = Conditional(
-                    problem, theta, sampler.collapsed_sweep(state, rng, sweep), request.held_out
-                )
+            if problem.is_gaussian:
+                state = settled(problem, theta, auxiliary, request.held_out)
+            else:
+                state = Conditional(problem, theta, auxiliary, request.held_out)
+                state = sampler.swept(state, rng, sweep)
             gaussian = _Gaussian(state, free)
         except NUMERICAL_FAILURES as error:
             failures += 1
@@ -140,7 +141,8 @@ def run_chain(
                 batch = slice(start, min(start + _BATCH, share[sweep + 1]))
                 w, beta = gaussian.draws(rng, batch.stop - start)
                 out.field_draws[:, batch], out.beta_draws[:, batch] = w[:, nodes].T, beta.T
-        theta[problem.blocks["beta"]] = gaussian.beta + gaussian.shifts(rng, 1)[0]
+        if not problem.observation.is_discrete:  # whose chain of V holds β at its estimate
+            theta[problem.blocks["beta"]] = gaussian.beta + gaussian.shifts(rng, 1)[0]
         auxiliary, sweep, failures = state.auxiliary, sweep + 1, 0
     return out
 
@@ -182,7 +184,7 @@ class Interpolation:
         return draws
 
 
-def outcome_of(problem: Problem, theta: np.ndarray, unit: float, with_error: bool) -> Outcome:
+def outcome_of(problem: Problem, theta: np.ndarray, unit: float, with_error: bool) -> AnyOutcome:
     """How the linear predictor becomes y, whose `unit` that is."""
     own = {block.name: theta[problem.blocks[block.name]] for block in problem.observation.blocks}
     return problem.observation.predictive(own, unit, with_error, bool(problem.heavy_tailed))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from pyspde_ng.model import input_checks
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.places import Places, positions
 from pyspde_ng.model.sites import site_columns
-from pyspde_ng.observation.marginal import Marginal, Outcome
+from pyspde_ng.observation import AnyMarginal, AnyOutcome
+from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import posterior, sampling
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
@@ -45,7 +47,7 @@ def _samples(results: list[Result], how: Sampling, request: Request) -> list[Sam
 class Target:
     """New rows. Those with a missing value, or on request those outside the mesh, stay NaN.
 
-    With a `part`, what is predicted is that field alone, on the model's scale. Predictions are
+    A `part` is that field alone. It is on the model's scale, as the `link` is. Predictions are
     pooled over the `variants`, which are the same fit at other parameters, if there are any.
     """
 
@@ -57,6 +59,7 @@ class Target:
         allow_outside: bool,
         part: Field | None = None,
         variants: Sequence[Result] = (),
+        link: bool = False,
     ) -> None:
         model, self.results, self.index = result.model, list(variants or [result]), new.index
         settings = model.settings
@@ -77,15 +80,18 @@ class Target:
             inside = model.contains(xy, part)
             self.rows, xy = self.rows[inside], xy[inside]
         new = new.iloc[self.rows]
+        if (wider := model.reaching(new, columns)) is not model:
+            model, self.results = wider, [replace(each, model=wider) for each in self.results]
+            part = part and model.field(part.name)
         try:
             self.points = (
                 model.points_of(part, new, xy) if part else model.points(new, xy, with_error)
             )
         except OutsideMesh as error:
             raise OutsideMesh(f'{error} Or pass outside="nan".') from None
-        self.outcomes = [
-            Outcome(Transform(), part.units.response)
-            if part
+        self.outcomes: list[AnyOutcome] = [
+            Outcome(Transform(), part.units.response if part else 1.0)
+            if part or link
             else posterior.outcome_of(*each.arrays()[:2], model.sites.response_unit, with_error)
             for each in self.results
         ]
@@ -115,16 +121,16 @@ class Target:
             out = np.empty((error.shape[1], count))
             for k, (sample, outcome) in enumerate(zip(samples, self.outcomes, strict=True)):
                 field = self.interpolation.draws(sample, rows, rng)[:, order[variant == k]]
-                out[:, variant == k] = outcome.respond(field, outcome.error_sd(error), rng)
+                out[:, variant == k] = outcome.respond(field, outcome.scale_at(error), rng)
             yield rows, out
 
-    def laws(self, how: Sampling) -> Iterator[tuple[slice, list[Marginal]]]:
+    def laws(self, how: Sampling) -> Iterator[tuple[slice, list[AnyMarginal]]]:
         """Each variant's law of y, for a run of points at a time."""
         at = self.interpolation
         samples = _samples(self.results, how, Request(at.nodes, at.pairs, 0))
         for rows in at.chunks(len(samples) * (samples[0].beta.size + samples[0].beta.shape[1])):
             error, pairs = self.points.error[:, rows], zip(samples, self.outcomes, strict=True)
-            yield rows, [o.marginal(*at.components(s, rows), o.error_sd(error)) for s, o in pairs]
+            yield rows, [o.marginal(*at.components(s, rows), o.scale_at(error)) for s, o in pairs]
 
 
 def _labels(quantiles: Sequence[float], exceed: Sequence[float]) -> list[str]:
@@ -141,12 +147,12 @@ def _distinct(levels: Sequence[float]) -> list[str]:
 def predict(
     target: Target, how: Sampling, quantiles: Sequence[float], exceed: Sequence[float]
 ) -> pd.DataFrame:
-    censored, chains = target.outcome.transform.censored, how.plan(target.results[0].arrays()[0])[0]
+    censored, chains = target.outcome.shows_zero, how.plan(target.results[0].arrays()[0])[0]
     columns = _labels(quantiles, exceed) + ["p_zero"] * censored + ["mc_error"]
     values, apart = np.empty((len(target.rows), len(columns))), np.zeros(len(target.rows), bool)
     for rows, laws in target.laws(how) if len(target.rows) else ():
         first, pooled = laws[0], len(laws) > 1
-        law: Marginal | Pooled = Pooled(laws) if pooled else first
+        law: AnyMarginal | Pooled = Pooled(laws) if pooled else first
         means, variance = law.moments()
         parts = [means.mean(axis=1), np.sqrt(variance), *map(law.quantile, quantiles)]
         below = [law.distribution(np.full(len(means), t))[0] for t in (*exceed, *[0.0] * censored)]
@@ -194,7 +200,8 @@ def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndar
     """E(V/h | y) at the nodes; and at the sites E(U | y) and the probability that U is outlying."""
     problem, theta, _ = result.arrays()
     nothing = np.zeros(0, np.int64)
-    threshold = posterior.outcome_of(problem, theta, 1.0, True).error.quantile(OUTLYING)
+    outcome = posterior.outcome_of(problem, theta, 1.0, True)
+    threshold = outcome.error.quantile(OUTLYING) if isinstance(outcome, Outcome) else np.inf
     (sample,) = _samples([result], how, Request(nothing, nothing, 0, threshold=threshold))
     return (
         sample.mean_v[: problem.n] / problem.h,

@@ -38,7 +38,7 @@ def by_chain(values: np.ndarray, chains: int) -> np.ndarray:
 def mc_error(values: np.ndarray, chains: int) -> np.ndarray:
     """Of each row's average, from the means of four batches of each chain."""
     if values.shape[1] == 1:
-        return 0 * values[:, 0]
+        return 0 * np.abs(values[:, 0])
     series = values.reshape(len(values), chains, -1)
     batches = np.hstack([batch.mean(axis=2) for batch in np.array_split(series, 4, axis=2)])
     return batches.std(axis=1, ddof=1) / np.sqrt(batches.shape[1])

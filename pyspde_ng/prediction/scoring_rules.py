@@ -6,14 +6,11 @@ law needs no draws, and gets a quadrature.
 """
 
 import numpy as np
-from scipy import special
 
-from pyspde_ng.observation.marginal import Marginal
+from pyspde_ng.observation import AnyMarginal
 from pyspde_ng.prediction import sampling
 
 DRAWS = 1000  # of each chain, at each site
-_NODES = np.linspace(-7, 10, 681)  # further up, where the mean of a log-normal law lies
-_WEIGHTS = special.softmax(-(_NODES**2) / 2)
 
 
 def _spread_over(sweeps: int, sites: int, rng: np.random.Generator) -> np.ndarray:
@@ -27,7 +24,7 @@ def _spread_over(sweeps: int, sites: int, rng: np.random.Generator) -> np.ndarra
 
 
 def _by_draws(
-    law: Marginal, y: np.ndarray, chains: int, rng: np.random.Generator
+    law: AnyMarginal, y: np.ndarray, chains: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """E|Y − y|, E|Y − Y′|, and the Monte Carlo error that they leave in the CRPS."""
     groups, sweeps = max(chains, 2), law.mean.shape[1] // chains
@@ -43,30 +40,16 @@ def _by_draws(
     return miss.mean(axis=0), across, (miss - within / 2).std(axis=0, ddof=1) / np.sqrt(groups)
 
 
-def _by_quadrature(law: Marginal, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The same for one normal component, to about four digits."""
-    outcome, sd = law.outcome, np.sqrt(law.variance + law.error_sd[:, None] ** 2)
-    values = outcome.response_unit * outcome.transform.inverse(law.mean + sd * _NODES)
-    order = np.argsort(values, axis=1, kind="stable")
-    values, weights = np.take_along_axis(values, order, 1) - y[:, None], _WEIGHTS[order]
-    balance = 2 * np.cumsum(weights, axis=1) - weights - 1
-    return (
-        (np.abs(values) * weights).sum(axis=1),
-        2 * (values * weights * balance).sum(axis=1),
-        0 * y,
-    )
-
-
 def site_scores(
-    law: Marginal, y: np.ndarray, chains: int, rng: np.random.Generator
+    law: AnyMarginal, y: np.ndarray, chains: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     means, variance = law.moments()
     mean, sd = means.mean(axis=1), np.sqrt(variance)
     below, log_density = law.at_observations(y)
-    atom = law.outcome.transform.has_atom & (y == 0)
-    normal = law.mean.shape[1] == 1 and law.outcome.error.law is None
+    strictly = law.just_below(y, below)
     with np.errstate(all="ignore"):
-        miss, across, error = _by_quadrature(law, y) if normal else _by_draws(law, y, chains, rng)
+        exact = law.distances(y)
+        miss, across, error = (*exact, 0 * y) if exact else _by_draws(law, y, chains, rng)
         finite = 1.0 if law.outcome.moments else np.nan
         return {
             "observed": y,
@@ -76,7 +59,7 @@ def site_scores(
             "q0.95": law.quantile(0.95),
             "resid": mean - y,
             "std_resid": (mean - y) / sd,
-            "pit": np.where(atom, below * rng.random(len(y)), below),
+            "pit": strictly + (below - strictly) * rng.random(len(y)),
             "crps": finite * (miss - across / 2),
             "scaled_crps": finite * (miss / across + np.log(across) / 2),
             "log_score": np.where(np.isfinite(log_density), -log_density, np.nan),

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import spatial
 
-from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.propagation import settled
 from pyspde_ng.inference import sampler
 from pyspde_ng.results.result import Result
 
@@ -34,9 +33,9 @@ class Excess(NamedTuple):
 def _residuals(result: Result, simulations: int, rng: np.random.Generator) -> np.ndarray:
     """The data's e, and then those of simulated data."""
     problem, theta, _ = result.arrays()
-    state = Conditional(problem, theta, prior_mean_auxiliary(problem))
+    state = settled(problem, theta)
     for turn in range(0 if problem.is_gaussian else SWEEPS):
-        state = Conditional(problem, theta, sampler.collapsed_sweep(state, rng, turn))
+        state = sampler.swept(state, rng, turn)
     out = [state.innovation[None, problem.n :].astype(np.float32)]
     for done in range(0, simulations, _BATCH):
         noise = state.noise(rng, min(_BATCH, simulations - done))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import steps
-from pyspde_ng.observation.marginal import Marginal
+from pyspde_ng.observation import AnyMarginal
 from pyspde_ng.results.result import Result
 
 PAIRS = 12
@@ -56,7 +56,7 @@ def plausible(result: Result, seed: int) -> list[Result]:
 class Pooled:
     """An equal mixture of laws, each with its own transform and error."""
 
-    laws: list[Marginal]
+    laws: list[AnyMarginal]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """As `Marginal.moments`."""
@@ -77,4 +77,5 @@ class Pooled:
             middle = (low + high) / 2
             below = self.distribution(middle)[0] < probability
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return np.where(at_lowest, lowest, (low + high) / 2)
+        found = np.floor(high) if self.laws[0].outcome.is_discrete else (low + high) / 2
+        return np.where(at_lowest, lowest, found)

@@ -28,7 +28,8 @@ def _limited(result: Result) -> str:
     at_limit, model = result.at_limit.copy(), result.model
     nodes = sum(len(np.unique(field.component.basis.indices)) for field in model.fields)
     if model.settings.error_sd is not None or nodes >= len(model.y):
-        at_limit[model.problem.blocks["sigma_eps"].start] = False
+        at_limit &= ~model.problem.mask(["sigma_eps"])
+    at_limit &= ~(model.problem.mask(["size"]) & (result.linear > 0))  # which is the Poisson law
     return result.names(at_limit)
 
 

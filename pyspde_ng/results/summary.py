@@ -27,6 +27,7 @@ class Quantity(NamedTuple):
     most: float = np.inf
     period: float = np.inf
     known: bool = True  # whether it has a standard error
+    correlation: bool = False  # if so, the interval is symmetric in its artanh
 
 
 Table = dict[str, Quantity]
@@ -105,7 +106,9 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
         parameters.names, [term.key(name) for term in limits for name in ("mu", "eta")]
     )
     table = {
-        parameters.names[k]: Quantity(natural[k], above[k], known=not unknown[k])
+        parameters.names[k]: Quantity(
+            natural[k], above[k], known=not unknown[k], correlation=parameters.correlation[k]
+        )
         for k in parameters.order
     }
     for key in (field.term.key("alpha") for field in fields if isinstance(field.term.alpha, str)):
@@ -130,7 +133,7 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     """Errors by the delta method. Intervals of positive parameters are symmetric in the log."""
     _check_form(result, form)
     rows = _table(result, form, result.linear)
-    centre, above, least, most, period, known = np.array([*rows.values()], float).T
+    centre, above, least, most, period, known, is_correlation = np.array([*rows.values()], float).T
 
     def values(linear: np.ndarray) -> np.ndarray:
         return np.array([row.value for row in _table(result, form, linear).values()])
@@ -159,6 +162,9 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
         excess, bounded = centre - above, np.isfinite(above)
         lower = np.where(bounded, above + excess * np.exp(-reach / excess), centre - reach)
         upper = np.where(bounded, above + excess * np.exp(reach / excess), centre + reach)
+        inner, width = np.arctanh(centre), reach / (1 - centre**2)
+        lower = np.where(is_correlation, np.tanh(inner - width), lower)
+        upper = np.where(is_correlation, np.tanh(inner + width), upper)
     lower, upper = np.maximum(lower, np.minimum(least, centre)), np.minimum(upper, most)
     columns = {"estimate": centre, "se": se, "mc_error": mc_error, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, index=list(rows))

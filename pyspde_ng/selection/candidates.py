@@ -85,6 +85,10 @@ class Space:
         named = held & {"varying", "fixed", "start", "node_data"} or sites.settings.fields[0].name
         if named or len(sites.y) < FOR_FIELDS:
             held |= {"scales", "slopes"}
+        if sites.settings.is_discrete:
+            held |= {"transform", "censored", "error", "variance"}
+        if sites.timelines:
+            held.add("variance")
         if self._y.min() < 0:
             held.add("transform")
         if self._y.min() != 0:

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import spatial, stats
 
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.prediction.folds import (
+    divide,
     keeping_rare_rows,
     make_folds,
     make_groups,
@@ -33,6 +35,7 @@ class Holdout(NamedTuple):
     scored: np.ndarray
     unit: np.ndarray  # rows of different units are taken as independent
     description: str
+    forward: bool = False
 
 
 def _some(count: int, most: int, seed: int) -> np.ndarray:
@@ -59,6 +62,18 @@ def _gaps(xy: np.ndarray, fold: np.ndarray, seed: int) -> np.ndarray:
     return np.concatenate(
         [spatial.KDTree(xy[fold != k]).query(xy[some & (fold == k)])[0] for k in np.unique(fold)]
     )
+
+
+def forecasts(sites: Sites, new: pd.DataFrame, seed: int) -> Holdout | None:
+    """Folds that leave out the future, if most of the `new` rows lie there."""
+    for column, timeline in list(sites.timelines.items())[:1]:
+        steps = timeline.index(new[[column]].dropna()) if column in new else np.zeros(0)
+        count = min(FOLDS, len(np.unique(timeline.of_sites)) // 2)
+        if 2 * (steps >= len(timeline)).sum() > len(steps):
+            fold = divide(sites, count, None, "future", seed).fold
+            unit = np.flatnonzero(fold >= 0) if count < FOLDS else fold[fold >= 0]
+            return Holdout(fold, fold >= 0, unit, f"forecasts of the last {count} times", True)
+    return None
 
 
 def holdout(sites: Sites, new: np.ndarray | None, seed: int) -> Holdout:

@@ -10,7 +10,8 @@ check_newdata <- function(newdata, call) {
 # A plain data frame: a row for each row or cell of `newdata`, or else of reported_data().
 predictions <- function(fit, newdata, options, call) {
   check_newdata(newdata, call)
-  if (identical(options[["type"]], "response")) options$type <- NULL # the only type there is
+  if (identical(options[["type"]], "link")) options$kind <- "link"
+  if (isTRUE(options[["type"]] %in% c("response", "link"))) options$type <- NULL # as for glm()
   values <- ask_python("predict", fit = fit, new = newdata, options = options, call = call)
   if (is.null(newdata)) padded(values, fit) else values
 }
@@ -26,7 +27,12 @@ reported_names <- function(fit) {
   if (inherits(fit[["na.action"]], "omit")) names[-unclass(fit$na.action)] else names
 }
 
-reported_response <- function(fit) stats::naresid(fit[["na.action"]], as.numeric(fit$response))
+# As for glm(), a binomial response is the share of successes.
+reported_response <- function(fit) {
+  trials <- fit$settings[["trials"]]
+  trials <- if (is.character(trials)) fit$data[[trials]] else if (is.null(trials)) 1 else trials
+  stats::naresid(fit[["na.action"]], as.numeric(fit$response) / trials)
+}
 
 fitted.pyspde_fit <- function(object, ...) {
   values <- predictions(object, NULL, options_in(...), sys.call())

@@ -1,0 +1,98 @@
+"""Expectation propagation: the Gaussian rows that best stand for discrete observations.
+
+Each site's row is chosen so that, with the other rows, it gives the site's linear predictor the
+mean and the variance that its own likelihood would. At the fixed point, the gradient of the
+approximate log-likelihood is that of the Gaussian model with the rows held (Seeger, 2005), so all
+else in the core serves as it is.
+"""
+
+import numpy as np
+
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.observation import Matched
+from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
+
+#: The most that one more step may move a site's posterior, in its own standard deviations.
+TOLERANCE, ROUGH = 1e-3, 0.1
+MOST_STEPS = 80
+
+
+def _own_rows(state: Conditional) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which sites are in use; and each row's target for the whole predictor, and its variance."""
+    problem, n = state.problem, state.problem.n
+    rows = problem.observation.rows(problem.observation_values(state.theta))
+    return state.weight[n:] > 0, rows.target - state.auxiliary.slack[n:], rows.scale * state.v[n:]
+
+
+def cavities(state: Conditional) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of each site's linear predictor, given all other rows."""
+    (used, target, variance), n = _own_rows(state), state.problem.n
+    leverage = np.clip(state.leverage[n:], 0, 1 - 1e-12)
+    mean = target - state.innovation[n:] * variance / (1 - leverage)
+    return mean, np.where(used, np.maximum(variance * leverage / (1 - leverage), 1e-8), 1.0)
+
+
+def matched(state: Conditional) -> Matched:
+    problem = state.problem
+    return problem.observation.match(problem.observation_values(state.theta), *cavities(state))
+
+
+def with_rows(state: Conditional, target: np.ndarray, variance: np.ndarray) -> Conditional:
+    """The same, with these rows at the sites."""
+    problem, n = state.problem, state.problem.n
+    rows = problem.observation.rows(problem.observation_values(state.theta))
+    auxiliary = state.auxiliary._replace(
+        log_v=np.r_[state.auxiliary.log_v[:n], np.log(variance / rows.scale)],
+        slack=np.r_[np.zeros(n), rows.target - target],
+    )
+    return Conditional(problem, state.theta, auxiliary, state.held_out)
+
+
+def step(state: Conditional, share: float = 1.0) -> tuple[Conditional, float]:
+    """Moves all rows that share of the way. Also gives how far they were from settled."""
+    (used, target, variance), (mean, spread), new = (
+        _own_rows(state),
+        cavities(state),
+        matched(state),
+    )
+    precision, pull = 1 / new.variance - 1 / variance, new.target / new.variance - target / variance
+    posterior = 1 / (1 / spread + 1 / variance)
+    centre = posterior * (mean / spread + target / variance)
+    change = np.abs(pull - precision * centre) * np.sqrt(posterior) + np.abs(precision) * posterior
+    precision, pull = (
+        1 / variance + share * used * precision,
+        target / variance + share * used * pull,
+    )
+    return with_rows(state, pull / precision, 1 / precision), float(change[used].max())
+
+
+def settled(
+    problem: Problem,
+    theta: np.ndarray,
+    auxiliary: Auxiliary | None = None,
+    held_out: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+) -> Conditional:
+    """The fields given y and V, which is h by default. Continuous data take no step."""
+    state = Conditional(problem, theta, auxiliary or prior_mean_auxiliary(problem), held_out)
+    if not problem.observation.is_discrete:
+        return state
+    share, last = 1.0, np.inf
+    for _ in range(MOST_STEPS):
+        moved, change = step(state, share)
+        if change < tolerance:
+            return state
+        # All rows move at once, so those that share a node can overshoot together.
+        share = max(share / 2, 0.1) if change > last else min(1.3 * share, 1.0)
+        state, last = moved, change
+    raise np.linalg.LinAlgError("expectation propagation does not settle")
+
+
+def log_correction(state: Conditional) -> float:
+    """What turns the log-likelihood of the Gaussian rows into that of the observations."""
+    if not state.problem.observation.is_discrete:
+        return 0.0
+    (_, target, variance), (mean, spread) = _own_rows(state), cavities(state)
+    normal = np.log(2 * np.pi * (variance + spread)) + (target - mean) ** 2 / (variance + spread)
+    return float((matched(state).log_mass + normal / 2).sum())
