@@ -21,7 +21,7 @@ def test_fit_forecast_and_compare(tmp_path, monkeypatch):
     chance = special.expit(2 * np.sin(rows["x"] / 2 + rows["year"] / 2))
     rows.assign(n=9, k=np.random.default_rng(0).binomial(9, chance)).to_csv("d.csv", index=False)
     rows[:6].assign(year=2008, n=20).to_csv("new.csv", index=False)
-    synthetic.square_mesh(2.0).save("mesh.rds")
+    ng.write_rds(synthetic.square_mesh(2.0), "mesh.rds")
     model = "k ~ field('f', time=year)", "--family", "binomial", "--trials", "n"
     run("fit", "d.csv", *model, "--mesh", "mesh.rds", "-o", "fit.rds")
     run("predict", "fit.rds", "new.csv", "--kind", "observation", "-o", "out.csv")
