@@ -12,6 +12,20 @@ DELAY = 0.5  # seconds; work that ends sooner shows nothing
 #: Seconds between lines. The gap is a tenth of the time so far, within these limits.
 SHORTEST_GAP, LONGEST_GAP = 5.0, 300.0
 
+#: Until so much is done, the pace says little.
+LEAST_SHARE = 0.05
+
+
+def _clock(seconds: float) -> str:
+    return "{:02d}:{:02d}".format(*divmod(int(seconds), 60))
+
+
+def _time_left(elapsed: float, share: float) -> str:
+    """At the pace so far."""
+    if not LEAST_SHARE <= share < 1:
+        return ""
+    return f"about {_clock(elapsed * (1 - share) / share + 1)} left"
+
 
 class Lines:
     """Writes whole lines, and has the part of tqdm's interface that the package uses."""
@@ -49,8 +63,8 @@ class Lines:
         if not self._shown or sys.stderr is None:
             return
         share = self.n / self._total if self._total else 1.0
-        minutes, seconds = divmod(int(elapsed), 60)
-        parts = [f"{self._label}: {share:.0%}", f"{minutes:02d}:{seconds:02d}", self._postfix]
+        parts = [f"{self._label}: {share:.0%}", _clock(elapsed), self._postfix]
+        parts.append(_time_left(elapsed, share))
         with suppress(OSError, ValueError):  # a full or closed log must not end the work
             print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)
 
@@ -68,8 +82,15 @@ def bar(label: str, total: float, shown: bool) -> Any:
         return Lines(label, total, shown)
     from tqdm import tqdm
 
-    layout = "{desc} {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}"
-    return tqdm(desc=label, total=total, bar_format=layout, delay=DELAY)
+    class Bar(tqdm):
+        @property
+        def format_dict(self) -> dict[str, Any]:
+            values = super().format_dict
+            left = _time_left(values["elapsed"], self.n / total if total else 1.0)
+            return values | {"left": left and f", {left}"}
+
+    layout = "{desc} {percentage:3.0f}%|{bar:24}| {elapsed}{postfix}{left}"
+    return Bar(desc=label, total=total, bar_format=layout, delay=DELAY)
 
 
 def tracked(items: Iterable[Item], label: str, total: int, shown: bool) -> Iterator[Item]:

@@ -37,6 +37,8 @@ def test_a_vignette_runs_from_top_to_bottom(script, tmp_path):
     if "AllSatelliteTemps" in source:
         folder = shared("data/benchmarks/AllSatelliteTemps.RData").parent
         environment |= {"PYSPDE_NG_BENCHMARKS": str(folder.resolve())}
+    if "PYSPDE_NG_EXAMPLES" in source:
+        environment |= {"PYSPDE_NG_EXAMPLES": str(shared("data/examples").resolve())}
     command = [sys.executable, SCALED_DOWN, script.stem, "--to", tmp_path]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
