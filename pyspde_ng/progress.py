@@ -1,5 +1,6 @@
 """Progress on stderr: a bar in a terminal, and plain lines in a log, a pipe or a notebook."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -22,9 +23,9 @@ def _clock(seconds: float) -> str:
 
 def _time_left(elapsed: float, share: float) -> str:
     """At the pace so far."""
-    if not LEAST_SHARE <= share < 1:
+    if elapsed < 1 or not LEAST_SHARE <= share < 1:
         return ""
-    return f"about {_clock(elapsed * (1 - share) / share + 1)} left"
+    return f"about {_clock(math.ceil(elapsed / share - elapsed))} left"
 
 
 class Lines:

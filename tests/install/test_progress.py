@@ -22,7 +22,8 @@ def work(monkeypatch):
 
 def test_a_log_gets_whole_lines(work, capsys):
     work(10, 1.0)
-    lines = "sampling: 10%, 00:01\nsampling: 60%, 00:06\nsampling: 100%, 00:10\n"
+    lines = "sampling: 10%, 00:01, about 00:09 left\nsampling: 60%, 00:06, about 00:04 left\n"
+    lines += "sampling: 100%, 00:10\n"
     assert capsys.readouterr() == ("", lines)
 
 
