@@ -22,8 +22,9 @@ from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError
+from pyspde_ng.model.mesh_systems import in_space_of
 from pyspde_ng.model.places import Places, positions
-from pyspde_ng.model.prepare import read_meshes, read_sites
+from pyspde_ng.model.prepare import given_meshes, read_meshes, read_sites
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.parallel import Runner
@@ -114,6 +115,7 @@ def auto(
     with recorded([]):  # the winner's warnings are given below
         sites = read_sites(base["data"], **taken_by(Settings, base))
     base["mesh"] = read_meshes(sites.settings, base["mesh"])
+    sites = in_space_of(sites, given_meshes(sites.settings, base["mesh"]))
     ahead = forecasts(sites, as_frame(new), plan.seed) if is_table(new) else None
     folds = ahead or holdout(sites, _points(sites, new), plan.seed)
     where = runner(None, 8, workers, executor)

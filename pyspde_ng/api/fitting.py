@@ -72,11 +72,12 @@ def fit(
     data
         A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table.
     coords
-        The two columns of coordinates, which are taken as planar. By default a geometry's, or
-        those named lon and lat, or x and y.
+        The two columns of coordinates, which are taken as planar unless `crs` is given. By default
+        a geometry's, or those named lon and lat, or x and y. One column, as in ``("t",)``, is a
+        line, of numbers or of dates, whose lengths are in days.
     mesh
-        A `Mesh`, an fmesher mesh, or a file with one; or a dict of these by the fields' names.
-        By default each field gets one that suits the sites and its range.
+        A `Mesh`, an fmesher mesh, or a file with one; or a dict of these by the fields' names. On
+        a line, the nodes. By default each field gets one that suits the sites and its range.
     noise
         What drives the field: "gaussian", "nig" (normal inverse Gaussian) or "gal" (generalised
         asymmetric Laplace).
@@ -117,7 +118,8 @@ def fit(
     replicate
         A column whose values are independent fields with the same parameters.
     crs
-        Projects longitude and latitude to this system. "auto" is equidistant, in km.
+        Projects longitude and latitude to this system. "auto" is equidistant, in km. With
+        "sphere" the field lies on the globe, and lengths are in km too.
     fixed, start
         Parameters by name, to hold or to start from.
     priors

@@ -12,18 +12,20 @@ from pyspde_ng.api import limits
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
 from pyspde_ng.mesh import systems
+from pyspde_ng.mesh.globe import ALL_ROUND
 from pyspde_ng.model import georeference
 from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.places import Places, positions
-from pyspde_ng.model.rasters import Raster
 from pyspde_ng.model.sites import site_columns
+from pyspde_ng.model.transects import raster_for
 from pyspde_ng.tables import as_frame, match_column
 
 if TYPE_CHECKING:
     import xarray
 
 CELLS = 200
+_POLES = np.array([[0.0, -90], [0, 90]])
 #: What libraries call a layer that has no name.
 NAMELESS = re.compile(
     rf"{georeference.UNNAMED}|(band|layer|lyr)[ _.]?(data|1)?|__xarray_\w+", re.IGNORECASE
@@ -40,7 +42,9 @@ def site_coordinates(model: Model) -> np.ndarray:
     xy = places.sites.copy()
     if model.settings.crs is not None and places.system.longitudes:
         lon = xy[:, 0]
-        xy[:, 0] = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda a: np.ptp(a).round(6))
+        joined = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda a: np.ptp(a).round(6))
+        is_all_round = model.settings.crs == systems.SPHERE and np.ptp(joined) >= ALL_ROUND
+        xy[:, 0] = lon if is_all_round else joined
     return xy
 
 
@@ -73,38 +77,52 @@ def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset"
     import shapely
     import xarray
 
+    from pyspde_ng.api import extents
     from pyspde_ng.mesh.polygons import as_polygons
 
+    if len(model.settings.coords) == 1:
+        refuse_outline(outline)
     places, replicates = places_of(model), model.sites.replicates
     shape = None if outline is None else as_polygons(outline, "outline", map_system(model))
     corners = site_coordinates(model) if shape is None else np.reshape(shape.bounds, (2, 2))
-    extent, remedy = np.ptp(corners, axis=0), "Give fewer cells."
-    limits.check("The grid", limits.POINTS, remedy, cells=cells)
-    step = extent.max() / cells
-    columns, rows = np.ceil(extent / step + 1.5)
-    limits.check("The grid", limits.POINTS, remedy, rows=rows, columns=columns)
-    x, y = (
-        np.arange(low - step / 2, high + step, step)
-        for low, high in zip(corners.min(axis=0), corners.max(axis=0), strict=True)
-    )
-    centres = np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
-    xy = positions(model.settings, places.table(places.system.points(centres, None)))
-    if shape is None:
-        sites = np.unique(model.xy, axis=0)
-        hull = shapely.concave_hull(shapely.multipoints(sites), min(1.0, 8 / np.sqrt(len(sites))))
-        inside = shapely.contains_xy(hull.buffer(0.5 * np.sqrt(hull.area / len(sites))), *xy.T)
+
+    def position(centres: np.ndarray) -> np.ndarray:
+        return positions(model.settings, places.table(places.system.points(centres, None)))
+
+    is_among = extents.among(model.xy) if shape is None else None
+    if model.settings.crs == systems.SPHERE and places.system.longitudes:
+        poles = is_among(position(_POLES)) if is_among else np.zeros(2, bool)
+        axes = extents.on_globe(corners, cells, poles)
     else:
-        inside = shapely.contains_xy(shape, *centres.T)
+        axes = extents.square_cells(corners, cells)
+    centres = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
+    xy = position(centres)
+    inside = is_among(xy) if is_among else shapely.contains_xy(shape, *centres.T)
+    if len(axes) == 1:  # xarray keeps dates in UTC, with no time zone
+        axis = places.table(centres).iloc[:, 0]
+        axes = [axis.to_numpy("datetime64[us]" if axis.dtype.kind == "M" else float)]
     wanted, inside = inside.sum(), inside & model.contains(xy)
     if shape is not None:
         _report_outline(int(inside.sum()), int(wanted))
     grid = xarray.Dataset(
-        {mask_name(model): (places.axes[::-1], inside.reshape(len(y), len(x)))},
-        dict(zip(places.axes, (x, y), strict=True)),
+        {mask_name(model): (places.axes[::-1], inside.reshape([len(a) for a in axes[::-1]]))},
+        dict(zip(places.axes, axes, strict=True)),
     )
     grid = grid.transpose(*model.settings.coords[::-1])
     grid = grid.assign_coords({name: each.labels.to_numpy() for name, each in replicates.items()})
     return _placed(grid, places.axes, places.system.crs)
+
+
+def refuse_outline(outline: Any) -> None:
+    if outline is not None:
+        raise InputError("A line has no outline. Leave that out.")
+
+
+def cells_to_draw(model: Model) -> int:
+    """A curve shows each wiggle between the sites, and a map of the world is wide."""
+    if len(model.settings.coords) == 1:
+        return int(np.clip(4 * len(model.y), 5 * CELLS, 50 * CELLS))
+    return CELLS * (2 if model.settings.crs == systems.SPHERE else 1)
 
 
 def _report_outline(covered: int, cells: int) -> None:
@@ -117,7 +135,7 @@ def _report_outline(covered: int, cells: int) -> None:
         warnings.warn(message, DataWarning, stacklevel=4)
 
 
-def _placed(grid: "xarray.Dataset", axes: tuple[Any, Any], crs: str | None) -> "xarray.Dataset":
+def _placed(grid: "xarray.Dataset", axes: tuple[Any, ...], crs: str | None) -> "xarray.Dataset":
     """With its system, unless the axes' names say it all."""
     is_implied = systems.is_longitude(axes[0]) and systems.same(crs, systems.WGS84)
     return georeference.with_system(grid, None if is_implied else crs)
@@ -138,7 +156,7 @@ class Flattened:
 
     def __init__(self, grid: Any, model: Model, with_error: bool, part: Field | None) -> None:
         places = places_of(model)
-        self.raster = raster = Raster(grid, places.axes, places.system.crs)
+        self.raster = raster = raster_for(grid, places)
         self._attributes = {} if part is None else {"part": part.name or "field"}
         self._grid, self.sizes = raster.grid, dict(raster.sizes)
         needed = site_columns(model.settings, model.data, with_error, part.term if part else None)
@@ -154,7 +172,7 @@ class Flattened:
             {name: self.column(source) for name, source in sources.items()},
             index=range(len(self.selected)),
         )
-        xy = np.column_stack([self.flat(axis) for axis in (raster.x, raster.y)])
+        xy = np.column_stack([self.flat(axis) for axis in raster.coordinates])
         usable = self.selected & table.notna().all(axis=1).to_numpy() & np.isfinite(xy).all(axis=1)
         self.rows = places.assign(
             table[usable], places.system.points(xy[usable], raster.crs, "grid")
@@ -238,8 +256,8 @@ def places_in(new: Any, places: Places) -> pd.DataFrame:
     """The coordinates of a table's rows, or of a grid's cells where every layer has a value."""
     if not georeference.is_grid(new):
         return places.enter(as_frame(new))
-    raster = Raster(new, places.axes, places.system.crs)
-    axes = (axis.variable.set_dims(raster.sizes).values.ravel() for axis in (raster.x, raster.y))
+    raster = raster_for(new, places)
+    axes = (axis.variable.set_dims(raster.sizes).values.ravel() for axis in raster.coordinates)
     xy = np.column_stack(list(axes)).astype(float)
     for name in raster.layers:
         layer = raster.grid[name].variable.set_dims(raster.sizes).values.ravel()

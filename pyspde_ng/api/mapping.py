@@ -33,11 +33,17 @@ class Mapper:
     """Draws one replicate, by default the first, in the coordinates of the data.
 
     `replicate` is a label of the first replicated field, or a dict of labels by their columns.
+    `time` is a step of the fields in time, which may lie beyond the data.
     With a `field`, only that one's column counts. What lies outside an `outline` is left blank.
     """
 
     def __init__(
-        self, model: Model, replicate: Any = None, field: Field | None = None, outline: Any = None
+        self,
+        model: Model,
+        replicate: Any = None,
+        field: Field | None = None,
+        outline: Any = None,
+        time: Any = None,
     ) -> None:
         self._model, self.field = model, field
         self._places, self.outline = grids.places_of(model), outline
@@ -47,22 +53,39 @@ class Mapper:
         columns = [c for c in every if field is None or c == field.replicates.column]
         if not isinstance(replicate, Mapping):
             replicate = {} if replicate is None else {(columns or [*every])[0]: replicate}
-        for column, value in replicate.items():
-            if column not in every:
-                raise InputError(f"replicate names {column!r}. Use the columns {[*every]}.")
-            labels = every[column].labels
-            if labels.get_indexer([value])[0] < 0:
-                raise InputError(
-                    f"The replicate {value!r} is not in the fit. Use one of {labels[:12].tolist()}."
-                )
-        self._asked = set(replicate)
+        if time is not None:
+            if not model.sites.timelines:
+                raise InputError("This model has no field in time. Leave time= out.")
+            replicate = {**replicate, **dict.fromkeys(model.sites.timelines, time)}
+        asked = {column: self._label(column, value) for column, value in replicate.items()}
+        self._asked = set(asked)
         #: The label that is drawn, for each column.
-        self.replicate = {
-            c: every[c].labels[
-                every[c].labels.get_indexer([replicate[c]])[0] if c in replicate else 0
-            ]
-            for c in columns
-        }
+        self.replicate = {c: asked.get(c, every[c].labels[0]) for c in columns}
+
+    def _label(self, column: Any, value: Any) -> Any:
+        """As the fit writes it."""
+        sites = self._model.sites
+        if column not in sites.replicates:
+            raise InputError(f"replicate names {column!r}. Use the columns {[*sites.replicates]}.")
+        if column in sites.timelines:
+            if not pd.api.types.is_scalar(value):
+                raise InputError("A map shows one time. Give time= one date or number.")
+            row = pd.DataFrame({column: [value]})
+            timeline = sites.timelines[column].reaching(row)
+            return timeline.labels[timeline.index(row)[0]]
+        labels = sites.replicates[column].labels
+        if (index := labels.get_indexer([value])[0]) < 0:
+            raise InputError(
+                f"The replicate {value!r} is not in the fit. Use one of {labels[:12].tolist()}."
+            )
+        return labels[index]
+
+    def at_its_time(self, grid: "xarray.Dataset") -> "xarray.Dataset":
+        """The default grid, with the time that is drawn in place of the fit's."""
+        for column in self._model.sites.timelines.keys() & self.replicate.keys():
+            times = pd.Index([self.replicate[column]]).to_numpy()
+            grid = grid.drop_dims(column).assign_coords({column: times})
+        return grid
 
     def layer(self, grid: Any) -> Any:
         """The part of a grid that is this replicate's."""
@@ -75,8 +98,9 @@ class Mapper:
             if grid[column].ndim == 0 and column not in self._asked:
                 self.replicate[column] = held[0]
             if (label := self.replicate[column]) not in held:
-                raise InputError(f"The prediction lacks {column} {label}. Give replicate=.")
-            grid = grid.sel({column: label}) if grid[column].ndim else grid
+                option = "time" if column in self._model.sites.timelines else "replicate"
+                raise InputError(f"The prediction lacks {column} {label}. Give {option}=.")
+            grid = grid.isel({column: held.get_loc(label)}) if grid[column].ndim else grid
         return grid
 
     def sites(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
@@ -147,6 +171,8 @@ class Mapper:
         (inside, xy), field = self._region(_FINE), self.field or self._model.fields[0]
         copies = field.replicates
         index = copies.labels.get_indexer([self.replicate.get(copies.column, copies.labels[0])])[0]
+        if index < 0:
+            raise InputError("That time lies beyond the fit's. Give time= one within the data.")
         own = values.reshape(len(copies), -1)[index]
         return self.cells(_filled(inside, field.geometry.basis(xy) @ own), label, ax, **style)
 
@@ -166,9 +192,12 @@ class Mapper:
         )
 
     def _rows(self) -> np.ndarray:
-        data, rows = self._model.data, np.ones(len(self._model.y), bool)
+        rows = np.ones(len(self._model.y), bool)
         for column, label in self.replicate.items():
-            rows &= (data[column] == label).to_numpy(bool)
+            copies = self._model.sites.replicates[column]
+            rows &= copies.of_sites == copies.labels.get_indexer([label])[0]
+        if not rows.any():
+            raise InputError(f"No row has {self._title()}. Choose one that the data have.")
         return rows
 
     def _region(self, cells: int) -> tuple["xarray.DataArray", np.ndarray]:
@@ -178,9 +207,13 @@ class Mapper:
         table = inside.to_dataframe().reset_index()[inside.to_numpy().ravel()]
         return inside, positions(self._model.settings, places.enter(table))
 
+    def _title(self) -> str:
+        shown = self.replicate.items()
+        return ", ".join(f"{c} {str(label).removesuffix(' 00:00:00')}" for c, label in shown)
+
     def _titled(self, ax: "Axes") -> "Axes":
         if self.replicate:
-            ax.set_title(plain(", ".join(f"{c} {label}" for c, label in self.replicate.items())))
+            ax.set_title(plain(self._title()))
         return ax
 
 
@@ -219,11 +252,13 @@ class LineMapper(Mapper):
         return super()._region(10 * cells)
 
 
-def mapper_for(model: Model, replicate: Any, field: Field | None, outline: Any) -> Mapper:
+def mapper_for(
+    model: Model, replicate: Any, field: Field | None, outline: Any, time: Any
+) -> Mapper:
     if len(model.settings.coords) > 1:
-        return Mapper(model, replicate, field, outline)
+        return Mapper(model, replicate, field, outline, time)
     grids.refuse_outline(outline)
-    return LineMapper(model, replicate, field)
+    return LineMapper(model, replicate, field, None, time)
 
 
 def _filled(inside: "xarray.DataArray", values: np.ndarray) -> "xarray.DataArray":

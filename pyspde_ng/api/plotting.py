@@ -45,6 +45,7 @@ class Plotting(ABC):
         *,
         ax: "Axes | None" = None,
         replicate: Any = None,
+        time: Any = None,
         outline: Any = None,
         units: str | None = None,
         scale: str = "linear",
@@ -61,6 +62,8 @@ class Plotting(ABC):
         replicate
             The label of the replicate to show, by default the first. Where the fields' replicates
             differ, a dict of labels by column.
+        time
+            The step of a field in time to show, by default the first.
         outline
             Polygons to draw. What lies outside them is left blank.
         units
@@ -93,7 +96,7 @@ class Plotting(ABC):
         values = model.y if column is None else numbers(model.data, column)
         label, mapper = (
             _labelled(column or model.sites.response, units),
-            self._mapper(replicate, None, outline),
+            self._mapper(replicate, time, None, outline),
         )
         return mapper.sites(values, label, ax, scale=scale, **style)
 
@@ -105,12 +108,13 @@ class Plotting(ABC):
         part: str | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
+        time: Any = None,
         outline: Any = None,
         units: str | None = None,
         scale: str = "linear",
         **style: Any,
     ) -> "Axes":
-        """Maps a prediction, or its uncertainty.
+        """Maps a prediction, or its uncertainty. On a line it draws a curve, with an interval.
 
         Parameters
         ----------
@@ -127,6 +131,8 @@ class Plotting(ABC):
         replicate
             The label of the replicate to show, by default the first. Where the fields' replicates
             differ, a dict of labels by column.
+        time
+            The step of a field in time to show, by default the first.
         outline
             Polygons to draw. What lies outside them is left blank.
         units
@@ -156,12 +162,16 @@ class Plotting(ABC):
         """
         if part is None and prediction is not None:
             part = getattr(prediction, "attrs", {}).get("part")
-        mapper = self._mapper(replicate, part, outline)
-        layer = self._layer(mapper, what, prediction)
+        mapper = self._mapper(replicate, time, part, outline)
+        prediction = self._prediction(mapper, prediction)
+        layer = prediction[_chosen("what", what, list(prediction.data_vars))]
         if part is not None and what == "mean":
             style = {"centred": True} | style
         label = _labelled(f"{part or self._result.model.sites.response}: {what}", units, what)
-        return mapper.cells(layer, label, ax, scale=scale, **style)
+        ax = mapper.cells(layer, label, ax, scale=scale, **style)
+        if what == "mean":
+            mapper.band(ax, prediction)
+        return ax
 
     def plot_difference(
         self,
@@ -172,6 +182,7 @@ class Plotting(ABC):
         *,
         ax: "Axes | None" = None,
         replicate: Any = None,
+        time: Any = None,
         outline: Any = None,
         units: str | None = None,
         scale: str = "linear",
@@ -192,6 +203,8 @@ class Plotting(ABC):
         replicate
             The label of the replicate to show, by default the first. Where the fields' replicates
             differ, a dict of labels by column.
+        time
+            The step of a field in time to show, by default the first.
         outline
             Polygons to draw. What lies outside them is left blank.
         units
@@ -225,10 +238,10 @@ class Plotting(ABC):
 
         if not isinstance(other, Plotting):
             raise InputError(f"A {type(other).__name__} is not a fit. Give the other model first.")
-        mapper = self._mapper(replicate, None, outline)
+        mapper = self._mapper(replicate, time, None, outline)
         ours = self._layer(mapper, what, prediction)
         theirs = other._layer(
-            other._mapper(mapper.replicate or None, None, outline), what, other_prediction
+            other._mapper(mapper.replicate or None, None, None, outline), what, other_prediction
         )
         try:
             ours, theirs = xarray.align(ours, theirs, join="exact")
@@ -339,6 +352,7 @@ class Plotting(ABC):
         neighbours: int = 30,
         ax: "Axes | None" = None,
         replicate: Any = None,
+        time: Any = None,
         outline: Any = None,
         units: str | None = None,
         scale: str = "linear",
@@ -363,6 +377,8 @@ class Plotting(ABC):
             The matplotlib axes to draw on. By default a new figure is made.
         replicate
             The label of one replicate. By default all are pooled.
+        time
+            One step of a field in time. By default all are pooled.
         outline
             Polygons to draw. What lies outside them is left blank.
         units
@@ -391,7 +407,7 @@ class Plotting(ABC):
         'local sd of standardised residuals'
         """
         mapper, neighbours = (
-            self._mapper(replicate, None, outline),
+            self._mapper(replicate, time, None, outline),
             limits.count("neighbours", neighbours, 2),
         )
         values, which = self._held_out(validation, "std_resid" if standardised else "resid")
@@ -448,6 +464,7 @@ class Plotting(ABC):
         part: str | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
+        time: Any = None,
         outline: Any = None,
         **style: Any,
     ) -> "Axes":
@@ -464,6 +481,8 @@ class Plotting(ABC):
         replicate
             The label of the replicate to show, by default the first. Where the fields' replicates
             differ, a dict of labels by column.
+        time
+            The step of a field in time to show, by default the first.
         outline
             Polygons to draw. What lies outside them is left blank.
         **style
@@ -494,7 +513,7 @@ class Plotting(ABC):
         field = self._jumping(part)
         if field.term.noise == "gaussian":
             raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')
-        mapper = self._mapper(replicate, field.name or None, outline)
+        mapper = self._mapper(replicate, time, field.name or None, outline)
         ratio = numbers(self.jumps(part=part) if jumps is None else jumps, "ratio")
         if len(ratio) != len(field.component.h):
             raise InputError("The table's rows are not this fit's nodes. Give all of jumps().")
@@ -512,13 +531,20 @@ class Plotting(ABC):
             return model.field(part)
         return max(model.fields, key=lambda field: field.term.noise != "gaussian")
 
-    def _mapper(self, replicate: Any, part: str | None = None, outline: Any = None) -> "Mapper":
-        from pyspde_ng.api.mapping import Mapper
+    def _mapper(self, replicate: Any, time: Any, part: str | None, outline: Any) -> "Mapper":
+        from pyspde_ng.api.mapping import mapper_for
 
         model = self._result.model
-        return Mapper(model, replicate, None if part is None else model.field(part), outline)
+        return mapper_for(
+            model, replicate, None if part is None else model.field(part), outline, time
+        )
 
     def _layer(self, mapper: "Mapper", what: str, prediction: Any) -> "xarray.DataArray":
+        layers = self._prediction(mapper, prediction)
+        return layers[_chosen("what", what, list(layers.data_vars))]
+
+    def _prediction(self, mapper: "Mapper", prediction: Any) -> "xarray.Dataset":
+        """The one that is given, or else one on the default grid, for the mapper's replicate."""
         part = (mapper.field.name or "field") if mapper.field else None
         if prediction is None:
             if lacking := grids.covariates(self._result.model, mapper.field):
@@ -529,8 +555,9 @@ class Plotting(ABC):
             key = (part, *mapper.replicate.values())
             prediction = self._maps.get(key) if mapper.outline is None else None
             if prediction is None:
-                grid = grids.make_grid(self._result.model, grids.CELLS, mapper.outline)
-                prediction = self.predict(mapper.layer(grid), part=part)
+                model = self._result.model
+                grid = grids.make_grid(model, grids.cells_to_draw(model), mapper.outline)
+                prediction = self.predict(mapper.layer(mapper.at_its_time(grid)), part=part)
             if mapper.outline is None:
                 self._maps[key] = prediction
         if not (is_grid(prediction) and hasattr(prediction, "data_vars")):
@@ -540,7 +567,7 @@ class Plotting(ABC):
                 f"The prediction is of {prediction.attrs.get('part') or 'the whole model'}, not of "
                 f"{part or 'the whole model'}. Give predict() and the plot the same part=."
             )
-        return mapper.layer(prediction)[_chosen("what", what, list(prediction.data_vars))]
+        return mapper.layer(prediction)
 
     def _held_out(self, table: pd.DataFrame | None, column: str) -> tuple[np.ndarray, str]:
         """A column of a validation, and a few words on which that is."""

@@ -31,6 +31,7 @@ class Predicting:
     def grid(self, cells: int = grids.CELLS, *, outline: Any = None) -> "xarray.Dataset":
         """A regular grid over the sites, to predict on.
 
+        On the sphere its axes are longitude and latitude, and on a line it has one axis.
         If the formula has covariates, add each to the grid as a layer of the same name.
 
         Parameters

@@ -12,7 +12,7 @@ from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.prior import draw_response
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
-from pyspde_ng.geometry import Plane
+from pyspde_ng.geometry import geometry_of
 from pyspde_ng.mesh import as_mesh
 from pyspde_ng.model import discrete, limits
 from pyspde_ng.model.field import in_copies
@@ -65,14 +65,17 @@ def simulate(
     Parameters
     ----------
     mesh
-        A `Mesh`, an fmesher mesh, or a file with one. Lengths are in its unit.
+        A `Mesh`, an fmesher mesh, or a file with one; or the nodes of a line. Lengths are in its
+        unit.
     points
-        N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+        N × 2 coordinates. A table that states a coordinate system is projected to the mesh's. On a
+        line, N numbers.
     noise
         What drives the field: "gaussian", "nig" (normal inverse Gaussian) or "gal" (generalised
         asymmetric Laplace).
     kappa
-        How fast the correlation falls. It is about 0.14 at the range, √(8 (alpha − 1)) / kappa.
+        How fast the correlation falls. It is about 0.14 at the range, √(8 (alpha − 1)) / kappa,
+        or on a line √(8 (alpha − ½)) / kappa.
     sigma
         The scale of the noise.
     mu
@@ -148,7 +151,10 @@ def simulate(
     if isinstance(s.alpha, str):
         raise InputError("There is nothing to estimate alpha from. Give a number above 1.")
     mesh, (term,) = as_mesh(mesh), s.fields
-    basis, elements = mesh.basis(points), Plane(mesh, np.asarray).elements(term.kind.directional)
+    basis, elements = (
+        mesh.basis(points),
+        geometry_of(mesh, np.asarray).elements(term.kind.directional),
+    )
     count = basis.shape[0]
     given = {"kappa": kappa, "sigma": sigma, "mu": mu, "drift": drift}
     given |= {"sigma_eps": sigma_eps, "mean": mean, "error_sd": error_sd}

@@ -139,7 +139,12 @@ def run(
 
         places = places_of(fit._result.model)
         axes = [f"{n}_input" if f"{n}_input" in scores else n for n in places.axes]
-        files.write_table(files.with_row_numbers(scores), outliers, axes, places.system.crs)
+        files.write_table(
+            files.with_row_numbers(scores),
+            outliers,
+            axes if len(axes) > 1 else None,
+            places.system.crs,
+        )
     print(fit, end="\n\n")
     fit.check(workers=workers)
     if not quiet:

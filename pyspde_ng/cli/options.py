@@ -17,9 +17,12 @@ def output(text: str) -> Any:
 
 
 Data = Annotated[Path, typer.Argument(help="A table: text, Excel, R, GIS or Parquet.")]
-Coords = Annotated[str | None, option("The coordinates' columns; by default, by name.", "X,Y")]
+Coords = Annotated[
+    str | None, option("The coordinates' columns, or a line's one; by default, by name.", "X,Y")
+]
 Crs = Annotated[
-    str | None, option("Project longitude and latitude: auto (km), or as EPSG:5070.", "SYSTEM")
+    str | None,
+    option("Project longitude and latitude: auto or sphere (km), or as EPSG:5070.", "SYSTEM"),
 ]
 Rasters = Annotated[
     list[str] | None,

@@ -115,6 +115,9 @@ def run(
         workers=workers,
     )
     model = ng.load(fit, max_bytes=max_bytes)
+    if len(model._result.model.settings.coords) == 1:
+        formats = files.TABLES + files.NETCDF + (files.FIGURES if of_grids else ())
+        files.check_outputs([(path, formats) for path in outputs], inputs)
     border = None if outline is None else ng.read_table(outline)
     places: Any
     if new is None and rasters and grid is None:
@@ -173,13 +176,14 @@ def _with_raster(fit: "ng.Fit", places: Any, grid: "xarray.Dataset", path: Path)
     """A table or a grid, with the values of another grid at its points."""
     from pyspde_ng.api.grids import places_of
     from pyspde_ng.api.raster_files import layers_at
-    from pyspde_ng.model.rasters import Raster
+    from pyspde_ng.model.transects import raster_for
 
     sites = places_of(fit._result.model)
     if hasattr(places, "columns"):
-        xy = sites.enter(places)[list(sites.axes)].to_numpy()
+        found_at = sites.find(places)
+        xy = sites.system.points(found_at.xy, found_at.crs, "new points")
         return files.with_layers(places, layers_at(grid, sites, xy), path)
-    cells = Raster(places, sites.axes, sites.system.crs)
+    cells = raster_for(places, sites)
     found = layers_at(grid, sites, sites.system.points(cells.centres(), cells.crs, "grid"))
     shape = [places.sizes[dim] for dim in cells.plane]
     return files.with_layers(
@@ -240,6 +244,8 @@ def _write(fit: "ng.Fit", result: Any, path: Path, is_average: bool) -> None:
     sites = places_of(fit._result.model)
     if is_average:
         files.write_table(result, path)
+    elif len(sites.axes) == 1:
+        files.write_table(_rows(result), path)
     elif hasattr(result, "columns"):
         found = sites.find(result)
         files.write_table(result, path, list(found.names), found.crs or sites.system.crs)

@@ -24,6 +24,8 @@ def obstacle(model: Model) -> str | None:
     s, (term, *others) = model.settings, model.settings.fields
     reasons = {
         "several fields": others,
+        "a field on a line or on the sphere": not s.is_planar,
+        "a barrier": model.meshes[0].barrier is not None,
         f"family={s.family!r}": s.is_discrete,
         "time": term.time is not None,
         f"{term.noise.upper()} noise": term.noise != "gaussian",

@@ -22,6 +22,7 @@ def check_plain(model: Model) -> None:
     constant = (term.key("kappa"), term.key("sigma"), "sigma_eps")
     obstacles = {
         "several fields": others,
+        "a barrier": model.meshes[0].barrier is not None,
         "counts": settings.is_discrete,
         "time": term.time is not None,
         "anisotropy, by= or an alpha that is not even": not term.is_classic,

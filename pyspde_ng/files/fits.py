@@ -132,7 +132,7 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
     """`saved` is in the current format, and was written in that `version`."""
     state, options = saved["state"], dict(saved["options"] or {})
     settings: dict[str, Any] = dict(saved["settings"])
-    settings["coords"] = tuple(map(str, settings["coords"]))
+    settings["coords"] = tuple(map(str, np.atleast_1d(settings["coords"])))
     settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed")}
     data = saved["data"].set_axis(_index_from_r(state["index"]))
     first, fields = as_mesh(saved["mesh"]), saved["fields"]

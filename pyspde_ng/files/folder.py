@@ -69,6 +69,7 @@ def request_digest(model: Model, options: dict[str, Any]) -> str:
     digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=_plain).encode())
     for mesh in model.meshes:
         digest.update(mesh.vertices.tobytes() + mesh.triangles.tobytes())
+        digest.update(b"" if mesh.barrier is None else mesh.barrier.tobytes())
     return digest.hexdigest()
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
-from pyspde_ng.geometry import GEOMETRIES
+from pyspde_ng.geometry import geometry_of
 from pyspde_ng.linalg import patterns
 from pyspde_ng.model import formula, input_checks, limits
 from pyspde_ng.model.field_terms import FieldTerm
@@ -35,8 +35,7 @@ class Field:
 
     def __init__(self, term: FieldTerm, sites: Sites, mesh: Any, nodes: pd.DataFrame) -> None:
         self.term, self.name, self.sites, self.mesh = term, term.name, sites, mesh
-        kind = next(kind for base, kind in GEOMETRIES.items() if isinstance(mesh, base))
-        self.geometry = kind(mesh, sites.standard)
+        self.geometry = geometry_of(mesh, sites.standard)
         self.replicates = sites.copies_of(term)
         self._check_size(len(nodes))
         settings = sites.settings

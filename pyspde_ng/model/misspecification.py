@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, spatial
 
+from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.places import Places
 
@@ -94,7 +95,10 @@ def _of_sites(model: Model) -> Iterator[Misspecification]:
 
 def _of_geography(model: Model) -> Iterator[Misspecification]:
     settings, places = model.settings, Places.of(model.sites, ())
-    if not places.system.longitudes:
+    # Ocean data often run on past 360 degrees, so that the seam lies on land.
+    in_range = settings.is_planar and systems.in_range(places.sites - (180, 0))
+    named = in_range and not settings.data_crs and systems.is_longitude(places.axes[0])
+    if not (settings.is_planar and (places.system.longitudes or named)):
         return
     lon, lat = np.sort(places.sites[:, 0] % 360), places.sites[:, 1]
     span, latitude = 360 - np.diff(lon, append=lon[0] + 360).max(), np.median(np.abs(lat))
@@ -102,7 +106,7 @@ def _of_geography(model: Model) -> Iterator[Misspecification]:
         yield Misspecification(
             f"the sites span {span:.0f} degrees of longitude, and the model is planar, not on the "
             "sphere",
-            'fit one region at a time, with crs="auto"',
+            'give crs="sphere"',
         )
     elif settings.crs is None and latitude > HIGH_LATITUDE:
         yield Misspecification(

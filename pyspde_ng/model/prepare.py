@@ -13,7 +13,7 @@ import pandas as pd
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.mesh import as_mesh, is_mesh_list, systems
 from pyspde_ng.model import discrete, input_checks
-from pyspde_ng.model.coordinates import choose_systems, find_coordinates, own_system
+from pyspde_ng.model.coordinates import choose_systems, find_coordinates, own_system, with_dates
 from pyspde_ng.model.mesh_systems import reconcile
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
@@ -38,15 +38,26 @@ def read_sites(
     own_crs = own_system(frame, names, crs)
     if (own_crs or crs is not None) and systems.north_first(names):
         names = names[1], names[0]  # every system is used with east first
+    if len(names) == 1:
+        frame = frame.copy(deep=False)
+        frame[names[0]] = with_dates(frame[names[0]])
     settings = Settings(formula, names, **options)
     columns = response_terms(settings, frame).columns + site_columns(settings, frame, True)
     frame = input_checks.complete_rows(frame, list(dict.fromkeys(columns))).copy()
     frame.attrs = {}
     for column in {match_column(frame, t.time) for t in settings.fields if t.time is not None}:
+        if names == (column,):
+            raise InputError(
+                f"{column!r} is both the line and the time of a field on it. A series needs only "
+                "coords: leave time= out."
+            )
         frame[column] = as_times(frame[column])
     _join_longitudes(frame, settings, own_crs, crs is not None)
     given = coordinates_of(settings, frame)
-    input_checks.check_sites(given, 4)
+    on_sphere = crs == systems.SPHERE and len(names) == 2
+    input_checks.check_sites(
+        systems.project(given, own_crs or systems.WGS84, crs) if on_sphere else given, 4
+    )
     data_crs, crs = choose_systems(given, settings.coords, own_crs, crs)
     return Sites(replace(settings, data_crs=data_crs, crs=crs), frame)
 
@@ -65,7 +76,8 @@ def _join_longitudes(
     if not is_projected and lon.min() < 0:
         raise InputError(
             "The sites lie on both sides of the date line, and coordinates are taken as planar. "
-            'Give crs="auto" to project them, or shift the longitudes on one side by 360.'
+            'Give crs="auto" to project them, or crs="sphere", or shift the longitudes on one '
+            "side by 360."
         )
     if is_covariate or not is_projected:
         frame[name] = joined

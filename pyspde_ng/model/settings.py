@@ -8,6 +8,7 @@ from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.mesh.systems import SPHERE
 from pyspde_ng.model import formula
 from pyspde_ng.model.field_terms import FieldTerm, check_alpha, take_fields
 from pyspde_ng.noise import ERRORS, NOISES
@@ -21,7 +22,7 @@ class Settings:
     """`noise`, `alpha`, `anisotropic` and `replicate` are the defaults of the formula's fields."""
 
     formula: str
-    coords: tuple[str, str]
+    coords: tuple[str, ...]
     noise: str = "gaussian"
     error: str = "gaussian"
     transform: str | None = None
@@ -135,6 +136,11 @@ class Settings:
     def fields(self) -> tuple[FieldTerm, ...]:
         """Those that the formula names, or else one with no name."""
         return self._right_side[1]
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the sites are neither on a line nor on the sphere."""
+        return len(self.coords) == 2 and self.crs != SPHERE
 
     @property
     def noises(self) -> str:

@@ -66,7 +66,8 @@ class Sites:
     ) -> None:
         """`timelines` are by default those of these rows alone."""
         self.settings, self.data, self.rules = settings, data, rules
-        #: The coordinates as the data have them, and in the mesh's system.
+        #: The coordinates as the data have them, and in the mesh's system. There they have one
+        #: column on a line, and three on the sphere.
         self.given, self.xy = coordinates_of(settings, data), positions(settings, data)
         if not np.isfinite(self.xy).all():
             raise InputError(

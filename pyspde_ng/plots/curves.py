@@ -28,7 +28,7 @@ def curve(along: Any, values: np.ndarray, label: str, ax: Axes | None, **style: 
             'mean or variance, draw a quantile, such as "q0.95".'
         )
     ax, style = _line_axes(along, values, label, ax, style)
-    ax.plot(along, values, **{"linewidth": 1.2} | style)
+    ax.plot(along, values, **style)
     return _dated(ax, along)
 
 

@@ -1,5 +1,7 @@
 """Equal-area views of the sphere, with their lines of longitude and latitude."""
 
+from typing import Any
+
 import numpy as np
 import pyproj
 from matplotlib.axes import Axes
@@ -8,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from pyspde_ng.mesh import globe
 
 _WIDEST_REGION = 8000.0  # in km from its centre; more is shown on a map of the world
-_LINE = {"color": "0.55", "linewidth": 0.4, "alpha": 0.7, "zorder": 2.5}
-_TEXT = {"fontsize": "x-small", "color": "0.25", "textcoords": "offset points"}
+_LINE: dict[str, Any] = {"color": "0.55", "linewidth": 0.4, "alpha": 0.7, "zorder": 2.5}
+_TEXT: dict[str, Any] = {"fontsize": "x-small", "color": "0.25", "textcoords": "offset points"}
 
 
 class View:
@@ -65,13 +67,13 @@ class View:
 
     def _draw_region(self, ax: Axes) -> None:
         """A line is labelled at the lower or the left edge, or around a pole on one meridian."""
-        x, y = np.meshgrid(*np.linspace(*self.limits, 41).T)
+        x, y = np.meshgrid(*np.linspace(self.limits[0], self.limits[1], 41).T)
         lon, lat = self._projection(x.ravel(), y.ravel(), inverse=True)
         lon, lat = self.wrapped(lon[np.isfinite(lon)]), lat[np.isfinite(lat)]
         is_polar = np.ptp(lon) > 300
         ticks = MaxNLocator(5, steps=[1, 2, 3, 5, 10]).tick_values
-        meridians = np.arange(-180, 180, 30) if is_polar else ticks(lon.min(), lon.max())
-        parallels = [level for level in ticks(lat.min(), lat.max()) if abs(level) < 90]
+        meridians = np.arange(-180, 180, 30) if is_polar else np.array(ticks(lon.min(), lon.max()))
+        parallels = np.array([level for level in ticks(lat.min(), lat.max()) if abs(level) < 90])
         east, north = (
             np.linspace(v.min() - np.ptp(v) / 20, v.max() + np.ptp(v) / 20, 721) for v in (lon, lat)
         )

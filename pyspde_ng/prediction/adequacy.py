@@ -124,8 +124,5 @@ def _directions(result: Result, excess: spectrum.Excess) -> Line:
 def predictive_checks(result: Result, how: Sampling) -> dict[str, Line]:
     with single_thread():
         by_scale, by_direction = spectrum.excesses(result, how.seed)
-    return {
-        "coverage": _coverage(result, how),
-        "residuals": _scales(result, by_scale),
-        "direction": _directions(result, by_direction),
-    }
+    lines = {"coverage": _coverage(result, how), "residuals": _scales(result, by_scale)}
+    return lines | ({"direction": _directions(result, by_direction)} if by_direction else {})

@@ -107,7 +107,7 @@ def make_groups(xy: np.ndarray, data: pd.DataFrame, by: Any) -> np.ndarray:
     if word == "row":
         return np.arange(len(xy))
     if word == "site":
-        by = np.ascontiguousarray(xy, float).view(complex)[:, 0]
+        by = np.unique(xy, axis=0, return_inverse=True)[1].ravel()
     elif word in data.columns:
         by = data[word]
     group = pd.factorize(np.asarray(by))[0] if np.shape(by) == (len(xy),) else np.array([NEVER])

@@ -52,6 +52,8 @@ def auto(options: dict[str, Any]) -> ng.Fit:
 def mesh(points: Any, coords: Any, options: Options) -> ng.Mesh:
     if isinstance(points, pd.DataFrame) and (coords is not None or points.shape[1] != 2):
         names = list(find_coordinates(points, coords))
+        if len(names) == 1:
+            raise InputError("A fit on a line chooses its own nodes, or takes a vector as mesh.")
         is_geometry = set(names) == set(points.attrs.get("coords", names))
         points = points[names]
         points.attrs = points.attrs if is_geometry else {}

@@ -47,21 +47,28 @@ def grave_fault(result: Result) -> str:
 
 def _edge_line(field: Field, reach: Reach) -> Line:
     edge = edge_share(field, reach)
+    remedy = "make the mesh with an inner max_edge of"
+    if field.geometry.dimension == 1:
+        remedy = "give mesh= nodes at a spacing of"
     return (
         edge <= MAX_EDGE,
         f"edges at the sites are {edge:.2f} of the range, {reach.typical:.3g}",
-        f"make the mesh with an inner max_edge of {reach.typical / 5:.2g} or less",
+        f"{remedy} {reach.typical / 5:.2g} or less",
     )
 
 
 def _boundary_line(field: Field, reach: Reach) -> Line:
     margin = margin_share(field, reach)
+    if margin == np.inf:
+        return True, "the field meets no edge of the mesh", ""
+    remedy = "make the mesh with an outer offset of"
+    if field.geometry.dimension == 1:
+        remedy = "give mesh= nodes that pass the sites by"
     longest = reach.typical * (1.0 if reach.metric is None else np.linalg.norm(reach.metric, 2))
     return (
         margin >= MIN_MARGIN,
         f"the outermost sites are {margin:.2f} ranges from the boundary",
-        f"make the mesh with an outer offset of {1.5 * longest:.2g} or more, or put the trend "
-        "in the formula",
+        f"{remedy} {1.5 * longest:.2g} or more, or put the trend in the formula",
     )
 
 

@@ -95,6 +95,8 @@ class Space:
             held.add("censored")
         if sites.settings.transform == "log":  # under which heavy tails leave no mean
             held |= {"noise", "error"}
+        if not sites.settings.is_planar:
+            held.add("anisotropic")
         self._held = held
 
     def _allowed(self, model: Candidate, steps: Steps) -> dict[str, Candidate]:

@@ -24,7 +24,7 @@ print.pyspde_mesh <- function(x, ...) {
     axes <- if (identical(x$manifold, "S2")) c("longitude", "latitude") else c("x", "y")
     blocked <- if (length(x[["barrier"]])) paste0(" (", length(x[["barrier"]]), " on a barrier)")
     cat(" and ", nrow(x$graph$tv), " triangles", blocked, ", over ", axes[1], " from ", extent(1),
-        " and ", axes[2], " from ", extent(2), " \n", sep = "")
+        " and ", axes[2], " from ", extent(2), "\n", sep = "")
   }
   invisible(x)
 }

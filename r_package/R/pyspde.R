@@ -131,11 +131,14 @@ pyspde_draw_mesh <- function(mesh) {
   nodes <- pyspde_flat(mesh$loc, mesh)
   if (NCOL(mesh$loc) == 1) return(graphics::points(nodes, type = "o", pch = "|", col = "grey60"))
   corners <- mesh$graph$tv
+  fill <- ifelse(seq_len(nrow(corners)) %in% mesh[["barrier"]], "wheat", NA)
   if (identical(mesh$manifold, "S2")) {
     east <- matrix(nodes[corners, 1], ncol = 3)
-    corners <- corners[rowSums(abs(east - east[, c(2, 3, 1)]) > 180) == 0, , drop = FALSE]
+    whole <- rowSums(abs(east - east[, c(2, 3, 1), drop = FALSE]) > 180) == 0
+    corners <- corners[whole, , drop = FALSE]
+    fill <- fill[whole]
   }
-  graphics::polygon(nodes[c(t(cbind(corners, NA))), ], border = "grey60", lwd = 0.5)
+  graphics::polygon(nodes[c(t(cbind(corners, NA))), ], border = "grey60", col = fill, lwd = 0.5)
 }
 
 pyspde_draw_trace <- function(trace, given) {

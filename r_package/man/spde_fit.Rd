@@ -49,7 +49,8 @@ for \code{None}. The usual ones are:
   \code{list(sigma = ~ elev)}; and a table or raster of their covariates.}
 \item{\code{replicate}}{A column whose values are independent fields with the same parameters.}
 \item{\code{crs}}{A system to project the sites to. \code{"auto"} is equidistant, in km. Without it,
-  longitude and latitude are taken as planar.}
+  longitude and latitude are taken as planar; \code{crs = "sphere"} fits on the globe, in km. One
+  name gives a field on a line, of numbers or dates.}
 \item{\code{fixed}, \code{start}}{Parameters to hold or to start from, as in \code{c(kappa = 1)}.}
 \item{\code{penalty}}{By default NIG and GAL fields are shrunk towards the Gaussian. \code{NULL}
   gives plain maximum likelihood.}

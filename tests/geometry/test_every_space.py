@@ -158,3 +158,28 @@ def test_the_command_line(make, meshing, fitting, tmp_path, monkeypatch):
     np.testing.assert_allclose(pd.read_csv("points.csv")["mean"], fit.predict(sites)["mean"])
     cells = pd.read_csv("grid.csv")
     np.testing.assert_allclose(cells["mean"], fit.predict(cells[list(sites)])["mean"], atol=1e-6)
+
+
+def test_counts_follow_their_field(space):
+    rate = np.exp(1.5 + space.fit.predict(space.sites)["mean"])
+    data = space.sites.assign(n=np.random.default_rng(0).poisson(rate))
+    fit = ng.fit("n ~ 1", data, family="poisson", **space.options)
+    assert fit.converged
+    assert np.std(fit.predict(space.sites)["mean"] - rate) < 0.7 * np.std(data["n"] - rate)
+
+
+def test_a_field_in_time_is_recovered_and_forecast(space):
+    sites = space.sites[:40]
+    covariance = {
+        1: lambda: truth.line_covariance(sites["t"].to_numpy(), 1, 2),
+        2: lambda: truth.Bay(0.5).covariance(sites, 1.7),
+        3: lambda: truth.sphere_covariance(sites, 3e-4, 1e-3),
+    }[space.mesh.vertices.shape[1]]()
+    in_time = 0.7 ** np.abs(np.subtract.outer(range(6), range(6)))
+    data = pd.concat([sites.assign(day=day) for day in range(6)], ignore_index=True)
+    data["z"] = truth.observed(np.kron(in_time, covariance), 0.2, 0)
+    mesh = None if space.mesh.barrier is None else space.mesh
+    fit = ng.fit("z ~ field('f', time=day)", data, tuple(sites), mesh)
+    assert truth.misses(fit, {"f.rho": 0.7}).max() < 3
+    widths = [fit.predict(sites.assign(day=day))["sd"].mean() for day in (5, 6, 7)]
+    assert widths == sorted(widths)

@@ -32,6 +32,6 @@ test_that("a mesh of a line or of the sphere prints and plots", {
   expect_silent(plot(line))
   octant <- list(manifold = "S2", loc = diag(3), graph = list(tv = rbind(1:3)))
   class(octant) <- "pyspde_mesh"
-  expect_output(print(octant), "x from 0 to 90 and y from 0 to 90")
+  expect_output(print(octant), "longitude from 0 to 90 and latitude from 0 to 90")
   expect_silent(plot(octant))
 })
