@@ -76,6 +76,7 @@ class NonGaussianity:
         ax: "Axes | None" = None,
         *,
         replicate: Any = None,
+        time: Any = None,
         outline: Any = None,
         **style: Any,
     ) -> "Axes":
@@ -88,6 +89,8 @@ class NonGaussianity:
         replicate
             The label of the replicate to show, by default the first. Where the fields' replicates
             differ, a dict of labels by column.
+        time
+            The step of a field in time to show, by default the first.
         outline
             Polygons to draw. What lies outside them is left blank.
         **style
@@ -112,7 +115,7 @@ class NonGaussianity:
         'share of the statistic'
         """
         values, style = self.local["statistic"].to_numpy(), {"centred": True} | style
-        mapper = self._fit._mapper(replicate, self._part, outline)
+        mapper = self._fit._mapper(replicate, time, self._part, outline)
         return mapper.nodes(values, "share of the statistic", ax, **style)
 
 

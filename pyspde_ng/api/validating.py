@@ -129,7 +129,7 @@ class Validating(Predicting):
         by
             What is kept together: "site", "time", a column of the fit, or a label for each row.
             "future" forecasts each of the last `folds` times from those before it, and leaves
-            earlier rows NaN.
+            earlier rows NaN. On a line, its coordinate is the time.
         refit
             Whether to estimate the parameters again without each fold. By default they come from
             all the data.

@@ -1,8 +1,8 @@
 """Meshes for the fields that were given none.
 
-The paper's single planar field gets that of `remeshing`. Any other model is first fitted roughly, as a
-Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction, and
-the rough estimate becomes the start. `regions` makes these meshes.
+The paper's single planar field gets that of `remeshing`. Any other model is first fitted roughly,
+as a Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction,
+and the rough estimate becomes the start. `regions` makes these meshes.
 """
 
 from collections.abc import Mapping

@@ -99,7 +99,7 @@ def mesh_2d(
     import shapely
 
     from pyspde_ng.mesh import domain as domains
-    from pyspde_ng.mesh.polygons import as_polygons, filled
+    from pyspde_ng.mesh.polygons import as_polygons, filled, polygons_of
     from pyspde_ng.mesh.sizes import choose_sizes
     from pyspde_ng.mesh.units import GRID, UnitSquare
 
@@ -151,6 +151,7 @@ def mesh_2d(
         bays = hull if isinstance(hull, str) else units.length(hull)
         region = domains.hull_region(sites, outline, bays, sizes.offset[0])
     else:
+        detail = domains.coast_detail(border, detail) if is_enclosed else detail
         border = domains.simplified(border, detail, sites, is_hole=False)
         region = filled(border)
         gaps = gaps if is_enclosed else gaps.union(region.difference(border))
@@ -159,6 +160,8 @@ def mesh_2d(
         domain = domain.with_barrier(domain.whole.difference(border))
     elif land is not None:
         land = shapely.make_valid(shapely.transform(land, units.points))
+        land = shapely.MultiPolygon(polygons_of(land.intersection(domain.whole.buffer(4 * detail))))
+        detail = domains.coast_detail(land, detail)
         domain = domain.with_barrier(domains.simplified(land, detail, sites, is_hole=True))
     if barrier is not None and domain.barrier.is_empty:
         message = "The barrier lies outside the mesh, and has no effect. Check its coordinates."

@@ -31,9 +31,10 @@ def triangulate(
     # Snap rounding gives the two regions the same vertices along the outline that they share.
     inner = shapely.intersection(domain.whole, domain.inner, grid_size=GRID)
     ring = shapely.difference(domain.whole, domain.inner, grid_size=GRID)
-    regions = [(inner, fine), (ring, coarse)]
+    regions, shortest = [(inner, fine), (ring, coarse)], 4 * GRID
     if not domain.barrier.is_empty:
-        regions = _around_barrier(domain, fine, coarse)
+        # A coast meets other outlines at any angle, and refining a sharp one makes specks.
+        regions, shortest = _around_barrier(domain, fine, coarse), max(fine / 30, shortest)
     outline, segments = _outline(regions)
     nodes = np.vstack([outline, seeds])
     for region, edge in regions:
@@ -50,7 +51,7 @@ def triangulate(
         skipped = mesher.collect_outer_triangles_and_holes()
         budget = max(max_nodes + 4 - mesher.vertices_count(), 0)
         criterion = cdt.RefinementCriterion.SMALLEST_ANGLE
-        mesher.refine_triangles(budget, criterion, math.radians(min_angle), skipped, 4 * GRID)
+        mesher.refine_triangles(budget, criterion, math.radians(min_angle), skipped, shortest)
         if mesher.vertices_count() > max_nodes + 3:  # CDT adds three of its own.
             raise InputError(
                 f"The mesh needs more than {max_nodes:,} nodes. Raise max_edge or cutoff, which "

@@ -99,6 +99,16 @@ def simplified(shape: Any, tolerance: float, sites: np.ndarray, *, is_hole: bool
     return shape
 
 
+def coast_detail(land: shapely.Geometry, detail: float) -> float:
+    """The detail that a coast may lose, such that no long and narrow spit or channel is pinched."""
+    options: dict[str, Any] = {"quad_segs": 2, "join_style": "mitre"}
+    spits = land.difference(land.buffer(-2 * detail, **options).buffer(2.1 * detail, **options))
+    channels = land.buffer(2 * detail, **options).buffer(-2.1 * detail, **options).difference(land)
+    strips = [s for s in polygons_of(spits) + polygons_of(channels) if s.length > 20 * detail]
+    widths = [2 * strip.area / strip.length for strip in strips]
+    return max(min([detail, *(width / 5 for width in widths)]), detail / 20)
+
+
 def seed_nodes(domain: Domain, sites: np.ndarray, cutoff: float) -> tuple[Domain, np.ndarray]:
     """The sites that become free nodes, and the domain with any that lie on its outline."""
     shapely.prepare(domain.whole)

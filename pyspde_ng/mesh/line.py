@@ -88,7 +88,10 @@ class LineMesh(Mesh):
         return f"{known.min():.7g} to {known.max():.7g}" if len(known) else "nothing"
 
     def _outside_remedy(self) -> str:
-        return "To predict there, fit with nodes that reach farther, as in mesh=np.linspace(...)."
+        return (
+            "Dates count in days since 1970. Fit with nodes that reach farther, as in "
+            "mesh=np.linspace(...) or pd.date_range(...)."
+        )
 
     def boundary_edges(self) -> np.ndarray:
         """The first node and the last."""

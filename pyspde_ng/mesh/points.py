@@ -49,6 +49,8 @@ def as_points(points: Any, what: str = "points") -> GivenPoints:
         raise InputError(
             f"The {what} have shape {xy.shape}, not N × 2. "
             'Give the two coordinates alone, as in data[["lon", "lat"]].'
+            + " A fit on a line takes its nodes themselves as mesh=."
+            * (xy.shape[1:] == (1,))
         )
     return GivenPoints(np.ascontiguousarray(xy), crs, names)
 

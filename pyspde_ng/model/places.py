@@ -25,7 +25,7 @@ def coordinates_of(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
 
 
 def positions(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
-    """From the coordinates as the data have them, to the mesh's system: in three columns on the sphere."""
+    """From the coordinates as the data have them, to the mesh's system. The sphere's has three."""
     return systems.project(coordinates_of(settings, frame), settings.data_crs, settings.crs)
 
 

@@ -83,7 +83,7 @@ class View:
             (ax.xaxis, below, meridians, _east),
             (ax.yaxis, beside, parallels, _north),
         ):
-            met = {p: words(v) for p, v in zip(places, values, strict=True) if p is not None}
+            met = {p: words(float(v)) for p, v in zip(places, values, strict=True) if p is not None}
             axis.set_ticks(list(met), list(met.values()), fontsize="x-small")
         for level, place in zip(parallels, beside, strict=True):
             if is_polar and place is None:

@@ -62,7 +62,9 @@ class Folds(NamedTuple):
 
 
 def _times(sites: Sites, by: str) -> np.ndarray:
-    """The rank of each row's time."""
+    """The rank of each row's time. A line can stand for time."""
+    if not sites.timelines and len(sites.settings.coords) == 1:
+        return np.unique(sites.xy[:, 0], return_inverse=True)[1]
     if not sites.timelines:
         raise InputError(
             f"by={by!r} needs a field with time=. Name the column of times, or give each row's "

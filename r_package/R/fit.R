@@ -94,7 +94,8 @@ saved_options <- function(fit) {
   options <- c(fit$settings, fit$options[names(fit$options) != "seed"])
   options$coords <- coordinate_names(as.character(options$coords))
   options$mesh <- if (length(unique(meshes)) == 1) meshes[[1]] else meshes
-  tables <- Filter(function(table) length(table) > 2, c(list(fit$node_data), own("node_data")))
+  tables <- Filter(function(table) length(table) > length(options$coords),
+                   c(list(fit$node_data), own("node_data")))
   if (length(tables)) {
     options$node_data <- with_system(tables[[which.max(vapply(tables, nrow, 0L))]], fit$settings)
   }

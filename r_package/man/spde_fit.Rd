@@ -21,7 +21,8 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
   \code{by}, a covariate that multiplies the field.}
 \item{data}{A data frame, a tibble, or an sf table of points.}
 \item{coords}{The two columns of coordinates, as \code{c("x", "y")} or \code{~ x + y}. By default
-  the geometry, or columns with usual names such as lon and lat.}
+  the geometry, or columns with usual names such as lon and lat. One column, of numbers or dates,
+  gives a field on a line.}
 \item{...}{Options, by name: see below. For \code{update}, any arguments to change.}
 \item{seed}{A whole number. By default one is drawn from R's generator, so \code{set.seed} repeats
   a fit. With a \code{checkpoint} the default is 0.}
@@ -49,8 +50,7 @@ for \code{None}. The usual ones are:
   \code{list(sigma = ~ elev)}; and a table or raster of their covariates.}
 \item{\code{replicate}}{A column whose values are independent fields with the same parameters.}
 \item{\code{crs}}{A system to project the sites to. \code{"auto"} is equidistant, in km. Without it,
-  longitude and latitude are taken as planar; \code{crs = "sphere"} fits on the globe, in km. One
-  name gives a field on a line, of numbers or dates.}
+  longitude and latitude are taken as planar; \code{crs = "sphere"} fits on the globe, in km.}
 \item{\code{fixed}, \code{start}}{Parameters to hold or to start from, as in \code{c(kappa = 1)}.}
 \item{\code{penalty}}{By default NIG and GAL fields are shrunk towards the Gaussian. \code{NULL}
   gives plain maximum likelihood.}

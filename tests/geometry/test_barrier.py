@@ -63,6 +63,15 @@ def test_the_triangles_follow_the_coast_through_the_outer_ring(mesh):
     assert areas[mesh.barrier].sum() == pytest.approx((outline & truth.PENINSULA).area, rel=1e-4)
 
 
+def test_a_narrow_spit_keeps_its_width_and_makes_no_specks():
+    spit = shapely.LineString([(-3, 1.11), (3.1, 1.31), (7.3, 4.1), (12.3, 4.7)]).buffer(0.02)
+    sites = SITES[~shapely.intersects_xy(spit, SITES["x"], SITES["y"])]
+    mesh = ng.mesh_2d(sites, (1, 3), offset=(1, 4), barrier=spit)
+    areas = elements.oriented_areas(mesh.vertices, mesh.triangles)
+    assert areas[mesh.barrier].sum() == pytest.approx(spit.area, rel=0.15)
+    assert areas.min() > 1e-6
+
+
 def test_the_estimate_maximises_the_dense_likelihood():
     mesh = ng.mesh_2d(SITES, (1.2, 3), 0.6, (0.5, 2), barrier=truth.PENINSULA)
     basis, (mass, stiffness) = mesh.basis(SITES).toarray(), mesh.fem()

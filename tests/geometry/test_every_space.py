@@ -179,7 +179,7 @@ def test_a_field_in_time_is_recovered_and_forecast(space):
     data = pd.concat([sites.assign(day=day) for day in range(6)], ignore_index=True)
     data["z"] = truth.observed(np.kron(in_time, covariance), 0.2, 0)
     mesh = None if space.mesh.barrier is None else space.mesh
-    fit = ng.fit("z ~ field('f', time=day)", data, tuple(sites), mesh)
+    fit = ng.fit("z ~ field('f', time=day)", data, tuple(sites), mesh, crs=space.mesh.crs)
     assert truth.misses(fit, {"f.rho": 0.7}).max() < 3
     widths = [fit.predict(sites.assign(day=day))["sd"].mean() for day in (5, 6, 7)]
     assert widths == sorted(widths)

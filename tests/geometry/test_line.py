@@ -47,6 +47,13 @@ def test_predictions_and_forecasts_are_those_of_dense_algebra():
     np.testing.assert_allclose(found["sd"], sd, rtol=0.03)
 
 
+def test_leaving_out_the_future_is_forecasting(fit):
+    last = DATA["t"].nlargest(5).index
+    found = fit.cross_validate(1, by="future", blocks=5, workers=1).loc[last]
+    past = on_line(DATA.drop(last), mesh=fit.mesh, fixed=fit.params.drop("Intercept").to_dict())
+    np.testing.assert_allclose(found["mean"], past.predict(DATA.loc[last])["mean"], atol=1e-4)
+
+
 def test_the_range_and_sd_are_those_of_one_dimension(fit):
     kappa, sigma = fit.params[["kappa", "sigma"]]
     expected = np.sqrt(12) / kappa, np.sqrt(truth.line_covariance([0], kappa, sigma)[0, 0])

@@ -1,5 +1,5 @@
 test_that("a field on the sphere predicts alike on both sides of the date line", {
-  skip_if_not(spde_available())
+  skip_without_python()
   set.seed(1)
   d <- data.frame(lon = runif(150, -180, 180), lat = asin(runif(150, -1, 1)) * 180 / pi)
   d$z <- sinpi(d$lat / 60) + cospi(d$lon / 90) * cospi(d$lat / 180) + rnorm(150, sd = 0.2)
@@ -15,7 +15,7 @@ test_that("a field on the sphere predicts alike on both sides of the date line",
 })
 
 test_that("a barrier travels with its mesh", {
-  skip_if_not(spde_available())
+  skip_without_python()
   set.seed(1)
   d <- data.frame(x = c(runif(50, 0, 4.8), runif(50, 5.2, 10)), y = runif(100, 0, 10))
   d$z <- sin(d$y / 2) * sign(d$x - 5) + rnorm(100, sd = 0.2)
@@ -31,7 +31,7 @@ test_that("a barrier travels with its mesh", {
 })
 
 test_that("a series of dates is fitted on a line", {
-  skip_if_not(spde_available())
+  skip_without_python()
   set.seed(1)
   d <- data.frame(day = as.Date("2020-01-01") + sort(sample(200, 80)))
   d$z <- sin(as.numeric(d$day) / 10) + rnorm(80, sd = 0.2)
