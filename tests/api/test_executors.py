@@ -56,6 +56,20 @@ def test_chains_and_folds_are_as_in_one_process(local, where):
     assert ng.compare({"a": fitted}, **how, **where).equals(ng.compare({"a": local}, **how))
 
 
+def test_loo_is_as_in_one_process(where):
+    there, here = (short_fit().loo(sweeps=4, **how) for how in (where, {"workers": 1}))
+    assert there.equals(here)
+
+
+def test_auto_is_as_in_one_process(where):
+    options = {"mesh": mesh(), "alpha": 2, "error": "gaussian", "max_iterations": 8, "budget": 600}
+    data = table(0, noise="nig")
+    there, here = (ng.auto("z ~ a", data, **options, **how) for how in (where, {"workers": 1}))
+    assert there.candidates.drop(columns="seconds").equals(here.candidates.drop(columns="seconds"))
+    assert there.params.equals(here.params)
+    assert "NIG field" in " ".join(here.candidates.index)
+
+
 def test_many_fits_are_as_in_one_process(tmp_path, where):
     assert many(tmp_path / "there", **where) == many(tmp_path / "here", workers=1)
 
