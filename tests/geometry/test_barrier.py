@@ -97,7 +97,8 @@ def test_the_parameters_are_recovered_and_the_barrier_is_preferred(mesh):
     assert fit.log_likelihood > without.log_likelihood + 10
 
 
-def test_a_nig_field_is_recovered(mesh):
+def test_a_nig_field_is_recovered():
+    mesh = ng.mesh_2d(SITES, (0.7, 3), 0.25, (0.5, 3), barrier=truth.PENINSULA)
     law, errors = {"sigma": 2, "mu": 1, "eta": 0.3}, np.random.default_rng(0).normal(0, 0.2, 500)
     data = SITES.assign(z=BAY.draw(SITES, 0, **law) + errors)
     fit = ng.fit("z ~ 1", data, mesh=mesh, noise="nig", workers=1, progress=False)

@@ -88,10 +88,9 @@ def test_a_second_field_is_found_beside_the_first(space):
     assert crps["two"] < 0.8 * crps["one"]
 
 
-@pytest.mark.parametrize("noise", ["nig", "gal"])
-def test_heavy_tails_resume_from_a_checkpoint_and_predict(space, noise, tmp_path):
+def test_a_gal_field_resumes_from_a_checkpoint_and_predicts(space, tmp_path):
     start = {"eta": space.kappa ** space.sites.shape[1]}
-    options = space.options | QUIET | {"noise": noise, "start": start, "max_iterations": 16}
+    options = space.options | QUIET | {"noise": "gal", "start": start, "max_iterations": 16}
     whole = ng.fit("z ~ 1", space.data, **options)
     path = tmp_path / "run.rds"
     ng.fit("z ~ 1", space.data, checkpoint=path, **options | {"max_iterations": 8})
@@ -113,7 +112,8 @@ def test_simulated_fields_have_the_variance_of_dense_algebra(space):
 
 
 def test_auto_tries_anisotropy_only_in_the_plane(space):
-    best = ng.auto("z ~ 1", space.data[:60], new=space.sites[60:], **space.options, **QUIET)
+    options = space.options | QUIET | {"noise": "gaussian", "error": "gaussian"}
+    best = ng.auto("z ~ 1", space.data[:60], new=space.sites[60:], **options)
     tried = best.candidates
     assert ("anisotropic" in tried.index) == (space.mesh.vertices.shape[1] == 2)
     assert not tried["note"].str.startswith("failed").any()

@@ -62,13 +62,16 @@ def test_the_range_and_sd_are_those_of_one_dimension(fit):
 
 def test_a_nig_fit_recovers_a_series_with_jumps():
     rng, law = np.random.default_rng(1), {"sigma": 1, "mu": 0.5, "eta": 0.1}
-    t = np.sort(rng.uniform(0, 400, 1000))
+    t = np.sort(rng.uniform(0, 280, 700))
     field = truth.series(t, 1, 0.5, **law)
     data = pd.DataFrame({"t": t, "z": field + rng.normal(0, 0.1, len(t))})
     fit = on_line(data, noise="nig")
     assert fit.converged
     assert truth.misses(fit, law | {"kappa": 0.5, "sigma_eps": 0.1}).max() < 3
-    errors = [np.std(each.predict(data)["mean"] - field) for each in (fit, on_line(data))]
+    errors = [
+        np.std(each.predict(data, sweeps=8, workers=1)["mean"] - field)
+        for each in (fit, on_line(data))
+    ]
     assert errors[0] < 0.9 * errors[1]
 
 

@@ -85,7 +85,7 @@ def test_a_nig_field_is_recovered():
     apart = truth.RADIUS * spatial.distance.cdist(*map(truth.directions, (sites, cells)))
     field = special.k0(kappa * np.hypot(apart, 20)) @ shocks / (2 * np.pi)
     data = sites.assign(z=field + rng.normal(0, 0.15, len(sites)))
-    mesh = ng.mesh_2d(sites, (220, 700), 80, (100, 1400), crs="sphere", engine="builtin")
+    mesh = ng.mesh_2d(sites, (260, 900), 100, (100, 1400), crs="sphere", engine="builtin")
     fit = ng.fit("z ~ 1", data, mesh=mesh, noise="nig", workers=1, progress=False)
     assert fit.converged
     assert truth.misses(fit, law | {"kappa": kappa}).max() < 3.5
@@ -102,8 +102,8 @@ def test_rotating_the_globe_changes_less_than_refining_the_mesh(south):
         return fit.predict(points)[["mean", "sd"]].to_numpy(), fit.summary()
 
     still, turned = Rotation.identity(), Rotation.from_rotvec([1.3, 0.9, -0.4])
-    (first, table), (second, other) = results(still, 600), results(turned, 600)
-    of_mesh = np.std(results(still, 300)[0] - first, axis=0)
+    (first, table), (second, other) = results(still, 800), results(turned, 800)
+    of_mesh = np.std(results(still, 400)[0] - first, axis=0)
     # Two meshes each have that error.
     assert (np.std(second - first, axis=0) < 2 * of_mesh).all()
     assert of_mesh.max() < 0.05
