@@ -17,21 +17,25 @@ from common import show, timed
 from scipy import spatial
 
 import pyspde_ng as ng
+from pyspde_ng import rds
 
-BOTH = ("sigma", "sigma_eps")
+LOCAL = "~ rough + spread"
+PAIR = {f"{name}.sigma": f"{LOCAL} + smooth(25)" for name in "ab"} | {"sigma_eps": "~ spread"}
 MODELS = {
     "gaussian": {},
     "nig": {"noise": "nig"},
     "anisotropic": {"anisotropic": True},
-    "smooth": {"anisotropic": True, "varying": dict.fromkeys(BOTH, "~ smooth(40)")},
-    "roughness": {"anisotropic": True, "varying": dict.fromkeys(BOTH, "~ rough")},
-    "roughness, range": {
+    "local": {"anisotropic": True, "varying": dict.fromkeys(("sigma", "sigma_eps"), LOCAL)},
+    # Two directions whose weights vary make a direction that varies.
+    "two fields": {
+        "formula": "z ~ 0 + field('a') + field('b')",
         "anisotropic": True,
-        "varying": dict.fromkeys([*BOTH, "kappa"], "~ rough"),
+        "varying": PAIR,
+        "start": {"a.aniso_2": 0.8, "b.aniso_2": -0.8, "a.kappa": 0.7, "b.kappa": 0.7},
     },
 }
 SETS_OF_FOLDS = 5
-ARCHIVE = ng.rds.read(Path(os.environ["PYSPDE_NG_BENCHMARKS"], "precip.data.Rdata"))
+ARCHIVE = rds.read(Path(os.environ["PYSPDE_NG_BENCHMARKS"], "precip.data.Rdata"))
 MESH = ng.read_mesh(Path(os.environ["PYSPDE_NG_MESHES"], "narccap_mesh.rds"))
 XY, Y = ARCHIVE["loc"], ARCHIVE["Y"][:, :11]
 
@@ -39,18 +43,22 @@ XY, Y = ARCHIVE["loc"], ARCHIVE["Y"][:, :11]
 def cells(years):
     """With `rough`: how far a cell departs from its eight neighbours in those years, as a log."""
     near = spatial.KDTree(XY).query(XY, 9)[1]
-    departure = Y[:, :years] - Y[near[:, 1:], :years].mean(axis=1)
+    departure = Y[:, years] - Y[:, years][near[:, 1:]].mean(axis=1)
     rough = np.log((departure**2).mean(axis=1)[near].mean(axis=1)) / 2
     return pd.DataFrame({"lon": XY[:, 0], "lat": XY[:, 1], "rough": rough - rough.mean()})
 
 
 def scores(name, fitted, scored, sets):
-    known, options = cells(fitted), MODELS[name] | {"mesh": MESH, "replicate": "year"}
-    options |= {"node_data": known} if "rough" in name else {}
+    options = {"formula": "z ~ 0", "mesh": MESH, "replicate": "year"} | MODELS[name]
+    options |= {"node_data": cells(range(fitted))} if "varying" in options else {}
 
     def fit(years, **more):
-        rows = pd.concat([known.assign(year=1979 + k, z=Y[:, k]) for k in years], ignore_index=True)
-        return ng.fit("z ~ 0", rows, engine="native", progress=False, **options, **more)
+        others = ([j for j in range(fitted) if j != k] for k in years)
+        tables = [
+            cells(o).assign(year=1979 + k, z=Y[:, k]) for k, o in zip(years, others, strict=True)
+        ]
+        data = pd.concat(tables, ignore_index=True)
+        return ng.fit(data=data, engine="native", progress=False, **options, **more)
 
     model, seconds = timed(fit, range(fitted))
     print(model, flush=True)

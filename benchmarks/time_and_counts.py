@@ -22,6 +22,7 @@ import small_sets
 from common import held_out_crps, normal_crps, show
 
 import pyspde_ng as ng
+from pyspde_ng import rds
 
 EXAMPLES = Path(os.environ["PYSPDE_NG_EXAMPLES"])
 QUIET = {"engine": "native", "progress": False, "workers": 1}
@@ -37,7 +38,7 @@ def by_inla(family, mesh, xy, y, design, **more):
         ng.write_rds(mesh, f"{folder}/mesh.rds")
         command = ["Rscript", Path(__file__).resolve().with_name("peer_inla.R"), family]
         subprocess.run(command, cwd=folder, timeout=3000, check=True)
-        return ng.rds.read(f"{folder}/found.rds")
+        return rds.read(f"{folder}/found.rds")
 
 
 def cpu(function, repeats=3):
