@@ -182,7 +182,7 @@ def _try(
     trial, start, given = Trial(candidate, 0.0), time.perf_counter(), candidate == Candidate()
     try:
         with recorded(trial.notices), deadline.until(math.inf if given else end):
-            brief = replace(plan, max_iterations=min(plan.max_iterations, TRIAL_ITERATIONS))
+            brief = replace(plan, max_iterations=min(plan.iterations_for(0), TRIAL_ITERATIONS))
             trial.result = native.fit_native(draft_from(options, plan, "builtin"), brief)
             _score(trial, trial.result, folds, plan.seed)
     except deadline.OutOfTime:
@@ -228,7 +228,8 @@ def _finished(best: Trial, plan: Estimation, where: Runner, end: float) -> Resul
     assert best.result is not None
     result = best.result
     if result.converged or result.arrays()[0].is_gaussian:
-        return replace(result, options=result.options | {"max_iterations": plan.max_iterations})
+        most = plan.iterations_for(result.model.problem.n + len(result.model.y))
+        return replace(result, options=result.options | {"max_iterations": most})
     # With a start for η, no test of normality can make it another model than the one scored.
     parameters = result.model.parameters
     values = zip(parameters.names, parameters.natural(result.linear), result.free, strict=True)

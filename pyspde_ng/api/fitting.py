@@ -45,7 +45,7 @@ def fit(
     penalty: str | None = "pc",
     method: str = "accelerated",
     chains: int = 2,
-    max_iterations: int = 1000,
+    max_iterations: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -131,7 +131,8 @@ def fit(
         "accelerated", or "plain" for the paper's own E- and M-steps, which can be very slow and
         take no penalty.
     chains, max_iterations
-        How many chains run, up to 256, and after how many iterations each gives up.
+        How many chains run, up to 256, and after how many iterations each gives up. By default
+        that is 1,000, or 3,000 for a small model, whose iterations are quick and say less.
     checkpoint
         A file that is saved as the run goes. The same call resumes from it, to the same result, and
         says so on stderr. A call that would give another result is refused.

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -189,7 +189,7 @@ def _read_options(
 def _read_saved(job: _Job, draft: Draft, plan: Estimation) -> Result:
     """The first release answered the same call with no penalty, and with its own default mesh."""
     with suppress(InputError):
-        released = request_digest(draft.as_released().model, asdict(replace(plan, penalty=None)))
+        released = request_digest(draft.as_released().model, asdict(plan.as_released()))
         saved = fits.read(job.path, request=released)
         if "penalty" not in saved.options:
             return saved

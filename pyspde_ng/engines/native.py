@@ -26,7 +26,7 @@ def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) 
     how = how or Execution()
     sampled = not draft.model.problem.is_gaussian
     if sampled and how.checkpoint and checkpoint.is_from_first_release(how.checkpoint):
-        draft, options = draft.as_released(), replace(options, penalty=None)
+        draft, options = draft.as_released(), options.as_released()
     try:
         return _fit(draft, options, how)
     except checkpoint.OtherFit as refusal:
@@ -48,8 +48,9 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
     refusals.check_fields(model)
     if options.penalty:
         problem = replace(problem, shrunk=free_shapes(problem, free))
+    size = problem.n + len(problem.y)
+    options = replace(options, max_iterations=options.iterations_for(size))
     if not problem.is_gaussian:
-        size = problem.n + len(problem.y)
         asked = f"chains={options.chains} is asked for on {size:,} nodes and rows"
         limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
     with single_thread(), refusals.of_ill_conditioning(problem):
@@ -143,7 +144,8 @@ class _Search:
             older = checkpoint.is_from_first_release(how.checkpoint)
             digests = checkpoint.Digests(identity, checkpoint.setup(problem, self.given), older)
             keeper = checkpoint.Keeper(how.checkpoint, digests)
-        run = keeper.resume(options.max_iterations, how.announce) if keeper else None
+        most = options.iterations_for(problem.n + len(problem.y))
+        run = keeper.resume(most, how.announce) if keeper else None
 
         def report(run: mcem.Run, progress: float) -> None:
             if keeper:
@@ -151,7 +153,7 @@ class _Search:
             how.report(run.iterations, progress)
 
         run = run or mcem.begin(problem, theta, *settings)
-        return mcem.estimate(problem, free, run, options.max_iterations, how.runner, report)
+        return mcem.estimate(problem, free, run, most, how.runner, report)
 
 
 def _shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:

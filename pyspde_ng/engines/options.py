@@ -1,7 +1,7 @@
 """How a model is to be fitted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,10 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.model import limits
 from pyspde_ng.model.settings import named
 from pyspde_ng.parallel import Runner
+
+#: The default limit on iterations; and that below `SMALL` nodes and rows, where few places have a
+#: jump, so that the standard errors take more draws to measure.
+ITERATIONS, SMALL_ITERATIONS, SMALL = 1000, 3000, 6000
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Estimation:
     method: str
     chains: int
     seed: int
-    max_iterations: int
+    max_iterations: int | None
     start: dict[str, float]
     priors: dict[str, Any]
     penalty: str | None = None
@@ -31,7 +35,9 @@ class Estimation:
             "method": arguments.one_of("method", self.method, ("accelerated", "plain")),
             "chains": arguments.whole("chains", self.chains, 2),
             "seed": arguments.seed_from(self.seed),
-            "max_iterations": arguments.whole("max_iterations", self.max_iterations, 2),
+            "max_iterations": None
+            if self.max_iterations is None
+            else arguments.whole("max_iterations", self.max_iterations, 2),
             "start": named("start", self.start, '{"eta": 1}'),
             "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
             "penalty": arguments.one_of("penalty", self.penalty, ("pc", None)),
@@ -44,13 +50,19 @@ class Estimation:
             ("chains", limits.MAX_CHAINS),
             ("max_iterations", limits.MAX_ITERATIONS),
         ):
-            limits.check(
-                checked[name], most, f"{name}={checked[name]:,} is asked for", "Give fewer"
-            )
+            count = checked[name] or 0
+            limits.check(count, most, f"{name}={count:,} is asked for", "Give fewer")
         if self.priors and self.engine == "native":
             raise InputError(
                 'The native engine uses no priors. Leave them out, or give engine="inla".'
             )
+
+    def iterations_for(self, size: int) -> int:
+        return self.max_iterations or (SMALL_ITERATIONS if size < SMALL else ITERATIONS)
+
+    def as_released(self) -> "Estimation":
+        """What the first release made of the same call."""
+        return replace(self, penalty=None, max_iterations=self.max_iterations or ITERATIONS)
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ def test_sites_across_the_date_line_are_refused():
     ("change", "message"),
     [
         (lambda d: d.assign(z=1.0 * (d.z > 24)), "only ever 0 or 1.*binomial"),
-        (lambda d: d.assign(z=(d.z - 22).clip(0).round()), "counts.*Poisson"),
+        (lambda d: d.assign(z=(d.z - 22).clip(0).round()), "counts.*poisson"),
         (lambda d: d.assign(z=(d.z - 24).clip(0)), "exactly zero.*censored=True"),
         (lambda d: d.assign(x=d.x // 2, y=d.y // 2), "150 rows lie at 25 sites.*replicate="),
         (lambda d: pd.concat([d, d]), "150 of 300 rows repeat"),

@@ -11,7 +11,7 @@ from pyspde_ng.cli.app import app
 
 
 def run(*words):
-    result = CliRunner().invoke(app, [*map(str, words), "--quiet"], catch_exceptions=False)
+    result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
 
 
