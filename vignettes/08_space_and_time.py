@@ -25,13 +25,18 @@ how = {"coords": ("UTMX", "UTMY"), "transform": "log"}
 #
 # We take October and November. The trend has the altitude `A` and the wind speed `WS`. With
 # `time=`, each day's field is `rho` times the last one, plus something new. Lengths are in km.
+#
+# Some stations are always dirtier than their neighbours. A second field, `place`, takes up that
+# lasting difference. 24 stations cannot show so short a range, so we hold its `kappa` at 0.3, which
+# is a range of 9 km.
 
 # %%
-fit = ng.fit("PM10 ~ A + WS + field('day', time=Date)", data, **how)
+daily = "PM10 ~ A + WS + field('day', time=Date)"
+fit = ng.fit(f"{daily} + field('place')", data, fixed={"place.kappa": 0.3}, **how)
 print(fit.summary("matern").round(3))
 
 # %% [markdown]
-# A *part* is the field alone, on the log scale: how far a place lies above the trend on that day.
+# A *part* is the field alone, on the log scale: how far a place lies above its usual level.
 
 # %%
 _, axes = plt.subplots(1, 2, figsize=(11, 4.5), gridspec_kw={"wspace": 0.45})
@@ -64,10 +69,15 @@ plt.show()
 #
 # The rival has an independent field for each day. `by="site"` holds out whole stations, and
 # `by="Date"` whole days. `crps` is a mean absolute error of the predictive distribution. At a new
-# station the two are alike, since its neighbours tell most. Only the field in time can fill a gap.
+# station time adds little, since the neighbours tell most, and without `place` it does harm. Only a
+# field in time can fill a missing day.
 
 # %%
-fits = {"independent": ng.fit("PM10 ~ A + WS", data, replicate="Date", **how), "AR(1)": fit}
+fits = {
+    "independent": ng.fit("PM10 ~ A + WS", data, replicate="Date", **how),
+    "day": ng.fit(daily, data, **how),
+    "day and place": fit,
+}
 for by in ("site", "Date"):
     scores = ng.compare(fits, folds=6, by=by)
     print(scores[["crps", "crps_diff", "crps_diff_se", "coverage90"]].round(2).rename_axis(by))
