@@ -27,8 +27,6 @@ MODELS = {
     "default": (TREND, {}),
     "two fields": (TWO, {}),
     "two fields, variances by spread": (TWO, {"varying": SPREAD}),
-    "two fields, variances by spread, NIG errors": (TWO, {"varying": SPREAD, "error": "nig"}),
-    "NIG field and errors": (TREND, {"noise": "nig", "error": "nig"}),
 }
 PEERS = {
     "GPBoost exponential": {"cov_function": "matern", "cov_fct_shape": 0.5},
