@@ -26,6 +26,8 @@ def cap(given):
     for name, ceiling in CEILINGS.items():
         if isinstance(given.get(name), int):
             given[name] = min(given[name], ceiling)
+    if given.get("max_iterations", 0) is None:
+        given["max_iterations"] = CEILINGS["max_iterations"]
     if "data" in given:
         given["data"] = thinned(given["data"])
 

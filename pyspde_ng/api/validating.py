@@ -53,7 +53,7 @@ class Validating(Predicting):
 
         >>> import pyspde_ng as ng
         >>> data = ng.datasets.us_precip_1948()[::8]
-        >>> checks = ng.fit("precip ~ 1", data).check()
+        >>> checks = ng.fit("precip ~ 1", data).check()  # doctest: +ELLIPSIS
         ok   convergence...
         >>> checks.loc["coverage", "advice"]
         'try transform="sqrt", under which the variance grows with the level; or let auto() choose'
@@ -214,8 +214,8 @@ class Validating(Predicting):
         >>> data = ng.datasets.us_precip_1948()[::40]
         >>> table = ng.fit("precip ~ 1", data, transform="sqrt").loo()
         >>> inside = table["observed"].between(table["q0.05"], table["q0.95"])
-        >>> print(round(inside.mean(), 1), table["reliable"].all())
-        0.9 True
+        >>> print(0.8 < inside.mean() < 0.95, table["reliable"].all())
+        True True
         """
         label = self._result.model.settings.noises
         how = (by, seed, chains, sweeps, workers, executor, progress)

@@ -58,7 +58,8 @@ def test_one_named_field_is_the_single_field():
     named, single = fit("z ~ a + field('main')", mesh=None), fit(mesh=None)
     assert list(named.params.index) == ["main.kappa", "main.sigma", "sigma_eps", "Intercept", "a"]
     np.testing.assert_array_equal(named.params, single.params)
-    assert fit(mesh=single.meshes).params.equals(single.params)
+    again = fit(mesh=single.meshes)  # from another start, since it has no pilot fit
+    assert ((again.params - single.params).abs() < 0.02 * single.summary()["se"]).all()
     assert single.predict(DATA[:3], part="field").equals(named.predict(DATA[:3], part="main"))
 
 

@@ -164,18 +164,23 @@ def test_the_crps_has_independent_errors_at_different_sites():
 
 
 @functools.cache
-def normal_scores():
-    law = marginal("none", "gaussian", mean=np.ones(1), variance=np.full(1, 0.09), points=600)
+def normal_scores(sweeps):
+    """One sweep is scored by quadrature, and several by draws."""
+    mean, variance = np.ones(sweeps), np.full(sweeps, 0.09)
+    law = marginal("none", "gaussian", mean=mean, variance=variance, points=600)
     return scoring_rules.site_scores(law, np.full(600, 4.0), 1, np.random.default_rng(3))
 
 
 def test_the_normal_crps_matches_scoringrules():
-    assert_mean(normal_scores()["crps"], scoringrules.crps_normal(4.0, HEIGHT, 0.5 * HEIGHT))
+    expected = scoringrules.crps_normal(4.0, HEIGHT, 0.5 * HEIGHT)
+    assert normal_scores(1)["crps"] == pytest.approx(expected, rel=1e-4)
+    assert_mean(normal_scores(4)["crps"], expected)
 
 
 def test_the_monte_carlo_error_of_the_crps_is_its_spread():
-    reported = np.sqrt(np.mean(normal_scores()["crps_mc_error"] ** 2))
-    assert reported == pytest.approx(normal_scores()["crps"].std(), rel=0.16)
+    reported = np.sqrt(np.mean(normal_scores(4)["crps_mc_error"] ** 2))
+    assert reported > 0
+    assert reported == pytest.approx(normal_scores(4)["crps"].std(), rel=0.16)
 
 
 def test_the_energy_score_matches_scoringrules():

@@ -226,7 +226,7 @@ def test_the_comparison_averages_the_held_out_scores():
     expected |= {"mean_resid": residual.mean(), "var_std_resid": (residual / law.std()).var()}
     expected["coverage90"] = np.mean(residual.abs() < stats.norm.ppf(0.95) * law.std())
     assert dict(row[list(expected)]) == pytest.approx(expected, abs=1e-5)
-    assert row["crps"] == pytest.approx(crps.mean(), abs=4 * row["crps_mc_error"])
+    assert row["crps"] == pytest.approx(crps.mean(), rel=1e-4)  # by quadrature
 
 
 def test_non_gaussian_cross_validation_is_prediction_from_the_other_folds():

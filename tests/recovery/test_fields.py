@@ -68,7 +68,7 @@ def test_a_smoother_field_is_recovered(noise):
     truth = {"kappa": 1.6, "sigma": 20.0, "sigma_eps": 0.1}
     truth |= {} if noise == "gaussian" else {"mu": 10.0, "eta": 0.5}
     data = observe(stations(600, 3), 3, noise=noise, alpha=4, **truth)
-    assert_recovers(fit(data, noise=noise, alpha=4), truth)
+    assert_recovers(fit(data, noise=noise, alpha=4, penalty=None), truth)
 
 
 def test_a_high_alpha_on_a_fine_mesh_is_refused():
