@@ -17,11 +17,14 @@ from resources import require_r
 
 import pyspde_ng as ng
 from pyspde_ng import rds
+from pyspde_ng.engines.options import Estimation
 
 SAVED = Path(__file__).with_name("version_1")
 INTERFACE = json.loads((SAVED / "interface.json").read_text())
 KINDS = [kind for kind in cases.KINDS if (SAVED / f"{kind}.rds").exists()]
 DATA, MESH = ng.read_table(SAVED / "input.rds"), ng.read_mesh(SAVED / "input.rds")
+#: A default that has changed, while the old value is still accepted: function, argument, default.
+NEW_DEFAULTS = {("pyspde_ng.fit", "max_iterations"): "None"}
 pytestmark = pytest.mark.filterwarnings("ignore::pyspde_ng.ConvergenceWarning")
 
 
@@ -29,6 +32,7 @@ def test_every_released_call_is_still_accepted():
     today = cases.interface()
     for name, released in INTERFACE.items():
         now = today[name]
+        released = [[*p[:2], NEW_DEFAULTS.get((name, p[0]), p[2])] for p in released]
         if name.startswith("pyspde-ng"):  # on a command line, 2 and "2" are one default
             now, released = (
                 [[*p[:2], p[2] and p[2].strip("'")] for p in x] for x in (now, released)
@@ -38,6 +42,12 @@ def test_every_released_call_is_still_accepted():
         assert [p for p in now if p[1].startswith("POSITIONAL")][: len(by_position)] == by_position
         added = [p for p in now if p not in released and not p[1].startswith("VAR")]
         assert all(default is not None for _, _, default in added), name
+
+
+def test_the_default_limit_on_iterations_is_never_below_the_released_one():
+    plan = Estimation("native", "accelerated", 2, 0, max_iterations=None, start={}, priors={})
+    assert [plan.iterations_for(size) for size in (500, 100_000)] == [3000, 1000]
+    assert plan.as_released().iterations_for(500) == 1000
 
 
 @pytest.mark.parametrize("kind", KINDS)
