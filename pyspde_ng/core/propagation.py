@@ -16,6 +16,9 @@ from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
 #: The most that one more step may move a site's posterior, in its own standard deviations.
 TOLERANCE, ROUGH = 1e-3, 0.1
 MOST_STEPS = 80
+#: Changes are judged as if a cavity had at least this variance. A weak field hardly moves whatever
+#: the rows are, but the trend's score still needs them settled.
+_LEAST_SPREAD = 1.0
 
 
 def _own_rows(state: Conditional) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -57,8 +60,8 @@ def step(state: Conditional, share: float = 1.0) -> tuple[Conditional, float]:
         matched(state),
     )
     precision, pull = 1 / new.variance - 1 / variance, new.target / new.variance - target / variance
-    posterior = 1 / (1 / spread + 1 / variance)
-    centre = posterior * (mean / spread + target / variance)
+    centre = (mean / spread + target / variance) / (1 / spread + 1 / variance)
+    posterior = 1 / (1 / np.maximum(spread, _LEAST_SPREAD) + 1 / variance)
     change = np.abs(pull - precision * centre) * np.sqrt(posterior) + np.abs(precision) * posterior
     precision, pull = (
         1 / variance + share * used * precision,

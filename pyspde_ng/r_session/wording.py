@@ -50,6 +50,7 @@ def in_r_terms(message: str) -> str:
     item = "(?:\0\\d+\0|-?[\\d.]+(?:e[-+]?\\d+)?|NA)"
     text = re.sub(rf"(?<![\w\]])\[({item}(?:, {item})*)\]", r"c(\1)", text)
     text = re.sub(rf"(?:(?<==)|(?<=: )|(?<=as in ))\(({item}(?:, {item})+)\)", r"c(\1)", text)
+    text = re.sub(rf"\(({item}),\)", r"\1", text)
     text = re.sub(r"\{([^{}]*:[^{}]*)\}", as_list, text)
     text = re.sub(
         r"(?<![\w.])([a-z_]+)=(?!=)(?=([^\s.,;)])?)",

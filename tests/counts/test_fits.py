@@ -8,7 +8,7 @@ import pytest
 import synthetic
 from counts.test_laws import given
 from fields import matern
-from scipy import sparse, special, stats
+from scipy import optimize, sparse, special, stats
 from scipy.sparse.linalg import spsolve
 
 import pyspde_ng as ng
@@ -50,6 +50,24 @@ def test_recovery(family):
     synthetic.assert_recovers(fit, TRUTH | ({"size": 2.5} if family == "negbin" else {}), "matern")
     synthetic.assert_detects(fit, "elev", "sigma")
     assert fit.check().loc[["limits", "data", "coverage", "residuals", "direction"], "ok"].all()
+
+
+@pytest.mark.parametrize("sigma", [1e-5, 1e-3, 1e-2])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_with_next_to_no_field_the_trend_is_that_of_a_glm(family, sigma):
+    sites = synthetic.stations(80, 2)
+    rows = counted(sites, 1 + 0.8 * sites["elev"], family)
+    held = {"kappa": 1.0, "sigma": sigma} | ({"size": 2.5} if family == "negbin" else {})
+
+    def deviance(beta):
+        link = beta[0] + beta[1] * rows["elev"]
+        if family == "binomial":
+            return -stats.binom.logpmf(rows["z"], rows["n"], special.expit(link)).sum()
+        return -given(family, link + np.log(rows["area"])).logpmf(rows["z"]).sum()
+
+    table = fit_to(rows, family, fixed=held).summary().loc[["Intercept", "elev"]]
+    expected = optimize.minimize(deviance, [1.0, 0.8]).x
+    assert ((table["estimate"] - expected).abs() < 0.02 * table["se"]).all()
 
 
 @pytest.mark.parametrize(("family", "noise"), [("poisson", "nig"), ("binomial", "gal")])

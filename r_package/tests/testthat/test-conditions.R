@@ -1,8 +1,8 @@
 test_that("errors have Python's classes and R's words", {
   fit <- the_fit()
   expect_error(spde_fit(rain ~ height, stations), "height", class = "pyspde_missing_column")
-  expect_error(spde_fit(rain ~ 1, stations, "x"), 'coords = c("lon", "lat")', fixed = TRUE,
-               class = "pyspde_input_error")
+  expect_error(spde_fit(rain ~ 1, stations, c("x", "y", "elev")),
+               'coords = c\\("lon", "lat"\\).* coords = "t"', class = "pyspde_input_error")
   expect_error(spde_fit(rain ~ 1, stations, anisotropic = "yes"), "TRUE or FALSE")
   expect_error(simulate(fit, 0), "nsim = 0", class = "pyspde_error")
   far <- transform(complete[1, ], x = 500)
