@@ -14,9 +14,11 @@ demo: $(BIN)/pip
 test: test-python
 	.ci/test-r-package $(BIN)/python
 
+# Python compiles the few modules that it uses, and keeps them. pip would compile them all.
+test-python: export PYTHONDONTWRITEBYTECODE =
 test-python: $(BIN)/pip
 	.ci/install-system-packages
-	$(BIN)/pip install --quiet -e ".[test]"
+	$(BIN)/pip install --quiet --no-compile -e ".[test]"
 	.ci/install-bindings $(BIN)/python
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

@@ -1,4 +1,4 @@
-"""How often the 95% intervals hold the truth, over 50 simulated data sets for each noise.
+"""How often the 95% intervals hold the truth, over 100 simulated data sets for each noise.
 
 Every fit counts, converged or not. An interval that is missing counts as a miss.
 """
@@ -12,7 +12,7 @@ from common import show
 
 import pyspde_ng as ng
 
-DATA_SETS, SITES = 50, 1000
+DATA_SETS, SITES = 100, 1000
 TRUTH = {"kappa": 1.0, "sigma": 4.0, "mu": 2.0, "sigma_eps": 0.5}
 ETA = {"nig": 0.5, "gal": 0.8}
 
