@@ -16,6 +16,7 @@ import pyspde_ng as ng
 ROWS, EDGES_ACROSS = 300, 13
 CEILINGS = {"max_iterations": 10, "folds": 2, "sweeps": 4, "cells": 30}
 LARGE_FILE = 100_000  # rows. A smaller file is one that the vignette wrote, and is read whole
+whole_mesh_2d = ng.mesh_2d
 
 
 def thinned(table, rows=ROWS):
@@ -30,6 +31,14 @@ def cap(given):
         given["max_iterations"] = CEILINGS["max_iterations"]
     if "data" in given:
         given["data"] = thinned(given["data"])
+
+
+def cap_fit(given):
+    cap(given)
+    if "time=" in given["formula"] and given["mesh"] is None:  # each time has a copy of the mesh
+        points = given["data"][list(given["coords"])].drop_duplicates().to_numpy()
+        width = np.ptp(points, axis=0).max()
+        given["mesh"] = whole_mesh_2d(points, max_edge=width / 3, offset=width / 4)
 
 
 def coarsen(given):
@@ -55,8 +64,8 @@ def wrap(owner, name, change_arguments=cap, change_result=lambda result: result)
 
 
 if __name__ == "__main__":
-    for name in ("fit", "compare"):
-        wrap(ng, name)
+    wrap(ng, "fit", cap_fit)
+    wrap(ng, "compare")
     wrap(ng, "auto", lambda given: given.update(budget=0.1))
     for name in ("cross_validate", "loo", "grid", "predict", "outliers"):
         wrap(ng.Fit, name)

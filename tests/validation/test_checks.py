@@ -55,5 +55,7 @@ def test_a_second_scale_asks_for_a_second_field():
 
 def test_one_field_fails_on_the_satellite_data():
     table = ng.read_table(shared("data/benchmarks/AllSatelliteTemps.RData")).dropna()
+    # A quarter of the scene, at its full density, fails in the same ways in a sixth of the time.
+    table = table[(table.Lon < table.Lon.median()) & (table.Lat < table.Lat.median())]
     checks = ng.fit("MaskTemp ~ Lon + Lat", table, **QUIET).check()
     assert not checks.loc[["residuals", "direction"], "ok"].any()
