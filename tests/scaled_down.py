@@ -16,7 +16,6 @@ import pyspde_ng as ng
 ROWS, EDGES_ACROSS = 300, 13
 CEILINGS = {"max_iterations": 10, "folds": 2, "sweeps": 4, "cells": 30}
 LARGE_FILE = 100_000  # rows. A smaller file is one that the vignette wrote, and is read whole
-whole_mesh_2d = ng.mesh_2d
 
 
 def thinned(table, rows=ROWS):
@@ -38,7 +37,7 @@ def cap_fit(given):
     if "time=" in given["formula"] and given["mesh"] is None:  # each time has a copy of the mesh
         points = given["data"][list(given["coords"])].drop_duplicates().to_numpy()
         width = np.ptp(points, axis=0).max()
-        given["mesh"] = whole_mesh_2d(points, max_edge=width / 3, offset=width / 4)
+        given["mesh"] = ng.mesh_2d(points, max_edge=width / 3, offset=width / 4)
 
 
 def coarsen(given):

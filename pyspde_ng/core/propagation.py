@@ -2,8 +2,8 @@
 
 Each site's row is chosen so that, with the other rows, it gives the site's linear predictor the
 mean and the variance that its own likelihood would. At the fixed point, the gradient of the
-approximate log-likelihood is that of the Gaussian model with the rows held, so all
-else in the core serves as it is.
+approximate log-likelihood is that of the Gaussian model with the rows held, so all else in the
+core serves as it is.
 """
 
 import numpy as np
