@@ -37,8 +37,8 @@ def startup():
         f"small {noise} fit": SMALL_FIT.format(noise) for noise in ("gaussian", "nig", "gal")
     }
     seconds = {
-        name: min(
-            timed(subprocess.run, [sys.executable, "-c", code], check=True)[1] for _ in range(2)
+        name: np.median(
+            [timed(subprocess.run, [sys.executable, "-c", code], check=True)[1] for _ in range(3)]
         )
         for name, code in programs.items()
     }

@@ -47,7 +47,8 @@ plt.show()
 # | `sigma` | The scale of the noise that drives the field |
 # | `sigma_eps` | The standard deviation (sd) of the measurement error |
 #
-# Each has a standard error `se`, and a 95% interval from `lower` to `upper`.
+# Each has a standard error `se`, and a 95% interval from `lower` to `upper`. `check` finds the
+# intervals of this model too narrow at the driest stations, and says what to try.
 
 # %%
 common = {"data": data, "mesh": mesh, "engine": "native", "seed": 1}

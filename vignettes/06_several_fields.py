@@ -61,7 +61,8 @@ fits["two fields"].check()
 # %% [markdown]
 # `ratio` is the longest range over the shortest, and `angle` the direction of the longest, in
 # degrees counter-clockwise from east. The local field has found the streaks, and the regional one
-# reaches across the clouds. A third field splits the long scales further:
+# reaches across the clouds. The failed check is about detail of a few pixels, which matters little
+# under a large cloud. A third field splits the long scales further:
 
 # %%
 fits["three fields"] = ng.fit(f"{two} + field('broad')", seen, anisotropic=True)
