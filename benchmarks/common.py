@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, stats
 
 import pyspde_ng as ng
 from pyspde_ng.core.conditional import Conditional
@@ -106,7 +106,12 @@ def typical_state(data, mesh, noise, sweeps=3):
 def bare_factorisation(size):
     """T, in seconds: CHOLMOD's numeric factorisation of Q̂, alone and on one thread."""
     state = typical_state(january(), us_mesh(size), "gal", sweeps=0)[1]
-    return median_time(state.system.cholesky.binding.factorise, 15)
+    from sksparse.cholmod import analyze
+
+    matrix = sparse.csc_matrix(sparse.tril((state.matrix.T * state.weight) @ state.matrix))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    factor = analyze(matrix, mode="supernodal", ordering_method="metis")
+    return median_time(lambda: factor.cholesky_inplace(matrix), 15)
 
 
 def show(title, table):

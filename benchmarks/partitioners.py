@@ -30,12 +30,12 @@ def cpu_time(function, *arguments):
 def costs(state):
     system, rng = state.system, np.random.default_rng(1)
     cholesky = Cholesky(system.gram.lower)
-    cholesky.factorise(system.gram.assemble(state.matrix.data, state.weight))
+    values = system.gram.assemble(state.matrix.data, state.weight)
     sampler._partitions.clear()
     sampler.collapsed_sweep(state, rng, 0)
     fresh = Conditional(state.problem, state.theta, state.auxiliary)
     return {
-        "factorisation": cpu_time(cholesky.binding.factorise),
+        "factorisation": cpu_time(cholesky.factorise, values),
         "collapsed sweep": cpu_time(sampler.collapsed_sweep, fresh, rng, 1),
         "ordering": cpu_time(graph.fill_reducing_order, system.gram.lower),
         "patches": cpu_time(dissection.bisect, system.operator.graph, sampler.PATCH_SIZE, 1),
@@ -43,7 +43,7 @@ def costs(state):
 
 
 def main():
-    cholmod.BINDINGS = [cholmod.Cvxopt]
+    cholmod.BINDINGS = [cholmod.CVXOPT]
     state, runs = typical_state(january(), us_mesh("31k"), "gal")[1], {}
     with single_thread():
         for module in [pymetis, None] * TURNS:

@@ -13,7 +13,9 @@ import numpy as np
 
 from pyspde_ng.compiled import njit
 from pyspde_ng.core.rows import RowLaws
+from pyspde_ng.linalg.blas import at
 from pyspde_ng.linalg.dissection import Ragged, Rows, Scratch, Tree, enter, leave, part
+from pyspde_ng.linalg.tiles import LANES, subtract
 from pyspde_ng.noise.gig import draw_log_prior, log_kernel
 from pyspde_ng.noise.normal import tail_excess
 
@@ -34,7 +36,7 @@ class Patch(NamedTuple):
     precision: np.ndarray
     innovation: np.ndarray
     local: np.ndarray  # each row's place in the patch
-    column: np.ndarray  # room for a column of `precision`
+    room: np.ndarray  # for two columns of `precision`
 
 
 # The moves allocate nothing, so they can do without numba's costly reference counts.
@@ -61,21 +63,26 @@ def _change(data: Rows, laws: RowLaws, row: int, v: float) -> tuple[float, float
 def _update(
     precision: np.ndarray,
     innovation: np.ndarray,
-    column: np.ndarray,
+    room: np.ndarray,
     k: int,
     spread: float,
     shift: float,
 ) -> None:
-    m, ratio = len(innovation), 1.0 + spread * precision[k, k]
-    push = (shift - spread * innovation[k]) / ratio
-    for i in range(m):
-        column[i] = precision[k, i]
+    order, ratio = len(precision), 1.0 + spread * precision[k, k]
+    push, factor = (shift - spread * innovation[k]) / ratio, spread / ratio
+    column, scaled, own = room[:order], room[order:], precision[k]
+    for i in range(order):
+        column[i] = own[i]
+    for i in range(k):
+        column[i] = precision[i, k]
+    for i in range(len(innovation)):
         innovation[i] += push * column[i]
     if spread != 0.0:
-        for i in range(m):
-            factor, out = spread / ratio * column[i], precision[i]
-            for j in range(m):
-                out[j] -= factor * column[j]
+        for i in range(order):
+            scaled[i] = factor * column[i]
+        for j in range(0, order, LANES):
+            corner = at(precision, j * order + j)
+            subtract(order - j, 1, corner, at(column, j), order, at(scaled, j), 1, 0)
 
 
 @_inlined
@@ -84,7 +91,7 @@ def _accept(data: Rows, laws: RowLaws, patch: Patch, row: int) -> None:
     k = patch.local[row]
     spread, shift = _change(data, laws, row, math.exp(laws.log_v[row]))
     if (abs(spread) + 1e7 * shift * shift) * patch.precision[k, k] > 1e-7:
-        _update(patch.precision, patch.innovation, patch.column, k, spread, shift)
+        _update(patch.precision, patch.innovation, patch.room, k, spread, shift)
         data.variance[row] += spread
         data.target[row] += shift
 
@@ -162,8 +169,9 @@ def _relocate(
     )
     spread, shift = _change(data, laws, sink, math.exp(jump))
     ratio += _gain(precision[i, i], innovation[i], spread, shift)
-    coupling = precision[i, j] / (1.0 + spread * precision[i, i])
-    precision_j = precision[j, j] - spread * coupling * precision[i, j]
+    between = precision[min(i, j), max(i, j)]
+    coupling = between / (1.0 + spread * precision[i, i])
+    precision_j = precision[j, j] - spread * coupling * between
     innovation_j = innovation[j] + coupling * (shift - spread * innovation[i])
     spread, shift = _change(data, laws, source, math.exp(fresh))
     if ratio + _gain(precision_j, innovation_j, spread, shift) > -rng.standard_exponential():
@@ -205,7 +213,7 @@ def sweep(
     """Updates `laws.log_v` and `laws.slack` in place, and `data` with them."""
     tree, count = patches.tree, 2**patches.tree.depth
     local, chosen = np.empty(len(data.target), np.int64), np.empty(tree.front, np.int64)
-    large, column = np.log(laws.size) + 0.5, np.empty(tree.front)
+    large, room = np.log(laws.size) + 0.5, np.empty(2 * (tree.front + 2 * LANES))
     for k in range(count):
         leave(tree, scratch, data, k, 0)
     for k in range(count):
@@ -215,7 +223,7 @@ def sweep(
                 chosen[size], local[row] = row, size
                 size += 1
         precision, innovation = enter(tree, scratch, data, k, chosen[:size])
-        patch = Patch(chosen[:size], part(patches.pairs, k), precision, innovation, local, column)
+        patch = Patch(chosen[:size], part(patches.pairs, k), precision, innovation, local, room)
         for _ in range(patches.passes[k]):
             _pass(rng, data, laws, patch, large)
         leave(tree, scratch, data, k, count - 1)

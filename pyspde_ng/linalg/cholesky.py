@@ -15,39 +15,37 @@ class Cholesky:
     """
 
     def __init__(self, lower: sparse.csr_array) -> None:
-        self._lower = lower
-        self.binding = cholmod.BINDINGS[0](lower.T)
-        self._rank = np.argsort(self.binding.order)
-        diagonal = np.arange(lower.shape[0])
-        self._diagonal = supernodal.locate(self.binding.supernodes, diagonal, diagonal)
+        self._order, self.supernodes = cholmod.BINDINGS[0].analyse(lower)
+        self._rank, self._plan = np.argsort(self._order), supernodal.assembly(self.supernodes)
+        locate = functools.partial(supernodal.locate, self.supernodes, self._plan.owner)
+        self._diagonal = locate(self._rank, self._rank)
+        self._place = locate(self._rank[patterns.rows_of(lower)], self._rank[lower.indices])
+        self._factor = np.empty(self.supernodes.start[-1])
 
     def factorise(self, values: np.ndarray) -> None:
         """Raises LinAlgError if the matrix is not positive definite."""
-        self.binding.load(values)
-        if not self.binding.factorise():
+        self._factor.fill(0.0)
+        self._factor[self._place] = values
+        if not supernodal.factorise(self.supernodes, self._plan, self._factor):
             raise np.linalg.LinAlgError("the matrix is not positive definite")
-        self._factor = self.binding.factor()
         self.log_determinant = 2 * float(np.log(self._factor[self._diagonal]).sum())
         if not np.isfinite(self.log_determinant):
             raise np.linalg.LinAlgError("the matrix has entries that are not finite")
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """The solution for a vector, or for each row of a matrix."""
-        x = np.take(np.atleast_2d(b), self.binding.order, axis=1)
-        supernodal.solve(self.binding.supernodes, self._factor, x)
+        x = np.take(np.atleast_2d(b), self._order, axis=1)
+        supernodal.solve(self.supernodes, self._factor, x)
         return np.take(x, self._rank, axis=1).reshape(b.shape)
 
     def selected_inverse(self) -> np.ndarray:
         """The inverse's entries on the matrix's own pattern."""
-        place, inverse = self._inverse_storage
-        supernodal.invert(self.binding.supernodes, self._factor, inverse)
-        return inverse[place]
+        supernodal.invert(self.supernodes, self._plan, self._factor, self._inverse)
+        return self._inverse[self._place]
 
     @functools.cached_property
-    def _inverse_storage(self) -> tuple[np.ndarray, np.ndarray]:
-        nodes, lower = self.binding.supernodes, self._lower
-        rows = np.repeat(self._rank, np.diff(lower.indptr))
-        return supernodal.locate(nodes, rows, self._rank[lower.indices]), np.zeros(nodes.start[-1])
+    def _inverse(self) -> np.ndarray:
+        return np.empty(len(self._factor))
 
 
 class LatestFactor:

@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.compiled import njit
-from pyspde_ng.linalg import blas
-from pyspde_ng.linalg.blas import T, at
+from pyspde_ng.linalg import fronts
 from pyspde_ng.linalg.graph import nested_halves
+from pyspde_ng.linalg.tiles import LANES
 
 
 class Ragged(NamedTuple):
@@ -65,6 +65,7 @@ class Scratch(NamedTuple):
     messages: np.ndarray
     front: np.ndarray
     position: np.ndarray  # of each variable in the front; −1 between uses
+    places: np.ndarray  # room for those of a message or a row
 
 
 def bisect(
@@ -122,17 +123,10 @@ def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree
 
 
 def scratch_for(trees: list[Tree], variables: int) -> Scratch:
-    front = max(tree.front for tree in trees)
+    front = max(tree.front for tree in trees) + 2 * LANES
     storage = max(tree.storage for tree in trees)
-    return Scratch(np.zeros(storage), np.empty(front * front), np.full(variables, -1, np.int64))
-
-
-@njit(cache=True)
-def _clear(front: np.ndarray, size: int) -> None:
-    for j in range(size):
-        column = front[j * size + j : (j + 1) * size]
-        for i in range(len(column)):
-            column[i] = 0.0
+    position, index = np.full(variables, -1, np.int64), np.empty(front, np.uint32)
+    return Scratch(np.zeros(storage), np.empty(front * front), position, index)
 
 
 @njit(cache=True)
@@ -159,54 +153,37 @@ def _forget(position: np.ndarray, variables: np.ndarray) -> None:
 
 @njit(cache=True)
 def _add_message(scratch: Scratch, size: int, offset: int, variables: np.ndarray) -> None:
-    front, order = scratch.front, len(variables) + 1
-    index = np.empty(order, np.uint32)
-    for k in range(order - 1):
+    index = scratch.places[: len(variables) + 1]
+    for k in range(len(variables)):
         index[k] = scratch.position[variables[k]]
     index[-1] = size - 1
-    stride = np.uint32(size)
-    for j in range(order - 1):
-        column, rows, c = scratch.messages[offset : offset + order - j], index[j:], index[j]
-        for i in range(len(column)):
-            front[min(rows[i], c) * stride + max(rows[i], c)] += column[i]
-        offset += order - j
+    fronts.add(scratch.front, fronts.padded(size), index, scratch.messages[offset:])
 
 
 @njit(cache=True, error_model="numpy")
 def _add_rows(scratch: Scratch, size: int, data: Rows, rows: np.ndarray) -> None:
-    front, position = scratch.front, scratch.position
+    front, index, order = scratch.front, scratch.places, np.uint64(fronts.padded(size))
     for row in rows:
-        weight = 1.0 / data.variance[row]
-        for a in range(data.start[row], data.start[row + 1]):
-            i, scaled = position[data.columns[a]], weight * data.values[a]
-            front[i * size + size - 1] += scaled * data.target[row]
-            for b in range(data.start[row], a + 1):
-                j = position[data.columns[b]]
-                front[np.uint64(min(i, j) * size + max(i, j))] += scaled * data.values[b]
+        weight, first, last = 1.0 / data.variance[row], data.start[row], data.start[row + 1]
+        values, columns = data.values[first:last], data.columns[first:last]
+        for a in range(len(values)):
+            index[a] = i = np.uint32(scratch.position[columns[a]])
+            scaled = weight * values[a]
+            front[i * order + np.uint64(size - 1)] += scaled * data.target[row]
+            for b in range(a + 1):
+                front[min(i, index[b]) * order + max(i, index[b])] += scaled * values[b]
 
 
 @njit(cache=True)
 def _eliminate(front: np.ndarray, size: int, count: int) -> None:
-    """Leaves the Schur complement of the first `count` variables in the front's corner."""
-    if count == 0:
-        return
-    rest = size - count
-    blas.cholesky(count, at(front, 0), size)
-    for j in range(count):
-        if not front[j * size + j] > 0:
-            raise np.linalg.LinAlgError("a patch's precision is not positive definite")
-    blas.solve_right(T, rest, count, at(front, 0), size, at(front, count), size)
-    blas.downdate(rest, count, at(front, count), size, at(front, count * size + count), size)
+    if not fronts.eliminate(front, fronts.padded(size), count):
+        raise np.linalg.LinAlgError("a patch's precision is not positive definite")
 
 
 @njit(cache=True)
 def _send(scratch: Scratch, size: int, count: int, offset: int) -> None:
     _eliminate(scratch.front, size, count)
-    for j in range(count, size - 1):
-        column, out = scratch.front[j * size + j : (j + 1) * size], scratch.messages[offset:]
-        for i in range(len(column)):
-            out[i] = column[i]
-        offset += size - j
+    fronts.pack(scratch.front, fronts.padded(size), count, size, scratch.messages[offset:])
 
 
 @njit(cache=True)
@@ -217,7 +194,7 @@ def _combine(
     first, second, keep = part(border, a), part(border, b), part(border, to)
     count = _place(scratch.position, first, second, keep)
     size = count + len(keep) + 1
-    _clear(scratch.front, size)
+    fronts.clear(scratch.front, fronts.padded(size))
     _add_message(scratch, size, at_a, first)
     _add_message(scratch, size, at_b, second)
     _send(scratch, size, count, at_to)
@@ -237,7 +214,7 @@ def leave(tree: Tree, scratch: Scratch, data: Rows, patch: int, skip: int) -> No
     variables, keep = part(tree.variables, patch), part(tree.border, node)
     count = _place(scratch.position, variables, keep, keep)
     size = len(variables) + 1
-    _clear(scratch.front, size)
+    fronts.clear(scratch.front, fronts.padded(size))
     _add_rows(scratch, size, data, part(tree.rows, patch))
     _send(scratch, size, count, tree.up[node])
     _forget(scratch.position, variables)
@@ -255,6 +232,7 @@ def enter(
 
     With w integrated out, the likelihood of the rows' variances D and targets t is
     proportional to (|D| |TᵀD⁻¹T|)^(−½) exp(−½ tᵀPt). Patches must be entered in order.
+    P is a front, so P[j, i] is there for j ≤ i alone.
     """
     leaf = patch + 2**tree.depth
     for depth in range(1, tree.depth + 1):
@@ -265,27 +243,28 @@ def enter(
             above, beside = down[depth - 1], tree.up[sibling]
             _combine(scratch, tree.border, parent, above, sibling, beside, node, down[depth])
     m = len(chosen)
-    precision, innovation = np.empty((m, m)), np.empty(m)
+    precision, innovation = np.zeros((fronts.padded(m), fronts.padded(m))), np.empty(m)
     if m == 0:
         return precision, innovation
     front, variables = scratch.front, part(tree.variables, patch)
     count = _place(scratch.position, variables, variables[:0], variables[:0])
     size = count + m + 1
-    _clear(front, size)
+    order = fronts.padded(size)
+    fronts.clear(front, order)
     _add_message(scratch, size, tree.down[tree.depth], part(tree.border, leaf))
     _add_rows(scratch, size, data, part(tree.rows, patch))
     for k in range(m):
         row, i = chosen[k], count + k
         for a in range(data.start[row], data.start[row + 1]):
-            front[scratch.position[data.columns[a]] * size + i] = data.values[a]
-        front[i * size + i] = data.variance[row]
-        front[i * size + size - 1] = data.target[row]
+            front[scratch.position[data.columns[a]] * order + i] = data.values[a]
+        front[i * order + i] = data.variance[row]
+        front[i * order + size - 1] = data.target[row]
     _eliminate(front, size, count)
     _forget(scratch.position, variables)
     weight = 1.0 / data.variance[chosen]
     for j in range(m):
-        column = front[(count + j) * size + count :]
+        column = front[(count + j) * order + count :]
         innovation[j] = column[m] * weight[j]
         for i in range(j, m):
-            precision[i, j] = precision[j, i] = column[i] * weight[i] * weight[j]
+            precision[j, i] = column[i] * weight[i] * weight[j]
     return precision, innovation

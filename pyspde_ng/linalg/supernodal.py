@@ -1,13 +1,84 @@
-"""Solves and selected inversion on a supernodal Cholesky factor."""
+"""A supernodal Cholesky factor: its multifrontal computation, solves, and selected inversion."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pyspde_ng.compiled import njit
-from pyspde_ng.linalg import blas
-from pyspde_ng.linalg.blas import N, T, at
+from pyspde_ng.linalg import fronts
 from pyspde_ng.linalg.cholmod import Supernodes
+from pyspde_ng.linalg.tiles import LANES
 
 _FAST = {"reassoc", "contract"}
+
+
+class Assembly(NamedTuple):
+    """How the supernodes' Schur complements, kept on a stack, add up in their parents."""
+
+    owner: np.ndarray  # the supernode of each column
+    parent: np.ndarray  # −1 for a root
+    relative: np.ndarray  # each row's place among the parent's rows
+    tallest: int
+    stack: int
+
+
+def assembly(nodes: Supernodes) -> Assembly:
+    """The supernodes must be in a postorder of their tree, as CHOLMOD's are."""
+    width, height = np.diff(nodes.first), np.diff(nodes.row_start)
+    each, n, below = np.arange(len(width)), nodes.first[-1], height - width
+    owner = np.repeat(each, width)
+    top = nodes.rows[np.minimum(nodes.row_start[:-1] + width, len(nodes.rows) - 1)]
+    parent = np.where(below > 0, owner[top], -1)
+    found = np.searchsorted(
+        np.repeat(each * n, height) + nodes.rows, np.repeat(parent * n, height) + nodes.rows
+    )
+    relative = np.maximum(found - np.repeat(nodes.row_start[parent], height), 0).astype(np.uint32)
+    size = below * (below + 1) // 2
+    taken = np.bincount(parent + 1, size, len(each) + 1)[1:]
+    return Assembly(owner, parent, relative, int(height.max()), int(np.cumsum(size - taken).max()))
+
+
+@njit(cache=True, error_model="numpy")
+def factorise(nodes: Supernodes, plan: Assembly, factor: np.ndarray) -> bool:
+    """factor ← L, from the matrix's lower triangle there. False if it is not positive definite."""
+    front, stack = np.empty(fronts.padded(plan.tallest) ** 2), np.empty(plan.stack)
+    waiting, count, used = np.empty(len(plan.parent), np.int64), 0, 0
+    for s in range(len(plan.parent)):
+        width, height = (
+            nodes.first[s + 1] - nodes.first[s],
+            nodes.row_start[s + 1] - nodes.row_start[s],
+        )
+        order, block = fronts.padded(height), factor[nodes.start[s] :]
+        fronts.clear(front, order)
+        _copy(block, height, front, order, width, height)
+        while count and plan.parent[waiting[count - 1]] == s:
+            count -= 1
+            child = waiting[count]
+            first = nodes.row_start[child] + nodes.first[child + 1] - nodes.first[child]
+            index = plan.relative[first : nodes.row_start[child + 1]]
+            used -= len(index) * (len(index) + 1) // 2
+            fronts.add(front, order, index, stack[used:])
+        if not fronts.eliminate(front, order, width):
+            return False
+        _copy(front, order, block, height, width, height)
+        fronts.pack(front, order, width, height, stack[used:])
+        waiting[count] = s
+        count, used = count + 1, used + (height - width) * (height - width + 1) // 2
+    for k in range(count):
+        if plan.parent[waiting[k]] >= 0:
+            raise ValueError("the supernodes are not in postorder")
+    return True
+
+
+@njit(cache=True, _nrt=False)
+def _copy(
+    source: np.ndarray, stride: int, out: np.ndarray, out_stride: int, width: int, height: int
+) -> None:
+    """The lower trapezium of a column-major block."""
+    for j in range(width):
+        column, copy = source[j * stride + j : j * stride + height], out[j * out_stride + j :]
+        for i in range(len(column)):
+            copy[i] = column[i]
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
@@ -45,19 +116,10 @@ def solve(nodes: Supernodes, factor: np.ndarray, x: np.ndarray) -> None:
 
 
 @njit(cache=True)
-def owners(nodes: Supernodes) -> np.ndarray:
-    """The supernode of each column."""
-    owner = np.empty(nodes.first[-1], np.int64)
-    for s in range(len(nodes.first) - 1):
-        for j in range(nodes.first[s], nodes.first[s + 1]):
-            owner[j] = s
-    return owner
-
-
-@njit(cache=True)
-def locate(nodes: Supernodes, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def locate(
+    nodes: Supernodes, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
     """Where entries of the factor's pattern are stored; each may be given in either triangle."""
-    owner = owners(nodes)
     place = np.empty(len(rows), np.int64)
     for k in range(len(rows)):
         i, j = max(rows[k], columns[k]), min(rows[k], columns[k])
@@ -71,7 +133,7 @@ def locate(nodes: Supernodes, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
     return place
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _gather(
     nodes: Supernodes,
     owner: np.ndarray,
@@ -79,6 +141,7 @@ def _gather(
     rows: np.ndarray,
     relative: np.ndarray,
     block: np.ndarray,
+    stride: int,
 ) -> None:
     """block ← the lower triangle of Σ[rows, rows], from supernodes that are already inverted."""
     size, s = len(rows), -1
@@ -92,39 +155,27 @@ def _gather(
                 relative[i] = k - nodes.row_start[s]
         height = nodes.row_start[s + 1] - nodes.row_start[s]
         column = inverse[nodes.start[s] + (rows[j] - nodes.first[s]) * height :]
-        out, index = block[j * size + j : (j + 1) * size], relative[j:size]
+        out, index = block[j * stride + j : j * stride + size], relative[j:size]
         for i in range(len(out)):
             out[i] = column[index[i]]
 
 
 @njit(cache=True)
-def invert(nodes: Supernodes, factor: np.ndarray, inverse: np.ndarray) -> None:
-    """inverse ← Σ = (L Lᵀ)⁻¹ on the pattern of L, by Takahashi's recursion in blocks.
-
-    For a supernode J with rows I below it, and Y = L_IJ L_JJ⁻¹:
-    Σ_IJ = −Σ_II Y and Σ_JJ = L_JJ⁻ᵀ L_JJ⁻¹ − Yᵀ Σ_IJ.
-    """
-    owner = owners(nodes)
-    tallest = np.diff(nodes.row_start).max()
-    relative = np.empty(tallest, np.uint32)
-    work = np.empty(2 * tallest * tallest)
-    block = work[tallest * tallest :]
-    for s in range(len(nodes.first) - 2, -1, -1):
-        width = nodes.first[s + 1] - nodes.first[s]
+def invert(nodes: Supernodes, plan: Assembly, factor: np.ndarray, inverse: np.ndarray) -> None:
+    """inverse ← Σ = (L Lᵀ)⁻¹ on the pattern of L, from the last supernode to the first."""
+    largest = fronts.padded(plan.tallest + LANES)
+    front, work = np.zeros(largest**2), np.empty(largest**2)
+    relative = np.empty(largest, np.uint32)
+    for s in range(len(plan.parent) - 1, -1, -1):
+        width, block = nodes.first[s + 1] - nodes.first[s], factor[nodes.start[s] :]
         rows = nodes.rows[nodes.row_start[s] + width : nodes.row_start[s + 1]]
-        below, height, top = len(rows), len(rows) + width, nodes.start[s]
-        source = factor[top : top + height * width]
-        for i in range(len(source)):
-            work[i] = source[i]
-        for j in range(width):
-            work[j * height : j * height + j] = 0.0
-        blas.invert_triangle(width, at(work, 0), height)
-        if below:
-            _gather(nodes, owner, inverse, rows, relative, block)
-            y, out = at(work, width), at(inverse, top + width)
-            blas.multiply_right(N, below, width, at(work, 0), height, y, height)
-            blas.symm(below, width, -1.0, at(block, 0), below, y, height, out, height)
-            blas.gemm(T, N, width, width, below, -1.0, y, height, out, height, 0.0, at(inverse, top), height)  # fmt: skip  # noqa: E501
-        a, keep = at(work, 0), 1.0 if below else 0.0
-        blas.gemm(T, N, width, width, width, 1.0, a, height, a, height, keep, at(inverse, top), height)  # fmt: skip  # noqa: E501
-    work[0] = 0.0  # keeps `work` alive while BLAS holds its address
+        height, lead = len(rows) + width, -width % LANES
+        count, order = lead + width, fronts.padded(lead + height)
+        for j in range(lead):  # independent variables come first, to make the panels whole
+            for i in range(order):
+                front[j * order + i] = i == j
+        own = front[lead * order + lead :]
+        _copy(block, height, own, order, width, height)
+        _gather(nodes, plan.owner, inverse, rows, relative, front[count * order + count :], order)
+        fronts.invert(front, order, count, lead + height, work)
+        _copy(own, order, inverse[nodes.start[s] :], height, width, height)

@@ -19,7 +19,7 @@ def _either(request, monkeypatch):
     else:
         monkeypatch.setattr(graph, "pymetis", None)
     assert graph.partitioner() == request.param
-    monkeypatch.setattr(cholmod, "BINDINGS", [cholmod.Cvxopt])
+    monkeypatch.setattr(cholmod, "BINDINGS", [cholmod.CVXOPT])
 
 
 either = pytest.mark.usefixtures("_either")
@@ -74,7 +74,7 @@ def factorised(pattern):
 
 
 def operations(pattern):
-    nodes = factorised(pattern)[1].binding.supernodes
+    nodes = factorised(pattern)[1].supernodes
     width, height = np.diff(nodes.first), np.diff(nodes.row_start)
     return np.sum(height**3 - (height - width) ** 3)
 
@@ -179,7 +179,7 @@ def two_meshes():
 )
 def test_the_built_in_method_is_nearly_as_good_as_metis(make, allowed, monkeypatch):
     pytest.importorskip("pymetis")
-    monkeypatch.setattr(cholmod, "BINDINGS", [cholmod.Cvxopt])
+    monkeypatch.setattr(cholmod, "BINDINGS", [cholmod.CVXOPT])
     pattern = make()
 
     def costs():

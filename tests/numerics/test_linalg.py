@@ -6,7 +6,7 @@ from dense import tiny_problem
 from scipy import sparse
 
 from pyspde_ng.core.system import bind_operators, system_for
-from pyspde_ng.linalg import cholmod, dissection
+from pyspde_ng.linalg import cholmod, dissection, fronts
 from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.gram import Gram
 
@@ -32,7 +32,6 @@ def factorised(request, monkeypatch):
     t = stacked()[1]
     lower, matrix = Gram(t).lower, (t.T @ t).toarray()
     cholesky = Cholesky(lower)
-    assert isinstance(cholesky.binding, request.param)
     cholesky.factorise(on(lower, matrix + np.eye(len(matrix))))
     cholesky.selected_inverse()
     with pytest.raises(np.linalg.LinAlgError):
@@ -105,7 +104,8 @@ def test_patch_precisions(alpha, size, changing):
         precision, innovation = dissection.enter(tree, scratch, data, k, rows)
         weighted = full / variance[:, None]
         p = np.diag(1 / variance) - weighted @ np.linalg.solve(full.T @ weighted, weighted.T)
-        np.testing.assert_allclose(precision, p[np.ix_(rows, rows)], atol=1e-8)
+        own = precision[: len(rows), : len(rows)]
+        np.testing.assert_allclose(own, np.triu(p[np.ix_(rows, rows)]), atol=1e-8)
         np.testing.assert_allclose(innovation, (p @ target)[rows], atol=1e-8)
         if changing:
             variance[rows] = np.exp(rng.standard_normal(len(rows)))
@@ -116,3 +116,32 @@ def test_patch_precisions(alpha, size, changing):
 def test_the_gram_map_refuses_unsorted_columns():
     with pytest.raises(ValueError, match="increasing order"):
         Gram(sparse.csr_array((np.ones(3), [2, 1, 0], [0, 3]), shape=(1, 3)))
+
+
+@pytest.mark.parametrize(
+    ("size", "count"),
+    [(1, 1), (7, 0), (7, 2), (13, 7), (64, 64), (70, 33), (330, 8), (330, 120), (530, 90)],
+)
+def test_a_front_is_eliminated_and_inverted(size, count):
+    """The sizes cover each remainder of a panel, and the orders from which BLAS takes over."""
+    root = np.random.default_rng(size).standard_normal((size, 2 * size))
+    matrix, order = root @ root.T / size, fronts.padded(size)
+    factor, front = np.linalg.cholesky(matrix), np.zeros((order, order))
+    front[:size, :size] = np.triu(matrix)
+    assert fronts.eliminate(front.ravel(), order, count)
+    found, rest = np.tril(front.T[:size, :size]), factor[count:, count:]
+    np.testing.assert_allclose(found[:, :count], factor[:, :count], atol=1e-11)
+    np.testing.assert_allclose(found[count:, count:], np.tril(rest @ rest.T), atol=1e-11)
+
+    count, inverse = count - count % 4, np.tril(np.linalg.inv(matrix))
+    front[:size, :size] = np.c_[factor[:, :count], inverse[:, count:]].T
+    fronts.invert(front.ravel(), order, count, size, np.empty(order**2))
+    np.testing.assert_allclose(np.tril(front.T[:size, :size]), inverse, atol=1e-10)
+
+
+@pytest.mark.parametrize(("size", "bad"), [(9, 0), (9, 1), (9, 2), (9, 3), (9, 8), (530, 40)])
+@pytest.mark.parametrize("pivot", [0.0, -1.0, np.nan])
+def test_a_front_with_a_bad_pivot_is_refused(size, bad, pivot):
+    front = np.eye(order := fronts.padded(size))
+    front[bad, bad] = pivot
+    assert not fronts.eliminate(front.ravel(), order, size)

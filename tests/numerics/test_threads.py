@@ -14,7 +14,7 @@ import importlib, json, os, sys
 importlib.import_module(sys.argv[1])
 import threadpoolctl
 environment = dict(os.environ)
-from pyspde_ng.linalg import cholmod
+from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.threads import single_thread
 import numpy as np, psutil
 from scipy import sparse
@@ -26,16 +26,13 @@ def limits():
     return {"blas": blas, "openmp": [c.dynlib.omp_get_max_active_levels() for c in openmp]}
 
 threadpoolctl.threadpool_limits(2, "blas")
-matrix = sparse.csc_array(np.triu(np.eye(400) + 1))
+matrix = sparse.csr_array(np.tril(np.eye(600) + 1))
 out = {"before": limits()}
 with single_thread():
     with single_thread():
         pass
     out["inside"], threads = limits(), psutil.Process().num_threads()
-    for kind in cholmod.BINDINGS:
-        binding = kind(matrix)
-        binding.load(matrix.data)
-        assert binding.factorise()
+    Cholesky(matrix).factorise(matrix.data)
     out["started"] = psutil.Process().num_threads() - threads
 try:
     with single_thread():
