@@ -5,7 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import linalg, spatial, stats
+from scipy import linalg, sparse, spatial, stats
 
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
@@ -218,3 +218,24 @@ def krige(operator, basis, trend, z, noise, new_basis, new_trend):
     evidence = np.linalg.slogdet(precision)[1] + np.linalg.slogdet(of_beta)[1]
     evidence -= (residual.mT @ precision @ residual)[..., 0, 0]
     return centre, covariance + left @ of_beta @ left.mT, evidence / 2
+
+
+def copied(one, copies):
+    """Independent copies of a problem, as one block-diagonal problem."""
+
+    def tiled(values):
+        return None if values is None else np.tile(values, copies)
+
+    scalar = {key for key, (block, _) in one.members.items() if block.support == "scalar"}
+    designs = {key: np.tile(rows, copies) for key, rows in one.designs.items() if key not in scalar}
+    components = tuple(
+        replace(
+            c,
+            elements=c.elements.copies(copies),
+            basis=sparse.csr_array(sparse.block_diag([c.basis] * copies)),
+            weights=tiled(c.weights),
+        )
+        for c in one.components
+    )
+    own = {name: tiled(getattr(one.observation, name)) for name in ("y", "known_sd")}
+    return Problem(components, replace(one.observation, **own), designs)

@@ -97,7 +97,7 @@ class Component:
         """Q̂ is worse conditioned under an operator of high order, so the floor is higher there."""
         if self.family is None:
             return 0.0
-        return self.family.floor * (1e3 if self.operator.high_order else 1)
+        return self.family.floor * (100 if self.operator.high_order else 1)
 
     @property
     def blocks(self) -> tuple[Block, ...]:

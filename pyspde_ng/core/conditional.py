@@ -35,6 +35,13 @@ class Conditional:
         self.target = self.laws.offset + self.laws.skew * self.v
         self._token = object()
 
+    def shifted(self, theta: np.ndarray) -> "Conditional":
+        """At a θ that differs in linear blocks alone, so that Q̂ and its inverse stay the same."""
+        other = Conditional(self.problem, theta, self.auxiliary, self.held_out)
+        other._token, other.covariance = self._token, self.covariance
+        other.cross_covariance, other.leverage = self.cross_covariance, self.leverage
+        return other
+
     def rows(self) -> Rows:
         """A copy for a sampler to change."""
         t = self.matrix

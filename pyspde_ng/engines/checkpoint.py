@@ -18,7 +18,7 @@ from pyspde_ng.inference.mcem import Run
 from pyspde_ng.linalg import patterns
 from pyspde_ng.operators import Matern
 
-FORMAT, VERSION = "pyspde_ng_checkpoint", 1
+FORMAT, VERSION = "pyspde_ng_checkpoint", 2
 
 
 class OtherFit(InputError):

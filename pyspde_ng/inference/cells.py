@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.inference import controls
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.linalg.graph import balanced_parts
 
@@ -45,6 +46,17 @@ class Cells(NamedTuple):
         h = state.problem.h
         area = np.bincount(self.of_row[: len(h)], h / h.sum(), count)
         return totals + np.outer(area, derivatives.score - totals.sum(axis=0))
+
+    def control_totals(self, state: Conditional) -> np.ndarray:
+        """Cells × controls."""
+        count, blocks = len(self.touching), controls.shares(state)
+        sums = [np.bincount(self.of_row[rows], s, count) for rows, block in blocks for s in block]
+        return np.reshape(sums, (-1, count)).T
+
+    @property
+    def independent(self) -> float:
+        """About how many independent parts of the region an estimate of a covariance rests on."""
+        return len(self.touching) ** 2 / max(float(self.touching.sum()), 1.0)
 
     def covariance(self, totals: np.ndarray) -> np.ndarray:
         """Of the sum over cells, from draws × cells × parameters. The divisor is draws − 1."""

@@ -28,7 +28,10 @@ class Chain(NamedTuple):
 
 
 class Record(NamedTuple):
-    """A round's averages. They take the same memory however long it is, but for the trace."""
+    """A round's averages. They take the same memory however long it is, but for the trace.
+
+    Where θ is held, the score is followed by its control variates, in all but the information.
+    """
 
     trace: np.ndarray
     score: np.ndarray
@@ -36,6 +39,16 @@ class Record(NamedTuple):
     scatter: np.ndarray  # the score's covariance within the round
     information: np.ndarray
     curvature: np.ndarray
+
+    def widened(self, width: int) -> "Record":
+        """With zeros for the controls that it lacks, as one from a file of version 1 does."""
+        more, none = (0, width - len(self.score)), (0, 0)
+        return self._replace(
+            score=np.pad(self.score, more),
+            totals=np.pad(self.totals, (none, more)),
+            scatter=np.pad(self.scatter, more),
+            curvature=np.pad(self.curvature, (more, none)),
+        )
 
 
 class Iteration(NamedTuple):
@@ -63,6 +76,9 @@ def iterate(
     state = propagation.settled(problem, theta, chain.auxiliary, None, propagation.ROUGH)
     derivatives = Derivatives(state)
     score, totals = derivatives.score, cells.totals(derivatives)
+    if mode == HOLD:
+        more = cells.control_totals(state)
+        score, totals = np.r_[score, more.sum(axis=0)], np.hstack([totals, more])
     if not np.isfinite(score).all():
         raise FloatingPointError("the score is not finite")
     if information is None:
@@ -71,7 +87,7 @@ def iterate(
     if not problem.observation.is_discrete:  # whose Gibbs sweeps follow the collapsed one
         w = state.draw(rng)
         auxiliary, log_b = sampler.given_field(state, w, rng)
-    curvature = derivatives.curvature(region.free) if curved else None
+    curvature = derivatives.curvature(region.free, mode == HOLD) if curved else None
 
     new = theta
     if mode == SEARCH:

@@ -18,9 +18,12 @@ from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.rows import at_same_quantiles, mixture_rows
 from pyspde_ng.core.shrinkage import shrinkage
 from pyspde_ng.core.system import Part
+from pyspde_ng.inference import controls
 from pyspde_ng.linalg import patterns
 
 _REMATCHES = 3
+#: Of differences: in a nonlinear parameter, and in a linear one's standard errors given all else.
+_STEP, _LINEAR_STEP = 2e-4, 0.02
 
 
 class Effect(NamedTuple):
@@ -164,28 +167,35 @@ class Derivatives:
             information[np.ix_(used, used)] += share * (residual * state.weight) @ residual.T
         return information
 
-    def curvature(self, free: np.ndarray) -> np.ndarray:
-        """Minus the Hessian given V.
+    def curvature(self, free: np.ndarray, controlled: bool = False) -> np.ndarray:
+        """Minus the Hessian given V; and below it, if `controlled`, minus the controls' slopes.
 
         The average information is exact among the parameters that only shift the mean, and is
-        kept among penalised ones. The rest comes from differences of the score.
+        kept among penalised ones. The rest comes from differences.
         """
         state, problem = self.state, self.state.problem
-        out, step = self.information.copy(), 2e-4
+        own = controls.totals(state) if controlled else np.zeros(0)
+        out, slopes = self.information.copy(), np.zeros((len(own), problem.size))
         score = _rematched_score(state) if problem.observation.is_discrete else self.score
-        curved = np.flatnonzero(
-            free & problem.mask(problem.nonlinear_blocks) & (problem.penalty == 0)
-        )
+        nonlinear, core = problem.mask(problem.nonlinear_blocks), free & (problem.penalty == 0)
+        unit = np.eye(problem.size)
+        for j in np.flatnonzero(core & ~nonlinear & (np.diag(out) > 0) & bool(len(own))):
+            step = _LINEAR_STEP / np.sqrt(out[j, j])
+            slopes[:, j] = (
+                own - controls.totals(state.shifted(state.theta + step * unit[j]))
+            ) / step
+        curved = np.flatnonzero(core & nonlinear)
         rows = np.empty((len(curved), problem.size))
         for row, j in zip(rows, curved, strict=True):
-            theta = state.theta.copy()
-            theta[j] += step
+            theta = state.theta + _STEP * unit[j]
             moved = Conditional(
                 problem, theta, at_same_quantiles(problem, state.auxiliary, state.theta, theta)
             )
-            row[:] = (score - _rematched_score(moved)) / step
+            row[:] = (score - _rematched_score(moved)) / _STEP
+            if len(own):
+                slopes[:, j] = (own - controls.totals(moved)) / _STEP
         out[curved], out[:, curved] = rows, rows.T
-        return (out + out.T) / 2
+        return np.vstack([(out + out.T) / 2, slopes])
 
 
 def _rematched_score(state: Conditional) -> np.ndarray:

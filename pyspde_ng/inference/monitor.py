@@ -5,6 +5,9 @@ Newton step with it, from the average θ along the average score, gives the esti
 converged when, for every parameter, that step is small, the Monte Carlo error is small, and the
 standard error is itself well estimated. The size of the chains' steps plays no part: a stuck
 run takes small ones.
+
+The score is used less its regression on the control variates. Louis' identity holds for that too:
+the information is minus its slope given V, less its covariance with the plain score.
 """
 
 from typing import NamedTuple
@@ -24,7 +27,7 @@ MAX_SE_ERROR = 0.2
 MIN_ROUNDS = 3
 #: No direction is taken to keep less than this share of the information given V.
 LEAST_SHARE = 0.01
-#: The error assumed for those shares until there are enough rounds to measure it.
+#: The most error assumed for those shares until there are enough rounds to measure it.
 EARLY_SHARE_ERROR = 0.15
 
 
@@ -50,20 +53,42 @@ def has_arrived(problem: Problem, region: steps.Region, records: list[Record]) -
     return bool(draws * score @ steps.inverse(information, moving) @ score <= 2 * moving.sum())
 
 
-def _louis(cells: Cells, records: list[Record]) -> tuple[np.ndarray, np.ndarray]:
+def _projection(cells: Cells, records: list[Record]) -> tuple[np.ndarray, float]:
+    """The matrix that takes the controls' regression off the score.
+
+    Also gives the factor by which fitting it on the same draws understates a variance.
+    """
+    size, lengths = len(records[0].information), np.array([len(r.trace) for r in records])
+    scatter = np.tensordot(lengths, np.array([record.scatter for record in records]), 1)
+    spread, draws = np.diag(scatter)[size:], (lengths - 1).sum() * cells.independent
+    weights = np.zeros((size, len(spread)))
+    if not (spread > 0).any() or draws < 4 * len(spread):
+        return np.hstack([np.eye(size), weights]), 1.0
+    scale = np.where(spread > 0, spread, np.inf) ** -0.5
+    values, vectors = np.linalg.eigh(scatter[size:, size:] * np.outer(scale, scale))
+    vectors = (scale[:, None] * vectors)[:, values > 1e-3]
+    weights = scatter[:size, size:] @ (vectors / values[values > 1e-3]) @ vectors.T
+    return np.hstack([np.eye(size), -weights]), (1 - len(spread) / draws) ** -2
+
+
+def _louis(
+    cells: Cells, records: list[Record], projection: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A round's estimate of the information in y, and the covariance of a chain's mean score."""
-    between = cells.covariance(np.array([record.totals for record in records]))
-    return np.mean(
-        [record.curvature - record.scatter for record in records], axis=0
-    ) - between, between
+    size, between = len(projection), cells.covariance(np.array([r.totals for r in records]))
+    slope = np.mean([r.curvature - (r.scatter + between)[:, :size] for r in records], axis=0)
+    information = projection @ slope
+    return (information + information.T) / 2, projection @ between @ projection.T
 
 
 def assess(
     problem: Problem, region: steps.Region, cells: Cells, rounds: list[list[Record]]
 ) -> Verdict:
     weights = np.array([len(records[0].trace) for records in rounds], float)
-    weights /= weights.sum()
-    chains = len(rounds[0])
+    iterations, chains, width = weights.sum(), len(rounds[0]), len(rounds[-1][0].score)
+    weights /= iterations
+    rounds = [[record.widened(width) for record in records] for records in rounds]
+    projection, optimism = _projection(cells, [record for records in rounds for record in records])
 
     def by_chain(field: str) -> np.ndarray:
         values = [[getattr(record, field) for record in records] for records in rounds]
@@ -72,9 +97,14 @@ def assess(
     centre = weights @ np.array(
         [np.mean([r.trace for r in records], axis=(0, 1)) for records in rounds]
     )
-    score, given_v = by_chain("score").mean(axis=0), by_chain("information").mean(axis=0)
+    score, given_v = (
+        projection @ by_chain("score").mean(axis=0),
+        by_chain("information").mean(axis=0),
+    )
+    scatter = projection @ by_chain("scatter").mean(axis=0) @ projection.T
     moving = steps.movable(problem, region, centre, score)
-    each, between = map(np.array, zip(*(_louis(cells, records) for records in rounds), strict=True))
+    louis = (_louis(cells, records, projection) for records in rounds)
+    each, between = map(np.array, zip(*louis, strict=True))
 
     # Directions in which both informations are diagonal. Penalised parameters are too many for
     # Louis' estimate. They keep the information given V, and the rest is made orthogonal to them.
@@ -93,9 +123,12 @@ def assess(
             weights**2 @ (along - weights @ along) ** 2 * len(each) / max(len(each) - 1, 1)
         )
 
-    share_error = (
-        uncertainty(basis) if len(rounds) >= MIN_ROUNDS else np.full(len(share), EARLY_SHARE_ERROR)
-    )
+    if len(rounds) >= MIN_ROUNDS:
+        share_error = uncertainty(basis)
+    else:  # twice that of a covariance of normal variables, of which the plain score's is below 1
+        draws = chains * iterations * cells.independent
+        noise = np.abs(np.einsum("ia,ij,ja->a", basis, scatter, basis))
+        share_error = np.minimum(2 * np.sqrt(noise / draws), EARLY_SHARE_ERROR)
     of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, share_error / 2)) @ basis.T
     covariance = of_core + of_penalised
     error = np.sqrt(np.diag(covariance))
@@ -103,12 +136,12 @@ def assess(
 
     # Three estimates: with independent iterations, with independent rounds, and with whatever a
     # chain never forgets. The later ones see more and are noisier, so the largest counts.
-    iterations = sum(len(records[0].trace) for records in rounds)
-    least = np.diag(covariance @ by_chain("scatter").mean(axis=0) @ covariance) / iterations
+    least = np.diag(covariance @ scatter @ covariance) / iterations
     brief = np.diag(covariance @ np.tensordot(weights**2, between, 1) @ covariance)
     brief = np.maximum(brief, least) / chains
-    lasting = np.diag(covariance @ cells.covariance(by_chain("totals")) @ covariance) / chains
-    mc_error = np.sqrt(np.maximum(np.maximum(brief, lasting), 0))
+    apart = cells.covariance(by_chain("totals") @ projection.T)
+    lasting = np.diag(covariance @ apart @ covariance) / chains
+    mc_error = np.sqrt(optimism * np.maximum(np.maximum(brief, lasting), 0))
 
     correction, scale = covariance @ score, np.where(error > 0, error, 1.0)
     se_error = 0.5 * uncertainty(of_core) / scale**2

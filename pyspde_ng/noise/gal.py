@@ -9,7 +9,7 @@ from pyspde_ng.noise.family import FieldFamily
 
 class Gal(FieldFamily):
     name = "gal"
-    floor = 1e-6
+    floor = 1e-5
 
     def prior(self, h: np.ndarray, eta: float) -> gig.Gig:
         return gig.Gig(eta * h, np.full(len(h), 2 * eta), np.zeros(len(h)))

@@ -5,15 +5,11 @@ kernel leaves the joint law as it is, so the change of any statistic has mean ze
 a tiny problem are independent, and run together as one block-diagonal problem.
 """
 
-from dataclasses import replace
-
 import dense
 import numpy as np
 import pytest
-from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
 from pyspde_ng.inference import sampler
 from pyspde_ng.linalg.dissection import part
@@ -62,26 +58,6 @@ KERNELS = {
 }
 
 
-def copied(one):
-    scalar = {key for key, (block, _) in one.members.items() if block.support == "scalar"}
-    designs = {key: np.tile(rows, COPIES) for key, rows in one.designs.items() if key not in scalar}
-    components = tuple(
-        replace(
-            c,
-            elements=c.elements.copies(COPIES),
-            basis=sparse.csr_array(sparse.block_diag([c.basis] * COPIES)),
-            weights=tiled(c.weights),
-        )
-        for c in one.components
-    )
-    own = {name: tiled(getattr(one.observation, name)) for name in ("y", "known_sd")}
-    return Problem(components, replace(one.observation, **own), designs)
-
-
-def tiled(values):
-    return None if values is None else np.tile(values, COPIES)
-
-
 def statistics(one, theta, v, z, seen):
     """Functions of V and the uncensored response, a value for each copy."""
     mean, covariance = dense.moments(one, theta, v)
@@ -111,7 +87,7 @@ def departures(kernel, held_out=(), sites=10, values=(), batches=BATCHES, **mode
     one, theta = dense.tiny_problem(4, sites, **model)
     for name, value in dict(values).items():
         theta[one.blocks[name].start] = np.log(value) if name in dense.LOGARITHMIC else value
-    many, rng = copied(one), np.random.default_rng(7)
+    many, rng = dense.copied(one, COPIES), np.random.default_rng(7)
     runs = [[*p.nodes.values(), slice(p.n, None)] for p in (one, many)]
     seen = ~np.isin(np.arange(sites), held_out)
     hidden = np.flatnonzero(np.tile(~seen, COPIES)) if len(held_out) else None
