@@ -1,16 +1,18 @@
 """Converged fits on two cores with the default settings, over five seeds, and then ngme2's fit.
 
-    python benchmarks/fits.py [6k] [31k] [gal] [nig]
+    python benchmarks/fits.py [6k] [31k] [gal] [nig] [alone]
 
 Each of our times is that of the whole call to `ng.fit`. The first also starts the workers. ngme2
-takes about half an hour for each noise on the 31k mesh, and is left out where R does not have it.
+takes over half an hour for NIG on the 31k mesh, and never ends for GAL. It is left out by the word
+`alone`, and where R does not have it.
 """
 
 import sys
 
+import numpy as np
 import pandas as pd
 import peer
-from common import RESULTS, fit, january, show, timed, us_mesh
+from common import RESULTS, bare_factorisation, fit, january, show, timed, us_mesh
 
 SEEDS = range(1, 6)
 SIZES, NOISES = ["6k", "31k"], ["gal", "nig"]
@@ -19,8 +21,9 @@ SIZES, NOISES = ["6k", "31k"], ["gal", "nig"]
 def ours(size, noise):
     us_mesh(size)
     RESULTS.mkdir(exist_ok=True)
-    rows, tables = {}, []
+    rows, tables, units = {}, [], []
     for seed in SEEDS:
+        units.append(bare_factorisation(size))
         result, seconds = timed(fit, size, noise, seed=seed, workers=2)
         rows[seed] = {
             "seconds": seconds,
@@ -46,14 +49,17 @@ def ours(size, noise):
         "median seconds": runs["seconds"].median(),
         "least": runs["seconds"].min(),
         "most": runs["seconds"].max(),
+        "T, ms": 1e3 * (unit := np.median(units)),
+        "median T": runs["seconds"].median() / unit,
+        "most T": runs["seconds"].max() / unit,
         "converged": runs["converged"].sum(),
         "spread / se": errors["spread / se"].max(),
     }
 
 
-def main(sizes, noises):
-    if not (beside := peer.is_installed()):
-        print("R does not have ngme2, so only this package is timed.")
+def main(alone, sizes, noises):
+    if not (beside := not alone and peer.is_installed()):
+        print("Only this package is timed.")
     rows = {}
     for size in sizes:
         for noise in noises:
@@ -68,6 +74,7 @@ def main(sizes, noises):
 
 if __name__ == "__main__":
     words = sys.argv[1:]
-    if set(words) - {*SIZES, *NOISES}:
+    if set(words) - {*SIZES, *NOISES, "alone"}:
         sys.exit(__doc__)
-    main(*([word for word in words if word in known] or known for known in (SIZES, NOISES)))
+    chosen = ([word for word in words if word in known] or known for known in (SIZES, NOISES))
+    main("alone" in words, *chosen)

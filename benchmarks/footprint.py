@@ -1,6 +1,7 @@
-"""Start-up time, a worker's memory, the gain from a second worker, and ten times the size.
+"""Start-up time, a worker's memory, the gain from a second worker, ten times the size, and a
+million sites.
 
-python benchmarks/footprint.py [startup] [workers] [scale]
+python benchmarks/footprint.py [startup] [workers] [scale] [million]
 """
 
 import re
@@ -15,8 +16,9 @@ import pandas as pd
 from common import COORDS, TYPICAL, fit, january, show, timed, typical_state, us_mesh
 
 import pyspde_ng as ng
-from pyspde_ng.inference import cells, chain, steps
+from pyspde_ng.inference import cells, chain, mcem, steps
 from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.model.prepare import bind, read_sites
 
 SMALL_FIT = """
 import pyspde_ng as ng
@@ -93,6 +95,33 @@ def scale():
     show("Scale", rows)
 
 
+def million():
+    """Random waves with the spectrum of a Matérn field, κ = 0.5, and errors of sd 0.3."""
+    rng = np.random.default_rng(1)
+    xy, field = rng.uniform(0, 100, (10**6, 2)), 0.0
+    for _ in range(200):
+        number, (angle, phase) = 0.5 * np.sqrt(1 / rng.random() - 1), rng.uniform(0, 2 * np.pi, 2)
+        field += np.cos(number * xy @ [np.cos(angle), np.sin(angle)] + phase) / 10
+    data = pd.DataFrame(xy, columns=["x", "y"]).assign(z=field + rng.normal(0, 0.3, len(xy)))
+    fitted, seconds = timed(ng.fit, "z ~ 1", data, coords=["x", "y"], engine="native")
+    drawn, mapping = timed(lambda: fitted.predict(fitted.grid(1000)))
+    row = {"nodes": fitted.mesh.n, "cells": drawn["mean"].size, "fit": seconds, "map": mapping}
+    row |= {"MB": peak_megabytes(), **fitted.params}
+
+    model = bind(read_sites(data, "z ~ 1", ["x", "y"], noise="nig"), [fitted.mesh], None)
+    problem, theta = (
+        model.problem,
+        model.parameters.read("start", {**fitted.params, "mu": 0, "eta": 1}),
+    )
+    region = steps.region_for(problem, np.ones(problem.size, bool))
+    with single_thread():
+        run = mcem.begin(problem, theta, "accelerated", 1, 1)
+        start = chain.advance(problem, region, run.cells, run.chains[0], chain.HOLD, 2)[0]
+        seconds = timed(chain.advance, problem, region, run.cells, start, chain.HOLD, 8)[1]
+    row |= {"NIG iteration": seconds / 8, "MB with NIG": peak_megabytes()}
+    show("A million sites", {"found": row})
+
+
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["startup", "workers", "scale"]:
-        {"startup": startup, "workers": workers, "scale": scale}[part]()
+        {"startup": startup, "workers": workers, "scale": scale, "million": million}[part]()

@@ -36,12 +36,14 @@ def costs(noise):
         return lambda: chain.iterate(problem, region, division, start, mode, information)
 
     cholesky = state.system.cholesky
+    values = state.system.gram.assemble(state.matrix.data, state.weight)
     seconds = {
-        "T": median_time(cholesky.binding.factorise, 15),
+        "T": bare_factorisation("31k"),
+        "our factorisation": median_time(lambda: cholesky.factorise(values)),
         "selected inverse": median_time(cholesky.selected_inverse),
         "Gibbs sweep": median_time(lambda: sampler.gibbs_sweep(fresh(), rng)),
-        "Gibbs sweep and exact score": median_time(iterate(chain.HOLD)),
-        "the same with a step in θ": median_time(iterate(chain.SEARCH)),
+        "Gibbs sweep, exact score and controls": median_time(iterate(chain.HOLD)),
+        "Gibbs sweep, exact score and a step in θ": median_time(iterate(chain.SEARCH)),
         "collapsed sweep": median_time(lambda: sampler.collapsed_sweep(fresh(), rng, 0)),
         "all of an iteration": median_time(
             lambda: chain.advance(problem, region, division, start, chain.HOLD, 8), 1

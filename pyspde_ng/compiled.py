@@ -39,12 +39,19 @@ def _cache_for(function: Callable[..., Any]) -> _OptionalCache | None:
         return None
 
 
-def njit(*, cache: bool = True, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """A decorator that compiles a kernel. It takes the options of `numba.njit`."""
+def njit(
+    *, cache: bool = True, inner: bool = False, **options: Any
+) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator that compiles a kernel. It takes the options of `numba.njit`.
+
+    An `inner` kernel may be called by other kernels alone. It gets no entry from Python, which
+    would take longer to compile than most kernels do.
+    """
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": inner}
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
         kernel: Any = numba.njit(**options)(function)  # noqa: TID251
-        if cache and (store := _cache_for(function)):
+        if cache and not inner and (store := _cache_for(function)):
             kernel._cache = store
         return kernel
 

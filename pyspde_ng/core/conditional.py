@@ -104,9 +104,9 @@ class Conditional:
         return self.system.output([bound.output for bound in self.operators])
 
     def solve_operators(self, noise: np.ndarray) -> np.ndarray:
-        """K⁻¹ of each component's noise."""
+        """K⁻¹ of each component's noise, for a vector or for each row of a matrix."""
         pairs = zip(self.operators, self.system.parts, strict=True)
-        return np.concatenate([bound.solve(noise[part.nodes]) for bound, part in pairs])
+        return np.hstack([bound.solve(noise[..., part.nodes]) for bound, part in pairs])
 
     def noise(self, rng: np.random.Generator, *count: int) -> np.ndarray:
         """Draws from N(0, D), and zero in the rows that are left out."""

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
 from scipy import spatial
 
@@ -42,51 +43,55 @@ class _Lengths(NamedTuple):
     refined: bool = False
 
 
-def _spacings(xy: np.ndarray) -> np.ndarray:
-    """Around each distinct site: the side of the square that one site has to itself."""
-    return np.sqrt(np.pi / 5) * spatial.KDTree(xy).query(xy, [min(6, len(xy))])[0][:, 0]
+class _Sites(NamedTuple):
+    """The distinct ones."""
+
+    xy: np.ndarray
+    spacings: np.ndarray  # the side of the square that each has to itself
+    area: float  # of their hull
 
 
-def _seeds(xy: np.ndarray, lengths: _Lengths) -> np.ndarray:
+def _seeds(sites: _Sites, lengths: _Lengths) -> np.ndarray:
     """The points that get a node, unless they are within the cutoff of another."""
     if not lengths.refined:
-        return xy
-    crowded = xy[_spacings(xy) < min(4 * lengths.cutoff, lengths.max_edge / 3)]
+        return sites.xy
+    crowded = sites.xy[sites.spacings < min(4 * lengths.cutoff, lengths.max_edge / 3)]
     hexagon = 1.1 * lengths.cutoff * np.exp(1j * np.pi / 3 * np.arange(6))
     around = crowded[:, None] + np.c_[hexagon.real, hexagon.imag]
-    return np.vstack([xy, around.reshape(-1, 2)])
+    return np.vstack([sites.xy, around.reshape(-1, 2)])
 
 
 def _occupied(xy: np.ndarray, cutoff: float) -> int:
     """About how many nodes the sites get."""
-    return len(np.unique(np.floor((xy - xy.min(axis=0)) / (1.3 * cutoff)).view(complex)))
+    x, y = (np.floor((v - v.min()) / (1.3 * cutoff)).astype(np.int64) for v in xy.T)
+    return len(pd.unique(x * (y.max() + 1) + y))
 
 
-def _resolution(xy: np.ndarray, pilot: Pilot) -> float:
+def _resolution(sites: _Sites, pilot: Pilot) -> float:
     """The finest detail that the data show, where the sites are dense.
 
     Kriging smooths like a thin-plate spline, over the length √(spacing · σ_ε / σ). On a mesh that
     is much coarser, the error takes up what is missing, and the field's intervals are too narrow.
     """
-    spacing = np.quantile(_spacings(xy), 0.25)
+    spacing, side = np.quantile(sites.spacings, 0.25), np.ptp(sites.xy, axis=0).max()
     over_sigma = pilot.error_ratio * pilot.reaches[0].typical / np.sqrt(32 * np.pi)
-    return float(max(np.sqrt(spacing * over_sigma), spacing / 3, 1e-4 * np.ptp(xy, axis=0).max()))
+    return float(max(np.sqrt(spacing * over_sigma), spacing / 3, 1e-4 * side))
 
 
-def _wanted(model: Model, pilot: Pilot, now: _Lengths, area: float) -> _Lengths:
+def _wanted(model: Model, pilot: Pilot, now: _Lengths, distinct: _Sites) -> _Lengths:
     field, reach, sites = model.fields[0], pilot.reaches[0], model.sites
-    xy, (max_edge, cutoff, margin, refined) = np.unique(model.xy, axis=0), now
+    max_edge, cutoff, margin, refined = now
     rows = len(model.xy) / len(field.replicates)
     if (edge := edge_share(field, reach)) > LONGEST_EDGE:
-        least = np.sqrt(area / _NODE_AREA / min(1500 + 4 * rows, 250 * np.sqrt(rows)))
+        least = np.sqrt(distinct.area / _NODE_AREA / min(1500 + 4 * rows, 250 * np.sqrt(rows)))
         if LEAST_GAIN * (shorter := max(max_edge * EDGE / edge, least)) < max_edge:
             max_edge, cutoff = shorter, min(cutoff, 0.4 * shorter)
     if margin_share(field, reach) < NARROWEST_MARGIN:
         wider = min(MARGIN * np.quantile(reach.ranges, 0.9), WIDEST_MARGIN * sites.length)
         margin = wider if wider > LEAST_GAIN * margin else margin
-    finer = _Lengths(max_edge, _CUTOFF * _resolution(xy, pilot), margin, True)
+    finer = _Lengths(max_edge, _CUTOFF * _resolution(distinct, pilot), margin, True)
     if finer.cutoff * (1.3 if refined else 3) < cutoff:
-        while _occupied(_seeds(xy, finer), finer.cutoff) > 100 * np.sqrt(rows):
+        while _occupied(_seeds(distinct, finer), finer.cutoff) > 100 * np.sqrt(rows):
             finer = finer._replace(cutoff=1.2 * finer.cutoff)
         if LEAST_GAIN * finer.cutoff < cutoff:
             return finer
@@ -97,13 +102,16 @@ def remeshed(
     model: Model, node_data: Any, start: Mapping[str, float], mesher: str
 ) -> tuple[Model, dict[str, float]]:
     """The model on a mesh that suits it, and the pilot's estimates."""
-    sites, distinct = model.sites, np.unique(model.xy, axis=0)
-    hull = shapely.convex_hull(shapely.multipoints(distinct))
-    edge, margin = default_edge(hull, len(distinct)), model.meshes[0].boundary_distance(distinct)
+    sites, xy = model.sites, np.unique(model.xy, axis=0)
+    hull, tree = shapely.convex_hull(shapely.multipoints(xy)), spatial.KDTree(xy)
+    distinct = _Sites(
+        xy, np.sqrt(np.pi / 5) * tree.query(xy, [min(6, len(xy))])[0][:, 0], hull.area
+    )
+    edge, margin = default_edge(hull, len(xy)), model.meshes[0].boundary_distance(xy)
     lengths = _Lengths(edge, 0.4 * edge, float(margin.min()))
     for _ in range(ROUNDS):
         pilot = pilot_fit(model, start, 0.2)
-        if (wanted := _wanted(model, pilot, lengths, hull.area)) == lengths:
+        if (wanted := _wanted(model, pilot, lengths, distinct)) == lengths:
             break
         max_edge, cutoff, margin, _ = lengths = wanted
         edges, offset = (max_edge, max(2 * max_edge, margin / 2.5)), (max_edge, margin)

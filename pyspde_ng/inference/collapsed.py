@@ -40,7 +40,7 @@ class Patch(NamedTuple):
 
 
 # The moves allocate nothing, so they can do without numba's costly reference counts.
-_UNCOUNTED: dict[str, Any] = {"cache": True, "error_model": "numpy", "_nrt": False}
+_UNCOUNTED: dict[str, Any] = {"inner": True, "error_model": "numpy", "_nrt": False}
 _inlined = njit(**_UNCOUNTED, forceinline=True)
 
 
@@ -215,7 +215,7 @@ def sweep(
     local, chosen = np.empty(len(data.target), np.int64), np.empty(tree.front, np.int64)
     large, room = np.log(laws.size) + 0.5, np.empty(2 * (tree.front + 2 * LANES))
     for k in range(count):
-        leave(tree, scratch, data, k, 0)
+        leave(tree, scratch, data, k, np.int64(0))  # a literal would compile it again
     for k in range(count):
         size = 0
         for row in part(tree.rows, k):

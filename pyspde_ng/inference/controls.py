@@ -45,7 +45,7 @@ def _slope_table(family: Family, eta: float, least: float, most: float) -> np.nd
     return np.clip(np.nan_to_num(slope), -50, 50).reshape(size.shape)
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@njit(inner=True, error_model="numpy", forceinline=True)
 def _window(p: float, a: float, b: float) -> tuple[float, float, float]:
     """The least and the most V that a GIG law makes likely, and a step in log V for it."""
     root = math.sqrt(p * p + a * b)
@@ -55,7 +55,7 @@ def _window(p: float, a: float, b: float) -> tuple[float, float, float]:
     return low, mode + reach / a if a > 0.0 else mode * far, 1.0 / math.sqrt(1.0 + root)
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@njit(inner=True, error_model="numpy", forceinline=True)
 def _taper(v: float, low: float, high: float) -> float:
     """It weighs both ends of a change alike, which keeps the mean zero and makes it smooth in θ."""
     return max(1.0 - (v / high) ** 2, 0.0) * max(1.0 - (low / max(v, 1e-150)) ** 2, 0.0)

@@ -79,14 +79,22 @@ class Derivatives:
             out[shape] = Effect(rows, state.laws.skew[rows] * dv, dv / (v + state.laws.floor[rows]))
         return {key: out[key] for key in problem.blocks if key in out}
 
+    def _gradients(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each row's log variance, and in each entry of T, but for log |K|."""
+        state, t = self.state, self.state.matrix
+        e, count = state.innovation, np.diff(t.indptr)
+        in_entries = np.repeat(e, count) * state.mean[t.indices]
+        in_entries -= np.repeat(state.weight, count) * state.cross_covariance
+        return 0.5 * (state.variance * e**2 - 1 + state.leverage), in_entries
+
+    def _determinant_gradient(self, block: OperatorBlock) -> np.ndarray | float:
+        return block.bound.log_determinant_gradient(block.name)
+
     @functools.cached_property
     def terms(self) -> list[tuple[slice | np.ndarray, np.ndarray]]:
         """The part of the score that depends on V: a block's rows, and each row's share."""
-        state, problem, t = self.state, self.state.problem, self.state.matrix
-        e, count = state.innovation, np.diff(t.indptr)
-        in_log_variance = 0.5 * (state.variance * e**2 - 1 + state.leverage)
-        in_entries = np.repeat(e, count) * state.mean[t.indices]
-        in_entries -= np.repeat(state.weight, count) * state.cross_covariance
+        state, problem, e = self.state, self.state.problem, self.state.innovation
+        in_log_variance, in_entries = self._gradients()
         terms: dict[str, tuple[slice | np.ndarray, np.ndarray]] = {}
         for key, block in self._operator_blocks.items():
             name, bound, part = block
@@ -123,8 +131,8 @@ class Derivatives:
         """Of the penalised log-likelihood, with the Jacobian of the transform."""
         state, problem = self.state, self.state.problem
         score = np.concatenate([terms.sum(axis=1) for _, terms in self.terms])
-        for key, (name, bound, _) in self._operator_blocks.items():
-            score[problem.blocks[key]] += bound.log_determinant_gradient(name)
+        for key, block in self._operator_blocks.items():
+            score[problem.blocks[key]] += self._determinant_gradient(block)
         values = problem.observation_values(state.theta)
         for key, slope in problem.observation.log_jacobian_slopes(values).items():
             score[problem.blocks[key]] += slope
@@ -196,6 +204,27 @@ class Derivatives:
                 slopes[:, j] = (own - controls.totals(moved)) / _STEP
         out[curved], out[:, curved] = rows, rows.T
         return np.vstack([(out + out.T) / 2, slopes])
+
+
+class RoughDerivatives(Derivatives):
+    """With no selected inverse. The traces come from data simulated from the model, whose score
+    has mean zero. They leave an error of 1/√`PROBES` standard errors, the same at each call."""
+
+    PROBES = 8
+
+    def _gradients(self) -> tuple[np.ndarray, np.ndarray]:
+        state, t, n = self.state, self.state.matrix, self.state.problem.n
+        noise, count = state.noise(np.random.default_rng(0), self.PROBES), np.diff(t.indptr)
+        solved = state.regress(noise)
+        innovations = state.weight * state.residual(noise, solved)
+        in_entries = np.repeat(state.innovation, count) * state.mean[t.indices]
+        for e, x in zip(innovations, solved - state.solve_operators(noise[:, :n]), strict=True):
+            in_entries -= np.repeat(e / self.PROBES, count) * x[t.indices]
+        excess = state.innovation**2 - np.mean(innovations**2, axis=0)
+        return 0.5 * state.variance * excess, in_entries
+
+    def _determinant_gradient(self, block: OperatorBlock) -> float:
+        return 0.0
 
 
 def _rematched_score(state: Conditional) -> np.ndarray:

@@ -8,11 +8,13 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import steps
-from pyspde_ng.inference.derivatives import Derivatives
+from pyspde_ng.inference.derivatives import Derivatives, RoughDerivatives
 from pyspde_ng.inference.estimate import Estimate
 
 MAX_STEPS = 100
 TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
+#: From so many nodes on, the score is rough while the parameters are `FAR` standard errors off.
+LARGE, FAR = 20_000, 1.0
 
 
 def log_likelihood(state: Conditional) -> float:
@@ -32,23 +34,33 @@ def maximise(
         state = propagation.settled(problem, steps.confine(problem, region, theta), near)
         return state, log_likelihood(state) - 0.5 * float(problem.penalty @ state.theta**2)
 
-    state, value = evaluate(theta)
-    trace, cap, last_score = [], 1.0, None
-    for _ in range(MAX_STEPS):
-        deadline.check()
-        derivatives, theta = Derivatives(state), state.theta
-        score, information = derivatives.score, derivatives.information
-        trace.append(theta)
+    def position(
+        theta: np.ndarray, score: np.ndarray, information: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, float]:
         moving = steps.movable(problem, region, theta, score)
         covariance = steps.inverse(information, moving)
-        distance = np.sqrt(score @ covariance @ score)
+        return moving, covariance, np.sqrt(score @ covariance @ score)
+
+    state, value = evaluate(theta)
+    trace, cap, last_score = [], 1.0, None
+    rough = problem.n >= LARGE and not problem.observation.is_discrete
+    for _ in range(MAX_STEPS):
+        deadline.check()
+        theta = state.theta
+        derivatives = RoughDerivatives(state) if rough else Derivatives(state)
+        score, information = derivatives.score, derivatives.information
+        moving, covariance, distance = position(theta, score, information)
+        if rough and distance < FAR * np.sqrt(moving.sum()):
+            rough, score = False, Derivatives(state).score
+            moving, covariance, distance = position(theta, score, information)
+        trace.append(theta)
         if distance < tolerance:
             break
         if last_score is not None and distance < 3:
             information = _secant(information, theta - trace[-2], last_score - score)
-        last_score = score
+        last_score = None if rough else score
         step = steps.newton(problem, information, score, moving, cap)
-        for halving in range(12):
+        for halving in range(2 if rough else 12):
             try:
                 trial, trial_value = evaluate(theta + step / 2**halving, state.auxiliary)
             except np.linalg.LinAlgError:
@@ -56,8 +68,10 @@ def maximise(
             if trial_value > value:
                 state, value = trial, trial_value
                 break
-        else:  # rounding hides any further gain
-            break
+        else:
+            if not rough:  # rounding hides any further gain
+                break
+            rough = False
     if problem.observation.is_discrete and tolerance <= TOLERANCE:
         # The average information takes the rows as Gaussian, which small counts are far from.
         covariance = steps.inverse(derivatives.curvature(moving), moving)

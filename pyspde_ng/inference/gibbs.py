@@ -10,7 +10,7 @@ from pyspde_ng.noise.gig import draw_log, draw_log_prior
 from pyspde_ng.noise.normal import tail_excess
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@njit(inner=True, error_model="numpy", forceinline=True)
 def _misfit(x: float, v: float, skew: float, scale: float, floor: float) -> float:
     return math.log(v + floor) + (x - skew * v) ** 2 / (scale * (v + floor))
 

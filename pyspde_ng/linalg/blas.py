@@ -46,14 +46,14 @@ def _reference(context: Any, value: Any) -> Any:
 _ref: Any = intrinsic(_reference)
 
 
-@njit(cache=True)
+@njit(inner=True)
 def at(array: np.ndarray, offset: int) -> Any:
     """The address of ``array[offset]``. The caller keeps the array alive."""
     return np.intp(array.ctypes.data) + 8 * np.intp(offset)
 
 
 # fmt: off
-@njit(cache=True)
+@njit(inner=True)
 def gemm(ta: Any, tb: Any, m: int, n: int, k: int, alpha: float, a: int, lda: int,
          b: int, ldb: int, beta: float, c: int, ldc: int) -> None:
     """C ← α op(A) op(B) + β C."""
@@ -62,7 +62,7 @@ def gemm(ta: Any, tb: Any, m: int, n: int, k: int, alpha: float, a: int, lda: in
            b, _ref(i(ldb)), _ref(beta), c, _ref(i(ldc)))
 
 
-@njit(cache=True)
+@njit(inner=True)
 def symm(m: int, n: int, alpha: float, a: int, lda: int, b: int, ldb: int,
          c: int, ldc: int) -> None:
     """C ← α A B, with A symmetric."""
@@ -71,7 +71,7 @@ def symm(m: int, n: int, alpha: float, a: int, lda: int, b: int, ldb: int,
            b, _ref(i(ldb)), _ref(0.0), c, _ref(i(ldc)))
 
 
-@njit(cache=True)
+@njit(inner=True)
 def downdate(n: int, k: int, a: int, lda: int, c: int, ldc: int) -> None:
     """C ← C − A Aᵀ."""
     i = np.int32
@@ -79,7 +79,7 @@ def downdate(n: int, k: int, a: int, lda: int, c: int, ldc: int) -> None:
            _ref(1.0), c, _ref(i(ldc)))
 
 
-@njit(cache=True)
+@njit(inner=True)
 def multiply_right(ta: Any, m: int, n: int, a: int, lda: int, b: int, ldb: int) -> None:
     """B ← B op(A), with A triangular."""
     i = np.int32
@@ -87,7 +87,7 @@ def multiply_right(ta: Any, m: int, n: int, a: int, lda: int, b: int, ldb: int) 
            a, _ref(i(lda)), b, _ref(i(ldb)))
 
 
-@njit(cache=True)
+@njit(inner=True)
 def solve_right(ta: Any, m: int, n: int, a: int, lda: int, b: int, ldb: int) -> None:
     """B ← B op(A)⁻¹, with A triangular."""
     i = np.int32
@@ -96,13 +96,13 @@ def solve_right(ta: Any, m: int, n: int, a: int, lda: int, b: int, ldb: int) -> 
 # fmt: on
 
 
-@njit(cache=True)
+@njit(inner=True)
 def cholesky(n: int, a: int, lda: int) -> None:
     """A ← its Cholesky factor. On failure the diagonal is left with an entry that is not > 0."""
     _dpotrf(_ref(L), _ref(np.int32(n)), a, _ref(np.int32(lda)), _ref(np.int32(0)))
 
 
-@njit(cache=True)
+@njit(inner=True)
 def invert_triangle(n: int, a: int, lda: int) -> None:
     """A ← A⁻¹."""
     _dtrtri(_ref(L), _ref(N), _ref(np.int32(n)), a, _ref(np.int32(lda)), _ref(np.int32(0)))

@@ -6,6 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.linalg import cholmod, patterns, supernodal
+from pyspde_ng.linalg.tiles import LANES
+
+#: From so many numbers on, several right-hand sides are solved for side by side, in tiles.
+MANY = 40_000
 
 
 class Cholesky:
@@ -20,7 +24,7 @@ class Cholesky:
         locate = functools.partial(supernodal.locate, self.supernodes, self._plan.owner)
         self._diagonal = locate(self._rank, self._rank)
         self._place = locate(self._rank[patterns.rows_of(lower)], self._rank[lower.indices])
-        self._factor = np.empty(self.supernodes.start[-1])
+        self._factor = np.empty(self.supernodes.start[-1] + LANES)
 
     def factorise(self, values: np.ndarray) -> None:
         """Raises LinAlgError if the matrix is not positive definite."""
@@ -34,9 +38,15 @@ class Cholesky:
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         """The solution for a vector, or for each row of a matrix."""
-        x = np.take(np.atleast_2d(b), self._order, axis=1)
-        supernodal.solve(self.supernodes, self._factor, x)
-        return np.take(x, self._rank, axis=1).reshape(b.shape)
+        rows = np.atleast_2d(b)
+        if len(rows) <= LANES or rows.size < MANY:
+            x = np.take(rows, self._order, axis=1)
+            supernodal.solve(self.supernodes, self._plan, self._factor, x)
+            return np.take(x, self._rank, axis=1).reshape(b.shape)
+        x = np.zeros((rows.shape[1], -(-len(rows) // LANES) * LANES))
+        x[self._rank, : len(rows)] = rows.T
+        supernodal.solve_many(self.supernodes, self._plan, self._factor, x)
+        return np.take(x, self._rank, axis=0)[:, : len(rows)].T.reshape(b.shape)
 
     def selected_inverse(self) -> np.ndarray:
         """The inverse's entries on the matrix's own pattern."""

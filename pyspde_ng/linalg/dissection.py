@@ -129,7 +129,7 @@ def scratch_for(trees: list[Tree], variables: int) -> Scratch:
     return Scratch(np.zeros(storage), np.empty(front * front), position, index)
 
 
-@njit(cache=True)
+@njit(inner=True)
 def _place(position: np.ndarray, first: np.ndarray, second: np.ndarray, keep: np.ndarray) -> int:
     """Numbers the variables of `first` and `second`, with `keep` last. Returns how many go."""
     for v in keep:
@@ -145,13 +145,13 @@ def _place(position: np.ndarray, first: np.ndarray, second: np.ndarray, keep: np
     return count
 
 
-@njit(cache=True)
+@njit(inner=True)
 def _forget(position: np.ndarray, variables: np.ndarray) -> None:
     for v in variables:
         position[v] = -1
 
 
-@njit(cache=True)
+@njit(inner=True)
 def _add_message(scratch: Scratch, size: int, offset: int, variables: np.ndarray) -> None:
     index = scratch.places[: len(variables) + 1]
     for k in range(len(variables)):
@@ -160,7 +160,7 @@ def _add_message(scratch: Scratch, size: int, offset: int, variables: np.ndarray
     fronts.add(scratch.front, fronts.padded(size), index, scratch.messages[offset:])
 
 
-@njit(cache=True, error_model="numpy")
+@njit(inner=True, error_model="numpy")
 def _add_rows(scratch: Scratch, size: int, data: Rows, rows: np.ndarray) -> None:
     front, index, order = scratch.front, scratch.places, np.uint64(fronts.padded(size))
     for row in rows:
@@ -174,19 +174,19 @@ def _add_rows(scratch: Scratch, size: int, data: Rows, rows: np.ndarray) -> None
                 front[min(i, index[b]) * order + max(i, index[b])] += scaled * values[b]
 
 
-@njit(cache=True)
+@njit(inner=True)
 def _eliminate(front: np.ndarray, size: int, count: int) -> None:
     if not fronts.eliminate(front, fronts.padded(size), count):
         raise np.linalg.LinAlgError("a patch's precision is not positive definite")
 
 
-@njit(cache=True)
+@njit(inner=True)
 def _send(scratch: Scratch, size: int, count: int, offset: int) -> None:
     _eliminate(scratch.front, size, count)
     fronts.pack(scratch.front, fronts.padded(size), count, size, scratch.messages[offset:])
 
 
-@njit(cache=True)
+@njit(inner=True)
 def _combine(
     scratch: Scratch, border: Ragged, a: int, at_a: int, b: int, at_b: int, to: int, at_to: int
 ) -> None:
@@ -261,7 +261,9 @@ def enter(
         front[i * order + size - 1] = data.target[row]
     _eliminate(front, size, count)
     _forget(scratch.position, variables)
-    weight = 1.0 / data.variance[chosen]
+    weight = np.empty(m)
+    for k in range(m):
+        weight[k] = 1.0 / data.variance[chosen[k]]
     for j in range(m):
         column = front[(count + j) * order + count :]
         innovation[j] = column[m] * weight[j]

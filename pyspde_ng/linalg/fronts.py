@@ -25,7 +25,7 @@ def padded(size: int) -> int:
     return order if order % 64 else order + LANES
 
 
-@njit(**_KERNEL)
+@njit(inner=True, **_KERNEL)
 def clear(front: np.ndarray, order: int) -> None:
     """The lower triangle, and the corners above it that its panels hold."""
     for j in range(order):
@@ -34,7 +34,7 @@ def clear(front: np.ndarray, order: int) -> None:
             column[i] = 0.0
 
 
-@njit(**_KERNEL)
+@njit(inner=True, **_KERNEL)
 def pack(front: np.ndarray, order: int, first: int, size: int, out: np.ndarray) -> None:
     """out ← the lower triangle of front[first:size, first:size], a column after another."""
     for j in range(first, size):
@@ -44,7 +44,7 @@ def pack(front: np.ndarray, order: int, first: int, size: int, out: np.ndarray) 
         out = out[len(column) :]
 
 
-@njit(**_KERNEL)
+@njit(inner=True, **_KERNEL)
 def add(front: np.ndarray, order: int, index: np.ndarray, packed: np.ndarray) -> None:
     """Adds a packed triangle to the rows and columns `index`, which is unsigned."""
     rising = len(index) - 1
@@ -64,7 +64,7 @@ def add(front: np.ndarray, order: int, index: np.ndarray, packed: np.ndarray) ->
         packed = packed[len(rows) :]
 
 
-@njit(**_KERNEL)
+@njit(inner=True, **_KERNEL)
 def _factor_panel(front: np.ndarray, order: int, j: int, pivots: int) -> bool:
     """Eliminates the first `pivots` of the four columns from j on, within those columns."""
     top = j * order + j
@@ -116,7 +116,7 @@ def eliminate(front: np.ndarray, order: int, count: int) -> bool:
     return True
 
 
-@njit(**_KERNEL)
+@njit(inner=True, **_KERNEL)
 def _invert_panel(front: np.ndarray, order: int, j: int, size: int, y: np.ndarray) -> None:
     """The four columns from j on: those of L on entry, and of Σ, with their mirror, on return."""
     top, rest = j * order + j, size - j - LANES

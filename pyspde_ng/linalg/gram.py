@@ -19,7 +19,8 @@ class Gram:
         self.lower = sparse.csr_array(sparse.tril(whole if more is None else whole + more))
         self.lower.sort_indices()
         self._start = pattern.indptr.astype(np.int64)
-        self._place = _places(self._start, pattern.indices, self.lower.indptr, self.lower.indices)
+        lower = self.lower.indptr, self.lower.indices
+        self._place = _places(self._start, pattern.indices, *lower, self._pair_start[-1])
 
     def assemble(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """The product's entries on `lower`, from the entries of T."""
@@ -52,12 +53,14 @@ class Gram:
 
 @njit(cache=True)
 def _places(
-    start: np.ndarray, index: np.ndarray, lower_start: np.ndarray, lower_index: np.ndarray
+    start: np.ndarray,
+    index: np.ndarray,
+    lower_start: np.ndarray,
+    lower_index: np.ndarray,
+    pairs: int,
 ) -> np.ndarray:
-    count = np.diff(start)
-    place = np.empty((count * (count + 1) // 2).sum(), np.uint32)
-    k = 0
-    for row in range(len(count)):
+    place, k = np.empty(pairs, np.uint32), 0
+    for row in range(len(start) - 1):
         for a in range(start[row], start[row + 1]):
             entry = lower_start[index[a]]
             for b in range(start[row], a + 1):

@@ -6,8 +6,9 @@ import numpy as np
 
 from pyspde_ng.compiled import njit
 from pyspde_ng.linalg import fronts
+from pyspde_ng.linalg.blas import at
 from pyspde_ng.linalg.cholmod import Supernodes
-from pyspde_ng.linalg.tiles import LANES
+from pyspde_ng.linalg.tiles import LANES, subtract
 
 _FAST = {"reassoc", "contract"}
 
@@ -70,7 +71,7 @@ def factorise(nodes: Supernodes, plan: Assembly, factor: np.ndarray) -> bool:
     return True
 
 
-@njit(cache=True, _nrt=False)
+@njit(inner=True, _nrt=False)
 def _copy(
     source: np.ndarray, stride: int, out: np.ndarray, out_stride: int, width: int, height: int
 ) -> None:
@@ -82,9 +83,9 @@ def _copy(
 
 
 @njit(cache=True, fastmath=_FAST, error_model="numpy")
-def solve(nodes: Supernodes, factor: np.ndarray, x: np.ndarray) -> None:
+def solve(nodes: Supernodes, plan: Assembly, factor: np.ndarray, x: np.ndarray) -> None:
     """Each row of x ← (L Lᵀ)⁻¹ times it. The factor is read from memory once for all rows."""
-    work = np.empty(np.diff(nodes.row_start).max())
+    work = np.empty(plan.tallest)
     count = len(nodes.first) - 1
     for s in range(count):
         rows = nodes.rows[nodes.row_start[s] : nodes.row_start[s + 1]]
@@ -115,6 +116,72 @@ def solve(nodes: Supernodes, factor: np.ndarray, x: np.ndarray) -> None:
                 b[rows[j]] = work[j] = (work[j] - total) / factor[top + j]
 
 
+@njit(inner=True, fastmath=_FAST, _nrt=False)
+def _less(out: np.ndarray, factor: float, row: np.ndarray) -> None:
+    for k in range(len(out)):
+        out[k] -= factor * row[k]
+
+
+@njit(inner=True, error_model="numpy", _nrt=False)
+def _divide(out: np.ndarray, pivot: float) -> None:
+    for k in range(len(out)):
+        out[k] /= pivot
+
+
+@njit(cache=True, error_model="numpy")
+def solve_many(nodes: Supernodes, plan: Assembly, factor: np.ndarray, x: np.ndarray) -> None:
+    """Each column of x ← (L Lᵀ)⁻¹ times it. Their number is a multiple of `LANES`.
+
+    Tiles read past the end of a supernode, so `factor` needs `LANES` spare entries.
+    """
+    many, count = x.shape[1], len(plan.parent)
+    work = np.zeros((plan.tallest + LANES, many))
+    for turn in range(2 * count):
+        s = turn if turn < count else 2 * count - 1 - turn
+        rows = nodes.rows[nodes.row_start[s] : nodes.row_start[s + 1]]
+        height, width = len(rows), nodes.first[s + 1] - nodes.first[s]
+        block = factor[nodes.start[s] :]
+        for i in range(height):
+            for k in range(many):
+                work[i, k] = x[rows[i], k]
+        if turn < count:
+            _forward(block, height, width, work)
+        else:
+            _backward(block, height, width, work)
+        for i in range(height if turn < count else width):
+            for k in range(many):
+                x[rows[i], k] = work[i, k]
+
+
+@njit(inner=True, error_model="numpy", _nrt=False)
+def _forward(block: np.ndarray, height: int, width: int, work: np.ndarray) -> None:
+    many = work.shape[1]
+    for i in range(0, height, LANES):
+        subtract(
+            many, min(i, width), at(work, i * many), at(work, 0), many, at(block, i), 1, height
+        )
+        for j in range(i, min(i + LANES, width)):
+            _divide(work[j], block[j * height + j])
+            for below in range(j + 1, min(i + LANES, height)):
+                _less(work[below], block[j * height + below], work[j])
+
+
+@njit(inner=True, error_model="numpy", _nrt=False)
+def _backward(block: np.ndarray, height: int, width: int, work: np.ndarray) -> None:
+    many = work.shape[1]
+    for end in range(width, 0, -LANES):
+        first, last = end - LANES, height
+        if first >= 0:
+            out, known, last = at(work, first * many), at(work, end * many), end
+            subtract(
+                many, height - end, out, known, many, at(block, first * height + end), height, 1
+            )
+        for j in range(end - 1, max(first, 0) - 1, -1):
+            for below in range(j + 1, last):
+                _less(work[j], block[j * height + below], work[below])
+            _divide(work[j], block[j * height + j])
+
+
 @njit(cache=True)
 def locate(
     nodes: Supernodes, owner: np.ndarray, rows: np.ndarray, columns: np.ndarray
@@ -133,7 +200,7 @@ def locate(
     return place
 
 
-@njit(cache=True, _nrt=False)
+@njit(inner=True, _nrt=False)
 def _gather(
     nodes: Supernodes,
     owner: np.ndarray,

@@ -61,7 +61,7 @@ def _tile(vectors: int) -> Any:
 _one, _two, _three = map(_tile, (1, 2, 3))
 
 
-@njit(cache=True)
+@njit(inner=True)
 def subtract(
     rows: int, depth: int, c: int, a: int, stride: int, b: int, across: int, along: int
 ) -> None:

@@ -6,7 +6,8 @@ from scipy import sparse
 
 def edge_vectors(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """T × 3 vectors: for each corner, the edge that faces it."""
-    return vertices[triangles[:, [2, 0, 1]]] - vertices[triangles[:, [1, 2, 0]]]
+    corners = np.take(vertices, triangles, axis=0)
+    return np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
 
 
 def edge_ends(triangles: np.ndarray) -> np.ndarray:

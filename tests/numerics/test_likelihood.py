@@ -11,7 +11,7 @@ from toy_operator import Advected
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import gaussian, plain, sampler
-from pyspde_ng.inference.derivatives import Derivatives
+from pyspde_ng.inference.derivatives import Derivatives, RoughDerivatives
 from pyspde_ng.observation.transform import Transform
 
 ALL = {"varying": True, "drift": True}
@@ -140,6 +140,14 @@ def test_the_average_information(case):
     np.testing.assert_allclose(found, expected + np.diag(case.problem.penalty), 1e-4, 1e-5)
 
 
+def test_the_rough_score_tends_to_the_exact_one(case, monkeypatch):
+    monkeypatch.setattr(RoughDerivatives, "PROBES", 2000)
+    exact, rough = Derivatives(case.state()), RoughDerivatives(case.state())
+    # Each probe's error has the variance of the score, which the information estimates roughly.
+    error = np.sqrt(np.maximum(np.diag(exact.information), 1) / 2000)
+    np.testing.assert_array_less(np.abs(rough.score - exact.score), 8 * error)
+
+
 def test_the_curvature(case):
     def score(theta):
         if case.problem.size < 20:
@@ -170,7 +178,9 @@ def test_the_mean_and_covariance_of_the_field(case):
     np.testing.assert_allclose(state.covariance, covariance[lower.nonzero()], atol=1e-6)
 
 
-def test_the_gaussian_estimate_is_the_dense_maximum():
+@pytest.mark.parametrize("large", [1000, 0], ids=["exact", "rough at first"])
+def test_the_gaussian_estimate_is_the_dense_maximum(monkeypatch, large):
+    monkeypatch.setattr(gaussian, "LARGE", large)
     case = Case(side=7, sites=80)
     mean, covariance = dense.moments(case.problem, case.theta, case.variances(case.theta))
     y = np.random.default_rng(6).multivariate_normal(mean, covariance, method="cholesky")

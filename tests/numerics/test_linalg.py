@@ -40,7 +40,7 @@ def factorised(request, monkeypatch):
     return cholesky, lower, matrix
 
 
-@pytest.mark.parametrize("shape", [(), (1,), (5,)])
+@pytest.mark.parametrize("shape", [(), (1,), (5,), (241,)])
 def test_solves(factorised, shape):
     cholesky, _, matrix = factorised
     b = np.random.default_rng(0).standard_normal((*shape, len(matrix)))
