@@ -65,7 +65,7 @@ def main(alone, sizes, noises):
         for noise in noises:
             row = rows[size, noise] = ours(size, noise)
             if beside:
-                theirs = peer.ngme2(january(), size, noise)
+                theirs = peer.ngme2(january(), us_mesh(size), noise)
                 show(f"ngme2, {size}, {noise}", theirs)
                 row["ngme2 seconds"] = theirs["wall_seconds"]
                 row["ratio"] = theirs["wall_seconds"] / row["median seconds"]
