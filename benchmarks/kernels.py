@@ -42,8 +42,8 @@ def costs(noise):
         "our factorisation": median_time(lambda: cholesky.factorise(values)),
         "selected inverse": median_time(cholesky.selected_inverse),
         "Gibbs sweep": median_time(lambda: sampler.gibbs_sweep(fresh(), rng)),
-        "Gibbs sweep, exact score and controls": median_time(iterate(chain.HOLD)),
-        "Gibbs sweep, exact score and a step in θ": median_time(iterate(chain.SEARCH)),
+        "exact score and controls": median_time(iterate(chain.HOLD)),
+        "exact score and a step in θ": median_time(iterate(chain.SEARCH)),
         "collapsed sweep": median_time(lambda: sampler.collapsed_sweep(fresh(), rng, 0)),
         "all of an iteration": median_time(
             lambda: chain.advance(problem, region, division, start, chain.HOLD, 8), 1

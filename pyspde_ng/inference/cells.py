@@ -74,11 +74,11 @@ def _shifting(derivatives: Derivatives) -> dict[int, np.ndarray]:
     return out
 
 
-def divide(state: Conditional) -> Cells:
+def divide(state: Conditional, most: int = MOST) -> Cells:
     """Cells that hold about equal shares of what the data say about the field."""
     n, graph, anchors = state.problem.n, state.system.graph, state.system.anchors
     freedom = np.bincount(anchors, np.maximum(state.leverage[n:], 0), n)
-    count = int(np.clip(freedom.sum() / FREEDOM, 1, MOST))
+    count = int(np.clip(freedom.sum() / FREEDOM, 1, most))
     cell = np.zeros(n, np.int64)
     if count > 1:
         weights = np.rint(1 + 100 * n * freedom / freedom.sum()).astype(np.int64)

@@ -68,9 +68,10 @@ def iterate(
     information: np.ndarray | None,
     curved: bool = False,
 ) -> Iteration:
-    """One factorisation gives the score, a Gibbs sweep and, where none is given, the information.
+    """One factorisation gives the score and, where none is given, the information.
 
-    SEARCH then takes a Newton step with momentum, PLAIN takes the M-step, and HOLD stays.
+    SEARCH then takes a Newton step with momentum, and HOLD stays. PLAIN takes the paper's Gibbs
+    sweep and M-step.
     """
     theta, rng = chain.theta, chain.rng
     state = propagation.settled(problem, theta, chain.auxiliary, None, propagation.ROUGH)
@@ -84,7 +85,7 @@ def iterate(
     if information is None:
         information = derivatives.information
     auxiliary = state.auxiliary
-    if not problem.observation.is_discrete:  # whose Gibbs sweeps follow the collapsed one
+    if mode == PLAIN:
         w = state.draw(rng)
         auxiliary, log_b = sampler.given_field(state, w, rng)
     curvature = derivatives.curvature(region.free, mode == HOLD) if curved else None

@@ -18,7 +18,7 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.rows import at_same_quantiles, prior_mean_auxiliary
 from pyspde_ng.inference import monitor, sampler, steps
-from pyspde_ng.inference.cells import Cells, divide
+from pyspde_ng.inference.cells import MOST, Cells, divide
 from pyspde_ng.inference.chain import (
     HOLD,
     NUMERICAL_FAILURES,
@@ -64,7 +64,7 @@ def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: i
     state, rngs = settled(problem, theta), np.random.default_rng(seed).spawn(chains)
     return Run(
         [Chain(theta, state.auxiliary, np.zeros(len(theta)), rng, 0) for rng in rngs],
-        divide(state),
+        divide(state, MOST if method == "plain" else 1),  # a search needs none until it ends
         PLAIN if method == "plain" else SEARCH,
         np.zeros((chains, 0, len(theta))),
     )
@@ -111,7 +111,11 @@ def _after_round(problem: Problem, region: steps.Region, run: Run, records: list
         verdict = monitor.assess(problem, region, run.cells, run.rounds)
         _gather(problem, run, verdict.cautious)
         if verdict.distance > 1.5:
+            if len(run.rounds) == 1 and run.streak > 1:  # far again: the search's steps are safer
+                run.mode, run.streak = SEARCH, 0
             run.rounds = []
+        elif verdict.lagging and len(run.rounds) > monitor.MIN_ROUNDS:
+            del run.rounds[0]
 
 
 def estimate(

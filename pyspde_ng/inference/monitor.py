@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
     disagreement: float
     cautious: np.ndarray  # where to go next: a shorter step where the information is uncertain
     distance: float  # of the average θ from the estimate, in standard errors
+    lagging: bool  # whether the last step is too long, and by more than noise explains
     progress: float  # the share of the work done, roughly
 
 
@@ -132,7 +133,11 @@ def assess(
     of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, share_error / 2)) @ basis.T
     covariance = of_core + of_penalised
     error = np.sqrt(np.diag(covariance))
-    careful = basis / (np.maximum(share, LEAST_SHARE) + share_error) @ basis.T + of_penalised
+    # Off the ridge the likelihood is not concave, and its curvature says nothing of how far to go.
+    damped = np.where(
+        share < -share_error, EARLY_SHARE_ERROR - share, np.maximum(share, LEAST_SHARE)
+    )
+    careful = basis / (damped + share_error) @ basis.T + of_penalised
 
     # Three estimates: with independent iterations, with independent rounds, and with whatever a
     # chain never forgets. The later ones see more and are noisier, so the largest counts.
@@ -167,5 +172,6 @@ def assess(
         ),
         cautious=towards(careful @ score),
         distance=float(np.sqrt(abs(score @ careful @ score) / max(moving.sum(), 1))),
+        lagging=bool(np.any(np.abs(correction) > np.maximum(MAX_CORRECTION * scale, 3 * mc_error))),
         progress=min(len(rounds) / MIN_ROUNDS, 1 / max(excess.max(), 1) ** 2),
     )

@@ -19,6 +19,10 @@ from synthetic import (
 )
 
 import pyspde_ng as ng
+from pyspde_ng.core.propagation import settled
+from pyspde_ng.inference import cells, mcem
+from pyspde_ng.linalg.threads import single_thread
+from pyspde_ng.parallel import Runner
 
 TREND = {"Intercept": 3.0, "elev": 0.5}
 
@@ -100,3 +104,20 @@ def test_gaussian_errors_are_calibrated():
     fits = (fit(observe(sites, seed, mesh, **FIELD), mesh=mesh) for seed in range(30))
     squares = pd.DataFrame([misses(f, FIELD) ** 2 for f in fits]).mean()
     assert (np.abs(squares - 1) < REACH * np.sqrt(2 / 30)).all(), squares
+
+
+def test_a_run_that_is_held_far_from_the_maximum_comes_back():
+    """There the likelihood is not concave, and Newton's steps with its curvature go anywhere."""
+    near = fitted("gal")[0]._result
+    problem, best, _ = near.arrays()
+    theta, modes = best.copy(), []
+    for name, change in {"kappa": 1.5, "sigma": -1.5, "eta": 2.0}.items():
+        theta[problem.blocks[name]] += change
+    with single_thread():
+        run = mcem.begin(problem, theta, "accelerated", 2, 1)
+        run.mode, run.cells = "hold", cells.divide(settled(problem, best))
+        free = np.ones(problem.size, bool)
+        found = mcem.estimate(problem, free, run, 400, Runner(), lambda r, _: modes.append(r.mode))
+    assert "search" in modes
+    assert not found.unsettled.any()
+    assert (np.abs(found.theta - best) < 1.5 * np.sqrt(np.diag(found.covariance))).all()
