@@ -27,13 +27,17 @@ def folds(gal):
 
 
 def grid(gal):
-    rows = {}
+    unit, rows = bare_factorisation("31k"), {}
     gal.predict(january()[:1], sweeps=4, workers=2)
     for nx, ny in ((40, 25), (1250, 800)):
         lon, lat = np.meshgrid(np.linspace(-124, -68, nx), np.linspace(26, 49, ny))
         points = pd.DataFrame({"lon": lon.ravel(), "lat": lat.ravel()})
         seconds = timed(gal.predict, points, quantiles=(), outside="nan", workers=2)[1]
-        rows[len(points)] = {"seconds": seconds, "peak MB, this process": peak_megabytes()}
+        rows[len(points)] = {
+            "seconds": seconds,
+            "T": seconds / unit,
+            "peak MB, this process": peak_megabytes(),
+        }
     show("Grid", rows)
 
 

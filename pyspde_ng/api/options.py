@@ -13,7 +13,8 @@ from pyspde_ng.parallel import Runner
 from pyspde_ng.prediction.sampling import Sampling
 
 #: Below this many nodes and sites, workers start only once a job has run for so many seconds.
-SMALL, PATIENCE = 2500, 3.0
+#: Starting them takes over three, and they save less than half of what is left.
+SMALL, PATIENCE = 2500, 7.0
 
 
 def runner(size: int | None, tasks: int, workers: Any, executor: Any) -> Runner:
