@@ -22,7 +22,7 @@ test-python: $(BIN)/pip
 	.ci/install-bindings $(BIN)/python
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
+	$(BIN)/python tests/compile_kernels.py & $(BIN)/mypy && wait $$!
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 

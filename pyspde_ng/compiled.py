@@ -47,6 +47,8 @@ def njit(
     An `inner` kernel may be called by other kernels alone. It gets no entry from Python, which
     would take longer to compile than most kernels do.
     """
+    # A kernel would inherit fastmath from its first caller, so that results depended on the order.
+    options.setdefault("fastmath", False)
     options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": inner}
 
     def compile_lazily(function: Callable[..., Any]) -> Any:

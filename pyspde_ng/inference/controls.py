@@ -61,7 +61,7 @@ def _taper(v: float, low: float, high: float) -> float:
     return max(1.0 - (v / high) ** 2, 0.0) * max(1.0 - (low / max(v, 1e-150)) ** 2, 0.0)
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract", "arcp"})
+@njit(cache=True, error_model="numpy")
 def _changes(
     laws: RowLaws,
     precision: np.ndarray,

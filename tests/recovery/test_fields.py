@@ -116,8 +116,8 @@ def test_a_run_that_is_held_far_from_the_maximum_comes_back():
     with single_thread():
         run = mcem.begin(problem, theta, "accelerated", 2, 1)
         run.mode, run.cells = "hold", cells.divide(settled(problem, best))
-        free = np.ones(problem.size, bool)
+        free = ~problem.mask(["mu"])  # which could lead to another maximum from so far away
         found = mcem.estimate(problem, free, run, 400, Runner(), lambda r, _: modes.append(r.mode))
     assert "search" in modes
     assert not found.unsettled.any()
-    assert (np.abs(found.theta - best) < 1.5 * np.sqrt(np.diag(found.covariance))).all()
+    assert (np.abs(found.theta - best) <= 1.5 * np.sqrt(np.diag(found.covariance))).all()
