@@ -3,7 +3,7 @@
     python benchmarks/peer.py [held-out-6k] [held-out-31k] [simulated] [fine] [fine-peer]
 
 The first two score the estimates that fits.py has saved, on held-out data. `simulated` has both
-packages fit data from known parameters, on the 6k mesh. `fine` has us fit NIG data from two values
+packages fit data from known parameters, on the 6k mesh. `fine` has us fit NIG data from three values
 of κ on the 31k mesh, and `fine-peer` has both fit the part of it in the south-west.
 """
 
@@ -96,11 +96,13 @@ def fine():
         truth = FINE | {"kappa": kappa}
         found = _simulated_fit(us_mesh("31k"), january()[COORDS], truth, seed)[1]
         rows[seed] = {"true kappa": kappa, **found.loc["kappa", ["estimate", "se"]]}
+    real = fit("31k", "nig", start=FINE | {"kappa": 1.8}, penalty=None).summary()
+    rows["January, from 1.8"] = dict(real.loc["kappa", ["estimate", "se"]])
     show("Kappa on the fine mesh", pd.DataFrame.from_dict(rows, "index"))
 
 
 def fine_peer():
-    """With the 31k mesh's density of nodes and sites, on a sixth of its size."""
+    """With the 31k mesh's density of nodes and sites, on a part of the country."""
     sites = january()[COORDS].query("lon < -104 and lat < 38.5")
     mesh = ng.mesh_2d(sites, (0.33, 4), 0.11, (0.7, 4), engine="builtin")
     data, ours = _simulated_fit(mesh, sites, FINE, 1)
