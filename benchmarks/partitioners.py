@@ -38,7 +38,7 @@ def costs(state):
         "factorisation": cpu_time(cholesky.factorise, values),
         "collapsed sweep": cpu_time(sampler.collapsed_sweep, fresh, rng, 1),
         "ordering": cpu_time(graph.fill_reducing_order, system.gram.lower),
-        "patches": cpu_time(dissection.bisect, system.operator.graph, sampler.PATCH_SIZE, 1),
+        "patches": cpu_time(dissection.bisect, system.graph, sampler.PATCH_SIZE, 1),
     }
 
 

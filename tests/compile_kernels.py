@@ -6,7 +6,8 @@ import pyspde_ng as ng
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ng.ConvergenceWarning)
-    data, quiet = ng.datasets.us_precip_1948()[::40], {"workers": 1, "progress": False}
+    data = ng.datasets.us_precip_1948()[::40]
     mesh = ng.mesh_2d(data[["lon", "lat"]], (4, 10), 2, engine="builtin")
     options = {"noise": "gal", "start": {"eta": 0.1}, "max_iterations": 88, "engine": "native"}
-    ng.fit("precip ~ 1", data, mesh=mesh, **options, **quiet).predict(data, sweeps=4, **quiet)
+    fit = ng.fit("precip ~ 1", data, mesh=mesh, workers=1, progress=False, **options)
+    fit.predict(data, sweeps=4, workers=1)
