@@ -3,8 +3,8 @@
     python benchmarks/peer.py [held-out-6k] [held-out-31k] [simulated] [fine] [fine-peer]
 
 The first two score the estimates that fits.py has saved, on held-out data. `simulated` has both
-packages fit data from known parameters, on the 6k mesh. `fine` has us fit NIG data from three values
-of κ on the 31k mesh, and `fine-peer` has both fit the part of it in the south-west.
+packages fit data from known parameters, on the 6k mesh. `fine` has us fit NIG data from three
+values of κ on the 31k mesh, and `fine-peer` has both fit the south-west on a mesh as fine.
 """
 
 import os
