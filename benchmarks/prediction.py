@@ -1,6 +1,6 @@
 """Cross-validation and large grids, for the GAL fit on the 31k mesh.
 
-    python benchmarks/prediction.py [folds] [grid]
+    python benchmarks/prediction.py [folds] [loo] [grid]
 
 The folds stay the same over the seeds, so that the CRPS differs by Monte Carlo error alone.
 """
@@ -26,6 +26,14 @@ def folds(gal):
     show("Ten folds", rows)
 
 
+def loo(gal):
+    unit, rows = bare_factorisation("31k"), {}
+    for seed in (1, 2, 3):
+        table, seconds = timed(gal.loo, seed=seed, workers=2, progress=False)
+        rows[seed] = {"seconds": seconds, "T": seconds / unit, **table[["crps", "reliable"]].mean()}
+    show("Leave one out", rows)
+
+
 def grid(gal):
     unit, rows = bare_factorisation("31k"), {}
     gal.predict(january()[:1], sweeps=4, workers=2)
@@ -44,5 +52,5 @@ def grid(gal):
 if __name__ == "__main__":
     saved = RESULTS / "31k_gal_1.rds"
     fitted = ng.load(saved) if saved.exists() else fit("31k", "gal", seed=1)
-    for part in sys.argv[1:] or ["grid", "folds"]:
-        {"folds": folds, "grid": grid}[part](fitted)
+    for part in sys.argv[1:] or ["grid", "folds", "loo"]:
+        {"folds": folds, "loo": loo, "grid": grid}[part](fitted)

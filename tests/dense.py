@@ -189,6 +189,15 @@ def moments(problem, theta, v):
     return p.beta + mean @ p.response.T, covariance + error[..., None] * np.eye(len(problem.y))
 
 
+def draw_jointly(problem, theta, rng, copies):
+    """V and g(y), a row for each copy, and log V in the order of `copied`'s rows."""
+    v = draw_variances(problem, theta, rng, copies)
+    mean, covariance = moments(problem, theta, v)
+    z = mean + (np.linalg.cholesky(covariance) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
+    runs = [*problem.nodes.values(), slice(problem.n, None)]
+    return v, z, np.log(np.hstack([v[:, rows].ravel() for rows in runs]))
+
+
 def transformed(problem, theta):
     """g(y), and the log Jacobian where the transform has a parameter."""
     y, power = problem.y, parameters(problem, theta).power

@@ -1,10 +1,9 @@
 """Keeps BLAS and OpenMP on one thread while we compute, and restores them afterwards.
 
 Parallel work goes to processes. Inside one, threads only slow the small dense blocks down, and
-they would make results depend on the machine. R's libraries may bring OpenMP, whose parallel
-regions are switched off. All of
-this goes through the libraries' own functions: it works in any order of loading, and the
-process's environment is never touched.
+they would make results depend on the machine. Where a library has loaded OpenMP, its parallel
+regions are switched off. All of this goes through the libraries' own functions: it works in any
+order of loading, and the process's environment is never touched.
 """
 
 import functools

@@ -34,11 +34,7 @@ def states(name, copies, count):
         theta[one.blocks[key].start] = np.log(value)
     many, rng = dense.copied(one, copies), np.random.default_rng(5)
     for _ in range(count):
-        v = dense.draw_variances(one, theta, rng, copies)
-        mean, covariance = dense.moments(one, theta, v)
-        y = mean + (np.linalg.cholesky(covariance) @ rng.normal(size=(copies, 10, 1)))[..., 0]
-        runs = [*one.nodes.values(), slice(one.n, None)]
-        log_v = np.log(np.hstack([v[:, rows].ravel() for rows in runs]))
+        _, y, log_v = dense.draw_jointly(one, theta, rng, copies)
         yield Conditional(dense.with_response(many, y.ravel()), theta, Auxiliary(log_v, 0 * log_v))
 
 

@@ -88,23 +88,20 @@ def departures(kernel, held_out=(), sites=10, values=(), batches=BATCHES, **mode
     for name, value in dict(values).items():
         theta[one.blocks[name].start] = np.log(value) if name in dense.LOGARITHMIC else value
     many, rng = dense.copied(one, COPIES), np.random.default_rng(7)
-    runs = [[*p.nodes.values(), slice(p.n, None)] for p in (one, many)]
+    runs = [*many.nodes.values(), slice(many.n, None)]
     seen = ~np.isin(np.arange(sites), held_out)
     hidden = np.flatnonzero(np.tile(~seen, COPIES)) if len(held_out) else None
     changes, moved = [], []
     for _ in range(batches):
-        v = dense.draw_variances(one, theta, rng, COPIES)
-        mean, covariance = dense.moments(one, theta, v)
-        z = mean + (np.linalg.cholesky(covariance) @ rng.normal(size=(COPIES, sites, 1)))[..., 0]
+        v, z, log_v = dense.draw_jointly(one, theta, rng, COPIES)
         y = np.maximum(z, 0) if one.observation.transform.censored else z
         problem = dense.with_response(many, np.where(seen, y, 1e3).ravel())
         slack = np.r_[np.zeros(many.n), (y - z).ravel()]
-        auxiliary = Auxiliary(np.log(np.hstack([v[:, rows].ravel() for rows in runs[0]])), slack)
-        first = auxiliary
+        first = auxiliary = Auxiliary(log_v, slack)
         with single_thread():
             for turn in range(SWEEPS):
                 auxiliary = kernel(Conditional(problem, theta, auxiliary, hidden), rng, turn)
-        new_v = np.hstack([np.exp(auxiliary.log_v[rows]).reshape(COPIES, -1) for rows in runs[1]])
+        new_v = np.hstack([np.exp(auxiliary.log_v[rows]).reshape(COPIES, -1) for rows in runs])
         new_z = y - auxiliary.slack[many.n :].reshape(COPIES, -1)
         before, after = (statistics(one, theta, *s, seen) for s in ((v, z), (new_v, new_z)))
         changes.append([after[name] - before[name] for name in before])
