@@ -6,6 +6,7 @@ about those sizes are made here. The data come from `ng.datasets.us_precip`.
 
 import functools
 import os
+import re
 import time
 from pathlib import Path
 
@@ -80,6 +81,11 @@ def held_out_crps(fit, new, y):
 def timed(function, *arguments, **options):
     start = time.perf_counter()
     return function(*arguments, **options), time.perf_counter() - start
+
+
+def peak_megabytes():
+    """Of this process, on Linux. getrusage would count the parent that it was forked from."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def median_time(function, repeats=9):

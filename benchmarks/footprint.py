@@ -4,47 +4,48 @@ million sites.
 python benchmarks/footprint.py [startup] [workers] [scale] [million]
 """
 
-import re
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import loky
 import numpy as np
 import pandas as pd
-from common import COORDS, TYPICAL, fit, january, show, timed, typical_state, us_mesh
+from common import (
+    COORDS,
+    TYPICAL,
+    fit,
+    january,
+    peak_megabytes,
+    show,
+    timed,
+    typical_state,
+    us_mesh,
+)
 
 import pyspde_ng as ng
 from pyspde_ng.inference import cells, chain, mcem, steps
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.prepare import bind, read_sites
 
+SEEDS = range(1, 6)
 SMALL_FIT = """
 import pyspde_ng as ng
 data = ng.datasets.us_precip_1948()[::12]
 mesh = ng.mesh_2d(data[["lon", "lat"]], (2.5, 8), 1.2, engine="builtin")
-assert ng.fit("precip ~ 1", data, mesh=mesh, noise={!r}, engine="native", progress=False).converged
+how = {{"mesh": mesh, "engine": "native", "progress": False}}
+assert ng.fit("precip ~ 1", data, noise={!r}, seed={}, **how).converged
 """
 
 
-def peak_megabytes():
-    """Of this process, on Linux. getrusage would count the parent that it was forked from."""
-    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-
-
 def startup():
-    programs = {"import": "import pyspde_ng"}
-    programs |= {
-        f"small {noise} fit": SMALL_FIT.format(noise) for noise in ("gaussian", "nig", "gal")
-    }
-    seconds = {
-        name: np.median(
-            [timed(subprocess.run, [sys.executable, "-c", code], check=True)[1] for _ in range(3)]
-        )
-        for name, code in programs.items()
-    }
-    show("New process", {"seconds": seconds})
+    def seconds(code):
+        return timed(subprocess.run, [sys.executable, "-c", code], check=True)[1]
+
+    runs = {"import": [seconds("import pyspde_ng") for _ in SEEDS]}
+    for noise in ("gaussian", "nig", "gal"):
+        runs[f"small {noise} fit"] = [seconds(SMALL_FIT.format(noise, seed)) for seed in SEEDS]
+    show("New process", pd.DataFrame(runs).agg(["median", "max"]).T)
 
 
 def workers():

@@ -9,8 +9,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import COORDS, RESULTS, bare_factorisation, fit, january, show, timed
-from footprint import peak_megabytes
+from common import COORDS, RESULTS, bare_factorisation, fit, january, peak_megabytes, show, timed
 
 import pyspde_ng as ng
 from pyspde_ng.prediction.folds import make_folds

@@ -9,7 +9,6 @@ package, if it is installed. Each fit runs in a process of its own, for its time
 
 import multiprocessing
 import os
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -17,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import normal_crps, show
+from common import normal_crps, peak_megabytes, show
 
 import pyspde_ng as ng
 
@@ -83,7 +82,7 @@ def run(task, name):
         "interval score": np.mean(2 * 1.96 * sd + 40 * np.maximum(miss - 1.96 * sd, 0)),
         "coverage95": np.mean(miss <= 1.96 * sd),
         "CPU seconds": seconds,
-        "GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+        "GB": peak_megabytes() / 1024,
         **more,
     }
 

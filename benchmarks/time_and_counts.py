@@ -8,7 +8,6 @@ pcod_2011.rda, of sdmTMB. Times are CPU seconds on one thread, for the fit and t
 
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -19,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import small_sets
-from common import held_out_crps, normal_crps, show
+from common import held_out_crps, normal_crps, peak_megabytes, show
 
 import pyspde_ng as ng
 from pyspde_ng import rds
@@ -106,12 +105,9 @@ def _of_length(steps):
         )
         return ng.fit("z ~ field('f', time=t)", rows.assign(z=z), mesh=mesh, **QUIET)
 
-    def peak():
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
     fit(3)
-    before, seconds = peak(), cpu(lambda: fit(steps), 1)[1]
-    return {"nodes": mesh.n, "seconds": seconds, "added MB": peak() - before}
+    before, seconds = peak_megabytes(), cpu(lambda: fit(steps), 1)[1]
+    return {"nodes": mesh.n, "seconds": seconds, "added MB": peak_megabytes() - before}
 
 
 def growth():
