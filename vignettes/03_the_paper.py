@@ -11,7 +11,7 @@
 # `climatology`, each station's 1961–1990 mean for the month, stands in for it. **It is not PRISM.**
 # If you have PRISM, add it as a column in `stations` below, and name that column in `COVARIATE`.
 #
-# A full run takes about 40 minutes on two cores. Every result is saved in `paper/` as it
+# A full run takes about 50 minutes on one core. Every result is saved in `paper/` as it
 # finishes, and the fits have checkpoints, so a run that is stopped goes on where it was. Remove
 # that folder after changing the data or the settings.
 
@@ -392,7 +392,7 @@ print(rerun[["var_std_resid", "crps", "coverage90"]].astype(float))
 #
 # ## Are GAL's intervals too narrow, and why?
 #
-# With short runs, or *chains*, of the paper's sampler, January's 90% intervals cover about 85%. To
+# With short runs, or *chains*, of the paper's sampler, January's 90% intervals cover about 86%. To
 # tell the chains from the model, simulate data from the fitted model, where the model is right by
 # construction, and cross-validate with the same chains. The probability integral transform (PIT) is
 # the predicted chance of a value below the one seen. Its histogram is flat if the model is right.
@@ -415,7 +415,7 @@ for ax, (name, table) in zip(axes, sites.items(), strict=True):
 plt.show()
 
 # %% [markdown]
-# **It is the model.** On simulated data the same chains cover 90%, in every fifth, and the PIT is
+# **It is the model.** On simulated data the chains cover about 90% in every fifth, and the PIT is
 # flat. On the real data the intervals are too wide where it is dry and much too narrow where it is
 # wet. The model's jumps are as likely in one place as in another, and it has one error variance,
 # whereas rain varies most where there is most of it. [Vignette 5](05_beyond_the_paper.md) lets the
