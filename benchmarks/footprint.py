@@ -34,18 +34,21 @@ import pyspde_ng as ng
 data = ng.datasets.us_precip_1948()[::12]
 mesh = ng.mesh_2d(data[["lon", "lat"]], (2.5, 8), 1.2, engine="builtin")
 how = {{"mesh": mesh, "engine": "native", "progress": False}}
-assert ng.fit("precip ~ 1", data, noise={!r}, seed={}, **how).converged
+print(ng.fit("precip ~ 1", data, noise={!r}, seed={}, **how).converged)
 """
 
 
 def startup():
-    def seconds(code):
-        return timed(subprocess.run, [sys.executable, "-c", code], check=True)[1]
-
-    runs = {"import": [seconds("import pyspde_ng") for _ in SEEDS]}
+    programs = {"import": ["import pyspde_ng"] * len(SEEDS)}
     for noise in ("gaussian", "nig", "gal"):
-        runs[f"small {noise} fit"] = [seconds(SMALL_FIT.format(noise, seed)) for seed in SEEDS]
-    show("New process", pd.DataFrame(runs).agg(["median", "max"]).T)
+        programs[f"small {noise} fit"] = [SMALL_FIT.format(noise, seed) for seed in SEEDS]
+    rows = {}
+    for name, codes in programs.items():
+        runs = [timed(subprocess.check_output, [sys.executable, "-c", code]) for code in codes]
+        printed, seconds = zip(*runs, strict=True)
+        rows[name] = {"median seconds": np.median(seconds), "most": max(seconds)}
+        rows[name]["not converged"] = sum(b"False" in line for line in printed)
+    show("New process", pd.DataFrame.from_dict(rows, "index"))
 
 
 def workers():
