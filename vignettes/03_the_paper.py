@@ -392,7 +392,7 @@ print(rerun[["var_std_resid", "crps", "coverage90"]].astype(float))
 #
 # ## Are GAL's intervals too narrow, and why?
 #
-# With short runs, or *chains*, of the paper's sampler, January's 90% intervals cover about 86%. To
+# With short runs, or *chains*, of the paper's sampler, January's 90% intervals cover about 85%. To
 # tell the chains from the model, simulate data from the fitted model, where the model is right by
 # construction, and cross-validate with the same chains. The probability integral transform (PIT) is
 # the predicted chance of a value below the one seen. Its histogram is flat if the model is right.
