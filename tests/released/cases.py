@@ -1,22 +1,19 @@
-"""The calls whose results a release has saved, and a description of the public interface.
+"""The calls whose results format version 1 has saved.
 
 `python -m released.cases FOLDER`, run in tests/ with a release installed, records them.
 """
 
-import inspect
 import json
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
-import typer
 from api import stations
+from released import surface
 
 import pyspde_ng as ng
 import r_bridge
-from pyspde_ng import rds
-from pyspde_ng.cli.app import app
 
 QUIET = {"engine": "native", "workers": 1, "progress": False}
 SHORT = {"max_iterations": 16, "start": {"eta": 0.5}}
@@ -76,40 +73,11 @@ def predict(fitted, data):
     return fitted.predict(data[:8], "observation", workers=1)
 
 
-def _signature(function):
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters]  # fmt: skip  # noqa: E501
-
-
-def interface():
-    """Each public name with its parameters, and each command with its arguments and flags."""
-    found = {"rds.read": _signature(rds.read)}
-    for module in (ng, ng.datasets, r_bridge):
-        for name in module.__all__:
-            item, path = getattr(module, name), f"{module.__name__}.{name}"
-            found[path] = [] if item is ng.Fit else _signature(item)
-            if item in (ng.Fit, ng.Mesh):
-                members = (member for member in dir(item) if not member.startswith("_"))
-                found |= {f"{path}.{m}": _signature(getattr(item, m)) for m in members}
-    for name, command in typer.main.get_command(app).commands.items():
-        found[f"pyspde-ng {name}"] = [
-            [
-                spelling,
-                "KEYWORD_ONLY" if spelling.startswith("-") else "POSITIONAL_ONLY",
-                None if p.required else repr(p.default),
-            ]
-            for p in command.params
-            for spelling in p.opts
-        ]
-    return found
-
-
 def record(folder):
     data, mesh, expected = table(), stations.mesh(), {}
-    lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in interface().items())
+    lines = (
+        f"{json.dumps(name)}: {json.dumps(value)}" for name, value in surface.of_python().items()
+    )
     (folder / "interface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     ng.write_rds({"data": data, "mesh": mesh}, folder / "input.rds")
     data, mesh = ng.read_table(folder / "input.rds"), ng.read_mesh(folder / "input.rds")
