@@ -9,7 +9,7 @@ import pandas as pd
 from common import fit, show
 
 import pyspde_ng as ng
-from pyspde_ng.core.shrinkage import free_shapes, shrinkage
+from pyspde_ng.priors.shrinkage import free_shapes, shrinkage
 
 PREDICTIVE = ["coverage", "residuals", "direction"]
 LAWS = {"gaussian": (100, {}), "nig": (20, {"mu": 1.0, "eta": 0.5})}

@@ -67,7 +67,7 @@ def _iteration(data, mesh, rounds):
     """In a new process: seconds an iteration, and the peak memory after each round."""
     state = typical_state(data, mesh, "gal", sweeps=2)[1]
     problem, memory = state.problem, []
-    region, division = steps.region_for(problem, np.ones(problem.size, bool)), cells.divide(state)
+    region, division = steps.bounds_for(problem, np.ones(problem.size, bool)), cells.divide(state)
     current = chain.Chain(
         state.theta, state.auxiliary, 0 * state.theta, np.random.default_rng(1), 0
     )
@@ -117,7 +117,7 @@ def million():
         model.problem,
         model.parameters.read("start", {**fitted.params, "mu": 0, "eta": 1}),
     )
-    region = steps.region_for(problem, np.ones(problem.size, bool))
+    region = steps.bounds_for(problem, np.ones(problem.size, bool))
     with single_thread():
         run = mcem.begin(problem, theta, "accelerated", 1, 1)
         start = chain.advance(problem, region, run.cells, run.chains[0], chain.HOLD, 2)[0]

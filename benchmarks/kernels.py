@@ -25,7 +25,7 @@ from pyspde_ng.inference import cells, chain, sampler, steps
 def costs(noise):
     state = typical_state(january(), us_mesh("31k"), noise)[1]
     problem, rng = state.problem, np.random.default_rng(1)
-    region, division = steps.region_for(problem, np.ones(problem.size, bool)), cells.divide(state)
+    region, division = steps.bounds_for(problem, np.ones(problem.size, bool)), cells.divide(state)
     start = chain.Chain(state.theta, state.auxiliary, 0 * state.theta, rng, 0)
     information = chain.iterate(problem, region, division, start, chain.HOLD, None).information
 

@@ -10,9 +10,9 @@ from scipy import linalg, sparse, spatial, stats
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.geometry import Plane
+from pyspde_ng.likelihoods.continuous import Continuous
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import Mesh
-from pyspde_ng.observation.continuous import Continuous
-from pyspde_ng.observation.transform import Transform
 from pyspde_ng.operators import Anisotropic, Matern, Recipe
 from pyspde_ng.operators.fractional import rational
 

@@ -13,13 +13,13 @@ from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.mesh.polygons import as_polygons, stated_system
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model.coordinates import numbers
-from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.places import Places
-from pyspde_ng.model.rasters import Raster, true_area
+from pyspde_ng.spaces.coordinates import numbers
+from pyspde_ng.spaces.places import Places
+from pyspde_ng.spaces.rasters import Raster, true_area
 from pyspde_ng.tables import match_column
 from pyspde_ng.tables.geometry import as_shape, geometry_columns, shape_column
+from pyspde_ng.terms.field import Field
 
 WHOLE = 0.999  # the share of an area from which it counts as covered
 _OWN_CELLS = 250_000  # for all polygons together, where no grid is given

@@ -23,7 +23,6 @@ from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError
 from pyspde_ng.model.mesh_systems import in_space_of
-from pyspde_ng.model.places import Places, positions
 from pyspde_ng.model.prepare import given_meshes, read_meshes, read_sites
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
@@ -37,6 +36,7 @@ from pyspde_ng.selection.candidates import Candidate, Space
 from pyspde_ng.selection.holdout import Holdout, forecasts, holdout
 from pyspde_ng.selection.search import search
 from pyspde_ng.selection.trials import Judge, Trial
+from pyspde_ng.spaces.places import Places, positions
 from pyspde_ng.tables import as_frame, is_table
 
 #: A candidate's estimates settle long before their standard errors do, which only the winner needs.
@@ -200,7 +200,7 @@ def _score(trial: Trial, result: Result, folds: Holdout, seed: int) -> None:
         trial.note = "the field proves Gaussian"
         return
     flaw = result.indistinct
-    if not flaw and result.arrays()[0].is_gaussian:  # a short chain cannot be judged so
+    if not flaw and result.arrays()[0].is_deterministic:  # a short chain cannot be judged so
         flat = f"The likelihood is flat in {result.names(result.unsettled)}."
         flaw = grave_fault(result) or flat * (not result.converged)
     trial.note, trial.flawed = flaw.partition(": ")[0], bool(flaw)
@@ -227,7 +227,7 @@ def _finished(best: Trial, plan: Estimation, where: Runner, end: float) -> Resul
     """The winner, fitted until it converges."""
     assert best.result is not None
     result = best.result
-    if result.converged or result.arrays()[0].is_gaussian:
+    if result.converged or result.arrays()[0].is_deterministic:
         most = plan.iterations_for(result.model.problem.n + len(result.model.y))
         return replace(result, options=result.options | {"max_iterations": most})
     # With a start for η, no test of normality can make it another model than the one scored.

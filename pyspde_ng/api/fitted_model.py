@@ -13,14 +13,14 @@ from pyspde_ng.api.names import beside
 from pyspde_ng.api.plotting import Plotting
 from pyspde_ng.api.predicting import SWEEPS
 from pyspde_ng.api.validating import Validating
-from pyspde_ng.core.prior import draw_response
+from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
 from pyspde_ng.mesh import Mesh
-from pyspde_ng.model.field import Field
 from pyspde_ng.prediction import predict
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
+from pyspde_ng.terms.field import Field
 
 _PENALISED = "A weak penalty shrinks mu and eta towards a Gaussian field. penalty=None drops it."
 

@@ -167,7 +167,7 @@ def fit(
     runner = options.runner(model.problem.n + len(model.y), estimation.chains, workers, executor)
     result = by_inla(model, estimation)
     if result is None:
-        shown = progress and not model.problem.is_gaussian
+        shown = progress and not model.problem.is_deterministic
         with bar(f"fitting the {model.settings.noises}", 1.0, shown) as meter:
 
             def report(iterations: int, done: float) -> None:

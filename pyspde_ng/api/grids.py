@@ -13,13 +13,13 @@ from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.globe import ALL_ROUND
-from pyspde_ng.model import georeference
-from pyspde_ng.model.field import Field
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.places import Places, positions
 from pyspde_ng.model.sites import site_columns
-from pyspde_ng.model.transects import raster_for
+from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces.places import Places, positions
+from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame, match_column
+from pyspde_ng.terms.field import Field
 
 if TYPE_CHECKING:
     import xarray

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.limits import MAX_CHAINS
+from pyspde_ng.limits import MAX_CHAINS
 
 #: The most of each argument that counts something.
 MOST = {

@@ -10,17 +10,17 @@ from scipy import spatial
 
 from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import InputError
+from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import SPHERE, System
-from pyspde_ng.model.field import Field
-from pyspde_ng.model.labels import like_dates
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.places import positions
-from pyspde_ng.model.rasters import Raster
-from pyspde_ng.model.transects import raster_for
 from pyspde_ng.plots import curves, maps
 from pyspde_ng.plots.canvas import plain
 from pyspde_ng.plots.globe import View
+from pyspde_ng.spaces.places import positions
+from pyspde_ng.spaces.rasters import Raster
+from pyspde_ng.spaces.transects import raster_for
+from pyspde_ng.terms.field import Field
 
 if TYPE_CHECKING:
     import xarray

@@ -160,7 +160,7 @@ def nongaussianity(
     >>> print(test.p_value < 0.05)
     True
     """
-    if not isinstance(fit, Fit) or not fit._result.arrays()[0].is_gaussian:
+    if not isinstance(fit, Fit) or not fit._result.arrays()[0].is_deterministic:
         raise InputError(
             'This test takes a fit with noise="gaussian", Gaussian errors and no censoring.'
         )

@@ -9,12 +9,12 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.coordinates import numbers
-from pyspde_ng.model.field import Field
-from pyspde_ng.model.georeference import is_grid
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
+from pyspde_ng.spaces.coordinates import numbers
+from pyspde_ng.spaces.georeference import is_grid
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.field import Field
 
 if TYPE_CHECKING:
     import xarray

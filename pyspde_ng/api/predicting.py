@@ -10,11 +10,11 @@ from pyspde_ng import arguments
 from pyspde_ng.api import grids, limits, options
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.georeference import is_grid
 from pyspde_ng.prediction import predict
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import plausible
 from pyspde_ng.results.result import Result
+from pyspde_ng.spaces.georeference import is_grid
 from pyspde_ng.tables import as_frame
 
 if TYPE_CHECKING:

@@ -14,11 +14,11 @@ from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.files import geotiff, netcdf
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import describe_extent
-from pyspde_ng.model import georeference
-from pyspde_ng.model.coordinates import along, find_coordinates, numbers, own_system
-from pyspde_ng.model.places import LinePlaces, Places
-from pyspde_ng.model.rasters import Raster
-from pyspde_ng.model.transects import raster_for
+from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces.coordinates import along, find_coordinates, numbers, own_system
+from pyspde_ng.spaces.places import LinePlaces, Places
+from pyspde_ng.spaces.rasters import Raster
+from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame
 
 if TYPE_CHECKING:

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng import arguments
+from pyspde_ng import arguments, limits
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.observation import Observation
-from pyspde_ng.core.prior import draw_response
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import InputError
 from pyspde_ng.geometry import geometry_of
+from pyspde_ng.likelihoods.continuous import Continuous
+from pyspde_ng.likelihoods.counts import Counts
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import as_mesh
-from pyspde_ng.model import discrete, limits
-from pyspde_ng.model.field import in_copies
+from pyspde_ng.model import discrete
 from pyspde_ng.model.settings import AT_NODES, Settings
-from pyspde_ng.model.timeline import Timeline
-from pyspde_ng.observation.continuous import Continuous
-from pyspde_ng.observation.counts import Counts
-from pyspde_ng.observation.transform import Transform
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.anisotropic import ANISO, from_ratio_and_angle
 from pyspde_ng.operators.autoregressive import InTime
+from pyspde_ng.terms.field import in_copies
+from pyspde_ng.terms.timeline import Timeline
 
 _AT_POINTS = ("sigma_eps", "mean", "error_sd", "trials")
 

@@ -59,9 +59,9 @@ def run(
     land = None if barrier in (None, "outside") else Path(str(barrier))
     files.check_outputs([(path, formats) for path in output], [data, boundary, land, *(hole or [])])
 
+    from pyspde_ng.formula.input_checks import complete_rows
     from pyspde_ng.mesh.points import as_points
-    from pyspde_ng.model.coordinates import choose_systems, find_coordinates, numbers, own_system
-    from pyspde_ng.model.input_checks import complete_rows
+    from pyspde_ng.spaces.coordinates import choose_systems, find_coordinates, numbers, own_system
 
     frame = files.read_table(data, context.params)
     columns = find_coordinates(frame, o.words(coords))
@@ -97,7 +97,7 @@ def run(
 
 def _region(path: Path, columns: tuple[str, ...]) -> "pd.DataFrame":
     """A file's polygons, or its corners."""
-    from pyspde_ng.model.coordinates import find_coordinates
+    from pyspde_ng.spaces.coordinates import find_coordinates
     from pyspde_ng.tables.geometry import shape_column
 
     frame = ng.read_table(path)

@@ -176,7 +176,7 @@ def _with_raster(fit: "ng.Fit", places: Any, grid: "xarray.Dataset", path: Path)
     """A table or a grid, with the values of another grid at its points."""
     from pyspde_ng.api.grids import places_of
     from pyspde_ng.api.raster_files import layers_at
-    from pyspde_ng.model.transects import raster_for
+    from pyspde_ng.spaces.transects import raster_for
 
     sites = places_of(fit._result.model)
     if hasattr(places, "columns"):
@@ -239,7 +239,7 @@ def _rows(result: Any) -> "pd.DataFrame":
 def _write(fit: "ng.Fit", result: Any, path: Path, is_average: bool) -> None:
     """With the coordinates that were predicted at, in their system."""
     from pyspde_ng.api.grids import places_of
-    from pyspde_ng.model.rasters import Raster
+    from pyspde_ng.spaces.rasters import Raster
 
     sites = places_of(fit._result.model)
     if is_average:

@@ -12,7 +12,7 @@ from pyspde_ng.core.block import Block, Scales, Units
 from pyspde_ng.core.elements import Elements
 from pyspde_ng.core.operator import Operator
 from pyspde_ng.linalg import patterns
-from pyspde_ng.noise import NOISES, FieldFamily
+from pyspde_ng.noise import NOISES, NoiseLaw
 
 
 def sigma_over_sd(kappa: Any, alpha: float, dimension: int) -> Any:
@@ -89,20 +89,20 @@ class Component:
         return self.elements.h
 
     @property
-    def family(self) -> FieldFamily | None:
+    def mixing(self) -> NoiseLaw | None:
         return NOISES[self.noise]
 
     @property
     def floor(self) -> float:
         """Q̂ is worse conditioned under an operator of high order, so the floor is higher there."""
-        if self.family is None:
+        if self.mixing is None:
             return 0.0
-        return self.family.floor * (100 if self.operator.high_order else 1)
+        return self.mixing.floor * (100 if self.operator.high_order else 1)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
         """All but the drift."""
-        return (*self.operator.blocks, SIGMA, *((MU, ETA) if self.family else ()))
+        return (*self.operator.blocks, SIGMA, *((MU, ETA) if self.mixing else ()))
 
     @property
     def weighted_basis(self) -> sparse.csr_array:

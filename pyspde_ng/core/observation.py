@@ -15,7 +15,7 @@ import numpy as np
 
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.operator import Values
-from pyspde_ng.noise import Family
+from pyspde_ng.noise import MixingLaw
 
 
 class SiteRows(NamedTuple):
@@ -48,7 +48,7 @@ class Observation(ABC):
 
     @property
     @abstractmethod
-    def family(self) -> Family | None:
+    def mixing(self) -> MixingLaw | None:
         """The law of U."""
 
     @property
@@ -57,9 +57,9 @@ class Observation(ABC):
         """The sites at which only an upper bound of the target is known."""
 
     @property
-    def is_gaussian(self) -> bool:
+    def is_deterministic(self) -> bool:
         """Whether its rows need no sampling."""
-        return self.family is None and not self.censored.any()
+        return self.mixing is None and not self.censored.any()
 
     @abstractmethod
     def working_response(self) -> np.ndarray:

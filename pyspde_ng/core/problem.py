@@ -86,12 +86,12 @@ class Problem:
 
     @property
     def heavy_tailed(self) -> list[Component]:
-        return [component for component in self.components if component.family]
+        return [component for component in self.components if component.mixing]
 
     @property
-    def is_gaussian(self) -> bool:
+    def is_deterministic(self) -> bool:
         """Whether the likelihood has a closed form."""
-        return not self.heavy_tailed and self.observation.is_gaussian
+        return not self.heavy_tailed and self.observation.is_deterministic
 
     @functools.cached_property
     def high_order(self) -> bool:

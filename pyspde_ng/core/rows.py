@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.noise import Family
+from pyspde_ng.noise import MixingLaw
 
 
 class Auxiliary(NamedTuple):
@@ -47,19 +47,19 @@ class MixtureRows(NamedTuple):
     """Rows whose variances follow one family."""
 
     shape: str  # the block that holds its η
-    family: Family
+    mixing: MixingLaw
     rows: slice
     size: np.ndarray
 
 
 def mixture_rows(problem: Problem) -> list[MixtureRows]:
     out = [
-        MixtureRows(c.key("eta"), c.family, problem.nodes[c.name], c.h)
+        MixtureRows(c.key("eta"), c.mixing, problem.nodes[c.name], c.h)
         for c in problem.components
-        if c.family
+        if c.mixing
     ]
-    if family := problem.observation.family:
-        out.append(MixtureRows("eta_eps", family, slice(problem.n, None), np.ones(len(problem.y))))
+    if mixing := problem.observation.mixing:
+        out.append(MixtureRows("eta_eps", mixing, slice(problem.n, None), np.ones(len(problem.y))))
     return out
 
 
@@ -74,10 +74,10 @@ def at_same_quantiles(
 ) -> Auxiliary:
     """V at the same quantiles of its prior, when θ changes to `new`."""
     log_v = auxiliary.log_v.copy()
-    for shape, family, rows, size in mixture_rows(problem):
+    for shape, mixing, rows, size in mixture_rows(problem):
         before, after = problem.scalar(theta, shape), problem.scalar(new, shape)
         if before != after:
-            log_v[rows] = family.move(log_v[rows], size, before, after)
+            log_v[rows] = mixing.move(log_v[rows], size, before, after)
     return auxiliary._replace(log_v=log_v)
 
 
@@ -93,10 +93,10 @@ def row_laws(
     offset = np.r_[h * (problem.at_nodes(theta, "drift") - skew[:n]), response]
     censored = np.r_[np.zeros(n, bool), problem.observation.censored]
     free, law = np.zeros(len(scale), bool), np.zeros((4, len(scale)))
-    for shape, family, rows, size in mixture_rows(problem):
+    for shape, mixing, rows, size in mixture_rows(problem):
         eta = problem.scalar(theta, shape)
         free[rows] = True
-        law[:, rows] = *family.prior(size, eta), family.log_normaliser(size, eta)
+        law[:, rows] = *mixing.prior(size, eta), mixing.log_normaliser(size, eta)
     if held_out is not None:
         out = n + held_out
         scale[out], offset[out], free[out], censored[out] = np.inf, 0.0, False, False

@@ -14,12 +14,12 @@ from pyspde_ng.engines.pilot import pilot_fit
 from pyspde_ng.engines.regions import region_of
 from pyspde_ng.engines.remeshing import remeshed
 from pyspde_ng.mesh import mesh_2d
-from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.mesh_systems import in_space_of
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import bind, given_meshes
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.ranges import Reach
+from pyspde_ng.terms.field_options import FieldOptions
 
 #: Nodes along one range: enough for a rough field, for the shortest field, and for any other.
 ROUGH, SHORTEST, OTHER = 40, 24, 12
@@ -95,5 +95,5 @@ def _stretch(reach: Reach) -> np.ndarray | None:
     return reach._replace(anisotropy=reach.anisotropy / excess).metric
 
 
-def _are_rivals(first: FieldTerm, second: FieldTerm) -> bool:
+def _are_rivals(first: FieldOptions, second: FieldOptions) -> bool:
     return (first.by, first.replicate, first.time) == (second.by, second.replicate, second.time)

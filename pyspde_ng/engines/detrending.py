@@ -10,7 +10,7 @@ import numpy as np
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference.estimate import Estimate
-from pyspde_ng.observation.continuous import Continuous
+from pyspde_ng.likelihoods.continuous import Continuous
 
 #: Takes a problem, the θ to start from, and which of its entries are free.
 Estimator = Callable[[Problem, np.ndarray, np.ndarray], Estimate]

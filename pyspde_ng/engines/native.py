@@ -4,10 +4,10 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from pyspde_ng import limits
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.propagation import settled
-from pyspde_ng.core.shrinkage import free_shapes
 from pyspde_ng.engines import checkpoint, detrending, refusals, separation
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
@@ -15,7 +15,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.inference import gaussian, mcem, normality, starts, steps
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.model import limits
+from pyspde_ng.priors.shrinkage import free_shapes
 from pyspde_ng.results.result import Result
 
 #: Where the score test's p-value is above this, η is not identified and the field is Gaussian.
@@ -24,7 +24,7 @@ GAUSSIAN_LEVEL = 0.01
 
 def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) -> Result:
     how = how or Execution()
-    sampled = not draft.model.problem.is_gaussian
+    sampled = not draft.model.problem.is_deterministic
     if sampled and how.checkpoint and checkpoint.is_from_first_release(how.checkpoint):
         draft, options = draft.as_released(), options.as_released()
     try:
@@ -50,7 +50,7 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         problem = replace(problem, shrunk=free_shapes(problem, free))
     size = problem.n + len(problem.y)
     options = replace(options, max_iterations=options.iterations_for(size))
-    if not problem.is_gaussian:
+    if not problem.is_deterministic:
         asked = f"chains={options.chains} is asked for on {size:,} nodes and rows"
         limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
     with single_thread(), refusals.of_ill_conditioning(problem):
@@ -88,7 +88,7 @@ class _Search:
     def run(self, guess: np.ndarray) -> Estimate:
         problem, simple, given = self.problem, self.simple, self.given
         guess, free = guess[self.shared], self.free[self.shared]
-        if problem.is_gaussian:
+        if problem.is_deterministic:
             return self._exact(starts.search(simple, guess, free, gaussian.TOLERANCE))
 
         first = starts.from_gaussian(problem, starts.initial(simple, guess), given)
@@ -96,11 +96,11 @@ class _Search:
         pilot = starts.search(simple, guess, free, 1.0).theta
         theta = starts.from_gaussian(problem, pilot, given)
         refusals.check_conditioning(problem, theta, self.options.seed)
-        testable = problem.heavy_tailed if problem.observation.is_gaussian else []
+        testable = problem.heavy_tailed if problem.observation.is_deterministic else []
         self._test(pilot, [c for c in testable if np.isnan(given[self._shape(c)]).all()])
 
         sampled = problem.with_gaussian_noise(self.p_values)
-        if not sampled.is_gaussian:
+        if not sampled.is_deterministic:
             kept = problem.positions(sampled)
             estimate = self._widened(self.estimator(sampled, theta[kept], self.free[kept]), sampled)
             if not testable or not all(self._unbounded(c, estimate) for c in sampled.heavy_tailed):
@@ -120,7 +120,7 @@ class _Search:
 
     def _unbounded(self, component: Component, estimate: Estimate) -> bool:
         eta = self.problem.blocks[component.key("eta")].start
-        upper = steps.region_for(self.problem, self.free).upper[eta]
+        upper = steps.bounds_for(self.problem, self.free).upper[eta]
         return bool(self.free[self._shape(component)].all() and estimate.theta[eta] > upper - 1)
 
     def _exact(self, estimate: Estimate) -> Estimate:
@@ -133,7 +133,7 @@ class _Search:
         wide = estimate.embedded(problem.positions(smaller), np.where(shapes, np.inf, 0.0))
         found = [self.p_values.get(component.name, np.nan) for component in problem.components]
         p_values = np.full(problem.size, np.nan)
-        p_values[shapes] = [p for p, c in zip(found, problem.components, strict=True) if c.family]
+        p_values[shapes] = [p for p, c in zip(found, problem.components, strict=True) if c.mixing]
         return replace(wide, p_values=p_values)
 
     def _monte_carlo(self, problem: Problem, theta: np.ndarray, free: np.ndarray) -> Estimate:

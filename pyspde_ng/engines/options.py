@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pyspde_ng import arguments
+from pyspde_ng import arguments, limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import limits
 from pyspde_ng.model.settings import named
 from pyspde_ng.parallel import Runner
 

@@ -8,7 +8,7 @@ from pyspde_ng.engines import inla, native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning
-from pyspde_ng.model.limits import MAX_ITERATIONS
+from pyspde_ng.limits import MAX_ITERATIONS
 from pyspde_ng.parallel import Runner
 from pyspde_ng.results.result import Result
 

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pyspde_ng.core.prior import prior_state
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.simulation import prior_state
 from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import starts
 from pyspde_ng.linalg import patterns
-from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.model import Model
 from pyspde_ng.operators.fractional import MOST_ESTIMATED
+from pyspde_ng.terms.field_options import FieldOptions
 
 
 def check_plain(model: Model) -> None:
@@ -29,12 +29,12 @@ def check_plain(model: Model) -> None:
         "a varying kappa, sigma or sigma_eps": any(
             len(problem.designs.get(key, ())) > 1 for key in constant
         ),
-        "non-Gaussian errors or censoring": not problem.observation.is_gaussian,
+        "non-Gaussian errors or censoring": not problem.observation.is_deterministic,
         "error_sd": settings.error_sd is not None,
         "an estimated transform": "power" in problem.blocks,
     }
     found = [name for name, holds in obstacles.items() if holds]
-    if found and not problem.is_gaussian:
+    if found and not problem.is_deterministic:
         raise InputError(
             f'method="plain" fits the paper\'s model, and this one has {found[0]}. '
             "Use the default method."
@@ -72,7 +72,7 @@ def check_fields(model: Model) -> None:
                 )
 
 
-def _check_held_beside_alpha(term: FieldTerm, fixed: Mapping[str, float]) -> None:
+def _check_held_beside_alpha(term: FieldOptions, fixed: Mapping[str, float]) -> None:
     key = term.key
     if fixed.get(key("alpha"), 0) > MOST_ESTIMATED:
         raise InputError(

@@ -83,7 +83,7 @@ def _is_superfluous(problem: Problem, estimate: Estimate, free: np.ndarray, name
     whole = problem.gaussian()
     if not (count := free[problem.positions(whole)][_own(whole, name)].sum()):
         return False
-    highest = estimate.log_likelihood if problem.is_gaussian else best(whole)
+    highest = estimate.log_likelihood if problem.is_deterministic else best(whole)
     return bool(2 * (highest - best(whole.without(name))) < stats.chi2.isf(LEVEL, count))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pyspde_ng import rds
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import Mesh, mesh_to_r_list
-from pyspde_ng.model.georeference import as_dataset, is_grid, mappings
+from pyspde_ng.spaces.georeference import as_dataset, is_grid, mappings
 from pyspde_ng.tables import as_frame
 
 

@@ -13,16 +13,16 @@ from pyspde_ng import rds
 from pyspde_ng._version import __version__
 from pyspde_ng.errors import InputError
 from pyspde_ng.files.migrations import migrated
+from pyspde_ng.formula.labels import label
+from pyspde_ng.formula.rules import Rules
 from pyspde_ng.mesh import as_mesh, mesh_to_r_list
-from pyspde_ng.model.field import Field
-from pyspde_ng.model.labels import label
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.rules import Rules
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.rds.writer import are_row_names
 from pyspde_ng.results.result import Result
 from pyspde_ng.results.summary import directions, summarise, trace_table
+from pyspde_ng.terms.field import Field
 
 FORMAT, VERSION = "pyspde_ng_fit", 2
 _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import georeference
-from pyspde_ng.model.rasters import Raster
 from pyspde_ng.rds.objects import unique_names
+from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.tables.gis import library
 
 if TYPE_CHECKING:

@@ -61,7 +61,7 @@ class Iteration(NamedTuple):
 
 def iterate(
     problem: Problem,
-    region: steps.Region,
+    bounds: steps.Bounds,
     cells: Cells,
     chain: Chain,
     mode: str,
@@ -88,20 +88,20 @@ def iterate(
     if mode == PLAIN:
         w = state.draw(rng)
         auxiliary, log_b = sampler.given_field(state, w, rng)
-    curvature = derivatives.curvature(region.free, mode == HOLD) if curved else None
+    curvature = derivatives.curvature(bounds.free, mode == HOLD) if curved else None
 
     new = theta
     if mode == SEARCH:
-        moving = steps.movable(problem, region, theta, score)
+        moving = steps.movable(problem, bounds, theta, score)
         push = GAIN * score + MOMENTUM * information @ chain.velocity
         new = steps.confine(
-            problem, region, theta + steps.newton(problem, information, push, moving, CAP)
+            problem, bounds, theta + steps.newton(problem, information, push, moving, CAP)
         )
         auxiliary = at_same_quantiles(problem, auxiliary, theta, new)
     elif mode == PLAIN:
         statistics = plain.expectation(state, w, auxiliary, log_b)
         new = steps.confine(
-            problem, region, plain.maximisation(problem, theta, region.free, statistics)
+            problem, bounds, plain.maximisation(problem, theta, bounds.free, statistics)
         )
     return Iteration(
         Chain(new, auxiliary, new - theta, rng, chain.age + 1),
@@ -114,7 +114,7 @@ def iterate(
 
 def advance(
     problem: Problem,
-    region: steps.Region,
+    bounds: steps.Bounds,
     cells: Cells,
     chain: Chain,
     mode: str,
@@ -138,7 +138,7 @@ def advance(
             auxiliary = sampler.collapsed_sweep(start, chain.rng, chain.age, misfit)
             mixed = chain._replace(auxiliary=auxiliary)
             step = iterate(
-                problem, region, cells, mixed, mode, None if fresh else informations[-1], curved
+                problem, bounds, cells, mixed, mode, None if fresh else informations[-1], curved
             )
         except NUMERICAL_FAILURES:
             failures += 1

@@ -16,7 +16,7 @@ from pyspde_ng.compiled import njit
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import MixtureRows, RowLaws, mixture_rows
-from pyspde_ng.noise import Family
+from pyspde_ng.noise import MixingLaw
 
 #: With e the innovation, q = e² − P its square's excess, and s = d log V / d log η, the averages
 #: are of e, q, V e, V q and s V (½ scale q − skew e).
@@ -37,11 +37,11 @@ def count(problem: Problem) -> int:
 
 
 @functools.lru_cache(maxsize=8)
-def _slope_table(family: Family, eta: float, least: float, most: float) -> np.ndarray:
+def _slope_table(mixing: MixingLaw, eta: float, least: float, most: float) -> np.ndarray:
     """It may be rough: an error only makes a control follow the score less closely."""
     size, knot = np.meshgrid(np.geomspace(least, most, _SIZES), _KNOTS, indexing="ij")
     with np.errstate(all="ignore"):
-        slope = family.slope((np.log(size) + knot).ravel(), size.ravel(), eta)
+        slope = mixing.slope((np.log(size) + knot).ravel(), size.ravel(), eta)
     return np.clip(np.nan_to_num(slope), -50, 50).reshape(size.shape)
 
 
@@ -134,7 +134,7 @@ def _of_group(state: Conditional, group: MixtureRows, *arrays: np.ndarray) -> np
     size, laws = group.size, RowLaws._make(array[group.rows] for array in state.laws)
     eta, least, most = state.problem.scalar(state.theta, group.shape), size.min(), size.max()
     classes = np.rint((_SIZES - 1) * np.log(size / least) / max(np.log(most / least), 1e-9))
-    table = _slope_table(group.family, eta, least, most)
+    table = _slope_table(group.mixing, eta, least, most)
     return _changes(laws, *(a[group.rows] for a in arrays), table, classes.astype(np.int64))
 
 

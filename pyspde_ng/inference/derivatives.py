@@ -16,10 +16,10 @@ from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.rows import at_same_quantiles, mixture_rows
-from pyspde_ng.core.shrinkage import shrinkage
 from pyspde_ng.core.system import Part
 from pyspde_ng.inference import controls
 from pyspde_ng.linalg import patterns
+from pyspde_ng.priors.shrinkage import shrinkage
 
 _REMATCHES = 3
 #: Of differences: in a nonlinear parameter, and in a linear one's standard errors given all else.
@@ -73,9 +73,9 @@ class Derivatives:
             out[component.key("sigma")] = Effect(nodes, 0.0, 2.0)
             out[component.key("mu")] = Effect(nodes, state.v[nodes] - component.h, 0.0)
             out[component.key("drift")] = Effect(nodes, component.h, 0.0)
-        for shape, family, rows, size in mixture_rows(problem):
+        for shape, mixing, rows, size in mixture_rows(problem):
             v, eta = state.v[rows], problem.scalar(state.theta, shape)
-            dv = v * family.slope(state.auxiliary.log_v[rows], size, eta)
+            dv = v * mixing.slope(state.auxiliary.log_v[rows], size, eta)
             out[shape] = Effect(rows, state.laws.skew[rows] * dv, dv / (v + state.laws.floor[rows]))
         return {key: out[key] for key in problem.blocks if key in out}
 

@@ -28,16 +28,16 @@ def maximise(
     problem: Problem, theta: np.ndarray, free: np.ndarray, tolerance: float = TOLERANCE
 ) -> Estimate:
     """Newton's method on the average information, with a secant correction and backtracking."""
-    region = steps.region_for(problem, free)
+    bounds = steps.bounds_for(problem, free)
 
     def evaluate(theta: np.ndarray, near: Auxiliary | None = None) -> tuple[Conditional, float]:
-        state = propagation.settled(problem, steps.confine(problem, region, theta), near)
+        state = propagation.settled(problem, steps.confine(problem, bounds, theta), near)
         return state, log_likelihood(state) - 0.5 * float(problem.penalty @ state.theta**2)
 
     def position(
         theta: np.ndarray, score: np.ndarray, information: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        moving = steps.movable(problem, region, theta, score)
+        moving = steps.movable(problem, bounds, theta, score)
         covariance = steps.inverse(information, moving)
         return moving, covariance, np.sqrt(score @ covariance @ score)
 

@@ -95,11 +95,11 @@ def _end_search(problem: Problem, run: Run) -> None:
     run.misfit, run.mode, run.streak = misfit, HOLD, 0
 
 
-def _after_round(problem: Problem, region: steps.Region, run: Run, records: list[Record]) -> None:
+def _after_round(problem: Problem, bounds: steps.Bounds, run: Run, records: list[Record]) -> None:
     run.trace = np.concatenate([run.trace, [record.trace for record in records]], axis=1)
     run.streak += 1
     if run.mode == SEARCH:
-        if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, region, records):
+        if run.streak >= SEARCH_PATIENCE or monitor.has_arrived(problem, bounds, records):
             with suppress(*NUMERICAL_FAILURES):  # the search then goes on for another round
                 _end_search(problem, run)
         return
@@ -108,7 +108,7 @@ def _after_round(problem: Problem, region: steps.Region, run: Run, records: list
     if run.streak % (2 if run.mode == PLAIN else 4) == 0 and len(run.rounds) > monitor.MIN_ROUNDS:
         del run.rounds[0]
     if run.mode == HOLD:
-        verdict = monitor.assess(problem, region, run.cells, run.rounds)
+        verdict = monitor.assess(problem, bounds, run.cells, run.rounds)
         _gather(problem, run, verdict.cautious)
         if verdict.distance > 1.5:
             if len(run.rounds) == 1 and run.streak > 1:  # far again: the search's steps are safer
@@ -127,16 +127,16 @@ def estimate(
     report: Callable[[Run, float], None],
 ) -> Estimate:
     """Runs until the stopping rule is met. `report` gets the run and its progress each round."""
-    region, failure = steps.region_for(problem, free), ""
+    bounds, failure = steps.bounds_for(problem, free), ""
     while True:
-        verdict = monitor.assess(problem, region, run.cells, run.rounds) if run.rounds else None
+        verdict = monitor.assess(problem, bounds, run.cells, run.rounds) if run.rounds else None
         report(run, verdict.progress if verdict else 0.0)
         if run.iterations >= max_iterations or (verdict and not verdict.unsettled.any()):
             break
         deadline.check()
         length = max(2, min(run.round_length, max_iterations - run.iterations))
         tasks = [
-            (problem, region, run.cells, chain, run.mode, length, run.misfit)
+            (problem, bounds, run.cells, chain, run.mode, length, run.misfit)
             for chain in run.chains
         ]
         try:
@@ -145,7 +145,7 @@ def estimate(
             failure = f"an iteration failed repeatedly ({error})"
             break
         run.chains = [chain for chain, _ in results]
-        _after_round(problem, region, run, [record for _, record in results])
+        _after_round(problem, bounds, run, [record for _, record in results])
 
     last = np.mean([chain.theta for chain in run.chains], axis=0)
     if verdict is None:

@@ -44,12 +44,12 @@ class Verdict(NamedTuple):
     progress: float  # the share of the work done, roughly
 
 
-def has_arrived(problem: Problem, region: steps.Region, records: list[Record]) -> bool:
+def has_arrived(problem: Problem, bounds: steps.Bounds, records: list[Record]) -> bool:
     """Whether a round of the search ended with an average score that noise can explain."""
     score = np.mean([record.score for record in records], axis=0)
     information = np.mean([record.information for record in records], axis=0)
     theta = records[0].trace[-1]
-    moving = steps.movable(problem, region, theta, score)
+    moving = steps.movable(problem, bounds, theta, score)
     draws = sum(len(record.trace) for record in records)
     return bool(draws * score @ steps.inverse(information, moving) @ score <= 2 * moving.sum())
 
@@ -83,7 +83,7 @@ def _louis(
 
 
 def assess(
-    problem: Problem, region: steps.Region, cells: Cells, rounds: list[list[Record]]
+    problem: Problem, bounds: steps.Bounds, cells: Cells, rounds: list[list[Record]]
 ) -> Verdict:
     weights = np.array([len(records[0].trace) for records in rounds], float)
     iterations, chains, width = weights.sum(), len(rounds[0]), len(rounds[-1][0].score)
@@ -103,7 +103,7 @@ def assess(
         by_chain("information").mean(axis=0),
     )
     scatter = projection @ by_chain("scatter").mean(axis=0) @ projection.T
-    moving = steps.movable(problem, region, centre, score)
+    moving = steps.movable(problem, bounds, centre, score)
     louis = (_louis(cells, records, projection) for records in rounds)
     each, between = map(np.array, zip(*louis, strict=True))
 
@@ -159,7 +159,7 @@ def assess(
 
     def towards(step: np.ndarray) -> np.ndarray:
         shrink = max(1.0, steps.largest_change(problem, step) / 0.5)
-        return steps.confine(problem, region, centre + step / shrink)
+        return steps.confine(problem, bounds, centre + step / shrink)
 
     return Verdict(
         theta=towards(correction),

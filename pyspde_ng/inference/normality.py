@@ -15,7 +15,7 @@ import numpy as np
 
 from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.prior import draw_response
+from pyspde_ng.core.simulation import draw_response
 
 _BATCH = 20
 

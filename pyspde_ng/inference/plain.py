@@ -34,7 +34,7 @@ def expectation(
     """From a draw of w, and the V drawn after it from GIG laws with the given log b."""
     problem, laws, h, n = state.problem, state.laws, state.problem.h, state.problem.n
     (component,) = problem.components
-    assert component.family is not None
+    assert component.mixing is not None
     p, log_b = laws.p[:n] - 0.5, log_b[:n]
     a = laws.a[:n] + laws.skew[:n] ** 2 / laws.scale[:n]
 
@@ -59,7 +59,7 @@ def expectation(
 
     residual = problem.observation.working_response() - component.weighted_basis @ w
     sites = np.vstack([residual, -problem.designs["beta"]])
-    return Statistics(field, sites @ sites.T, component.family.shape_statistic(p, a, log_b, h))
+    return Statistics(field, sites @ sites.T, component.mixing.shape_statistic(p, a, log_b, h))
 
 
 def _least(
@@ -75,7 +75,7 @@ def maximisation(
     problem: Problem, theta: np.ndarray, free: np.ndarray, stats: Statistics
 ) -> np.ndarray:
     (component,), operator = problem.components, system_for(problem).parts[0].operator
-    assert component.family is not None
+    assert component.mixing is not None
     assert isinstance(operator, Matern)
     index = {
         block.name: np.arange(problem.size)[problem.blocks[key]]
@@ -86,7 +86,7 @@ def maximisation(
     beta = index["beta"]
     new[beta], squares = _least(stats.sites, np.ones(1), theta[beta], free[beta])
     new[index["sigma_eps"]] = 0.5 * np.log(squares / len(problem.y))
-    new[index["eta"]] = np.log(component.family.best_shape(stats.shape, problem.h))
+    new[index["eta"]] = np.log(component.mixing.best_shape(stats.shape, problem.h))
 
     linear = np.r_[index.get("drift", beta[:0]), index["mu"]]
     order, sigma = np.arange(operator.repeats + 1), index["sigma"][0]

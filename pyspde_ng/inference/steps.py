@@ -9,7 +9,7 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
 
 
-class Region(NamedTuple):
+class Bounds(NamedTuple):
     """Which parameters are free, and limits on the averages of the nonlinear blocks.
 
     The limits stand at a block's first parameter, and are infinite elsewhere.
@@ -33,7 +33,7 @@ def scales_of(component: Component | None, spread: float) -> Scales:
     return Scales(spread, cell, component.operator.alpha, component.elements.dimension)
 
 
-def region_for(problem: Problem, free: np.ndarray) -> Region:
+def bounds_for(problem: Problem, free: np.ndarray) -> Bounds:
     """Limits beyond which the data or the mesh cannot tell values apart. The sites span 1."""
     spread = residual_sd(problem)
     lower, upper = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
@@ -41,7 +41,7 @@ def region_for(problem: Problem, free: np.ndarray) -> Region:
         first = problem.blocks[key].start
         if block.limits and free[first]:
             lower[first], upper[first] = block.predictor(block.limits(scales_of(component, spread)))
-    return Region(free, lower, upper)
+    return Bounds(free, lower, upper)
 
 
 def _averages(problem: Problem, theta: np.ndarray) -> np.ndarray:
@@ -52,16 +52,16 @@ def _averages(problem: Problem, theta: np.ndarray) -> np.ndarray:
     return out
 
 
-def confine(problem: Problem, region: Region, theta: np.ndarray) -> np.ndarray:
+def confine(problem: Problem, bounds: Bounds, theta: np.ndarray) -> np.ndarray:
     average = _averages(problem, theta)
-    return theta + (np.clip(average, region.lower, region.upper) - average)
+    return theta + (np.clip(average, bounds.lower, bounds.upper) - average)
 
 
-def movable(problem: Problem, region: Region, theta: np.ndarray, score: np.ndarray) -> np.ndarray:
+def movable(problem: Problem, bounds: Bounds, theta: np.ndarray, score: np.ndarray) -> np.ndarray:
     """The free parameters, less those that the score presses against a limit."""
     average = _averages(problem, theta)
-    low, high = average < region.lower + 1e-6, average > region.upper - 1e-6
-    return region.free & ~(low & (score <= 0)) & ~(high & (score >= 0))
+    low, high = average < bounds.lower + 1e-6, average > bounds.upper - 1e-6
+    return bounds.free & ~(low & (score <= 0)) & ~(high & (score >= 0))
 
 
 def largest_change(problem: Problem, step: np.ndarray) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.mesh import LineMesh, Mesh, SphereMesh, systems
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model.places import Places, system_of
 from pyspde_ng.model.sites import Sites
+from pyspde_ng.spaces.places import Places, system_of
 
 _LINE, _PLANE, _SPHERE = "on a line", "in the plane", "on the sphere"
 _REMEDIES = {

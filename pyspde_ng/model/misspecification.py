@@ -8,7 +8,7 @@ from scipy import sparse, spatial
 
 from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.places import Places
+from pyspde_ng.spaces.places import Places
 
 MANY_ZEROS = 0.2  # as a share of the rows
 MANY_COPIES = 0.1

@@ -12,14 +12,14 @@ from scipy import sparse
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
+from pyspde_ng.formula import input_checks
+from pyspde_ng.formula.predictor import Predictor
+from pyspde_ng.likelihoods import OBSERVATIONS
 from pyspde_ng.linalg import patterns
-from pyspde_ng.model import input_checks
-from pyspde_ng.model.field import Field
 from pyspde_ng.model.naming import name_parameters
-from pyspde_ng.model.predictor import Predictor
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.model.units import Parameters
-from pyspde_ng.observation import OBSERVATIONS
+from pyspde_ng.terms.field import Field
 
 
 class Points(NamedTuple):

@@ -6,11 +6,11 @@ import numpy as np
 
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.model.field import Field
-from pyspde_ng.model.formula import INTERCEPT
-from pyspde_ng.model.predictor import Predictor
+from pyspde_ng.formula.predictor import Predictor
+from pyspde_ng.formula.sides import INTERCEPT
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.model.units import Coupling, Orthogonalisation, Parameters
+from pyspde_ng.terms.field import Field
 
 #: A term with such a name is shown in backticks in every model. Others are where they collide.
 _RESERVED = ("kappa", "sigma", "mu", "eta", "sigma_eps", "eta_eps", "power", "drift", "beta")

@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.formula import input_checks
 from pyspde_ng.mesh import as_mesh, is_mesh_list, systems
-from pyspde_ng.model import discrete, input_checks
-from pyspde_ng.model.coordinates import choose_systems, find_coordinates, own_system, with_dates
+from pyspde_ng.model import discrete
 from pyspde_ng.model.mesh_systems import reconcile
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.nodes import node_table
-from pyspde_ng.model.places import Places, coordinates_of
 from pyspde_ng.model.settings import AT_NODES, Settings
 from pyspde_ng.model.sites import Sites, response_terms, site_columns
-from pyspde_ng.model.timeline import as_times
+from pyspde_ng.spaces.coordinates import choose_systems, find_coordinates, own_system, with_dates
+from pyspde_ng.spaces.places import Places, coordinates_of
 from pyspde_ng.tables import as_frame, match_column
+from pyspde_ng.terms.nodes import node_table
+from pyspde_ng.terms.timeline import as_times
 
 
 def read_sites(

@@ -8,11 +8,11 @@ from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
+from pyspde_ng.formula import sides
+from pyspde_ng.likelihoods import OBSERVATIONS, transform
 from pyspde_ng.mesh.systems import SPHERE
-from pyspde_ng.model import formula
-from pyspde_ng.model.field_terms import FieldTerm, check_alpha, take_fields
 from pyspde_ng.noise import ERRORS, NOISES
-from pyspde_ng.observation import OBSERVATIONS, transform
+from pyspde_ng.terms.field_options import FieldOptions, check_alpha, take_fields
 
 AT_NODES = ("kappa", "sigma", "mu", "drift")
 
@@ -83,7 +83,7 @@ class Settings:
                 'trials= is a column or a number, for family="binomial". For the effort behind '
                 "other counts, add offset(log(effort)) to the formula."
             )
-        if formula.split(self.formula)[0].startswith("cbind("):
+        if sides.split(self.formula)[0].startswith("cbind("):
             raise InputError(
                 'Give the successes alone as the response, with family="binomial" and the column '
                 'of their totals as trials=, as in fit("sick ~ 1", data, ..., trials="tested").'
@@ -127,13 +127,15 @@ class Settings:
         return varying
 
     @functools.cached_property
-    def _right_side(self) -> tuple[str, tuple[FieldTerm, ...]]:
-        default = FieldTerm("", self.noise, self.alpha, self.anisotropic, replicate=self.replicate)
-        trend, terms = take_fields(formula.split(self.formula)[1], default)
+    def _right_side(self) -> tuple[str, tuple[FieldOptions, ...]]:
+        default = FieldOptions(
+            "", self.noise, self.alpha, self.anisotropic, replicate=self.replicate
+        )
+        trend, terms = take_fields(sides.split(self.formula)[1], default)
         return trend, terms or (default,)
 
     @property
-    def fields(self) -> tuple[FieldTerm, ...]:
+    def fields(self) -> tuple[FieldOptions, ...]:
         """Those that the formula names, or else one with no name."""
         return self._right_side[1]
 
@@ -155,7 +157,7 @@ class Settings:
         if key == "beta":
             return self._right_side[0]
         text = self.varying.get(key, "1")
-        return formula.split(text if "~" in text else f"~ {text}")[1]
+        return sides.split(text if "~" in text else f"~ {text}")[1]
 
 
 def _family(value: Any) -> str:

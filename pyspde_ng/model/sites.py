@@ -10,34 +10,33 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import discrete, formula, input_checks
-from pyspde_ng.model.coordinates import in_degrees, numbers
-from pyspde_ng.model.field_terms import FieldTerm
-from pyspde_ng.model.labels import Replicates
-from pyspde_ng.model.neighbours import Neighbourhood
-from pyspde_ng.model.places import coordinates_of, positions
-from pyspde_ng.model.predictor import Predictor, parse
-from pyspde_ng.model.rules import CURRENT, Rules
+from pyspde_ng.formula import input_checks, sides
+from pyspde_ng.formula.labels import Replicates
+from pyspde_ng.formula.neighbours import Neighbourhood
+from pyspde_ng.formula.predictor import Predictor, parse
+from pyspde_ng.formula.rules import CURRENT, Rules
+from pyspde_ng.likelihoods.transform import Transform
+from pyspde_ng.model import discrete
 from pyspde_ng.model.settings import Settings
-from pyspde_ng.model.timeline import Timeline
-from pyspde_ng.observation.transform import Transform
 from pyspde_ng.rounding import on_grid, round_significant
+from pyspde_ng.spaces.coordinates import in_degrees, numbers
+from pyspde_ng.spaces.places import coordinates_of, positions
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.field_options import FieldOptions
+from pyspde_ng.terms.timeline import Timeline
 
 #: A response whose sd is less than this share of its mean has its variation in its last digits.
 _FAR_FROM_ZERO = 1e-4
 
 
-def response_terms(
-    settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT
-) -> formula.Terms:
-    if not (text := formula.split(settings.formula)[0]):
+def response_terms(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
+    if not (text := sides.split(settings.formula)[0]):
         raise InputError(f'The formula {settings.formula!r} has no response. Write it as "y ~ 1".')
-    return formula.Terms(text, frame, expression=True, r_formulas=rules.r_formulas)
+    return sides.Side(text, frame, expression=True, r_formulas=rules.r_formulas)
 
 
 def site_columns(
-    settings: Settings, frame: pd.DataFrame, with_error: bool, part: FieldTerm | None = None
+    settings: Settings, frame: pd.DataFrame, with_error: bool, part: FieldOptions | None = None
 ) -> list[str]:
     """The columns that a point needs besides the response; or those for one field alone."""
     columns = [match_column(frame, name) for name in settings.coords]
@@ -47,7 +46,7 @@ def site_columns(
             used = parse(block, settings.terms_of(block), frame)[0].columns
             columns += [column for column in used if column in frame]
         for text in (term.by for term in terms if term.by):
-            columns += formula.Terms(text, frame, expression=True).columns
+            columns += sides.Side(text, frame, expression=True).columns
     columns += [match_column(frame, term.copied_by) for term in terms if term.copied_by is not None]
     if with_error and not isinstance(settings.known, Real | None):
         columns.append(match_column(frame, settings.known))
@@ -127,7 +126,7 @@ class Sites:
             return Replicates(None, self.data)
         return self._replicates[match_column(self.data, column)]
 
-    def copies_of(self, term: FieldTerm) -> Replicates:
+    def copies_of(self, term: FieldOptions) -> Replicates:
         if term.time is None:
             return self.replicates_by(term.replicate)
         return self.timelines[match_column(self.data, term.time)]
@@ -148,7 +147,7 @@ class Sites:
             return float(y.std())
         if self.settings.transform not in ("log", "boxcox"):
             return float(np.sqrt(np.mean(y**2)))
-        if self.settings.transform == "log" and formula.INTERCEPT not in self.trend.names:
+        if self.settings.transform == "log" and sides.INTERCEPT not in self.trend.names:
             return 1.0
         return float(np.exp(np.log(y[y > 0]).mean()))
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import optimize, special
 
 from pyspde_ng.noise import gamma, gig
-from pyspde_ng.noise.family import FieldFamily
+from pyspde_ng.noise.mixing import NoiseLaw
 
 
-class Gal(FieldFamily):
+class Gal(NoiseLaw):
     name = "gal"
     floor = 1e-5
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.noise import gig
-from pyspde_ng.noise.family import FieldFamily
+from pyspde_ng.noise.mixing import NoiseLaw
 
 
-class Nig(FieldFamily):
+class Nig(NoiseLaw):
     name = "nig"
 
     def prior(self, h: np.ndarray, eta: float) -> gig.Gig:

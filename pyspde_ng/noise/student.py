@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.noise import gamma, gig
-from pyspde_ng.noise.family import Family
+from pyspde_ng.noise.mixing import MixingLaw
 
 
-class Student(Family):
+class Student(MixingLaw):
     name = "t"
 
     def prior(self, h: np.ndarray, eta: float) -> gig.Gig:

@@ -9,9 +9,9 @@ import pandas as pd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.engines.refit import refit_without
 from pyspde_ng.errors import InputError
+from pyspde_ng.likelihoods import AnyOutcome
+from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.model.model import Model
-from pyspde_ng.observation import AnyOutcome
-from pyspde_ng.observation.marginal import Outcome
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from pyspde_ng import arguments
+from pyspde_ng import arguments, limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import limits
 from pyspde_ng.model.sites import Sites
 
 NEVER = -1  # the fold of a row that is never held out

@@ -33,7 +33,9 @@ def is_exact(result: Result, group: np.ndarray) -> bool:
     """`level` and `spread` would carry a site's own response to its neighbours."""
     problem = result.arrays()[0]
     from_responses = any(p.neighbour_terms for p in result.model.predictors.values())
-    return problem.is_gaussian and not from_responses and exact_loo.is_affordable(problem, group)
+    return (
+        problem.is_deterministic and not from_responses and exact_loo.is_affordable(problem, group)
+    )
 
 
 def exactly(result: Result, group: np.ndarray, seed: int) -> Validation:
@@ -82,7 +84,7 @@ def _by_folds(result: Result, group: np.ndarray, how: Sampling, label: str) -> V
     model, used = result.model, group != NEVER
     fold = np.full(len(group), NEVER)
     groups = len(np.unique(group[used]))
-    alone = groups <= (GAUSSIAN_FOLDS if result.arrays()[0].is_gaussian else FOLDS)
+    alone = groups <= (GAUSSIAN_FOLDS if result.arrays()[0].is_deterministic else FOLDS)
     fold[used] = renumbered(group)[used]
     if not alone:
         fold[used] = spread_folds(model.xy[used], fold[used], FOLDS, how.seed)

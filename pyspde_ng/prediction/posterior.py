@@ -20,10 +20,10 @@ from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
+from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.gram import Gram
 from pyspde_ng.model.model import Points
-from pyspde_ng.observation import AnyOutcome
 
 BURN_IN = 5
 _BATCH = 25  # joint draws solved for at once
@@ -112,12 +112,12 @@ def run_chain(
         *np.zeros((2, len(auxiliary.log_v))),
     )
     share = np.linspace(0, request.draws, sweeps + 1).round().astype(int)
-    sweep, failures = 0 if problem.is_gaussian else -BURN_IN, 0
+    sweep, failures = 0 if problem.is_deterministic else -BURN_IN, 0
     pairs = np.divmod(request.pairs, problem.n)
     while sweep < sweeps:
         deadline.check()
         try:
-            if problem.is_gaussian:
+            if problem.is_deterministic:
                 state = settled(problem, theta, auxiliary, request.held_out)
             else:
                 state = Conditional(problem, theta, auxiliary, request.held_out)

@@ -9,20 +9,20 @@ import pandas as pd
 from scipy import sparse
 
 from pyspde_ng.errors import DataWarning, MomentWarning, OutsideMesh
-from pyspde_ng.model import input_checks
-from pyspde_ng.model.field import Field
-from pyspde_ng.model.places import Places, positions
+from pyspde_ng.formula import input_checks
+from pyspde_ng.likelihoods import AnyMarginal, AnyOutcome
+from pyspde_ng.likelihoods.marginal import Outcome
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.model.sites import site_columns
-from pyspde_ng.observation import AnyMarginal, AnyOutcome
-from pyspde_ng.observation.marginal import Outcome
-from pyspde_ng.observation.transform import Transform
 from pyspde_ng.prediction import posterior, sampling
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import Pooled
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
+from pyspde_ng.spaces.places import Places, positions
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.field import Field
 
 OUTLYING = 0.99  # the prior quantile of the error's variance, beyond which a site is an outlier
 LEAST_SWEEPS = 4
@@ -32,7 +32,7 @@ def _samples(results: list[Result], how: Sampling, request: Request) -> list[Sam
     """For each result. Several share the work of one, but each gets a chain of some length."""
     problem, count = results[0].arrays()[0], len(results)
     chains, sweeps = how.plan(problem)
-    if count > 1 and not problem.is_gaussian:
+    if count > 1 and not problem.is_deterministic:
         chains, sweeps = 1, max(chains * sweeps // count, LEAST_SWEEPS)
     request = request._replace(sweeps=sweeps, draws=-(-request.draws // chains // count))
     rngs = iter(np.random.default_rng(how.seed).spawn(chains * count))

@@ -24,10 +24,10 @@ class Sampling:
 
     def plan(self, problem: Problem) -> tuple[int, int]:
         """The chains and sweeps needed: a Gaussian posterior is exact after one."""
-        return (1, 1) if problem.is_gaussian else (self.chains, self.sweeps)
+        return (1, 1) if problem.is_deterministic else (self.chains, self.sweeps)
 
     def runner_for(self, problem: Problem) -> Runner:
-        return Runner() if problem.is_gaussian else self.runner
+        return Runner() if problem.is_deterministic else self.runner
 
 
 def by_chain(values: np.ndarray, chains: int) -> np.ndarray:

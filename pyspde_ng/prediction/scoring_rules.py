@@ -7,7 +7,7 @@ law needs no draws, and gets a quadrature.
 
 import numpy as np
 
-from pyspde_ng.observation import AnyMarginal
+from pyspde_ng.likelihoods import AnyMarginal
 from pyspde_ng.prediction import sampling
 
 DRAWS = 1000  # of each chain, at each site

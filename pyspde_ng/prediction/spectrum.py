@@ -35,7 +35,7 @@ def _residuals(result: Result, simulations: int, rng: np.random.Generator) -> np
     """The data's e, and then those of simulated data."""
     problem, theta, _ = result.arrays()
     state = settled(problem, theta)
-    for turn in range(0 if problem.is_gaussian else SWEEPS):
+    for turn in range(0 if problem.is_deterministic else SWEEPS):
         state = sampler.swept(state, rng, turn)
     out = [state.innovation[None, problem.n :].astype(np.float32)]
     for done in range(0, simulations, _BATCH):

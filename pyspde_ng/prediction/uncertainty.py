@@ -6,7 +6,7 @@ import numpy as np
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import steps
-from pyspde_ng.observation import AnyMarginal
+from pyspde_ng.likelihoods import AnyMarginal
 from pyspde_ng.results.result import Result
 
 PAIRS = 12
@@ -44,10 +44,10 @@ def plausible(result: Result, seed: int) -> list[Result]:
     if 0 < len(axes) <= PAIRS:  # their covariance is then made exact
         normal = np.linalg.qr(normal)[0] * np.sqrt(PAIRS)
     theta, out = parameters.standard(result.linear), []
-    region, finite = steps.region_for(problem, result.free), np.isfinite(theta)
+    bounds, finite = steps.bounds_for(problem, result.free), np.isfinite(theta)
     for shift in normal @ axes:
         for sign in (1, -1):
-            moved = steps.confine(problem, region, np.where(finite, theta, 0.0) + sign * shift)
+            moved = steps.confine(problem, bounds, np.where(finite, theta, 0.0) + sign * shift)
             out.append(replace(result, linear=parameters.linear(np.where(finite, moved, theta))))
     return out
 

@@ -14,10 +14,10 @@ import pyspde_ng as ng
 from pyspde_ng.api import limits
 from pyspde_ng.arguments import seed_from
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.coordinates import find_coordinates
-from pyspde_ng.model.georeference import is_grid
 from pyspde_ng.r_session.values import cells_for_r
 from pyspde_ng.r_session.wording import R_ARGUMENTS, in_r_terms
+from pyspde_ng.spaces.coordinates import find_coordinates
+from pyspde_ng.spaces.georeference import is_grid
 
 Options = dict[str, Any] | None
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.model.field import Field
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.results.ranges import Reach, edge_share, margin_share, reach_of
 from pyspde_ng.results.result import Result
+from pyspde_ng.terms.field import Field
 
 MAX_DISAGREEMENT = 3.5
 MAX_EDGE = 1 / 3  # as shares of the range

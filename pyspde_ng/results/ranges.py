@@ -6,8 +6,8 @@ import numpy as np
 
 from pyspde_ng.core.component import sigma_over_sd
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.model.field import Field
 from pyspde_ng.operators.anisotropic import ANISO, tensor
+from pyspde_ng.terms.field import Field
 
 
 def matern_range(kappa: np.ndarray | float, alpha: float, dimension: int) -> np.ndarray:

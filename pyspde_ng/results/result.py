@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.shrinkage import free_shapes
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.model.model import Model
+from pyspde_ng.priors.shrinkage import free_shapes
 
 
 @dataclass(frozen=True)

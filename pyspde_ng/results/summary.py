@@ -7,12 +7,12 @@ import pandas as pd
 
 from pyspde_ng.core.component import sigma_over_sd
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.field import Field
 from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle
 from pyspde_ng.operators.fractional import LEAST_ESTIMATED, MOST_ESTIMATED
 from pyspde_ng.results.ranges import matern_range
 from pyspde_ng.results.result import Result
+from pyspde_ng.terms.field import Field
 
 FORMS = ("spde", "paper", "matern")
 _NORMAL_QUANTILE = 1.959963984540054
@@ -56,7 +56,7 @@ def _alpha(field: Field, table: Table) -> float:
 
 def _paper(result: Result, field: Field, table: Table) -> Table:
     """Wallin and Bolin's noise is not centred, so its mean moves into the intercept."""
-    key, family = field.term.key, field.component.family
+    key, family = field.term.key, field.component.mixing
     sigma = table[key("sigma")]
     if family is None or field.name in result.gaussian_limits:
         return _replaced(table, {key("sigma"): {key("phi"): sigma}, key("mu"): {}, key("eta"): {}})

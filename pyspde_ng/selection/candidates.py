@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.model.neighbours import NEIGHBOURS
+from pyspde_ng.formula.neighbours import NEIGHBOURS
 from pyspde_ng.model.sites import Sites
 
 #: With fewer rows, a variance that varies, or another field, is not worth trying.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from pyspde_ng.observation.transform import Transform
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.results.result import Result
 from pyspde_ng.selection.candidates import Candidate
 

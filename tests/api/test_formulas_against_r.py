@@ -10,7 +10,7 @@ from resources import require_r
 
 import pyspde_ng as ng
 from pyspde_ng import rds
-from pyspde_ng.model.formula import Terms
+from pyspde_ng.formula.sides import Side
 
 SAME_COLUMNS = [
     *("a * b * g", "(a + b + g)^2 - a:b", "a^2", "a:a", "g / a", "(a + b) / k", "a + b %in% g"),
@@ -61,7 +61,7 @@ def from_r(tmp_path_factory):
 
 def design(text):
     fitted, new = columns()
-    terms = Terms(text, fitted)
+    terms = Side(text, fitted)
     return np.vstack([terms.learn(fitted), terms(new)])
 
 

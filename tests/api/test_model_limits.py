@@ -9,7 +9,7 @@ SCRIPT = """
 import resource, time
 import pyspde_ng as ng
 from api.stations import fit, table
-from pyspde_ng.model.formula import Terms
+from pyspde_ng.formula.sides import Side
 
 data = table(rows=60_000)
 data = data.assign(id=data.index.astype(str), u=data.index % 900, v=data.index // 70)
@@ -17,7 +17,7 @@ small, some = data[:150], data[:20_000]
 wide = small.assign(**{f"c{k}": small.a for k in range(40)})
 many = [f"c{k}" for k in range(40)]
 fitted = fit(data=some)
-wider = Terms("factor(u)", data)
+wider = Side("factor(u)", data)
 wider.learn(data[:1000])
 requests = {
     "900 columns of 300,000 rows": lambda: wider(data[["u"]].sample(300_000, replace=True)),

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from pyspde_ng.observation.count_marginal import CountOutcome
-from pyspde_ng.observation.counts import Counts, polya_gamma
+from pyspde_ng.likelihoods.count_marginal import CountOutcome
+from pyspde_ng.likelihoods.counts import Counts, polya_gamma
 from pyspde_ng.prediction.scoring_rules import site_scores
 
 SIZES = {"poisson": 1.0, "binomial": 40.0, "negbin": 2.5}

@@ -11,7 +11,7 @@ from scipy import special, stats
 from pyspde_ng.core.propagation import cavities, settled
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.inference.gaussian import log_likelihood
-from pyspde_ng.observation.counts import Counts
+from pyspde_ng.likelihoods.counts import Counts
 
 SITES = 12
 

@@ -16,9 +16,9 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.geometry import Plane
 from pyspde_ng.inference import sampler
+from pyspde_ng.likelihoods.continuous import Continuous
+from pyspde_ng.likelihoods.counts import Counts
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.observation.continuous import Continuous
-from pyspde_ng.observation.counts import Counts
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.autoregressive import InTime
 
@@ -95,7 +95,7 @@ def test_a_sweep_keeps_the_joint_law(family, noise, steps):
 
 
 def test_the_test_sees_a_wrong_augmentation(monkeypatch):
-    from pyspde_ng.observation import counts
+    from pyspde_ng.likelihoods import counts
 
     right = counts.polya_gamma
     monkeypatch.setattr(counts, "polya_gamma", lambda rng, b, c: right(rng, b, 0.8 * c))

@@ -12,7 +12,7 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import gaussian, plain, sampler
 from pyspde_ng.inference.derivatives import Derivatives, RoughDerivatives
-from pyspde_ng.observation.transform import Transform
+from pyspde_ng.likelihoods.transform import Transform
 
 ALL = {"varying": True, "drift": True}
 MODELS = {

@@ -8,8 +8,8 @@ import pytest
 import scoringrules
 from scipy import integrate, signal, stats
 
-from pyspde_ng.observation.marginal import Marginal
-from pyspde_ng.observation.transform import Transform
+from pyspde_ng.likelihoods.marginal import Marginal
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.prediction import scoring_rules
 from pyspde_ng.prediction.posterior import outcome_of
 

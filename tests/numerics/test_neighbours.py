@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pyspde_ng.model.neighbours import Neighbourhood
+from pyspde_ng.formula.neighbours import Neighbourhood
 
 RNG = np.random.default_rng(1)
 SITES, Z = RNG.uniform(size=(1730, 2)), RNG.gamma(2, size=1730)

@@ -12,9 +12,9 @@ import pytest
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
 from pyspde_ng.inference import sampler
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.linalg.dissection import part
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.observation.transform import Transform
 
 COPIES, BATCHES, SWEEPS = 200, 12, 4
 LIMIT = 4.2  # standard errors: one false alarm in 40,000 statistics

@@ -13,7 +13,7 @@ from scipy import optimize
 from synthetic import stations
 
 import pyspde_ng as ng
-from pyspde_ng.core.shrinkage import shrinkage
+from pyspde_ng.priors.shrinkage import shrinkage
 
 QUIET = {"engine": "native", "workers": 1, "progress": False}
 

@@ -11,7 +11,7 @@ from api.stations import run_script
 from space.region import BASIN, as_polygons, dem, fit, fitted, stations
 
 import pyspde_ng as ng
-from pyspde_ng.model.rasters import Raster
+from pyspde_ng.spaces.rasters import Raster
 
 pytestmark = pytest.mark.filterwarnings("error::pyspde_ng.DataWarning")
 

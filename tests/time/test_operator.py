@@ -11,11 +11,11 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.geometry import Plane
 from pyspde_ng.inference.derivatives import Derivatives
+from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.linalg import patterns
-from pyspde_ng.model.field import in_copies
-from pyspde_ng.observation.continuous import Continuous
 from pyspde_ng.operators import Anisotropic, Matern, Recipe
 from pyspde_ng.operators.autoregressive import InTime
+from pyspde_ng.terms.field import in_copies
 
 STEPS, ROWS = 4, 40
 KINDS = [(Matern, 2), (Matern, 4), (Anisotropic, 2), (Matern, 1.5)]

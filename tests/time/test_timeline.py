@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pyspde_ng as ng
-from pyspde_ng.model.timeline import Timeline
+from pyspde_ng.terms.timeline import Timeline
 
 KEPT = [0, 1, 2, 5, 6, 9]
 AXES = {

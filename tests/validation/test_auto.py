@@ -15,10 +15,10 @@ from synthetic import stations
 import pyspde_ng as ng
 from pyspde_ng.api.grids import places_in
 from pyspde_ng.cli.app import main
-from pyspde_ng.model.places import Places
 from pyspde_ng.model.prepare import read_sites
 from pyspde_ng.selection.candidates import Candidate, Space
 from pyspde_ng.selection.holdout import holdout
+from pyspde_ng.spaces.places import Places
 
 QUIET = {"progress": False, "workers": 1}
 #: What leaves a few quick candidates.

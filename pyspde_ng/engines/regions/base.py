@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pyspde_ng.mesh import Mesh
-from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.sites import Sites
+from pyspde_ng.terms.field_options import FieldOptions
 
 MOST_NODES = 120_000  # of one field, over all its copies
 _WORK_IN_TIME = 4e9  # the steps times the cube of the nodes among the sites
@@ -19,7 +19,7 @@ class Region(ABC):
         self._sites = sites
         self._distinct = len(np.unique(sites.standard_xy, axis=0))
 
-    def _budget(self, term: FieldTerm) -> tuple[float, float]:
+    def _budget(self, term: FieldOptions) -> tuple[float, float]:
         """The most nodes that a field may get, and the number that it usually does."""
         sites, copies = self._sites, len(self._sites.copies_of(term))
         count = min(self._distinct, len(sites.y) / copies)
@@ -31,10 +31,10 @@ class Region(ABC):
         return most, min(most, 250 * np.sqrt(len(sites.y) / copies) / cost)
 
     @abstractmethod
-    def finest(self, term: FieldTerm, reach: float = np.inf) -> float:
+    def finest(self, term: FieldOptions, reach: float = np.inf) -> float:
         """The least spacing of the nodes that the data repay, for a field of that range."""
 
-    def enough(self, term: FieldTerm, reach: float, across: float) -> float:
+    def enough(self, term: FieldOptions, reach: float, across: float) -> float:
         """The spacing below which a field gains little, if a surface needs `across` nodes."""
         return reach / across
 

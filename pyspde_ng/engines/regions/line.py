@@ -7,11 +7,11 @@ import numpy as np
 
 from pyspde_ng.engines.pilot import pilot_fit
 from pyspde_ng.engines.regions.base import Region
+from pyspde_ng.formula import sides
 from pyspde_ng.mesh import LineMesh, Mesh
-from pyspde_ng.model import formula
-from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.prepare import bind
 from pyspde_ng.model.sites import Sites
+from pyspde_ng.terms.field_options import FieldOptions
 
 #: Nodes along one range: among the sites, and far from them.
 NEAR, FAR = 24, 12
@@ -39,7 +39,7 @@ class Stretch(Region):
     def _plain_range(self) -> float:
         """That of one field with α = 2, which can be fitted on a mesh of any fineness."""
         settings = self._sites.settings
-        text = f"{formula.split(settings.formula)[0]} ~ {settings.terms_of('beta')}"
+        text = f"{sides.split(settings.formula)[0]} ~ {settings.terms_of('beta')}"
         plain = replace(
             settings,
             formula=text,
@@ -52,13 +52,13 @@ class Stretch(Region):
         model = bind(Sites(plain, self._sites.data), [mesh], None)
         return min(pilot_fit(model, {}).reaches[0].typical, self._sites.length)
 
-    def finest(self, term: FieldTerm, reach: float = np.inf) -> float:
+    def finest(self, term: FieldOptions, reach: float = np.inf) -> float:
         most = self._budget(term)[0]
         if term.alpha != 2 and reach == np.inf:
             return max(self._spacing(most), self._plain_range / NEAR)
         return min(self._spacing(most), max(reach / NEAR, self._sites.length / most))
 
-    def enough(self, term: FieldTerm, reach: float, across: float) -> float:
+    def enough(self, term: FieldOptions, reach: float, across: float) -> float:
         return (
             min(reach, self._sites.length) / across / _MORE if term.alpha == 2 else reach / across
         )

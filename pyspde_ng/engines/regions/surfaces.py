@@ -8,11 +8,11 @@ import numpy as np
 from scipy import spatial
 
 from pyspde_ng.engines.regions.base import Region
+from pyspde_ng.formula import input_checks
 from pyspde_ng.mesh import Mesh, SphereMesh, globe, mesh_2d, systems
 from pyspde_ng.mesh.build import WIDEST_REGION
-from pyspde_ng.model import input_checks
-from pyspde_ng.model.field_terms import FieldTerm
 from pyspde_ng.model.sites import Sites
+from pyspde_ng.terms.field_options import FieldOptions
 
 NEEDED = 5  # nodes along one range, for which a mesh may exceed its usual size
 _CROWD = 5  # so many sites within half a spacing make a crowd
@@ -25,7 +25,7 @@ Pair = tuple[float, float]
 class Surface(Region):
     _area: float
 
-    def finest(self, term: FieldTerm, reach: float = np.inf) -> float:
+    def finest(self, term: FieldOptions, reach: float = np.inf) -> float:
         least, spacing = np.sqrt(self._area / np.array(self._budget(term)) / _LATTICE_AREA)
         return float(np.clip(reach / NEEDED, least, spacing))
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pyspde_ng.core.observation import Observation
-from pyspde_ng.observation import continuous, counts
-from pyspde_ng.observation.count_laws import LAWS
-from pyspde_ng.observation.count_marginal import CountMarginal, CountOutcome
-from pyspde_ng.observation.marginal import Marginal, Outcome
+from pyspde_ng.likelihoods import continuous, counts
+from pyspde_ng.likelihoods.count_laws import LAWS
+from pyspde_ng.likelihoods.count_marginal import CountMarginal, CountOutcome
+from pyspde_ng.likelihoods.marginal import Marginal, Outcome
 
 AnyOutcome = Outcome | CountOutcome
 AnyMarginal = Marginal | CountMarginal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyspde_ng.noise import Family, gig
+from pyspde_ng.noise import MixingLaw, gig
 
 
 class ErrorLaw(NamedTuple):
@@ -51,9 +51,9 @@ def _trapezoid(law: gig.Gig, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     return grid, special.log_softmax(p * grid - 0.5 * (a * np.exp(grid) + b * np.exp(-grid)))
 
 
-def error_law(family: Family, shape: float, degree: float) -> ErrorLaw:
+def error_law(mixing: MixingLaw, shape: float, degree: float) -> ErrorLaw:
     """The trapezoid rule in log U, wide enough for each finite moment of y, a power of z."""
-    law = family.prior(np.ones(1), shape)
+    law = mixing.prior(np.ones(1), shape)
     moments = np.inf if law.a[0] > 0 else -2 * float(law.p[0])
     power = max([0, *(k / 2 for k in (degree, 2 * degree) if k < moments)])
     grid, log_weight = _trapezoid(law, 1.0)

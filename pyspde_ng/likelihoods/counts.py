@@ -10,8 +10,8 @@ from scipy import special
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.observation import Matched, Observation, SiteRows, Slopes
 from pyspde_ng.core.operator import Values
-from pyspde_ng.observation.count_laws import LAWS, CountLaw, Tilted
-from pyspde_ng.observation.count_marginal import CountOutcome
+from pyspde_ng.likelihoods.count_laws import LAWS, CountLaw, Tilted
+from pyspde_ng.likelihoods.count_marginal import CountOutcome
 
 #: The variance is m + m² / size. At the upper limit the law is all but Poisson.
 SIZE = Block("size", link="log", limits=lambda _: (1e-2, 1e4), start=lambda _: np.log(3.0))
@@ -41,7 +41,7 @@ class Counts(Observation):
     trials: np.ndarray
 
     is_discrete = True
-    family = None
+    mixing = None
 
     @property
     def blocks(self) -> tuple[Block, ...]:

@@ -4,9 +4,9 @@ import ast
 import itertools
 from collections.abc import Iterable
 
+from pyspde_ng import limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import limits
-from pyspde_ng.model.syntax import In, Interaction, Syntax
+from pyspde_ng.formula.syntax import In, Interaction, Syntax
 
 #: The indices of the variables that a term multiplies.
 Term = tuple[int, ...]

@@ -25,7 +25,7 @@ _EXAMPLE = "field('local', anisotropic=True)"
 
 
 @dataclass(frozen=True)
-class FieldTerm:
+class FieldOptions:
     name: str
     noise: str
     alpha: float | str
@@ -82,7 +82,7 @@ def _pieces(text: str) -> Iterator[tuple[re.Match[str], int]]:
         depth += piece[0].endswith("(") - (piece[0] == ")")
 
 
-def take_fields(text: str, default: FieldTerm) -> tuple[str, tuple[FieldTerm, ...]]:
+def take_fields(text: str, default: FieldOptions) -> tuple[str, tuple[FieldOptions, ...]]:
     """The right side of a formula without its fields, and the fields."""
     rest, terms, start, inside = "", [], 0, None
     for piece, depth in _pieces(text):
@@ -148,7 +148,7 @@ def _number(text: str) -> Any:
         return text
 
 
-def _read(text: str, default: FieldTerm) -> FieldTerm:
+def _read(text: str, default: FieldOptions) -> FieldOptions:
     given = _split_arguments(text)
     words = {key: _unquoted(value) for key, value in given.items()}
     name = words.get("name", "")

@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyspde_ng import limits
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
+from pyspde_ng.formula import input_checks, sides
+from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.geometry import geometry_of
 from pyspde_ng.linalg import patterns
-from pyspde_ng.model import formula, input_checks, limits
-from pyspde_ng.model.field_terms import FieldTerm
-from pyspde_ng.model.predictor import Predictor
 from pyspde_ng.model.settings import AT_NODES
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.autoregressive import InTime
 from pyspde_ng.rounding import on_grid
+from pyspde_ng.terms.field_options import FieldOptions
 
 
 def in_copies(basis: sparse.csr_array, copy: np.ndarray, copies: int) -> sparse.csr_array:
@@ -33,7 +34,7 @@ def in_copies(basis: sparse.csr_array, copy: np.ndarray, copies: int) -> sparse.
 class Field:
     """`nodes` has a row of covariates for each node of the mesh."""
 
-    def __init__(self, term: FieldTerm, sites: Sites, mesh: Any, nodes: pd.DataFrame) -> None:
+    def __init__(self, term: FieldOptions, sites: Sites, mesh: Any, nodes: pd.DataFrame) -> None:
         self.term, self.name, self.sites, self.mesh = term, term.name, sites, mesh
         self.geometry = geometry_of(mesh, sites.standard)
         self.replicates = sites.copies_of(term)
@@ -74,10 +75,10 @@ class Field:
                 f"and sigma_eps have the built-in `level` and `spread`. At the nodes: {error}"
             ) from None
 
-    def _learn_by(self) -> tuple[formula.Terms | None, float]:
+    def _learn_by(self) -> tuple[sides.Side | None, float]:
         if self.term.by is None:
             return None, 1.0
-        terms = formula.Terms(self.term.by, self.sites.data, expression=True)
+        terms = sides.Side(self.term.by, self.sites.data, expression=True)
         values, what = terms.learn(self.sites.data), f"by={self.term.by} of the field {self.name!r}"
         if values.shape[1] != 1 or terms.has_factors:
             raise InputError(

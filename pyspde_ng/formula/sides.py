@@ -16,13 +16,13 @@ import formulaic
 import numpy as np
 import pandas as pd
 
+from pyspde_ng import limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import limits
-from pyspde_ng.model.expansion import Expansion, Term
-from pyspde_ng.model.expressions import Evaluator, is_logical
-from pyspde_ng.model.functions import FUNCTIONS, State
-from pyspde_ng.model.labels import as_factor, label, like_dates
-from pyspde_ng.model.syntax import Syntax, referent
+from pyspde_ng.formula.expansion import Expansion, Term
+from pyspde_ng.formula.expressions import Evaluator, is_logical
+from pyspde_ng.formula.functions import FUNCTIONS, State
+from pyspde_ng.formula.labels import as_factor, label, like_dates
+from pyspde_ng.formula.syntax import Syntax, referent
 from pyspde_ng.tables import match_column
 
 INTERCEPT = "Intercept"
@@ -42,7 +42,7 @@ def split(formula: Any) -> tuple[str, str]:
     return sides[1].strip(), sides[2].strip()
 
 
-class Terms:
+class Side:
     """One side of a formula. `learn` fixes factor levels and the like; calling applies them.
 
     An `expression` is one variable, as if inside I(). `Rules` explains `r_formulas`.

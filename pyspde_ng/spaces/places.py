@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError, MissingColumn
+from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.line import as_dates
 from pyspde_ng.mesh.points import GivenPoints
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model.coordinates import along, find_coordinates, numbers, with_dates
-from pyspde_ng.model.labels import like_dates
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.spaces.coordinates import along, find_coordinates, numbers, with_dates
 from pyspde_ng.tables import match_column
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import spatial
 
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
+from pyspde_ng.formula.input_checks import complete_rows
 from pyspde_ng.mesh.points import describe_extent
 from pyspde_ng.mesh.systems import SPHERE, project
-from pyspde_ng.model.georeference import is_grid
-from pyspde_ng.model.input_checks import complete_rows
-from pyspde_ng.model.places import Places
 from pyspde_ng.model.settings import Settings
-from pyspde_ng.model.transects import raster_for
+from pyspde_ng.spaces.georeference import is_grid
+from pyspde_ng.spaces.places import Places
+from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame, is_table
 
 #: A table covers the sites that are within this many of its own spacings of a row.

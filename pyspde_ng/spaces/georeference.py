@@ -10,7 +10,7 @@ import numpy as np
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import systems
-from pyspde_ng.model.coordinates import USUAL
+from pyspde_ng.spaces.coordinates import USUAL
 from pyspde_ng.tables import names as column_names
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model import georeference
-from pyspde_ng.model.places import LinePlaces, Places
-from pyspde_ng.model.rasters import Raster
+from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces.places import LinePlaces, Places
+from pyspde_ng.spaces.rasters import Raster
 
 if TYPE_CHECKING:
     import xarray

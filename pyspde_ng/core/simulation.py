@@ -11,9 +11,9 @@ from pyspde_ng.noise import gig
 
 def prior_state(problem: Problem, theta: np.ndarray, rng: np.random.Generator) -> Conditional:
     auxiliary = prior_mean_auxiliary(problem)
-    for shape, family, rows, size in mixture_rows(problem):
+    for shape, mixing, rows, size in mixture_rows(problem):
         auxiliary.log_v[rows] = gig.sample_log(
-            rng, family.prior(size, problem.scalar(theta, shape))
+            rng, mixing.prior(size, problem.scalar(theta, shape))
         )
     return Conditional(problem, theta, auxiliary)
 

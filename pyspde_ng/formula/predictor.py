@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import conditioning, formula, smooth
-from pyspde_ng.model.input_checks import check_design, check_finite
-from pyspde_ng.model.neighbours import NEIGHBOURS
-from pyspde_ng.model.rules import CURRENT, Rules
+from pyspde_ng.formula import conditioning, sides, smooth
+from pyspde_ng.formula.input_checks import check_design, check_finite
+from pyspde_ng.formula.neighbours import NEIGHBOURS
+from pyspde_ng.formula.rules import CURRENT, Rules
 from pyspde_ng.rounding import on_grid
 
 
 def parse(
     block: str, text: str, frame: pd.DataFrame, rules: Rules = CURRENT
-) -> tuple[formula.Terms, int, float]:
+) -> tuple[sides.Side, int, float]:
     """The terms, and the size and prior sd of `smooth`, which only σ and σ_ε may have."""
     if block not in ("sigma", "sigma_eps"):
-        return formula.Terms(text, frame, r_formulas=rules.r_formulas), 0, 1.0
+        return sides.Side(text, frame, r_formulas=rules.r_formulas), 0, 1.0
     text, count, sd = smooth.take_smooth(text)
     made = {name: 0.0 for name in NEIGHBOURS if name not in frame}
-    return formula.Terms(text, frame.assign(**made), r_formulas=rules.r_formulas), count, sd
+    return sides.Side(text, frame.assign(**made), r_formulas=rules.r_formulas), count, sd
 
 
 class Predictor:
@@ -40,7 +40,7 @@ class Predictor:
     def learn(self, frame: pd.DataFrame, fixed: Collection[str], rounded: bool = True) -> None:
         """`fixed` names the parameters that are held. If not `rounded`, every bit is kept."""
         matrix, names = self.terms.learn(frame), self.terms.names
-        constant = names[:1] == [formula.INTERCEPT]
+        constant = names[:1] == [sides.INTERCEPT]
         what = "the formula" if self.block == "beta" else f"the formula for {self.key}"
         #: The terms whose coefficient is 1.
         self.offsets = self._offsets(names, what)
@@ -88,10 +88,10 @@ class Predictor:
         """The name of a term's parameter."""
         if self.block == "beta":
             return term
-        return self.key if term == formula.INTERCEPT else f"{self.key}:{term}"
+        return self.key if term == sides.INTERCEPT else f"{self.key}:{term}"
 
     def __call__(self, frame: pd.DataFrame, xy: np.ndarray, afresh: bool = False) -> np.ndarray:
-        """The design in standard units, a row a parameter. `afresh` is as for `Terms`."""
+        """The design in standard units, a row a parameter. `afresh` is as for `Side`."""
         matrix = conditioning.orthogonalised(self.terms(frame, afresh)[:, self._skip :], self.upper)
         if self._smooth is not None:
             matrix = np.c_[matrix, self._smooth(xy)]

@@ -13,10 +13,10 @@ from scipy import special
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.observation import Observation, SiteRows, Slopes
 from pyspde_ng.core.operator import Values
-from pyspde_ng.noise import ERRORS, Family
-from pyspde_ng.observation.error_law import GAUSSIAN, error_law
-from pyspde_ng.observation.marginal import Outcome
-from pyspde_ng.observation.transform import Transform
+from pyspde_ng.likelihoods.error_law import GAUSSIAN, error_law
+from pyspde_ng.likelihoods.marginal import Outcome
+from pyspde_ng.likelihoods.transform import Transform
+from pyspde_ng.noise import ERRORS, MixingLaw
 
 SIGMA_EPS = Block(
     "sigma_eps",
@@ -52,11 +52,11 @@ class Continuous(Observation):
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        shape = (_SHAPES[self.error],) if self.family else ()
+        shape = (_SHAPES[self.error],) if self.mixing else ()
         return (SIGMA_EPS, *shape, *(POWER,) * self.estimates_power)
 
     @property
-    def family(self) -> Family | None:
+    def mixing(self) -> MixingLaw | None:
         return ERRORS[self.error]
 
     @functools.cached_property
@@ -113,8 +113,8 @@ class Continuous(Observation):
     ) -> Outcome:
         values = {block.name: block.value(coefficients[block.name]) for block in self.blocks}
         transform, error = self.transform_at(values), GAUSSIAN
-        if with_error and self.family:
-            error = error_law(self.family, float(values["eta_eps"][0]), transform.degree)
+        if with_error and self.mixing:
+            error = error_law(self.mixing, float(values["eta_eps"][0]), transform.degree)
         moments, reason = 2, ""
         if transform.name == "log":
             if heavy or error.law is not None:

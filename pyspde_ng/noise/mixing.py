@@ -7,7 +7,7 @@ import numpy as np
 from pyspde_ng.noise.gig import Gig
 
 
-class Family(ABC):
+class MixingLaw(ABC):
     """V is GIG, with a size h and a shape η. As η → ∞, V → h and the noise becomes Gaussian."""
 
     name: str
@@ -30,7 +30,7 @@ class Family(ABC):
         """log V at the same quantiles under the shape `new`."""
 
 
-class FieldFamily(Family):
+class NoiseLaw(MixingLaw):
     """A law that can drive a field: closed under convolution, with E V = h and Var V = h/η."""
 
     @abstractmethod

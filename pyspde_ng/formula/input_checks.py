@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.model.conditioning import check_rank
+from pyspde_ng.formula.conditioning import check_rank
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.tables import match_column
 

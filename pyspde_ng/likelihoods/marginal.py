@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from pyspde_ng.observation import mixture_kernels as kernels
-from pyspde_ng.observation.error_law import GAUSSIAN, ErrorLaw
-from pyspde_ng.observation.transform import Transform
+from pyspde_ng.likelihoods import mixture_kernels as kernels
+from pyspde_ng.likelihoods.error_law import GAUSSIAN, ErrorLaw
+from pyspde_ng.likelihoods.transform import Transform
 
 #: Where a variance is less than this share of E y², subtracting (E y)² would lose its digits.
 _NARROW = 1e-5

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pyspde_ng.observation import mixture_kernels as kernels
-from pyspde_ng.observation.count_laws import LAWS, NODES, WEIGHTS, CountLaw, Tilted
+from pyspde_ng.likelihoods import mixture_kernels as kernels
+from pyspde_ng.likelihoods.count_laws import LAWS, NODES, WEIGHTS, CountLaw, Tilted
 
 _INNER = np.abs(NODES) < 6  # beyond which a threshold's quantiles lose their digits
 _ONE_SD = special.ndtr(np.array([-1.0, 1.0]))

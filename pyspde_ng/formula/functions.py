@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
+from pyspde_ng import limits
 from pyspde_ng.errors import DataWarning
-from pyspde_ng.model import limits
-from pyspde_ng.model.labels import as_factor
+from pyspde_ng.formula.labels import as_factor
 
 State = dict[Any, Any]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyspde_ng import limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.model import limits
-from pyspde_ng.model.labels import Replicates, label, like_dates
+from pyspde_ng.formula.labels import Replicates, label, like_dates
 from pyspde_ng.tables import match_column
 
 #: How far a time may lie from its step, as a share of one.

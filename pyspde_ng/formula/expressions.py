@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.model.functions import FUNCTIONS, LEARNING, State, numeric
-from pyspde_ng.model.labels import label
-from pyspde_ng.model.syntax import In, Not, referent
+from pyspde_ng.formula.functions import FUNCTIONS, LEARNING, State, numeric
+from pyspde_ng.formula.labels import label
+from pyspde_ng.formula.syntax import In, Not, referent
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,

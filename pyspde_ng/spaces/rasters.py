@@ -9,7 +9,7 @@ from scipy import spatial
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model import georeference
+from pyspde_ng.spaces import georeference
 
 if TYPE_CHECKING:
     import xarray

@@ -1,0 +1,1 @@
+"""Formulas: from R's syntax and a table to a design matrix. No text is ever evaluated."""

@@ -1,0 +1,1 @@
+"""Priors and penalties on the parameters."""
