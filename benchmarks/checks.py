@@ -9,7 +9,7 @@ import pandas as pd
 from common import fit, show
 
 import pyspde_ng as ng
-from pyspde_ng.priors.shrinkage import free_shapes, shrinkage
+from pyspde_ng.priors.shrinkage import shrinkage
 
 PREDICTIVE = ["coverage", "residuals", "direction"]
 LAWS = {"gaussian": (100, {}), "nig": (20, {"mu": 1.0, "eta": 0.5})}
@@ -30,10 +30,10 @@ def shift_by_penalty(fitted):
     """One Newton step along the penalty's gradient, in standard errors."""
     result = fitted._result
     (problem, theta, _), parameters = result.arrays(), result.model.parameters
-    problem = replace(problem, shrunk=free_shapes(problem, result.free))
+    problem = replace(problem, priors=shrinkage(problem, result.free))
     steps = 1e-6 * np.eye(len(theta))
-    values = [shrinkage(problem, parameters.standard(result.linear + s)).value for s in steps]
-    gradient = (np.array(values) - shrinkage(problem, theta).value) / 1e-6
+    values = [problem.penalty(parameters.standard(result.linear + s)).value for s in steps]
+    gradient = (np.array(values) - problem.penalty(theta).value) / 1e-6
     shift = -result.covariance @ gradient / np.sqrt(np.diag(result.covariance))
     return pd.Series(shift, parameters.names)
 

@@ -15,6 +15,7 @@ from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import Mesh
 from pyspde_ng.operators import Anisotropic, Matern, Recipe
 from pyspde_ng.operators.fractional import rational
+from pyspde_ng.priors.ridge import Ridge
 
 TRUTH = {"kappa": 3.0, "sigma": 4.0, "mu": 6.0, "eta": 5.0, "sigma_eps": 0.3, "eta_eps": 3.0}
 TRUTH |= {"power": 0.6, "drift": 1.5, "beta": 0.8, "aniso_1": 0.5, "aniso_2": -0.3, "alpha": 1.6}
@@ -62,7 +63,12 @@ def tiny_problem(
         components.append(component)
     known_sd = 0.5 * rng.random(sites) * (np.arange(sites) > 0) if known else None
     observation = Continuous(y, transform, error, known_sd, transform.name == "boxcox")
-    problem = Problem(tuple(components), observation, designs, penalties or {})
+    problem = Problem(
+        tuple(components),
+        observation,
+        designs,
+        tuple(Ridge(*item) for item in (penalties or {}).items()),
+    )
     theta = np.full(problem.size, 0.4)
     for key, (block, component) in problem.members.items():
         smooth = component and component.operator.alpha > 2 and block.name in ("sigma", "mu")
@@ -248,3 +254,11 @@ def copied(one, copies):
     )
     own = {name: tiled(getattr(one.observation, name)) for name in ("y", "known_sd")}
     return Problem(components, replace(one.observation, **own), designs)
+
+
+def ridge(problem):
+    """Each parameter's prior precision."""
+    out = np.zeros(problem.size)
+    for prior in problem.priors:
+        out[problem.blocks[prior.key]] = prior.precision
+    return out

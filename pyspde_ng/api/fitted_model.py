@@ -60,8 +60,9 @@ class Fit(Validating, Plotting):
         parts = [f"{settings.error} errors"] * (settings.error != "gaussian")
         parts += [f"known errors {settings.error_sd}"] * (settings.error_sd is not None)
         parts += [f"{settings.transform} transform"] * bool(settings.transform)
-        parts += ["censored"] * settings.censored + [settings.family] * settings.is_discrete
+        parts += ["censored"] * settings.censored + [result.model.family.label]
         parts += [f"in {settings.trials} trials"] * (settings.trials is not None)
+        parts = list(filter(None, parts))
         if not fields[0].name:
             noise, *others = replace(fields[0].term, replicate=None).describe().split(", ")
             parts = [noise, *parts, *others]

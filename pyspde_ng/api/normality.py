@@ -9,7 +9,7 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api import limits
 from pyspde_ng.api.fitted_model import Fit
-from pyspde_ng.core.propagation import settled
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.normality import score_test
 from pyspde_ng.linalg.threads import single_thread

@@ -84,7 +84,7 @@ class Predicting:
             arguments.one_of("kind", kind, ("field", "observation", "link")) == "observation"
         )
         model = self._result.model
-        if kind.lower() == "link" and not model.settings.is_discrete:
+        if kind.lower() == "link" and model.family.has_error:
             raise InputError('kind="link" is for counts. Give "field", or part= for one field.')
         field = None if part is None else model.field(part)
         if field and with_error:

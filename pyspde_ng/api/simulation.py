@@ -14,10 +14,8 @@ from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import InputError
 from pyspde_ng.geometry import geometry_of
 from pyspde_ng.likelihoods.continuous import Continuous
-from pyspde_ng.likelihoods.counts import Counts
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import as_mesh
-from pyspde_ng.model import discrete
 from pyspde_ng.model.settings import AT_NODES, Settings
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.anisotropic import ANISO, from_ratio_and_angle
@@ -55,6 +53,7 @@ def simulate(
     size: float | None = None,
     time: Any = None,
     rho: float = 0.0,
+    **parameters: float,
 ) -> np.ndarray:
     """Makes up one data set from a model with known parameters.
 
@@ -109,13 +108,15 @@ def simulate(
     censored
         Whether values at or below zero are recorded as zero.
     family
-        "gaussian", or for counts "poisson", "negbin" or "binomial". `mean` and the field then give
-        the logarithm of the expected count, or for "binomial" the log odds.
+        As for `fit`. Unless it is "gaussian", `mean` and the field give the logarithm of the
+        expected response, or for "binomial" the log odds.
     trials, size
         The trials of "binomial" counts, one number or one for each point; and the shape of "negbin"
         ones, whose variance is m + m² / size.
     time, rho
         A date or a number for each point, and the field's correlation from one step to the next.
+    **parameters
+        Any other parameters of the family, by the names that `Fit.params` gives them.
 
     Returns
     -------
@@ -170,14 +171,20 @@ def simulate(
     observation: Observation = Continuous(
         np.ones(count), back, s.error, known_sd if np.any(error_sd) else None
     )
-    if s.is_discrete:
+    own = parameters if size is None else parameters | {"size": size}
+    if not (response := s.response_family).has_error:
         if np.any(sigma_eps) or np.any(error_sd):
-            raise InputError('Counts have no sigma_eps or error_sd. Give family="negbin" and size.')
-        totals = _spread("trials", trials, count, mesh.n)[0]
-        discrete.check_whole("trials", totals, 0, "Give whole numbers")
-        observation = Counts(np.zeros(count), s.family, totals)
+            raise InputError(
+                f"family={s.family!r} has no sigma_eps or error_sd. For counts that vary more, "
+                'give family="negbin" and size.'
+            )
+        totals = response.read_known(trials, _spread("trials", trials, count, mesh.n)[0], 1, False)
+        observation = response.observation(np.ones(count), totals, s)
         for block in observation.blocks:
-            designs[block.name] = np.log([[arguments.number("size", size, positive=True)]])
+            value = arguments.number(block.name, own.pop(block.name, None), block.link == "log")
+            designs[block.name] = block.predictor([[value]])
+    if unknown := own.keys() - {"size"}:
+        raise TypeError(f"simulate() got an unexpected keyword argument {min(unknown)!r}")
     component = Component("", elements, Recipe(term.kind, s.alpha), s.noise, basis)
     if time is not None or rho:
         component = _in_time(component, time, rho, designs)

@@ -29,11 +29,15 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Its value is the linear predictor; `above` + exp of it; or for a correlation, tanh of it."""
+    """One quantity of a model, such as κ, whose linear predictor is a run of θ times a design.
+
+    Its value is that predictor under the identity link, and `above` plus its exponential under the
+    log link. A correlation is its tanh, and a share is (1 + tanh) / 2.
+    """
 
     name: str
     support: Literal["nodes", "sites", "scalar"] = "scalar"
-    link: Literal["identity", "log", "correlation"] = "identity"
+    link: Literal["identity", "log", "correlation", "share"] = "identity"
     above: float = 0.0
     unit: Callable[[Units], float] = lambda units: 1.0
     #: The values beyond which the data or the mesh cannot tell them apart.
@@ -44,15 +48,26 @@ class Block:
     linear: bool = False
     #: Whether it is listed before the formula's terms.
     leading: bool = True
+    #: The name under which users see it, if that is not `name`.
+    shown: str = ""
+    #: The limits at which an estimate is an ordinary result, as a variance of zero is.
+    harmless: tuple[Literal["lower", "upper"], ...] = ()
+    #: The component's blocks at whose lower limit this one has no effect, and is left as it is.
+    needs: tuple[str, ...] = ()
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The middle and the half width of its values, if they are bounded on both sides."""
+        return {"correlation": (0.0, 1.0), "share": (0.5, 0.5)}.get(self.link)
 
     def value(self, predictor: np.ndarray) -> np.ndarray:
-        if self.link == "correlation":
-            return np.tanh(predictor)
+        if interval := self.interval:
+            return interval[0] + interval[1] * np.tanh(predictor)
         return self.above + np.exp(predictor) if self.link == "log" else predictor
 
     def predictor(self, value: Any) -> np.ndarray:
-        if self.link == "correlation":
-            return np.arctanh(value)
+        if interval := self.interval:
+            return np.arctanh(np.subtract(value, interval[0]) / interval[1])
         return np.log(np.subtract(value, self.above)) if self.link == "log" else np.asarray(value)
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary, RowLaws, row_laws
 from pyspde_ng.core.system import bind_operators, system_for
+from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.dissection import Rows
 
 
@@ -96,7 +97,7 @@ class Conditional:
     def leverage(self) -> np.ndarray:
         """The diagonal of T Q̂⁻¹ Tᵀ D⁻¹. That of P is (1 − leverage) / D."""
         terms = self.cross_covariance * self.matrix.data
-        return self.weight * np.add.reduceat(terms, self.matrix.indptr[:-1])
+        return self.weight * patterns.row_sums(self.matrix, terms)
 
     @functools.cached_property
     def output(self) -> sparse.csr_array:

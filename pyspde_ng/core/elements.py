@@ -11,7 +11,7 @@ class Elements(NamedTuple):
 
     h: np.ndarray  # the size of each node's noise: the lumped mass, less on a barrier
     stiffness: sparse.csr_array  # G, in sorted rows, with an entry for every edge of the mesh
-    dimension: int = 2
+    dimension: int = 2  # 0 for nodes that are not those of a mesh
     #: The entries of G₁₁ − G₂₂ and of G₁₂ + G₂₁, where the operator asks for them.
     directional: np.ndarray | None = None
     #: The lumped mass, where a barrier makes it differ from h.
@@ -28,3 +28,8 @@ class Elements(NamedTuple):
         optional = self.directional, self.full_mass
         directional, mass = (None if each is None else np.tile(each, count) for each in optional)
         return Elements(np.tile(self.h, count), stiffness, self.dimension, directional, mass)
+
+
+def unconnected(count: int) -> Elements:
+    """Returns so many nodes of unit size, none of which is another's neighbour."""
+    return Elements(np.ones(count), sparse.eye_array(count, format="csr"), 0)

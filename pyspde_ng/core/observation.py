@@ -3,19 +3,21 @@
 Given its auxiliary variables, each site is one Gaussian row: the linear predictor there is
 N(target, scale (U + floor)), where U is 1 or follows a noise family.
 
-A discrete model has no such variables of its own. Its U and its slack are those that make the row
-stand for the likelihood: they come from `match` to estimate and predict, and from `augment` to
-sample.
+A response under any other likelihood has no such variables of its own. Its `scheme` chooses U and
+the slack so that the row stands for that likelihood.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.operator import Values
 from pyspde_ng.noise import MixingLaw
+
+if TYPE_CHECKING:
+    from pyspde_ng.core.scheme import RowScheme
 
 
 class SiteRows(NamedTuple):
@@ -24,32 +26,29 @@ class SiteRows(NamedTuple):
     floor: np.ndarray
 
 
-class Matched(NamedTuple):
-    """The row that stands for each site's likelihood, beside a normal law of its predictor."""
-
-    target: np.ndarray
-    variance: np.ndarray
-    log_mass: np.ndarray  # the log probability of y under that law
-    scores: dict[str, np.ndarray]  # its derivative in each block
-
-
 #: What a unit change of a block's linear predictor does to the targets and the log variances.
 Slopes = tuple[np.ndarray | float, np.ndarray | float]
 
 
 class Observation(ABC):
+    """The responses `y` of N sites, and their law given the linear predictor."""
+
     y: np.ndarray
-    is_discrete = False
+
+    @property
+    @abstractmethod
+    def scheme(self) -> "RowScheme":
+        """How its rows are settled and sampled."""
 
     @property
     @abstractmethod
     def blocks(self) -> tuple[Block, ...]:
-        """Its parameters. If it has a `family`, the shape of that is `eta_eps`."""
+        """Its parameters. If it has a `mixing` law, the shape of that is `eta_eps`."""
 
     @property
     @abstractmethod
     def mixing(self) -> MixingLaw | None:
-        """The law of U."""
+        """The law of U, or None where U is 1."""
 
     @property
     @abstractmethod
@@ -70,34 +69,26 @@ class Observation(ABC):
         """The nearest model that needs no sampling. Its blocks are among this one's."""
 
     @abstractmethod
-    def rows(self, values: Values) -> SiteRows: ...
+    def rows(self, values: Values) -> SiteRows:
+        """Returns the target, the scale and the floor of each of the N rows."""
 
     @abstractmethod
     def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
-        """For each block but `eta_eps`."""
+        """Returns how each block but `eta_eps` moves the rows, given each one's U."""
 
     @abstractmethod
     def log_jacobian(self, values: Values) -> float:
         """The part of the log-likelihood that depends on the blocks but is not in the rows."""
 
     @abstractmethod
-    def log_jacobian_slopes(self, values: Values) -> dict[str, float]: ...
-
-    def match(self, values: Values, mean: np.ndarray, variance: np.ndarray) -> Matched:
-        """Of a discrete model, beside those normal laws."""
-        raise TypeError("only a discrete model's rows are matched")
-
-    def augment(
-        self, values: Values, predictor: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Of a discrete model: a draw of the rows' targets and variances, given the predictor."""
-        raise TypeError("only a discrete model's rows are augmented")
+    def log_jacobian_slopes(self, values: Values) -> dict[str, float]:
+        """Returns the derivative of `log_jacobian` in each block that it depends on."""
 
     @abstractmethod
     def respond(
         self, values: Values, predictor: np.ndarray, noise: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """A draw of y. `noise` is one of the rows' own, which a discrete model has no use for."""
+        """Returns a draw of the N responses. `noise` is a draw of the rows' own errors."""
 
     @abstractmethod
     def predictive(self, coefficients: Values, unit: float, with_error: bool, heavy: bool) -> Any:

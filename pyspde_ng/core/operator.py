@@ -14,8 +14,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyspde_ng.core.block import Block
+from pyspde_ng.core.block import Block, Scales
 from pyspde_ng.core.elements import Elements
+from pyspde_ng.core.noise_blocks import ETA, MU, SIGMA
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import LatestFactor
 
@@ -25,10 +26,19 @@ _STEP = 1e-4  # of central differences in a parameter; their error is about 1e-9
 
 
 class Operator(ABC):
-    """The patterns of K and R. Each thread has its own, since it keeps a factorisation."""
+    """The patterns of K and R, both nodes × nodes. Each thread has its own, since it keeps a
+    factorisation.
 
-    #: Its parameters. One is `kappa`, an inverse length.
+    K must be square and invertible. Otherwise the normaliser of the noise would depend on V, and
+    the collapsed sampler would be wrong. `System` refuses any other shape.
+    """
+
+    #: Its parameters. A field's include `kappa`, an inverse length.
     blocks: tuple[Block, ...]
+    #: The scale of its noise, which is left out where K holds all the scales.
+    scale_blocks: tuple[Block, ...] = (SIGMA,)
+    #: The skewness and the shape of its noise, where that is NIG or GAL.
+    shape_blocks: tuple[Block, ...] = (MU, ETA)
     #: K is in units of the mass times length to the power −α.
     alpha: float = 2
     #: Whether K is symmetric and positive definite.
@@ -49,13 +59,23 @@ class Operator(ABC):
 
     @functools.cached_property
     def pattern(self) -> sparse.csr_array:
-        """Of K. It holds the graph."""
+        """Where K has entries, nodes × nodes, in sorted rows."""
         return self.graph
 
     @functools.cached_property
     def diagonal(self) -> np.ndarray:
         """Where the diagonal lies among the entries of the graph."""
         return np.flatnonzero(patterns.rows_of(self.graph) == self.graph.indices)
+
+    @property
+    def inverse_length(self) -> str | None:
+        """The name of the block that is one over the length of its correlation, if one is."""
+        return next((block.name for block in self.blocks if block.name == "kappa"), None)
+
+    def scales(self, spread: float) -> Scales:
+        """Returns what its blocks' limits and starts depend on, if it is to explain that sd."""
+        cell = float(np.quantile(self.elements.h, 0.1))
+        return Scales(spread, cell, self.alpha, self.elements.dimension)
 
     @property
     def high_order(self) -> bool:
@@ -68,10 +88,10 @@ class Operator(ABC):
 
     @abstractmethod
     def entries(self, values: Values) -> np.ndarray:
-        """Of K, on `pattern`."""
+        """Returns the entries of K, one for each of `pattern`, given each block's values."""
 
     def output(self, values: Values) -> np.ndarray:
-        """The entries of R, on `output_pattern`."""
+        """Returns the entries of R, one for each of `output_pattern`."""
         return np.zeros(0)
 
     def bind(self, coefficients: Values, designs: Values) -> "BoundOperator":
@@ -117,7 +137,7 @@ class BoundOperator:
     def shares(self, name: str, gradient: np.ndarray) -> np.ndarray:
         """Each node's share of the derivative of a function with that gradient in K's entries."""
         terms = gradient * self.differences(name, self.operator.entries)
-        return np.add.reduceat(terms, self.operator.pattern.indptr[:-1], axis=1)
+        return patterns.row_sums(self.operator.pattern, terms)
 
     def _lu(self, entries: np.ndarray) -> Any:
         try:

@@ -14,8 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.block import BETA, Block
-from pyspde_ng.core.component import DRIFT, Component
+from pyspde_ng.core.component import Component, placeholder
+from pyspde_ng.core.noise_blocks import DRIFT
 from pyspde_ng.core.observation import Observation
+from pyspde_ng.core.prior import Penalty, Prior
 
 
 class Member(NamedTuple):
@@ -30,16 +32,13 @@ class Problem:
     components: tuple[Component, ...]
     observation: Observation
     #: For each block in use, a row a parameter. The first is constant, but for drift and beta.
-    #: A scalar block needs none.
+    #: A scalar block needs none. One column stands for all nodes, as where a block is shared.
     designs: dict[str, np.ndarray]
-    #: The precision of a zero-mean Gaussian penalty on a block's parameters.
-    penalties: dict[str, np.ndarray] = field(default_factory=dict)
+    priors: tuple[Prior, ...] = ()
     #: Names the components' matrices and the `probes`, so that a process analyses them once.
     layout: str = field(default_factory=lambda: uuid.uuid4().hex)
     #: Pairs of different fields' nodes whose covariance is wanted, though no site ties them.
     probes: sparse.csr_array | None = None
-    #: The keys of the fields' μ and η that are shrunk towards the Gaussian field.
-    shrunk: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         scalars = (key for key, (block, _) in self.members.items() if block.support == "scalar")
@@ -52,7 +51,12 @@ class Problem:
     @functools.cached_property
     def members(self) -> dict[str, Member]:
         """The blocks in use by their keys, in the order of θ."""
-        out = {c.key(b.name): Member(b, c) for c in self.components for b in c.blocks}
+        out: dict[str, Member] = {}
+        for component in self.components:
+            for block in component.blocks:
+                key = component.key(block.name)
+                if key not in out or block.name not in dict(component.borrowed):
+                    out[key] = Member(block, component)
         out |= {block.name: Member(block, None) for block in self.observation.blocks}
         drifting = (c for c in self.components if c.key("drift") in self.designs)
         out |= {c.key("drift"): Member(DRIFT, c) for c in drifting}
@@ -90,19 +94,31 @@ class Problem:
 
     @property
     def is_deterministic(self) -> bool:
-        """Whether the likelihood has a closed form."""
+        """Whether it is fitted and predicted without Monte Carlo."""
         return not self.heavy_tailed and self.observation.is_deterministic
 
     @functools.cached_property
     def high_order(self) -> bool:
         return any(component.operator.high_order for component in self.components)
 
+    def component(self, name: str) -> Component:
+        return next(component for component in self.components if component.name == name)
+
     @functools.cached_property
-    def penalty(self) -> np.ndarray:
-        out = np.zeros(self.size)
-        for key, block in self.blocks.items():
-            out[block] = self.penalties.get(key, 0.0)
-        return out
+    def active_priors(self) -> list[Prior]:
+        return [prior for prior in self.priors if {*prior.keys} <= self.blocks.keys()]
+
+    def penalty(self, theta: np.ndarray) -> Penalty:
+        """Returns the sum of all that the priors take from the log-likelihood."""
+        each = [Penalty(0.0, np.zeros(self.size), np.zeros((self.size,) * 2))]
+        each += [prior.evaluate(self, theta) for prior in self.active_priors]
+        return Penalty._make(map(sum, zip(*each, strict=True)))
+
+    @functools.cached_property
+    def pooled(self) -> np.ndarray:
+        """Marks the parameters that a prior draws together, such as those of `smooth()`."""
+        marks = [prior.pools(self) for prior in self.active_priors]
+        return np.any([np.zeros(self.size, bool), *marks], axis=0)
 
     @functools.cached_property
     def nonlinear_blocks(self) -> list[str]:
@@ -119,10 +135,24 @@ class Problem:
     def scalar(self, theta: np.ndarray, key: str) -> float:
         return float(self.value(theta, key)[0])
 
-    def at_nodes(self, theta: np.ndarray, name: str) -> np.ndarray:
-        """Each component's block of that name in turn, with zeros where it has none."""
-        keys = ((c.key(name), c) for c in self.components)
-        parts = [self.value(theta, key) if key in self.blocks else 0 * c.h for key, c in keys]
+    def design_in(self, component: Component, name: str) -> np.ndarray:
+        """Returns the design of a component's block: parameters × its nodes, or × 1 if scalar."""
+        key = component.key(name)
+        design = self.designs[key]
+        if self.members[key].block.support == "scalar":
+            return design
+        return np.broadcast_to(design, (len(design), len(component.h)))
+
+    def value_in(self, component: Component, theta: np.ndarray, name: str) -> np.ndarray:
+        """Returns the value of a component's block at each of its nodes."""
+        return np.broadcast_to(self.value(theta, component.key(name)), len(component.h))
+
+    def at_nodes(self, theta: np.ndarray, name: str, absent: float = 0.0) -> np.ndarray:
+        """Returns each component's block of that name in turn, with `absent` where it has none."""
+        parts = [
+            self.value_in(c, theta, name) if c.key(name) in self.blocks else absent + 0 * c.h
+            for c in self.components
+        ]
         return np.concatenate(parts)
 
     def observation_values(self, theta: np.ndarray) -> dict[str, np.ndarray]:
@@ -141,7 +171,9 @@ class Problem:
 
     def without(self, name: str) -> "Problem":
         others = tuple(component for component in self.components if component.name != name)
-        return Problem(others, self.observation, self.designs, self.penalties)
+        return Problem(
+            others or (placeholder(len(self.y)),), self.observation, self.designs, self.priors
+        )
 
     def positions(self, smaller: "Problem") -> np.ndarray:
         """Where the parameters of a problem with fewer blocks lie in this one's θ."""

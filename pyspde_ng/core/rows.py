@@ -21,8 +21,8 @@ class Auxiliary(NamedTuple):
 
     log_v: np.ndarray
     slack: np.ndarray  # how far a censored value lies below g(0)
-    #: For discrete data: the latest draw of the linear predictor at the sites, if there is one.
-    predictor: np.ndarray = np.zeros(0)
+    #: What the row scheme keeps of its latest draw, if it needs anything: see `RowScheme.refresh`.
+    latent: np.ndarray = np.zeros(0)
 
 
 class RowLaws(NamedTuple):
@@ -88,7 +88,7 @@ def row_laws(
     h, n, nothing = problem.h, problem.n, np.zeros(len(problem.y))
     sites = problem.observation.rows(problem.observation_values(theta))
     response = sites.target - problem.value(theta, "beta") - auxiliary.slack[n:]
-    scale = np.r_[problem.at_nodes(theta, "sigma") ** 2, sites.scale]
+    scale = np.r_[problem.at_nodes(theta, "sigma", 1.0) ** 2, sites.scale]
     skew = np.r_[problem.at_nodes(theta, "mu"), nothing]
     offset = np.r_[h * (problem.at_nodes(theta, "drift") - skew[:n]), response]
     censored = np.r_[np.zeros(n, bool), problem.observation.censored]

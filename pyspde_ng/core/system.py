@@ -14,6 +14,9 @@ from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.gram import Gram
 
+#: A node of a term that is tied to more nodes than this acts on the whole region.
+HUB = 100
+
 
 class Part:
     """One component's share of T."""
@@ -24,7 +27,10 @@ class Part:
 
     def __init__(self, component: Component) -> None:
         self.operator = component.make_operator(component.elements)
-        self._basis = component.weighted_basis
+        self._basis, nodes = component.weighted_basis, len(component.h)
+        if self.operator.pattern.shape != (nodes, nodes):
+            shape = self.operator.pattern.shape
+            raise ValueError(f"K must be square, with a row for each of {nodes} nodes, not {shape}")
         output = self.operator.output_pattern
         self.site_pattern = (
             patterns.ones_on(self._basis)
@@ -56,7 +62,7 @@ class System:
     def __init__(self, problem: Problem) -> None:
         self.layout, self._probes = problem.layout, problem.probes
         self.parts = parts = [Part(component) for component in problem.components]
-        self._bases = [component.basis for component in problem.components]
+        self._components = problem.components
         above = patterns.diagonal_blocks([part.operator.pattern for part in parts])
         below = patterns.side_by_side([part.site_pattern for part in parts])
         self.pattern = sparse.vstack([above, below], format="csr")
@@ -72,24 +78,41 @@ class System:
         return patterns.diagonal_blocks([part.operator.graph for part in self.parts])
 
     @functools.cached_property
-    def graph(self) -> sparse.csr_array:
-        """The joint graph, in which a site also ties the different fields' nodes around it."""
-        sites = patterns.ones_on(patterns.side_by_side(self._bases))
+    def ties(self) -> sparse.csr_array:
+        """The joint graph, in which a site also ties the different components' nodes around it."""
+        sites = patterns.ones_on(patterns.side_by_side([c.basis for c in self._components]))
         return patterns.ones_on(
             sparse.csr_array(self.neighbours + sites.T @ sites).sorted_indices()
         )
 
     @functools.cached_property
+    def graph(self) -> sparse.csr_array:
+        """The graph that patches and cells are cut from.
+
+        It lacks the ties of hubs, such as a spline's coefficients, which would join all places.
+        """
+        ties, parts = self.ties, [np.full(len(c.h), c.is_field) for c in self._components]
+        local = np.concatenate(parts) | (np.diff(ties.indptr) <= HUB)
+        if local.all():
+            return ties
+        only = sparse.diags_array(local.astype(float))
+        kept = sparse.csr_array(only @ ties @ only + self.neighbours)
+        kept.eliminate_zeros()
+        return patterns.ones_on(kept.sorted_indices())
+
+    @functools.cached_property
     def placement(self) -> sparse.csr_array:
-        """Sites × nodes: where each site lies in the mesh that has the most nodes."""
-        part, basis = max(zip(self.parts, self._bases, strict=True), key=lambda p: p[1].shape[1])
+        """Sites × nodes: where each site lies in the largest mesh, or else the largest term."""
+        pairs = zip(self.parts, self._components, strict=True)
+        part, component = max(pairs, key=lambda pair: (pair[1].is_field, len(pair[1].h)))
+        basis = component.basis if component.is_field else _most_local(component.basis)
         index, shape = basis.indices + part.nodes.start, (basis.shape[0], self.pattern.shape[1])
         return sparse.csr_array((basis.data, index, basis.indptr), shape)
 
     @property
     def anchors(self) -> np.ndarray:
         """The node whose patch or cell each site shares."""
-        return self.placement.indices[self.placement.indptr[:-1]]
+        return patterns.first_columns(self.placement)
 
     def output(self, entries: Sequence[np.ndarray] | None = None) -> sparse.csr_array:
         """R of all components, from each one's entries; with none, its pattern."""
@@ -120,6 +143,14 @@ class System:
         return patterns.on(self.pattern, entries)
 
 
+def _most_local(basis: sparse.csr_array) -> sparse.csr_array:
+    """A one in each row that is not empty, at the node of that row which the fewest rows share."""
+    rows, uses = patterns.rows_of(basis), np.bincount(basis.indices, minlength=basis.shape[1])
+    filled = np.flatnonzero(np.diff(basis.indptr))
+    chosen = basis.indices[np.lexsort((uses[basis.indices], rows))[basis.indptr[filled]]]
+    return sparse.csr_array((np.ones(len(filled)), (filled, chosen)), basis.shape)
+
+
 _recent = threading.local()
 
 
@@ -136,6 +167,6 @@ def bind_operators(problem: Problem, theta: np.ndarray) -> list[BoundOperator]:
     for component, part in zip(problem.components, system_for(problem).parts, strict=True):
         keys = {block.name: component.key(block.name) for block in part.operator.blocks}
         coefficients = {name: theta[problem.blocks[key]] for name, key in keys.items()}
-        designs = {name: problem.designs[key] for name, key in keys.items()}
+        designs = {name: problem.design_in(component, name) for name in keys}
         out.append(part.operator.bind(coefficients, designs))
     return out

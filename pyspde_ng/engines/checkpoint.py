@@ -11,14 +11,14 @@ import numpy as np
 from pyspde_ng import rds
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
+from pyspde_ng.core.system import bind_operators
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.chain import Chain, Record
 from pyspde_ng.inference.mcem import Run
 from pyspde_ng.linalg import patterns
-from pyspde_ng.operators import Matern
 
-FORMAT, VERSION = "pyspde_ng_checkpoint", 2
+FORMAT, VERSION = "pyspde_ng_checkpoint", 3
 
 
 class OtherFit(InputError):
@@ -33,36 +33,38 @@ class Digests(NamedTuple):
     setup: str
     #: Whether that release began the run, which then keeps its mesh and has no penalty.
     first_release: bool = False
+    #: The `identity` that a file of version 1 or 2 would have.
+    released_identity: str = ""
 
 
-def _digest(text: str, arrays: Iterable[np.ndarray]) -> str:
-    digest = hashlib.sha256(text.encode())
+def digest(text: str, arrays: Iterable[np.ndarray]) -> str:
+    found = hashlib.sha256(text.encode())
     for array in arrays:
-        digest.update(np.ascontiguousarray(array).tobytes())
-    return digest.hexdigest()
+        found.update(np.ascontiguousarray(array).tobytes())
+    return found.hexdigest()
 
 
 def setup(problem: Problem, given: np.ndarray) -> str:
     """A digest of what `identity` omits: the values to start from, and the shapes of the cells."""
     matrices = [component.elements.stiffness for component in problem.components]
     arrays = [a for m in matrices for a in (m.data, m.indices.astype(np.int64))]
-    return _digest("", [np.isnan(given), np.nan_to_num(given), *arrays])
+    return digest("", [np.isnan(given), np.nan_to_num(given), *arrays])
 
 
 def identity(problem: Problem, theta: np.ndarray, free: np.ndarray, *options: Any) -> str:
-    """A digest of the data, the model and the `options`. Every release must give the same."""
-    first, (observation, known) = problem.components[0], problem.observation.description()
-    described = [first.noise, observation[0], first.operator.alpha, *observation[1:], *options]
-    # The paper's single field is described no further, so that every release gives it one digest.
-    if len(problem.components) > 1 or type(first.operator) is not Matern:
-        described += [[c.noise, repr(c.make_operator)] for c in problem.components]
-        known += [c.elements.stiffness.data for c in problem.components]
-    described += problem.shrunk
+    """A digest of the data, the model and the `options`. Every release must give the same.
+
+    So it names no class or module. Operators and priors are known by their values at one θ.
+    """
+    (observation, known), probe = problem.observation.description(), np.full(problem.size, 0.1)
+    operators = bind_operators(problem, probe)
+    values = [np.abs(bound.entries).sum() for bound in operators] + [problem.penalty(probe).value]
+    noises = [component.noise for component in problem.components]
+    described = [noises, observation, options, [*problem.blocks], [f"{v:.6g}" for v in values]]
     basis = patterns.side_by_side([c.weighted_basis for c in problem.components])
-    matrices = (problem.h, basis.data, basis.indices.astype(np.int64), *known)
-    designs = (problem.designs[name] for name in problem.blocks)
-    held = np.where(free, 0.0, theta), free
-    return _digest(json.dumps(described), [*matrices, problem.y, *designs, problem.penalty, *held])
+    arrays = [problem.h, basis.data, basis.indices.astype(np.int64), *known, problem.y]
+    arrays += [*problem.designs.values(), np.where(free, 0.0, theta), free]
+    return digest(json.dumps(described), arrays)
 
 
 def _packed(array: np.ndarray) -> dict[str, np.ndarray]:
@@ -77,7 +79,7 @@ def write(path: Path, run: Run, digests: Digests) -> None:
     chains = [
         {
             "arrays": [_packed(a) for a in (chain.theta, *chain.auxiliary[:2], chain.velocity)],
-            "predictor": _packed(chain.auxiliary.predictor),
+            "predictor": _packed(chain.auxiliary.latent),
             "generator": json.dumps(chain.rng.bit_generator.state),
             "age": chain.age,
         }
@@ -88,6 +90,7 @@ def write(path: Path, run: Run, digests: Digests) -> None:
     if run.misfit is not None:
         state["strain"] = _packed(run.misfit)
     head = {"format": FORMAT, "format_version": VERSION, **digests._asdict()}
+    del head["released_identity"]
     rds.write(path, head | state | {"chains": chains, "cells": list(map(_packed, run.cells))})
 
 
@@ -111,7 +114,8 @@ def read(path: Path, digests: Digests) -> Run:
 def _from_list(saved: dict[str, Any], path: Path, digests: Digests) -> Run:
     if saved["format_version"] > VERSION:
         raise InputError(f"{path} was written by a newer pyspde-ng. Upgrade to resume from it.")
-    if (saved["identity"], saved.get("setup", digests.setup)) != digests[:2]:
+    expected = digests.identity if saved["format_version"] > 2 else digests.released_identity
+    if (saved["identity"], saved.get("setup", digests.setup)) != (expected, digests.setup):
         raise OtherFit(
             f"The checkpoint {path} belongs to a fit with other data, settings or seed, or "
             "another mesh or start. Repeat that call to resume it, or give checkpoint= "
@@ -122,8 +126,8 @@ def _from_list(saved: dict[str, Any], path: Path, digests: Digests) -> Run:
         theta, log_v, slack, velocity = map(_unpacked, chain["arrays"])
         rng = np.random.default_rng()
         rng.bit_generator.state = json.loads(chain["generator"])
-        predictor = _unpacked(chain["predictor"]) if "predictor" in chain else np.zeros(0)
-        chains.append(Chain(theta, Auxiliary(log_v, slack, predictor), velocity, rng, chain["age"]))
+        latent = _unpacked(chain["predictor"]) if "predictor" in chain else np.zeros(0)
+        chains.append(Chain(theta, Auxiliary(log_v, slack, latent), velocity, rng, chain["age"]))
     of_row, *rest = map(_unpacked, saved["cells"])
     rounds = [
         [Record(*map(_unpacked, record)) for record in records] for records in saved["rounds"]

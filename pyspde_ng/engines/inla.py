@@ -26,7 +26,7 @@ def obstacle(model: Model) -> str | None:
         "several fields": others,
         "a field on a line or on the sphere": not s.is_planar,
         "a barrier": model.meshes[0].barrier is not None,
-        f"family={s.family!r}": s.is_discrete,
+        f"family={s.family!r}": not model.family.has_error,
         "time": term.time is not None,
         f"{term.noise.upper()} noise": term.noise != "gaussian",
         "non-Gaussian errors": s.error != "gaussian",

@@ -7,15 +7,15 @@ import numpy as np
 from pyspde_ng import limits
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.propagation import settled
-from pyspde_ng.engines import checkpoint, detrending, refusals, separation
+from pyspde_ng.core.scheme import settled
+from pyspde_ng.engines import checkpoint, detrending, refusals, released, separation
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import gaussian, mcem, normality, starts, steps
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
-from pyspde_ng.priors.shrinkage import free_shapes
+from pyspde_ng.priors.shrinkage import shrinkage
 from pyspde_ng.results.result import Result
 
 #: Where the score test's p-value is above this, η is not identified and the field is Gaussian.
@@ -31,10 +31,10 @@ def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) 
         return _fit(draft, options, how)
     except checkpoint.OtherFit as refusal:
         # The first release ran data far from their origin in other standard units.
-        if (released := draft.model.unconditioned()) is None:
+        if (earlier := draft.model.unconditioned()) is None:
             raise
         try:
-            return _fit(draft._replace(model=released), options, how)
+            return _fit(draft._replace(model=earlier), options, how)
         except InputError:
             raise refusal from None
 
@@ -47,7 +47,7 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         refusals.check_plain(model)
     refusals.check_fields(model)
     if options.penalty:
-        problem = replace(problem, shrunk=free_shapes(problem, free))
+        problem = replace(problem, priors=problem.priors + shrinkage(problem, free))
     size = problem.n + len(problem.y)
     options = replace(options, max_iterations=options.iterations_for(size))
     if not problem.is_deterministic:
@@ -140,9 +140,12 @@ class _Search:
         options, how, keeper = self.options, self.how, None
         settings = options.method, options.chains, options.seed
         if how.checkpoint is not None:
-            identity = checkpoint.identity(problem, theta, free, *settings)
-            older = checkpoint.is_from_first_release(how.checkpoint)
-            digests = checkpoint.Digests(identity, checkpoint.setup(problem, self.given), older)
+            digests = checkpoint.Digests(
+                checkpoint.identity(problem, theta, free, *settings),
+                checkpoint.setup(problem, self.given),
+                checkpoint.is_from_first_release(how.checkpoint),
+                released.identity(problem, theta, free, *settings),
+            )
             keeper = checkpoint.Keeper(how.checkpoint, digests)
         most = options.iterations_for(problem.n + len(problem.y))
         run = keeper.resume(most, how.announce) if keeper else None

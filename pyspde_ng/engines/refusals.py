@@ -23,7 +23,7 @@ def check_plain(model: Model) -> None:
     obstacles = {
         "several fields": others,
         "a barrier": model.meshes[0].barrier is not None,
-        "counts": settings.is_discrete,
+        "counts": not model.family.has_error,
         "time": term.time is not None,
         "anisotropy, by= or an alpha that is not even": not term.is_classic,
         "a varying kappa, sigma or sigma_eps": any(

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.formula.conditioning import check_rank
-from pyspde_ng.model.settings import Settings
 from pyspde_ng.tables import match_column
 
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768)
@@ -61,32 +60,12 @@ def _warn_of_codes(name: str, values: np.ndarray) -> None:
         )
 
 
-def check_response(name: str, y: np.ndarray, settings: Settings) -> None:
-    negative, zero = int((y < 0).sum()), int((y == 0).sum())
+def check_varies(name: str, y: np.ndarray) -> None:
     if np.ptp(y) <= 1e-13 * np.abs(y).max():
         raise InputError(
             f"The response {name!r} is constant ({y[0]:g}), so there is no variation to estimate "
             f"a field from. Its map is {y[0]:g} everywhere. If these rows are one time of many, "
             "such as a dry day, fit several together with replicate=."
-        )
-    if negative and (settings.transform or settings.censored):
-        what = f'transform="{settings.transform}"' if settings.transform else "censoring at zero"
-        raise InputError(
-            f"{name!r} has {negative:,} negative values (down to {y.min():g}), which {what} cannot "
-            "take. Mark them as missing if they are codes, shift the response, or fit it as it is."
-        )
-    if zero and settings.transform in ("log", "boxcox") and not settings.censored:
-        raise InputError(
-            f'{name!r} has {zero:,} zeros, which transform="{settings.transform}" cannot take. Use '
-            'transform="sqrt", or "boxcox" with censored=True, or add a constant to the response.'
-        )
-
-
-def check_error_sd(name: object, values: np.ndarray) -> None:
-    if negative := int((values < 0).sum()):
-        raise InputError(
-            f"error_sd={name!r} has {negative:,} negative values (down to {values.min():g}). It is "
-            "a standard deviation: give 0 for an exact value, and NaN where it is unknown."
         )
 
 

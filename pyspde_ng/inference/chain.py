@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary, at_same_quantiles
+from pyspde_ng.core.scheme import ROUGH, settled
 from pyspde_ng.inference import plain, sampler, steps
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.derivatives import Derivatives
@@ -74,7 +74,7 @@ def iterate(
     sweep and M-step.
     """
     theta, rng = chain.theta, chain.rng
-    state = propagation.settled(problem, theta, chain.auxiliary, None, propagation.ROUGH)
+    state = settled(problem, theta, chain.auxiliary, None, ROUGH)
     derivatives = Derivatives(state)
     score, totals = derivatives.score, cells.totals(derivatives)
     if mode == HOLD:

@@ -16,6 +16,7 @@ from pyspde_ng.compiled import njit
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import MixtureRows, RowLaws, mixture_rows
+from pyspde_ng.linalg.patterns import row_sums
 from pyspde_ng.noise import MixingLaw
 
 #: With e the innovation, q = e² − P its square's excess, and s = d log V / d log η, the averages
@@ -30,10 +31,11 @@ _SIZES, _KNOTS = 32, np.arange(-24.0, 16.5, 0.5)  # of the table of s, over log 
 
 
 def count(problem: Problem) -> int:
-    """How many controls the model has. The rows of counts are only matched, and give none."""
-    if problem.observation.is_discrete:
+    """How many controls the model has. Rows that only stand for a likelihood give none."""
+    if not problem.observation.scheme.is_exact:
         return 0
-    return AVERAGES * len(mixture_rows(problem)) + len(problem.heavy_tailed)
+    shaped = sum(bool(component.operator.blocks) for component in problem.heavy_tailed)
+    return AVERAGES * len(mixture_rows(problem)) + shaped
 
 
 @functools.lru_cache(maxsize=8)
@@ -124,10 +126,9 @@ def _changes(
 def _rounding(state: Conditional) -> np.ndarray:
     """The error of each row's T Σ Tᵀ where its V is near zero. It does not depend on that V."""
     t, lower = state.matrix, state.system.gram.lower
-    starts, variance = t.indptr[:-1], state.covariance[lower.indptr[1:] - 1]
-    own = t.data * state.cross_covariance
-    explained = np.add.reduceat(own * own, starts) / np.abs(np.add.reduceat(own, starts) + 1e-300)
-    return 1e-16 * np.abs(np.add.reduceat(t.data**2 * variance[t.indices], starts) - explained)
+    variance, own = state.covariance[lower.indptr[1:] - 1], t.data * state.cross_covariance
+    explained = row_sums(t, own * own) / np.abs(row_sums(t, own) + 1e-300)
+    return 1e-16 * np.abs(row_sums(t, t.data**2 * variance[t.indices]) - explained)
 
 
 def _of_group(state: Conditional, group: MixtureRows, *arrays: np.ndarray) -> np.ndarray:
@@ -146,14 +147,15 @@ def shares(state: Conditional) -> list[tuple[slice, np.ndarray]]:
     precision = np.maximum(1 - state.leverage, 0) * state.weight
     e, rounding = state.innovation, _rounding(state)
     fields = zip(problem.components, state.operators, state.system.parts, strict=True)
-    operators = {component.key("eta"): (bound, part) for component, bound, part in fields}
+    operators = {c.key("eta"): (bound, part) for c, bound, part in fields if c.operator.blocks}
     for group in mixture_rows(problem):
         rows, size = group.rows, group.size
         of_e, of_q, of_ve, of_vq, of_shape = _of_group(state, group, precision, e, rounding).T
         scale = np.where(state.laws.free[rows], state.laws.scale[rows], 0.0)
         own = [size * of_e, size * scale * of_q, of_ve, scale * of_vq, of_shape]
         if group.shape in operators:
-            # κ's share follows from the cavity's mean of x, and its covariance with the row.
+            # The share of the operator's first block, such as κ, follows from the cavity's mean
+            # of x, and its covariance with the row.
             bound, part = operators[group.shape]
             lengths, left = (
                 np.diff(part.operator.pattern.indptr),
@@ -162,7 +164,7 @@ def shares(state: Conditional) -> list[tuple[slice, np.ndarray]]:
             factor = np.divide(of_q - of_e * e[rows], left, out=0 * left, where=left != 0)
             gradient = np.repeat(of_e, lengths) * state.mean[t.indices[part.entries]]
             gradient += np.repeat(factor, lengths) * state.cross_covariance[part.entries]
-            own.append(bound.shares("kappa", gradient)[0])
+            own.append(bound.shares(part.operator.blocks[0].name, gradient)[0])
         out.append((rows, np.array(own)))
     return out
 

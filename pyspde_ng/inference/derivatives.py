@@ -12,16 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.rows import at_same_quantiles, mixture_rows
 from pyspde_ng.core.system import Part
 from pyspde_ng.inference import controls
 from pyspde_ng.linalg import patterns
-from pyspde_ng.priors.shrinkage import shrinkage
 
-_REMATCHES = 3
 #: Of differences: in a nonlinear parameter, and in a linear one's standard errors given all else.
 _STEP, _LINEAR_STEP = 2e-4, 0.02
 
@@ -52,13 +49,15 @@ class OperatorBlock(NamedTuple):
 
 class Derivatives:
     def __init__(self, state: Conditional) -> None:
-        self.state, self._shrinkage = state, shrinkage(state.problem, state.theta)
+        self.state, self._penalty = state, state.problem.penalty(state.theta)
+        self._scheme = state.problem.observation.scheme
         members = zip(state.problem.components, state.operators, state.system.parts, strict=True)
-        self._operator_blocks = {
-            component.key(block.name): OperatorBlock(block.name, bound, part)
+        #: With their keys. A block that two operators share is listed for each.
+        self._operator_blocks = [
+            (component.key(block.name), OperatorBlock(block.name, bound, part))
             for component, bound, part in members
             for block in part.operator.blocks
-        }
+        ]
 
     @functools.cached_property
     def effects(self) -> dict[str, Effect]:
@@ -96,32 +95,35 @@ class Derivatives:
         state, problem, e = self.state, self.state.problem, self.state.innovation
         in_log_variance, in_entries = self._gradients()
         terms: dict[str, tuple[slice | np.ndarray, np.ndarray]] = {}
-        for key, block in self._operator_blocks.items():
+        for key, block in self._operator_blocks:
             name, bound, part = block
-            terms[key] = part.nodes, bound.shares(name, in_entries[part.entries])
+            found = [terms[key]] if key in terms else []
+            found.append((part.nodes, bound.shares(name, in_entries[part.entries])))
             if changes := block.site_changes():
-                gradient, starts = in_entries[part.site_entries], part.site_pattern.indptr[:-1]
-                at_sites = [np.add.reduceat(gradient * change.data, starts) for change in changes]
-                terms[key] = np.r_[part.nodes, problem.n : len(e)], np.c_[terms[key][1], at_sites]
+                products = in_entries[part.site_entries] * [change.data for change in changes]
+                at_sites = patterns.row_sums(part.site_pattern, products)
+                found.append((slice(problem.n, len(e)), at_sites))
+            rows, shares = zip(*found, strict=True)
+            terms[key] = np.r_[rows], np.hstack(shares)
         for key, (rows, target, log_variance) in self.effects.items():
             share = log_variance * in_log_variance[rows] - target * e[rows]
             terms[key] = rows, problem.designs[key] * share
-        if problem.observation.is_discrete and problem.observation.blocks:
-            for key, share in propagation.matched(state).scores.items():
-                terms[key] = slice(problem.n, None), problem.designs[key] * share
+        for key, share in self._scheme.scores(state).items():
+            terms[key] = slice(problem.n, None), problem.designs[key] * share
         return [terms[key] for key in problem.blocks]
 
     def output_stand_ins(self) -> dict[int, np.ndarray]:
         """For each parameter that changes an R, the change of x that leaves R x as it is."""
-        state, out, solvers = self.state, {}, {}
-        for key, (name, bound, part) in self._operator_blocks.items():
+        state, solvers = self.state, {}
+        out: dict[int, np.ndarray] = {}
+        for key, (name, bound, part) in self._operator_blocks:
             if (pattern := part.operator.output_pattern) is None:
                 continue
             if part not in solvers:
                 solvers[part] = splu(patterns.on(pattern, bound.output).tocsc())
             changes = bound.differences(name, part.operator.output)
             for k, change in enumerate(changes, state.problem.blocks[key].start):
-                out[k] = np.zeros(state.problem.n)
+                out.setdefault(k, np.zeros(state.problem.n))
                 moved = patterns.on(pattern, change) @ state.mean[part.nodes]
                 out[k][part.nodes] = -solvers[part].solve(moved)
         return out
@@ -131,12 +133,12 @@ class Derivatives:
         """Of the penalised log-likelihood, with the Jacobian of the transform."""
         state, problem = self.state, self.state.problem
         score = np.concatenate([terms.sum(axis=1) for _, terms in self.terms])
-        for key, block in self._operator_blocks.items():
+        for key, block in self._operator_blocks:
             score[problem.blocks[key]] += self._determinant_gradient(block)
         values = problem.observation_values(state.theta)
         for key, slope in problem.observation.log_jacobian_slopes(values).items():
             score[problem.blocks[key]] += slope
-        return score - problem.penalty * state.theta - self._shrinkage.gradient
+        return score - self._penalty.gradient
 
     @functools.cached_property
     def information(self) -> np.ndarray:
@@ -155,7 +157,7 @@ class Derivatives:
             of_mean[block, rows] = design * target
             of_spread[block, rows] = design * (log_variance * stretch[rows])
         prior = state.solve_operators(state.target[:n]) if state.target[:n].any() else np.zeros(n)
-        for key, member in self._operator_blocks.items():
+        for key, member in self._operator_blocks:
             block, (name, bound, part) = problem.blocks[key], member
             nodes = part.nodes
             centre, departure = prior[nodes], state.mean[nodes] - prior[nodes]
@@ -163,12 +165,12 @@ class Derivatives:
             of_spread[block, nodes] = bound.differential(name, departure)
             back = bound.differential(name, e[nodes], transposed=True)
             for k, change in enumerate(member.site_changes()):
-                of_mean[block.start + k, n:] = -(change @ centre)
-                of_spread[block.start + k, n:] = change @ departure
+                of_mean[block.start + k, n:] -= change @ centre
+                of_spread[block.start + k, n:] += change @ departure
                 back[k] += e[n:] @ change
             of_spread[block, nodes] -= state.variance[nodes] * bound.solve(back, transposed=True)
 
-        information = np.diag(problem.penalty) + self._shrinkage.information
+        information = self._penalty.information.copy()
         for targets, share in ((of_mean, 1.0), (of_spread, 0.5)):
             used = np.flatnonzero(targets.any(axis=1))
             residual = state.residual(targets[used], state.regress(targets[used]))
@@ -179,13 +181,14 @@ class Derivatives:
         """Minus the Hessian given V; and below it, if `controlled`, minus the controls' slopes.
 
         The average information is exact among the parameters that only shift the mean, and is
-        kept among penalised ones. The rest comes from differences.
+        kept among pooled ones. The rest comes from differences.
         """
         state, problem = self.state, self.state.problem
         own = controls.totals(state) if controlled else np.zeros(0)
         out, slopes = self.information.copy(), np.zeros((len(own), problem.size))
-        score = _rematched_score(state) if problem.observation.is_discrete else self.score
-        nonlinear, core = problem.mask(problem.nonlinear_blocks), free & (problem.penalty == 0)
+        centre = self._scheme.follow(state)
+        score = self.score if centre is state else Derivatives(centre).score
+        nonlinear, core = problem.mask(problem.nonlinear_blocks), free & ~problem.pooled
         unit = np.eye(problem.size)
         for j in np.flatnonzero(core & ~nonlinear & (np.diag(out) > 0) & bool(len(own))):
             step = _LINEAR_STEP / np.sqrt(out[j, j])
@@ -199,7 +202,7 @@ class Derivatives:
             moved = Conditional(
                 problem, theta, at_same_quantiles(problem, state.auxiliary, state.theta, theta)
             )
-            row[:] = (score - _rematched_score(moved)) / _STEP
+            row[:] = (score - Derivatives(self._scheme.follow(moved)).score) / _STEP
             if len(own):
                 slopes[:, j] = (own - controls.totals(moved)) / _STEP
         out[curved], out[:, curved] = rows, rows.T
@@ -225,10 +228,3 @@ class RoughDerivatives(Derivatives):
 
     def _determinant_gradient(self, block: OperatorBlock) -> float:
         return 0.0
-
-
-def _rematched_score(state: Conditional) -> np.ndarray:
-    """Matched rows follow θ. A fixed number of steps, unlike a tolerance, is smooth in it."""
-    for _ in range(_REMATCHES * state.problem.observation.is_discrete):
-        state = propagation.step(state)[0]
-    return Derivatives(state).score

@@ -1,12 +1,12 @@
-"""Maximum likelihood for Gaussian fields: exact, or for counts by expectation propagation."""
+"""The maximum of the likelihood, less any penalties, where no term needs to be sampled."""
 
 import numpy as np
 
 from pyspde_ng import deadline
-from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.derivatives import Derivatives, RoughDerivatives
 from pyspde_ng.inference.estimate import Estimate
@@ -21,7 +21,9 @@ def log_likelihood(state: Conditional) -> float:
     """Of the transformed response. The Jacobian counts only where the transform is estimated."""
     values = state.problem.observation_values(state.theta)
     jacobian = state.problem.observation.log_jacobian(values)
-    return state.log_likelihood() + jacobian + propagation.log_correction(state)
+    return (
+        state.log_likelihood() + jacobian + state.problem.observation.scheme.log_correction(state)
+    )
 
 
 def maximise(
@@ -31,8 +33,8 @@ def maximise(
     bounds = steps.bounds_for(problem, free)
 
     def evaluate(theta: np.ndarray, near: Auxiliary | None = None) -> tuple[Conditional, float]:
-        state = propagation.settled(problem, steps.confine(problem, bounds, theta), near)
-        return state, log_likelihood(state) - 0.5 * float(problem.penalty @ state.theta**2)
+        state = settled(problem, steps.confine(problem, bounds, theta), near)
+        return state, log_likelihood(state) - problem.penalty(state.theta).value
 
     def position(
         theta: np.ndarray, score: np.ndarray, information: np.ndarray
@@ -43,7 +45,8 @@ def maximise(
 
     state, value = evaluate(theta)
     trace, cap, last_score = [], 1.0, None
-    rough = problem.n >= LARGE and not problem.observation.is_discrete
+    exact = problem.observation.scheme.is_exact
+    rough = problem.n >= LARGE and exact
     for _ in range(MAX_STEPS):
         deadline.check()
         theta = state.theta
@@ -72,7 +75,7 @@ def maximise(
             if not rough:  # rounding hides any further gain
                 break
             rough = False
-    if problem.observation.is_discrete and tolerance <= TOLERANCE:
+    if not exact and tolerance <= TOLERANCE:
         # The average information takes the rows as Gaussian, which small counts are far from.
         covariance = steps.inverse(derivatives.curvature(moving), moving)
     error = np.sqrt(np.diag(covariance))
@@ -83,7 +86,7 @@ def maximise(
         unsettled=np.abs(covariance @ score) > max(0.1, tolerance) * error,
         at_limit=free & ~moving,
         trace=np.array([trace]),
-        log_likelihood=value + 0.5 * float(problem.penalty @ theta**2),
+        log_likelihood=value + problem.penalty(theta).value,
     )
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.rows import at_same_quantiles, prior_mean_auxiliary
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import monitor, sampler, steps
 from pyspde_ng.inference.cells import MOST, Cells, divide
 from pyspde_ng.inference.chain import (

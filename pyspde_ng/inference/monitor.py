@@ -109,7 +109,7 @@ def assess(
 
     # Directions in which both informations are diagonal. Penalised parameters are too many for
     # Louis' estimate. They keep the information given V, and the rest is made orthogonal to them.
-    penalised, core = moving & (problem.penalty > 0), moving & (problem.penalty == 0)
+    penalised, core = moving & problem.pooled, moving & ~problem.pooled
     of_penalised = steps.inverse(given_v, penalised)
     basis = (np.eye(problem.size) - of_penalised @ given_v)[:, core]
     values, vectors = np.linalg.eigh(steps.inverse(basis.T @ given_v @ basis, core[core]))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.simulation import draw_response
 
 _BATCH = 20
@@ -34,6 +34,7 @@ def score_test(
 ) -> Evidence:
     """Of the component that has those nodes."""
     problem, variance, weight = state.problem, state.variance[nodes], state.weight[nodes]
+    exact = problem.observation.scheme.is_exact
 
     def terms(given: Conditional, u: np.ndarray) -> np.ndarray:
         square, spread = u * u, np.maximum(1 - given.leverage[nodes], 0) * weight
@@ -41,16 +42,16 @@ def score_test(
         return np.array([tails, variance * u * (square - 3 * spread)])
 
     def simulated(count: int) -> np.ndarray:
-        if not problem.observation.is_discrete:
+        if exact:
             noise = state.noise(rng, count)
             return terms(state, weight * state.residual(noise, state.regress(noise))[:, nodes])
-        others = (_of_new_counts(state, rng) for _ in range(count))
+        others = (_of_new_responses(state, rng) for _ in range(count))
         return np.stack([terms(other, -other.innovation[nodes]) for other in others], axis=1)
 
     local = terms(state, -state.innovation[nodes])
     batches = (min(_BATCH, simulations - done) for done in range(0, simulations, _BATCH))
     null = np.concatenate([simulated(count).sum(axis=2).T for count in batches])
-    centre, scale = null.mean(axis=0) * problem.observation.is_discrete, null.std(axis=0)
+    centre, scale = 0.0 if exact else null.mean(axis=0), null.std(axis=0)
     tails, skew = ((np.vstack([local.sum(axis=1), null]) - centre) / scale).T
     p_values = (
         np.mean(x >= x[0]) for x in (tails, np.abs(skew), np.maximum(tails, 0) ** 2 + skew**2)
@@ -60,10 +61,10 @@ def score_test(
     return Evidence(float(tails[0]), float(skew[0]), p_tails, p_skewness, p_value, shares)
 
 
-def _of_new_counts(state: Conditional, rng: np.random.Generator) -> Conditional:
+def _of_new_responses(state: Conditional, rng: np.random.Generator) -> Conditional:
     problem, theta = state.problem, state.theta
-    counts = replace(problem.observation, y=draw_response(problem, theta, rng))  # type: ignore[type-var]
-    return propagation.settled(replace(problem, observation=counts), theta, None, None, 0.03)
+    drawn = replace(problem.observation, y=draw_response(problem, theta, rng))  # type: ignore[type-var]
+    return settled(replace(problem, observation=drawn), theta, None, None, 0.03)
 
 
 def p_value(state: Conditional, nodes: slice, rng: np.random.Generator, level: float) -> float:
@@ -71,7 +72,7 @@ def p_value(state: Conditional, nodes: slice, rng: np.random.Generator, level: f
     quick = score_test(state, nodes, rng, _BATCH)
     if max(quick.tails, abs(quick.skewness)) > 25:
         return 0.0
-    if not state.problem.observation.is_discrete:
+    if state.problem.observation.scheme.is_exact:
         return score_test(state, nodes, rng, round(5 / level) - 1).p_value
     if quick.p_value > 10 * level:  # each simulation takes several factorisations here
         return quick.p_value

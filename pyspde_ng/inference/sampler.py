@@ -5,9 +5,9 @@ import weakref
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.core import propagation
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import Auxiliary, RowLaws
+from pyspde_ng.core.scheme import ROUGH, Kernels, settled
 from pyspde_ng.core.system import System
 from pyspde_ng.inference import collapsed, gibbs
 from pyspde_ng.linalg import dissection
@@ -16,7 +16,8 @@ PATCH_SIZE = 64
 PARTITIONS = 2  # used in turn, so that no border between patches stays in place
 PASSES = 3  # over a patch, on average
 MOST_PASSES = 200
-AUGMENTATIONS = 3  # Gibbs sweeps that follow a collapsed one, for discrete data
+#: A patch is split where it has more sites with variables of their own than this.
+MOST_SITES = 400
 
 
 def misfit(states: list[Conditional]) -> np.ndarray:
@@ -46,18 +47,35 @@ def _cost_of_cutting(misfit: np.ndarray) -> np.ndarray:
     return np.rint(4 + 4 * np.minimum(misfit, 30) ** 2).astype(np.int64)
 
 
+def _thinned(patch: np.ndarray) -> tuple[np.ndarray, int]:
+    """The sites' patches in a tree that is so much deeper that none is crowded, and by how much."""
+    most = np.bincount(patch).max()
+    if most <= MOST_SITES:
+        return patch, 0
+    deeper, order = int(np.ceil(np.log2(most / PATCH_SIZE))), np.argsort(patch, kind="stable")
+    rank = np.empty(len(patch), np.int64)
+    rank[order] = np.arange(len(patch)) - np.searchsorted(patch[order], patch[order])
+    return (patch << deeper) + rank // PATCH_SIZE, deeper
+
+
 class _Partitions:
-    def __init__(self, system: System, misfit: np.ndarray | None) -> None:
+    def __init__(self, state: Conditional, misfit: np.ndarray | None) -> None:
+        system, sampled_sites = state.system, not state.problem.observation.is_deterministic
         graph, n = system.graph, system.pattern.shape[1]
         near = sparse.tril(system.neighbours @ system.neighbours, -1)
         cost = None if misfit is None else _cost_of_cutting(misfit)
         self.misfit, self.patches = misfit, []
         for seed in range(PARTITIONS):
             patch, depth = dissection.bisect(graph, PATCH_SIZE, seed + 1, cost)
-            tree = dissection.build_tree(system.pattern, np.r_[patch, patch[system.anchors]], depth)
+            passes, of_sites = _passes(patch, 2**depth, misfit), patch[system.anchors]
+            if sampled_sites:
+                of_sites, deeper = _thinned(of_sites)
+                patch, depth, passes = patch << deeper, depth + deeper, passes.repeat(2**deeper)
+            sampled = np.r_[np.ones(n), np.full(len(of_sites), sampled_sites)]
+            tree = dissection.build_tree(system.pattern, np.r_[patch, of_sites], depth, sampled)
             pairs = np.c_[near.row, near.col][patch[near.row] == patch[near.col]].ravel()
             listed = dissection.ragged(patch[pairs], pairs, 2**depth)
-            self.patches.append(collapsed.Patches(tree, listed, _passes(patch, 2**depth, misfit)))
+            self.patches.append(collapsed.Patches(tree, listed, passes))
         self.scratch = dissection.scratch_for([patches.tree for patches in self.patches], n)
 
     def made_for(self, misfit: np.ndarray | None) -> bool:
@@ -91,38 +109,16 @@ def gibbs_sweep(state: Conditional, rng: np.random.Generator) -> Auxiliary:
 def collapsed_sweep(
     state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None = None
 ) -> Auxiliary:
-    """V given y alone. For continuous data it does not factorise Q̂.
+    """V given y alone. Where the rows are exact, it does not factorise Q̂.
 
     Patches keep places of high `misfit` whole, and most passes go there. The misfit must stay
     fixed over the sweeps that are averaged: one that follows the chain would bias it.
     """
-    if state.problem.observation.is_discrete:
-        return _augmented_sweep(state, rng, turn, misfit)
-    return _over_patches(state, rng, turn, misfit)
-
-
-def _augmented_sweep(
-    state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None
-) -> Auxiliary:
-    """For discrete data, which are Gaussian rows given Pólya-Gamma variables.
-
-    The matched rows would not do here: they misjudge a jump's likelihood, and so the skewness.
-    They are handed on unchanged, as a start for the next match.
-    """
-    problem, theta, held_out, n = state.problem, state.theta, state.held_out, state.problem.n
-    values, trend = problem.observation_values(theta), problem.value(theta, "beta")
-    given, predictor = state.auxiliary, state.auxiliary.predictor
-    if not len(predictor):
-        state = propagation.settled(problem, theta, given, held_out, propagation.ROUGH)
-        given, predictor = state.auxiliary, trend + state.matrix[n:] @ state.draw(rng)
-    for cycle in range(AUGMENTATIONS):
-        state = propagation.with_rows(state, *problem.observation.augment(values, predictor, rng))
-        if cycle == 0:
-            state = Conditional(problem, theta, _over_patches(state, rng, turn, misfit), held_out)
-        w = state.draw(rng)
-        predictor = trend + state.matrix[n:] @ w
-        state = Conditional(problem, theta, given_field(state, w, rng)[0], held_out)
-    return Auxiliary(np.r_[state.auxiliary.log_v[:n], given.log_v[n:]], given.slack, predictor)
+    kernels = Kernels(
+        lambda rows: _over_patches(rows, rng, turn, misfit),
+        lambda rows, x: given_field(rows, x, rng)[0],
+    )
+    return state.problem.observation.scheme.refresh(state, rng, kernels)
 
 
 def swept(
@@ -130,8 +126,7 @@ def swept(
 ) -> Conditional:
     """The fields given the V of a collapsed sweep."""
     auxiliary = collapsed_sweep(state, rng, turn, misfit)
-    rough = propagation.ROUGH
-    return propagation.settled(state.problem, state.theta, auxiliary, state.held_out, rough)
+    return settled(state.problem, state.theta, auxiliary, state.held_out, ROUGH)
 
 
 def _over_patches(
@@ -141,7 +136,7 @@ def _over_patches(
     if system in _partitions and not _partitions[system].made_for(misfit):
         del _partitions[system]  # first, so that two sets of messages are never in memory
     if system not in _partitions:
-        _partitions[system] = _Partitions(system, misfit)
+        _partitions[system] = _Partitions(state, misfit)
     partitions, laws = _partitions[system], _own(state.laws)
     partitions.scratch.position[:] = -1  # a failed sweep may have left its marks
     patches = partitions.patches[turn % PARTITIONS]

@@ -1,6 +1,6 @@
 """Where a search begins."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,17 +14,24 @@ from pyspde_ng.inference.estimate import Estimate
 LONGEST = (6.0, 20.0)
 
 
-def _fill(problem: Problem, given: np.ndarray, kappas: Sequence[tuple[float, float]]) -> np.ndarray:
-    """`given`, with each block's own start for a NaN. `kappas` has each field's κ and log κ."""
+def _fields(problem: Problem) -> list[Component]:
+    return [c for c in problem.components if c.operator.inverse_length]
+
+
+def _range_key(component: Component) -> str:
+    return component.key(component.operator.inverse_length or "")
+
+
+def _fill(problem: Problem, given: np.ndarray, log_kappas: Mapping[str, float]) -> np.ndarray:
+    """`given`, with each block's own start for a NaN. `log_kappas` is by the fields' names."""
     spread, theta = steps.residual_sd(problem), np.zeros(problem.size)
     z = problem.observation.working_response()
     theta[problem.blocks["beta"]] = np.linalg.lstsq(problem.designs["beta"].T, z)[0]
     for key, (block, component) in problem.members.items():
-        scales = steps.scales_of(component, spread)
-        if component is not None:
-            kappa, log_kappa = kappas[problem.components.index(component)]
-            share = spread / np.sqrt(len(problem.components))
-            scales = scales._replace(spread=share, kappa=kappa, log_kappa=log_kappa)
+        share = spread / np.sqrt(len(problem.components)) if component else spread
+        scales = steps.scales_of(component, share)
+        if component and (log_kappa := log_kappas.get(component.name)) is not None:
+            scales = scales._replace(kappa=np.exp(log_kappa), log_kappa=log_kappa)
         if not block.linear:
             theta[problem.blocks[key].start] = block.start(scales)
     return np.where(np.isnan(given), theta, given)
@@ -32,12 +39,11 @@ def _fill(problem: Problem, given: np.ndarray, kappas: Sequence[tuple[float, flo
 
 def initial(problem: Problem, given: np.ndarray, longest: float = LONGEST[0]) -> np.ndarray:
     """`given`, with a first guess in place of each NaN."""
-    kappas = []
-    for component, guess in zip(problem.components, _kappas(problem, longest), strict=True):
-        own = given[problem.blocks[component.key("kappa")].start]
-        kappa = guess if np.isnan(own) else np.exp(own)
-        kappas.append((kappa, np.log(kappa)))
-    return _fill(problem, given, kappas)
+    log_kappas = {}
+    for component, guess in zip(_fields(problem), _kappas(problem, longest), strict=True):
+        own = given[problem.blocks[_range_key(component)].start]
+        log_kappas[component.name] = np.log(guess) if np.isnan(own) else own
+    return _fill(problem, given, log_kappas)
 
 
 def _spacing(component: Component) -> float:
@@ -48,7 +54,7 @@ def _spacing(component: Component) -> float:
 def rivals(problem: Problem) -> list[list[Component]]:
     """Groups of fields that act on the sites alike, so that only their scales set them apart."""
     groups: dict[tuple, list[Component]] = {}
-    for c in problem.components:
+    for c in _fields(problem):
         weights = None if c.weights is None or np.ptp(c.weights) == 0 else c.weights.tobytes()
         groups.setdefault((weights, c.replicates), []).append(c)
     return list(groups.values())
@@ -57,9 +63,11 @@ def rivals(problem: Problem) -> list[list[Component]]:
 def _kappas(problem: Problem, longest: float) -> list[float]:
     """One field starts at a range of a few spacings of the sites. Rivals spread out from there,
     from the finest mesh to the coarsest, and none starts shorter than its mesh can show."""
-    sites = max(len(problem.y) / max(c.operator.steps for c in problem.components), 10)
-    per_side = sites ** (1 / problem.components[0].elements.dimension) / 2
-    if len(problem.components) == 1:
+    if not (fields := _fields(problem)):
+        return []
+    sites = max(len(problem.y) / max(c.operator.steps for c in fields), 10)
+    per_side = sites ** (1 / fields[0].elements.dimension) / 2
+    if len(fields) == 1:
         return [per_side]
     out: dict[str, float] = {}
     for group in rivals(problem):
@@ -69,7 +77,7 @@ def _kappas(problem: Problem, longest: float) -> list[float]:
             shortest = min(shortest, 2 * longest)
         ladder = np.geomspace(shortest, min(longest, shortest / 4), len(group))
         out |= {c.name: min(k, 0.7 / _spacing(c)) for c, k in zip(group, ladder, strict=True)}
-    return [out[component.name] for component in problem.components]
+    return [out[component.name] for component in fields]
 
 
 def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: float) -> Estimate:
@@ -79,7 +87,7 @@ def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: flo
     if not others:
         return gaussian.maximise(problem, first, free, tolerance)
     rough = [gaussian.maximise(problem, t, free, max(tolerance, 1.0)) for t in (first, *others)]
-    best = max(rough, key=lambda estimate: estimate.log_likelihood)
+    best = max(rough, key=lambda found: found.log_likelihood - problem.penalty(found.theta).value)
     return best if tolerance >= 1 else gaussian.maximise(problem, best.theta, free, tolerance)
 
 
@@ -87,6 +95,5 @@ def from_gaussian(problem: Problem, simple: np.ndarray, given: np.ndarray) -> np
     """The estimate of the Gaussian model, with a first guess of the parameters that it lacks."""
     theta = np.full(problem.size, np.nan)
     theta[problem.positions(problem.gaussian())] = simple
-    logs = (np.log(problem.value(theta, c.key("kappa"))).mean() for c in problem.components)
-    kappas = [(np.exp(log_kappa), log_kappa) for log_kappa in logs]
-    return _fill(problem, np.where(np.isnan(given), theta, given), kappas)
+    logs = {c.name: np.log(problem.value(theta, _range_key(c))).mean() for c in _fields(problem)}
+    return _fill(problem, np.where(np.isnan(given), theta, given), logs)

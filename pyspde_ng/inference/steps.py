@@ -27,10 +27,7 @@ def residual_sd(problem: Problem) -> float:
 
 
 def scales_of(component: Component | None, spread: float) -> Scales:
-    if component is None:
-        return Scales(spread)
-    cell = float(np.quantile(component.h, 0.1))
-    return Scales(spread, cell, component.operator.alpha, component.elements.dimension)
+    return Scales(spread) if component is None else component.operator.scales(spread)
 
 
 def bounds_for(problem: Problem, free: np.ndarray) -> Bounds:
@@ -58,16 +55,23 @@ def confine(problem: Problem, bounds: Bounds, theta: np.ndarray) -> np.ndarray:
 
 
 def movable(problem: Problem, bounds: Bounds, theta: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """The free parameters, less those that the score presses against a limit."""
+    """The free parameters, less those that the score presses against a limit, and those that
+    have no effect since a variance is zero."""
     average = _averages(problem, theta)
     low, high = average < bounds.lower + 1e-6, average > bounds.upper - 1e-6
-    return bounds.free & ~(low & (score <= 0)) & ~(high & (score >= 0))
+    vanished = low & (score <= 0)
+    idle = [
+        key
+        for key, (block, component) in problem.members.items()
+        if component and any(vanished[problem.blocks[component.key(n)].start] for n in block.needs)
+    ]
+    return bounds.free & ~vanished & ~(high & (score >= 0)) & ~problem.mask(idle)
 
 
 def largest_change(problem: Problem, step: np.ndarray) -> float:
     """Of any nonlinear block, at any node or site."""
-    names = problem.nonlinear_blocks
-    return max(np.abs(step[problem.blocks[name]] @ problem.designs[name]).max() for name in names)
+    changes = (step[problem.blocks[key]] @ problem.designs[key] for key in problem.nonlinear_blocks)
+    return max((np.abs(change).max() for change in changes), default=0.0)
 
 
 def inverse(information: np.ndarray, moving: np.ndarray) -> np.ndarray:

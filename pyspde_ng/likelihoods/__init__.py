@@ -1,24 +1,28 @@
-"""Observation models: the law of y given the linear predictor.
+"""The law of the response given its linear predictor.
 
-A new one is a file here, and an entry in `OBSERVATIONS`.
+A new one is a `Likelihood` in a file here, and a line of `LIKELIHOODS`.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numpy as np
-
-from pyspde_ng.core.observation import Observation
-from pyspde_ng.likelihoods import continuous, counts
-from pyspde_ng.likelihoods.count_laws import LAWS
-from pyspde_ng.likelihoods.count_marginal import CountMarginal, CountOutcome
+from pyspde_ng.likelihoods.family import Family, LinkedFamily
+from pyspde_ng.likelihoods.gaussian import Gaussian
+from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.linked_marginal import LinkedMarginal, LinkedOutcome
 from pyspde_ng.likelihoods.marginal import Marginal, Outcome
+from pyspde_ng.registry import Registry
 
-AnyOutcome = Outcome | CountOutcome
-AnyMarginal = Marginal | CountMarginal
+#: By the name that `family=` takes.
+LIKELIHOODS = Registry[type[Likelihood]](
+    __name__,
+    binomial="binomial.Binomial",
+    negbin="negbin.NegativeBinomial",
+    poisson="poisson.Poisson",
+)
+#: The name of the default family in settings and saved fits.
+CONTINUOUS = "continuous"
 
-#: Each makes the model from y, any known errors or trials, and the user's settings.
-OBSERVATIONS: dict[str, Callable[[np.ndarray, np.ndarray | None, Any], Observation]] = {
-    "continuous": continuous.from_settings,
-    **dict.fromkeys(LAWS, counts.from_settings),
-}
+AnyOutcome = Outcome | LinkedOutcome
+AnyMarginal = Marginal | LinkedMarginal
+
+
+def family_named(name: str) -> Family:
+    return Gaussian() if name == CONTINUOUS else LinkedFamily(name, LIKELIHOODS[name])

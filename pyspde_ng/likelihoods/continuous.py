@@ -13,6 +13,7 @@ from scipy import special
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.observation import Observation, SiteRows, Slopes
 from pyspde_ng.core.operator import Values
+from pyspde_ng.core.scheme import RowScheme
 from pyspde_ng.likelihoods.error_law import GAUSSIAN, error_law
 from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.likelihoods.transform import Transform
@@ -50,10 +51,12 @@ class Continuous(Observation):
     known_sd: np.ndarray | None = None
     estimates_power: bool = False
 
+    scheme = RowScheme()
+
     @property
     def blocks(self) -> tuple[Block, ...]:
         shape = (_SHAPES[self.error],) if self.mixing else ()
-        return (SIGMA_EPS, *shape, *(POWER,) * self.estimates_power)
+        return (SIGMA_EPS, *shape, *((POWER,) if self.estimates_power else ()))
 
     @property
     def mixing(self) -> MixingLaw | None:
@@ -128,8 +131,3 @@ class Continuous(Observation):
     def description(self) -> tuple[list[Any], list[np.ndarray]]:
         options = [self.error, self.transform.name, self.transform.censored]
         return options, [] if self.known_sd is None else [self.known_sd]
-
-
-def from_settings(y: np.ndarray, known_sd: np.ndarray | None, settings: Any) -> Continuous:
-    transform = Transform(settings.transform, censored=settings.censored)
-    return Continuous(y, transform, settings.error, known_sd, settings.transform == "boxcox")

@@ -1,23 +1,26 @@
-"""Counts: Poisson or negative binomial under a log link, and binomial under a logit link."""
+"""What the laws of counts share: their support, and the Pólya-Gamma variables that sample them."""
 
-import functools
-from dataclasses import dataclass
-from typing import Any
+from abc import abstractmethod
 
 import numpy as np
-from scipy import special
 
-from pyspde_ng.core.block import Block
-from pyspde_ng.core.observation import Matched, Observation, SiteRows, Slopes
-from pyspde_ng.core.operator import Values
-from pyspde_ng.likelihoods.count_laws import LAWS, CountLaw, Tilted
-from pyspde_ng.likelihoods.count_marginal import CountOutcome
+from pyspde_ng.errors import InputError
+from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.links import LOG_COUNT
 
-#: The variance is m + m² / size. At the upper limit the law is all but Poisson.
-SIZE = Block("size", link="log", limits=lambda _: (1e-2, 1e4), start=lambda _: np.log(3.0))
-#: Of a row whose likelihood is flat across all that the other rows allow.
-_LEAST_PRECISION = 1e-7
+#: The sampler takes a Poisson row for a negative binomial one whose size is so many times its
+#: count plus one, which changes its variance by 2%. A larger size would mix more slowly.
+POISSON_SIZE = 50
 _GAMMA_TERMS = 12
+
+
+def check_whole(what: str, values: np.ndarray, least: int, remedy: str) -> None:
+    for fault, bad in ((f"below {least}", values < least), ("not whole", values % 1 != 0)):
+        if bad.any():
+            raise InputError(
+                f"{what} has {bad.sum():,} values that are {fault}, such as {values[bad][0]:g}. "
+                f"{remedy}."
+            )
 
 
 def polya_gamma(rng: np.random.Generator, shape: np.ndarray, tilt: np.ndarray) -> np.ndarray:
@@ -34,84 +37,32 @@ def polya_gamma(rng: np.random.Generator, shape: np.ndarray, tilt: np.ndarray) -
     return (rng.standard_gamma(shapes) * np.c_[weights, variance / mean]).sum(axis=1)
 
 
-@dataclass(frozen=True, eq=False)
-class Counts(Observation):
-    y: np.ndarray
-    name: str
-    trials: np.ndarray
+class Count(Likelihood):
+    """A law of counts whose likelihood is, or is close to, that of a binomial count."""
 
-    is_discrete = True
-    mixing = None
+    is_whole = True
+    link = LOG_COUNT
+    #: What to give in place of values that are no counts.
+    remedy = "Give the counts themselves, with any effort as a term offset(log(effort))"
 
-    @property
-    def blocks(self) -> tuple[Block, ...]:
-        return (SIZE,) * (self.name == "negbin")
+    @abstractmethod
+    def as_binomial(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns n and c such that the likelihood is that of y in n trials, at log odds of the
+        predictor less c."""
 
-    @functools.cached_property
-    def censored(self) -> np.ndarray:
-        return np.zeros(len(self.y), bool)
+    def check(self, name: str, y: np.ndarray) -> None:
+        check_whole(f"The count {name!r}", y, 0, f"{self.remedy}, and mark codes as missing")
 
-    def _law(self, values: Values) -> CountLaw:
-        size = np.full(len(self.y), values["size"][0]) if self.blocks else self.trials
-        return LAWS[self.name](size[:, None])
+    def first_row(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.log(y + 0.5), 1 / (y + 0.5)
 
-    def working_response(self) -> np.ndarray:
-        if self.name == "binomial":
-            return special.logit((self.y + 0.5) / (self.trials + 1))
-        return np.log(self.y + 0.5)
-
-    def gaussian(self) -> "Counts":
-        return self
-
-    def rows(self, values: Values) -> SiteRows:
-        """The first step of a generalised linear model's fit. `match` and `augment` move it."""
-        variance = 1 / (self.y + 0.5)
-        if self.name == "binomial":
-            variance = variance + 1 / (self.trials - self.y + 0.5)
-        return SiteRows(self.working_response(), variance, 0 * variance)
-
-    def match(self, values: Values, mean: np.ndarray, variance: np.ndarray) -> Matched:
-        law, y = self._law(values), self.y[:, None]
-        tilted = Tilted.of(law, y, mean[:, None], variance[:, None])
-        centre = tilted.average(tilted.nodes)
-        spread = tilted.average((tilted.nodes - centre[:, None]) ** 2)
-        precision = np.maximum(1 / spread - 1 / variance, _LEAST_PRECISION)
-        target = centre + (centre - mean) / (precision * variance)
-        scores = {b.name: tilted.average(law.size_score(y, tilted.nodes)) for b in self.blocks}
-        return Matched(target, 1 / precision, tilted.log_mass, scores)
+    def unbounded_side(self, y: np.ndarray) -> np.ndarray:
+        return np.where(y == 0, -1.0, 0.0)
 
     def augment(
-        self, values: Values, predictor: np.ndarray, rng: np.random.Generator
+        self, y: np.ndarray, predictor: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        shape, shift = (a[:, 0] for a in self._law(values).as_binomial(self.y[:, None]))
+        """Returns a target and a variance for each row, given which its likelihood is normal."""
+        shape, shift = self.as_binomial(y)
         omega = polya_gamma(rng, shape, predictor - shift)
-        return shift + (self.y - shape / 2) / omega, 1 / omega
-
-    def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
-        """A row's variance is about 1/m + 1/size. That serves the information, not the score."""
-        variance = u * self.rows(values).scale
-        return {b.name: (0.0, -1 / np.maximum(values[b.name] * variance, 1)) for b in self.blocks}
-
-    def log_jacobian(self, values: Values) -> float:
-        return 0.0
-
-    def log_jacobian_slopes(self, values: Values) -> dict[str, float]:
-        return {}
-
-    def respond(
-        self, values: Values, predictor: np.ndarray, noise: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        return self._law(values).draw(rng, predictor[:, None])[:, 0]
-
-    def predictive(
-        self, coefficients: Values, unit: float, with_error: bool, heavy: bool
-    ) -> CountOutcome:
-        size = float(SIZE.value(coefficients["size"])[0]) if self.blocks else None
-        return CountOutcome(self.name, size, with_error)
-
-    def description(self) -> tuple[list[Any], list[np.ndarray]]:
-        return [self.name], [self.trials]
-
-
-def from_settings(y: np.ndarray, trials: np.ndarray | None, settings: Any) -> Counts:
-    return Counts(y, settings.family, np.ones(len(y)) if trials is None else trials)
+        return shift + (y - shape / 2) / omega, 1 / omega

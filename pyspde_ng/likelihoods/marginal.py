@@ -27,7 +27,7 @@ class Outcome:
     moments: int = 2  # how many of the mean and the variance are finite
     reason: str = ""  # why that is less than two
 
-    is_discrete = False
+    is_whole = False
 
     @property
     def shows_zero(self) -> bool:
@@ -39,6 +39,16 @@ class Outcome:
         """A sentence on the moments that do not exist, or nothing."""
         what = ("mean or variance", "variance", "")[self.moments]
         return what and f"The prediction has no finite {what}: {self.reason}."
+
+    def log_score_note(self, zeros: int, undefined: bool) -> str:
+        """Returns what a reader of the log score should know, given so many observed zeros."""
+        if zeros and self.transform.folded:
+            return f"No log score: the density is infinite at the {zeros:,} zeros."
+        if undefined:
+            return "No log score: some observations have a density that rounds to zero."
+        if zeros and self.transform.has_atom:
+            return "The log score takes zeros as probabilities: compare it among censored models."
+        return ""
 
     def scale_at(self, design: np.ndarray) -> np.ndarray:
         """Each point's σ_ε."""

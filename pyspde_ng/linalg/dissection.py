@@ -82,8 +82,13 @@ def bisect(
     return nested_halves(graph, depth, seed, cost), depth
 
 
-def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree:
-    """The tree for rows that belong to the given patches."""
+def build_tree(
+    pattern: sparse.csr_array, patch: np.ndarray, depth: int, sampled: np.ndarray | None = None
+) -> Tree:
+    """The tree for rows that belong to the given patches.
+
+    `sampled` marks the rows that `enter` may be asked for, by default all.
+    """
     n, patches = pattern.shape[1], 2**depth
     leaf, variable = np.divmod(
         np.unique(np.repeat(patch, np.diff(pattern.indptr)) * n + pattern.indices), n
@@ -118,7 +123,7 @@ def build_tree(pattern: sparse.csr_array, patch: np.ndarray, depth: int) -> Tree
     up[1::2] = kept[:-1]
     rows = ragged(patch, np.arange(len(patch)), patches)
     inner = (order[2::2] + order[3::2] + order[1:patches]).max(initial=0) // 2 + order.max()
-    front = max(inner, (np.diff(variables.start) + np.diff(rows.start)).max() + 1)
+    front = max(inner, (np.diff(variables.start) + np.bincount(patch, sampled, patches)).max() + 1)
     return Tree(depth, rows, variables, border, up, slots[:-1], int(kept[-1]), int(front))
 
 

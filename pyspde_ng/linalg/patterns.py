@@ -51,3 +51,24 @@ def side_by_side(parts: Sequence[sparse.csr_array]) -> sparse.csr_array:
 
 def diagonal_blocks(parts: Sequence[sparse.csr_array]) -> sparse.csr_array:
     return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.block_diag(parts, "csr"))
+
+
+def row_sums(pattern: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
+    """Sums the last axis of `entries`, which lie on the pattern, by rows. An empty row gives 0."""
+    starts, filled = pattern.indptr[:-1], np.diff(pattern.indptr) > 0
+    if filled.all():
+        return np.add.reduceat(entries, starts, axis=-1)
+    out = np.zeros((*entries.shape[:-1], len(starts)))
+    out[..., filled] = np.add.reduceat(entries, starts[filled], axis=-1)
+    return out
+
+
+def first_columns(pattern: sparse.csr_array) -> np.ndarray:
+    """The column of each row's first entry. An empty row gives 0."""
+    return np.where(np.diff(pattern.indptr) > 0, np.r_[pattern.indices, 0][pattern.indptr[:-1]], 0)
+
+
+def has(pattern: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Whether the pattern has each of those entries."""
+    place = np.minimum(places(pattern, rows, columns), pattern.nnz - 1)
+    return (pattern.indices[place] == columns) & (rows_of(pattern)[place] == rows)

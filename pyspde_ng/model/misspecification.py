@@ -10,9 +10,7 @@ from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
 from pyspde_ng.spaces.places import Places
 
-MANY_ZEROS = 0.2  # as a share of the rows
-MANY_COPIES = 0.1
-SMALL_COUNT = 5  # the median of those above zero
+MANY_COPIES = 0.1  # as a share of the rows
 ROWS_PER_SITE = 3
 FEW_SITES = 30
 HIGH_LATITUDE = 55
@@ -27,30 +25,8 @@ class Misspecification(NamedTuple):
 
 
 def misspecifications(model: Model) -> list[Misspecification]:
-    return [*_of_response(model), *_of_sites(model), *_of_geography(model)]
-
-
-def _of_response(model: Model) -> Iterator[Misspecification]:
-    y, name = model.y, repr(model.sites.response)
-    if model.settings.is_discrete:
-        return
-    if len(values := np.unique(y)) == 2:
-        yield Misspecification(
-            f"{name} is only ever {values[0]:g} or {values[1]:g}, and this model is for a "
-            "continuous response",
-            'code it as 0 and 1, and give family="binomial"',
-        )
-    elif y.min() >= 0 and not (y % 1).any() and np.median(y[y > 0]) <= SMALL_COUNT:
-        yield Misspecification(
-            f"{name} looks like small counts, and this model is for a continuous response",
-            'give family="poisson", or "negbin" if they vary more',
-        )
-    elif y.min() == 0 and (share := np.mean(y == 0)) > MANY_ZEROS and not model.settings.censored:
-        yield Misspecification(
-            f"{share:.0%} of {name} is exactly zero, to which this model gives no probability",
-            'give censored=True, with transform="sqrt" if the rest is skewed; for presence '
-            'alone, fit whether it is above zero, with family="binomial"',
-        )
+    doubts = model.family.doubts(model.sites.response, model.y, model.settings)
+    return [*map(Misspecification._make, doubts), *_of_sites(model), *_of_geography(model)]
 
 
 def _count_distinct(points: np.ndarray) -> int:
@@ -72,7 +48,7 @@ def _count_copies(model: Model, sites: int) -> int:
 
 def _of_sites(model: Model) -> Iterator[Misspecification]:
     rows, sites = len(model.y), _count_distinct(model.sites.standard_xy / SAME_SITE)
-    single, continuous = not model.sites.replicates, not model.settings.is_discrete
+    single, continuous = not model.sites.replicates, model.family.has_error
     if single and continuous and rows >= ROWS_PER_SITE * sites:
         yield Misspecification(
             f"{rows:,} rows lie at {sites:,} sites, and all that differs within a site is taken as "

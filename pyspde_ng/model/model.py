@@ -14,11 +14,11 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks
 from pyspde_ng.formula.predictor import Predictor
-from pyspde_ng.likelihoods import OBSERVATIONS
 from pyspde_ng.linalg import patterns
 from pyspde_ng.model.naming import name_parameters
 from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.model.units import Parameters
+from pyspde_ng.priors.ridge import Ridge
 from pyspde_ng.terms.field import Field
 
 
@@ -36,7 +36,7 @@ class Model:
 
     def __init__(self, sites: Sites, meshes: Sequence[Any], nodes: Sequence[pd.DataFrame]) -> None:
         self.sites, self.settings, self.data = sites, sites.settings, sites.data
-        self.xy, self.y = sites.xy, sites.y
+        self.xy, self.y, self.family = sites.xy, sites.y, sites.family
         members = zip(self.settings.fields, meshes, nodes, strict=True)
         self.fields = [Field(term, sites, mesh, table) for term, mesh, table in members]
         text = self.settings.terms_of("sigma_eps")
@@ -45,7 +45,7 @@ class Model:
         )
         self._error_groups = next(iter(sites.replicates.values()), sites.replicates_by(None))
         self.predictors = {key: p for field in self.fields for key, p in field.predictors.items()}
-        self.predictors |= {} if self.settings.is_discrete else {"sigma_eps": self._error}
+        self.predictors |= {"sigma_eps": self._error} if self.family.has_error else {}
         self.predictors |= {"beta": sites.trend}
         self._check_covariates()
         self._layout, self._designs = uuid.uuid4().hex, {"beta": sites.trend_design}
@@ -151,9 +151,9 @@ class Model:
         y = sites.response_in(sites.response_unit)
         return Problem(
             tuple(field.component for field in self.fields),
-            OBSERVATIONS[self.settings.family](y, sites.known(self.data), self.settings),
+            self.family.observation(y, sites.known(self.data), self.settings),
             designs,
-            {key: predictor.penalty for key, predictor in self.predictors.items()},
+            tuple(Ridge(key, p.penalty) for key, p in self.predictors.items() if p.penalty.any()),
             self._layout,
         )
 
@@ -189,19 +189,15 @@ class Model:
         input_checks.check_finite("the new data", self.sites.trend.names, trend.T)
         if not with_error:
             return Points(basis, trend, np.zeros((0, len(xy))))
-        if self.settings.is_discrete:
-            return Points(basis, trend, self._trials(frame))
         if names := self._error.neighbour_terms:
             groups = self._error_groups
             around = Neighbours(self.sites, groups, None)
             frame = frame.assign(**around.at(names, standard, groups.index(frame)))
-        error = self._error(frame, standard)
-        input_checks.check_finite("the new data", self._error.names, error.T)
-        return Points(basis, trend, error, self.sites.known(frame))
-
-    def _trials(self, frame: pd.DataFrame) -> np.ndarray:
-        trials = self.sites.known(frame)
-        return np.zeros((0, len(frame))) if trials is None else trials[None]
+        error = np.zeros((0, len(xy)))
+        if predictor := self.predictors.get("sigma_eps"):
+            error = predictor(frame, standard)
+            input_checks.check_finite("the new data", predictor.names, error.T)
+        return Points(basis, trend, *self.family.at_points(error, self.sites.known(frame)))
 
     def points_of(self, part: Field, frame: pd.DataFrame, xy: np.ndarray) -> Points:
         """For one field alone, with no covariate on it."""
@@ -216,6 +212,5 @@ class Model:
         """Some of the data's own sites."""
         basis = patterns.side_by_side([c.weighted_basis[rows] for c in problem.components])
         trend, frame = problem.designs["beta"][:, rows], self.data.iloc[rows]
-        if self.settings.is_discrete:
-            return Points(basis, trend, self._trials(frame))
-        return Points(basis, trend, problem.designs["sigma_eps"][:, rows], self.sites.known(frame))
+        error = problem.designs.get("sigma_eps", np.zeros((0, len(self.y))))[:, rows]
+        return Points(basis, trend, *self.family.at_points(error, self.sites.known(frame)))

@@ -7,13 +7,11 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.formula import input_checks
 from pyspde_ng.mesh import as_mesh, is_mesh_list, systems
-from pyspde_ng.model import discrete
 from pyspde_ng.model.mesh_systems import reconcile
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
@@ -115,19 +113,10 @@ def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
         tables.append(node_table(node_data if used else None, mesh.vertices, settings, places))
     model = Model(sites, meshes, tables)
     problem = model.problem
-    input_checks.check_sites(sites.xy, int((problem.penalty == 0).sum()))
-    z, design = problem.observation.working_response(), problem.designs["beta"].T
-    if settings.is_discrete:
-        free = model.given({})[1][problem.blocks["beta"]]
-        terms = np.array(sites.trend.names)[free].tolist()
-        trials = sites.known(sites.data)
-        most = np.inf if settings.family != "binomial" else 1.0 if trials is None else trials
-        discrete.check_separation(sites.response, sites.y, most, design.T[free], terms)
-    elif np.std(z - design @ np.linalg.lstsq(design, z)[0]) < 1e-7 * np.std(z):
-        raise InputError(
-            f"The covariates explain {sites.response!r} exactly, which leaves no field to fit. "
-            "Check that the response is not among them."
-        )
+    input_checks.check_sites(sites.xy, int((~problem.pooled).sum()))
+    free = model.given({})[1][problem.blocks["beta"]].tolist()
+    terms = dict(zip(sites.trend.names, free, strict=True))
+    sites.family.check_trend(sites.response, problem.observation, problem.designs["beta"], terms)
     return model
 
 

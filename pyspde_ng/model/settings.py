@@ -9,7 +9,7 @@ from typing import Any
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import sides
-from pyspde_ng.likelihoods import OBSERVATIONS, transform
+from pyspde_ng.likelihoods import CONTINUOUS, LIKELIHOODS, Family, family_named, transform
 from pyspde_ng.mesh.systems import SPHERE
 from pyspde_ng.noise import ERRORS, NOISES
 from pyspde_ng.terms.field_options import FieldOptions, check_alpha, take_fields
@@ -36,8 +36,8 @@ class Settings:
     crs: str | None = None
     anisotropic: bool = False
     error_sd: Any = None  # a column, or one number
-    #: The key of the observation model in `OBSERVATIONS`.
-    family: str = "continuous"
+    #: A name in `LIKELIHOODS`, or that of the default family.
+    family: str = CONTINUOUS
     trials: Any = None  # a column, or one number
 
     def __post_init__(self) -> None:
@@ -69,16 +69,17 @@ class Settings:
             )
 
     @property
-    def is_discrete(self) -> bool:
-        return self.family != "continuous"
+    def response_family(self) -> Family:
+        return family_named(self.family)
 
     @property
     def known(self) -> Any:
         """What is known of each row's error or trials: a column, one number, or None."""
-        return self.trials if self.is_discrete else self.error_sd
+        return getattr(self, self.response_family.known_option)
 
     def _check_family(self) -> None:
-        if self.trials is not None and (self.family != "binomial" or isinstance(self.trials, bool)):
+        taken = self.response_family.options
+        if self.trials is not None and ("trials" not in taken or isinstance(self.trials, bool)):
             raise InputError(
                 'trials= is a column or a number, for family="binomial". For the effort behind '
                 "other counts, add offset(log(effort)) to the formula."
@@ -95,11 +96,13 @@ class Settings:
             "error_sd=": self.error_sd is not None,
             "sigma_eps": "sigma_eps" in self.varying,
         }
-        for name in (name for name, given in continuous.items() if given and self.is_discrete):
-            raise InputError(
-                f"{name} is for a continuous response, not family={self.family!r}. Leave it out. "
-                'For counts that vary more than Poisson ones, give family="negbin".'
-            )
+        for name, given in continuous.items():
+            if given and name.removesuffix("=") not in taken:
+                raise InputError(
+                    f"{name} is for a continuous response with an additive error, not "
+                    f"family={self.family!r}. Leave it out. For counts that vary more than Poisson "
+                    'ones, give family="negbin".'
+                )
 
     def _checked_varying(self) -> dict[str, str]:
         keys = [term.key(name) for term in self.fields for name in AT_NODES] + ["sigma_eps"]
@@ -149,7 +152,8 @@ class Settings:
         """The fields in a few words, such as "nig + gaussian fields"."""
         noises = " + ".join(dict.fromkeys(term.noise for term in self.fields))
         errors = f" with {self.error} errors" * (self.error != "gaussian")
-        errors += f" for {self.family} counts" * self.is_discrete
+        if label := self.response_family.label:
+            errors += f" for {label} responses"
         return f"{noises} field{'s' * (len(self.fields) > 1)}{errors}"
 
     def terms_of(self, key: str) -> str:
@@ -162,8 +166,8 @@ class Settings:
 
 def _family(value: Any) -> str:
     """R's name for the default serves too."""
-    name = arguments.one_of("family", value or "gaussian", ("gaussian", *OBSERVATIONS))
-    return "continuous" if name == "gaussian" else name
+    name = arguments.one_of("family", value or "gaussian", ("gaussian", CONTINUOUS, *LIKELIHOODS))
+    return CONTINUOUS if name == "gaussian" else name
 
 
 def named(name: str, value: Any, example: str) -> dict[str, Any]:

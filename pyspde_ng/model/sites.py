@@ -16,17 +16,13 @@ from pyspde_ng.formula.neighbours import Neighbourhood
 from pyspde_ng.formula.predictor import Predictor, parse
 from pyspde_ng.formula.rules import CURRENT, Rules
 from pyspde_ng.likelihoods.transform import Transform
-from pyspde_ng.model import discrete
 from pyspde_ng.model.settings import Settings
-from pyspde_ng.rounding import on_grid, round_significant
+from pyspde_ng.rounding import on_grid
 from pyspde_ng.spaces.coordinates import in_degrees, numbers
 from pyspde_ng.spaces.places import coordinates_of, positions
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.field_options import FieldOptions
 from pyspde_ng.terms.timeline import Timeline
-
-#: A response whose sd is less than this share of its mean has its variation in its last digits.
-_FAR_FROM_ZERO = 1e-4
 
 
 def response_terms(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
@@ -65,6 +61,7 @@ class Sites:
     ) -> None:
         """`timelines` are by default those of these rows alone."""
         self.settings, self.data, self.rules = settings, data, rules
+        self.family = settings.response_family
         #: The coordinates as the data have them, and in the mesh's system. There they have one
         #: column on a line, and three on the sphere.
         self.given, self.xy = coordinates_of(settings, data), positions(settings, data)
@@ -79,9 +76,7 @@ class Sites:
         self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_terms.text)
         self.y = self._read_response()
         #: If so, nothing in standard units is rounded, and the response's unit is its sd.
-        self.far_from_zero = rules.conditioned and bool(
-            not settings.is_discrete and self.y.std() < _FAR_FROM_ZERO * abs(self.y.mean())
-        )
+        self.far_from_zero = rules.conditioned and self.family.is_far_from_zero(self.y)
         columns = (term.replicate for term in settings.fields if term.replicate is not None)
         columns = (match_column(data, column) for column in columns)
         self._replicates = {column: Replicates(column, data) for column in columns}
@@ -107,10 +102,9 @@ class Sites:
                 f"The response {self.response} is not one number a row. Name one column."
             )
         input_checks.check_finite("the response", [self.response], y)
-        if self.settings.is_discrete:
-            trials = self.known(self.data, 1)
-            discrete.check_counts(self.response, y[:, 0], self.settings.family, trials)
-        input_checks.check_response(self.response, y[:, 0], self.settings)
+        known = self._known(self.data, 1.0, fitted=True)
+        self.family.check(self.response, y[:, 0], known, self.settings)
+        input_checks.check_varies(self.response, y[:, 0])
         return y[:, 0]
 
     @property
@@ -140,20 +134,11 @@ class Sites:
         return self.unit_of(self.y)
 
     def unit_of(self, y: np.ndarray) -> float:
-        """Under a logarithm it shifts z, which needs an intercept."""
-        if self.settings.is_discrete:
-            return 1.0
-        if self.settings.transform is None and self.far_from_zero:
-            return float(y.std())
-        if self.settings.transform not in ("log", "boxcox"):
-            return float(np.sqrt(np.mean(y**2)))
-        if self.settings.transform == "log" and sides.INTERCEPT not in self.trend.names:
-            return 1.0
-        return float(np.exp(np.log(y[y > 0]).mean()))
+        intercept = sides.INTERCEPT in self.trend.names
+        return self.family.unit(y, self.settings, self.far_from_zero, intercept)
 
     def response_in(self, unit: float) -> np.ndarray:
-        exact = self.far_from_zero or self.settings.is_discrete
-        return self.y / unit if exact else round_significant(self.y / unit)
+        return self.y / unit if self.far_from_zero else self.family.rounded(self.y / unit)
 
     @property
     def z_unit(self) -> float:
@@ -161,18 +146,16 @@ class Sites:
         power = {"sqrt": 0.5, "log": 0.0}.get(self.settings.transform or "", 1.0)
         return self.response_unit**power
 
-    def known(self, frame: pd.DataFrame, least_trials: int = 0) -> np.ndarray | None:
+    def known(self, frame: pd.DataFrame) -> np.ndarray | None:
         """The rows' trials, or their `error_sd` in standard units."""
+        return self._known(frame, self.z_unit, fitted=False)
+
+    def _known(self, frame: pd.DataFrame, unit: float, fitted: bool) -> np.ndarray | None:
         if (source := self.settings.known) is None:
             return None
         is_number = isinstance(source, Real)
         values = np.full(len(frame), float(source)) if is_number else numbers(frame, source)
-        if self.settings.is_discrete:
-            remedy = "Give whole numbers, and drop the rows that have no trial"
-            discrete.check_whole(f"trials={source!r}", values, least_trials, remedy)
-            return values
-        input_checks.check_error_sd(source, values)
-        return round_significant(values / self.z_unit)
+        return self.family.read_known(source, values, unit, fitted)
 
 
 class Neighbours:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.block import Block
-from pyspde_ng.core.component import largest_kappa
 from pyspde_ng.core.elements import Elements
+from pyspde_ng.core.noise_blocks import largest_kappa
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import Cholesky, LatestFactor

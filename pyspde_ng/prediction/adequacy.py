@@ -63,12 +63,6 @@ def _for_tails(model: Model, wide: bool) -> str:
     return ", or ".join(untried) or _for_variance(model, False)
 
 
-def _for_counts(model: Model) -> str:
-    if model.settings.family == "poisson":
-        return 'family="negbin", or an offset for the effort behind each count'
-    return "a finer mesh, more covariates, or another field, of shorter range"
-
-
 def _coverage(result: Result, how: Sampling) -> Line:
     sites = _held_out(result, how).dropna(subset="pit")
     order = np.lexsort((sites["mean"], sites["q0.05"] + sites["q0.95"]))
@@ -77,13 +71,11 @@ def _coverage(result: Result, how: Sampling) -> Line:
     overall, low, high = map(_departure, parts, (OVERALL_SLACK, FIFTH_SLACK, FIFTH_SLACK))
     shares = [part.mean() for part in parts]
     uneven = (low or high) and abs(shares[1] - shares[2]) > FIFTH_SLACK
-    advice = (
+    advice = result.model.family.advice or (
         _for_variance(result.model, shares[1] > shares[2])
         if uneven
         else _for_tails(result.model, overall + low + high > 0)
     )
-    if result.model.settings.is_discrete:
-        advice = _for_counts(result.model)
     return (
         not (overall or low or high),
         "held-out 90% intervals cover {:.0%}; {:.0%} in the lowest fifth of the predictions, and "

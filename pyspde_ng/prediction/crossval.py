@@ -10,7 +10,6 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.engines.refit import refit_without
 from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods import AnyOutcome
-from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.model.model import Model
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.posterior import Interpolation, Request
@@ -157,16 +156,7 @@ def _check_identified(design: np.ndarray, fold: int) -> None:
 
 def _note(sites: pd.DataFrame, outcome: AnyOutcome) -> str:
     notes, zeros = [outcome.lacks], int((sites["observed"] == 0).sum())
-    if not isinstance(outcome, Outcome):
-        notes.append("The log score is of probabilities: compare it among models of counts.")
-    elif zeros and outcome.transform.folded:
-        notes.append(f"No log score: the density is infinite at the {zeros:,} zeros.")
-    elif sites["log_score"].isna().any():
-        notes.append("No log score: some observations have a density that rounds to zero.")
-    elif zeros and outcome.transform.has_atom:
-        notes.append(
-            "The log score takes zeros as probabilities: compare it among censored models."
-        )
+    notes.append(outcome.log_score_note(zeros, sites["log_score"].isna().any()))
     if outcome.moments and not np.isfinite(sites["scaled_crps"]).all():
         notes.append("No scaled CRPS: some predictions are zero with near certainty.")
     return " ".join(filter(None, notes))

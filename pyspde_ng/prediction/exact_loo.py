@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.propagation import settled
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.system import system_for
 from pyspde_ng.linalg import patterns
 
@@ -36,7 +36,7 @@ class LeftOut(NamedTuple):
 def _linked(problem: Problem, group: np.ndarray) -> np.ndarray:
     """A label for the rows of a group that are dependent given β. Replicates often are not."""
     system = system_for(problem)
-    part = sparse.csgraph.connected_components(system.graph, directed=False)[1][system.anchors]
+    part = sparse.csgraph.connected_components(system.ties, directed=False)[1][system.anchors]
     return np.unique(group * (part.max() + 1) + part, return_inverse=True)[1]
 
 
@@ -44,7 +44,7 @@ def _rows_tied_across_time(problem: Problem, group: np.ndarray) -> int:
     tied = np.zeros(group.max() + 1, bool)
     for component in (c for c in problem.components if c.operator.steps > 1):
         basis, steps = component.basis, component.operator.steps
-        step = basis.indices[basis.indptr[:-1]] // (basis.shape[1] // steps)
+        step = patterns.first_columns(basis) // (basis.shape[1] // steps)
         tied |= np.bincount(np.unique(group * steps + step) // steps) > 1
     return int(tied[group].sum())
 
@@ -110,7 +110,7 @@ def leave_out(
         precision -= np.einsum("pgi,pgj->gij", through[:, rows], through[:, rows])
         root = np.linalg.inv(np.linalg.cholesky(precision)).transpose(0, 2, 1)
         shift = root @ (root.transpose(0, 2, 1) @ innovation[rows][..., None])
-        if problem.observation.is_discrete:
+        if not problem.observation.scheme.is_exact:
             own = np.eye(rows.shape[1]) / weight[rows][..., None]
             values, vectors = np.linalg.eigh(root @ root.transpose(0, 2, 1) - own)
             root = vectors * np.sqrt(np.maximum(values, 0))[:, None]

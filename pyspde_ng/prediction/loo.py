@@ -43,9 +43,8 @@ def exactly(result: Result, group: np.ndarray, seed: int) -> Validation:
     rng, rows = np.random.default_rng([seed, 2]), np.flatnonzero(group != NEVER)
     left = exact_loo.leave_out(problem, theta, free, group, crossval.JOINT_DRAWS, rng)
     outcome, parts = posterior.outcome_of(problem, theta, model.sites.response_unit, True), []
-    scale = np.zeros(len(group))  # a continuous response's error is in `left`
-    if outcome.is_discrete:
-        scale = outcome.scale_at(model.own_points(problem, np.arange(len(group))).error)
+    scale = outcome.scale_at(model.own_points(problem, np.arange(len(group))).error)
+    scale = 0 * scale if model.family.has_error else scale  # `left` includes the error
     for own in np.array_split(rows, 1 + len(rows) // _CHUNK):
         law = outcome.marginal(left.mean[own, None], left.variance[own, None], scale[own])
         parts.append(scoring_rules.site_scores(law, model.y[own], 1, rng))
@@ -68,7 +67,7 @@ def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.n
         return effect + np.inf
     alone = exact_loo.leave_out(problem, theta, free, group, 0, rng)
     error = problem.observation.rows(problem.observation_values(theta)).scale
-    error = error * (not problem.observation.is_discrete)
+    error = error if result.model.family.has_error else 0 * error
     for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
         at = Interpolation(result.model.own_points(problem, rows))
         sample = posterior.run_chain(

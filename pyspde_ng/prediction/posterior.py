@@ -15,8 +15,8 @@ from scipy import sparse
 from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.propagation import settled
 from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
@@ -141,7 +141,7 @@ def run_chain(
                 batch = slice(start, min(start + _BATCH, share[sweep + 1]))
                 w, beta = gaussian.draws(rng, batch.stop - start)
                 out.field_draws[:, batch], out.beta_draws[:, batch] = w[:, nodes].T, beta.T
-        if not problem.observation.is_discrete:  # whose chain of V holds β at its estimate
+        if problem.observation.scheme.is_exact:  # else the chain of V holds β at its estimate
             theta[problem.blocks["beta"]] = gaussian.beta + gaussian.shifts(rng, 1)[0]
         auxiliary, sweep, failures = state.auxiliary, sweep + 1, 0
     return out

@@ -11,6 +11,7 @@ from scipy import sparse
 from pyspde_ng.errors import DataWarning, MomentWarning, OutsideMesh
 from pyspde_ng.formula import input_checks
 from pyspde_ng.likelihoods import AnyMarginal, AnyOutcome
+from pyspde_ng.likelihoods.error_law import error_law
 from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.model.sites import site_columns
@@ -200,8 +201,9 @@ def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndar
     """E(V/h | y) at the nodes; and at the sites E(U | y) and the probability that U is outlying."""
     problem, theta, _ = result.arrays()
     nothing = np.zeros(0, np.int64)
-    outcome = posterior.outcome_of(problem, theta, 1.0, True)
-    threshold = outcome.error.quantile(OUTLYING) if isinstance(outcome, Outcome) else np.inf
+    threshold = np.inf
+    if mixing := problem.observation.mixing:
+        threshold = error_law(mixing, problem.scalar(theta, "eta_eps"), 1).quantile(OUTLYING)
     (sample,) = _samples([result], how, Request(nothing, nothing, 0, threshold=threshold))
     return (
         sample.mean_v[: problem.n] / problem.h,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import spatial
 
-from pyspde_ng.core.propagation import settled
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import sampler
 from pyspde_ng.mesh import globe
 from pyspde_ng.results.result import Result

@@ -77,5 +77,5 @@ class Pooled:
             middle = (low + high) / 2
             below = self.distribution(middle)[0] < probability
             low, high = np.where(below, middle, low), np.where(below, high, middle)
-        found = np.floor(high) if self.laws[0].outcome.is_discrete else (low + high) / 2
+        found = np.floor(high) if self.laws[0].outcome.is_whole else (low + high) / 2
         return np.where(at_lowest, lowest, found)

@@ -7,34 +7,22 @@ that have no unit and vanish for a Gaussian field, and each is penalised:
     tails = √(κᵈ / η),    skew = μ / (σ √η),    penalty = RATE · tails + ½ (skew / SCALE)².
 
 tails² is about half the field's excess kurtosis. skew² is the variance that the jumps' mean adds,
-over the rest. Parameters that vary in space enter by their averages over the nodes.
+over the rest. Parameters that vary in space enter by their averages over the nodes. A term that is
+no field has no κ, and its η is that of one level or step.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyspde_ng.core.component import Component
+from pyspde_ng.core.component import Component, qualified
+from pyspde_ng.core.prior import Penalty, Prior
 from pyspde_ng.core.problem import Problem
 
 RATE, SCALE = 0.3, 1.0
 
 
-class Shrinkage(NamedTuple):
-    value: float
-    gradient: np.ndarray
-    #: The Gauss-Newton part of the Hessian, which is never indefinite.
-    information: np.ndarray
-
-
-def free_shapes(problem: Problem, free: np.ndarray) -> tuple[str, ...]:
-    """The keys of the blocks to shrink. Shrinking one that is held would only bias κ or σ."""
-    keys = (c.key(name) for c in problem.heavy_tailed for name in ("mu", "eta"))
-    return tuple(key for key in keys if free[problem.blocks[key]].any())
-
-
-def _average(problem: Problem, component: Component, **weights: float) -> np.ndarray:
+def _average(problem: Problem, component: Component, weights: dict[str, float]) -> np.ndarray:
     """The vector whose product with θ sums those blocks' mean linear predictors."""
     out = np.zeros(problem.size)
     for name, weight in weights.items():
@@ -43,21 +31,43 @@ def _average(problem: Problem, component: Component, **weights: float) -> np.nda
     return out
 
 
-def _terms(problem: Problem, theta: np.ndarray, component: Component) -> Iterator[Shrinkage]:
-    if component.key("eta") in problem.shrunk:
-        slope = _average(problem, component, kappa=component.elements.dimension / 2, eta=-0.5)
+@dataclass(frozen=True)
+class Tails(Prior):
+    name: str  # of the component
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (qualified(self.name, "eta"),)
+
+    def evaluate(self, problem: Problem, theta: np.ndarray) -> Penalty:
+        component, weights = problem.component(self.name), {"eta": -0.5}
+        if kappa := component.operator.inverse_length:
+            weights[kappa] = component.elements.dimension / 2
+        slope = _average(problem, component, weights)
         value = RATE * np.exp(slope @ theta)
-        yield Shrinkage(value, value * slope, value * np.outer(slope, slope))
-    if (key := component.key("mu")) in problem.shrunk:
-        slope, design = _average(problem, component, sigma=-1, eta=-0.5), problem.designs[key]
+        return Penalty(value, value * slope, value * np.outer(slope, slope))
+
+
+@dataclass(frozen=True)
+class Skew(Prior):
+    name: str  # of the component
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (qualified(self.name, "mu"),)
+
+    def evaluate(self, problem: Problem, theta: np.ndarray) -> Penalty:
+        (key,), component = self.keys, problem.component(self.name)
+        slope = _average(problem, component, {"sigma": -1, "eta": -0.5})
+        design = problem.designs[key]
         factor = np.exp(slope @ theta) / SCALE / np.sqrt(design.shape[1])
         skew = factor * problem.value(theta, key)
         jacobian = np.outer(slope, skew)
         jacobian[problem.blocks[key]] = factor * design
-        yield Shrinkage(skew @ skew / 2, jacobian @ skew, jacobian @ jacobian.T)
+        return Penalty(skew @ skew / 2, jacobian @ skew, jacobian @ jacobian.T)
 
 
-def shrinkage(problem: Problem, theta: np.ndarray) -> Shrinkage:
-    terms = [Shrinkage(0.0, np.zeros(problem.size), np.zeros((problem.size,) * 2))]
-    terms += [term for c in problem.heavy_tailed for term in _terms(problem, theta, c)]
-    return Shrinkage._make(map(sum, zip(*terms, strict=True)))
+def shrinkage(problem: Problem, free: np.ndarray) -> tuple[Prior, ...]:
+    """Returns the penalties on each free μ and η. One on a held value would only bias κ or σ."""
+    every = (kind(c.name) for c in problem.heavy_tailed for kind in (Skew, Tails))
+    return tuple(prior for prior in every if free[problem.blocks[prior.keys[0]]].any())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyspde_ng.core.component import sigma_over_sd
+from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.operators.anisotropic import ANISO, tensor
 from pyspde_ng.terms.field import Field

@@ -9,7 +9,7 @@ import pandas as pd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.model.model import Model
-from pyspde_ng.priors.shrinkage import free_shapes
+from pyspde_ng.priors.shrinkage import shrinkage
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Result:
         """The penalty that shaped the estimates, if any did."""
         sampled = self.model.problem.with_gaussian_noise(self.gaussian_limits)
         shapes = self.free[self.model.problem.positions(sampled)]
-        return self.options.get("penalty") if free_shapes(sampled, shapes) else None
+        return self.options.get("penalty") if shrinkage(sampled, shapes) else None
 
     @functools.cached_property
     def free(self) -> np.ndarray:

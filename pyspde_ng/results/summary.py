@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.core.component import sigma_over_sd
+from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle

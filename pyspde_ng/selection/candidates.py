@@ -85,7 +85,7 @@ class Space:
         named = held & {"varying", "fixed", "start", "node_data"} or sites.settings.fields[0].name
         if named or len(sites.y) < FOR_FIELDS:
             held |= {"scales", "slopes"}
-        if sites.settings.is_discrete:
+        if not sites.family.has_error:
             held |= {"transform", "censored", "error", "variance"}
         if sites.timelines:
             held.add("variance")

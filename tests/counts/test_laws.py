@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from pyspde_ng.likelihoods.count_marginal import CountOutcome
-from pyspde_ng.likelihoods.counts import Counts, polya_gamma
+from pyspde_ng.likelihoods import LIKELIHOODS, propagation
+from pyspde_ng.likelihoods.counts import polya_gamma
+from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
+from pyspde_ng.likelihoods.quadrature import Tilted
 from pyspde_ng.prediction.scoring_rules import site_scores
 
 SIZES = {"poisson": 1.0, "binomial": 40.0, "negbin": 2.5}
@@ -25,16 +27,19 @@ def averaged(function, mean, sd):
     return integrate.simpson(function(eta) * stats.norm.pdf(eta, mean, sd), x=eta)
 
 
-def marginal(name, means, sds, is_discrete=True, copies=1):
+def marginal(name, means, sds, observed=True, copies=1):
     arrays = np.tile(means, (copies, 1)), np.tile(np.square(sds), (copies, 1))
-    return CountOutcome(name, None, is_discrete).marginal(*arrays, np.full(copies, SIZES[name]))
+    return LinkedOutcome(LIKELIHOODS[name], {"size": SIZES[name]}, observed).marginal(
+        *arrays, np.full(copies, SIZES[name])
+    )
 
 
 @pytest.mark.parametrize(("y", "mean", "sd"), [(0, -2, 2), (3, 0, 0.05), (40, 1, 1), (1, 5, 3)])
 @pytest.mark.parametrize("name", SIZES)
 def test_a_matched_row_gives_the_same_two_moments(name, y, mean, sd):
-    counts = Counts(np.array([float(y)]), name, np.array([SIZES[name]]))
-    row = counts.match({"size": [SIZES[name]]}, np.array([1.0 * mean]), np.array([1.0 * sd**2]))
+    law = LIKELIHOODS[name]({"size": SIZES[name]}, np.array([SIZES[name]]))
+    arrays = np.array([[y], [mean], [sd**2]], float)
+    row = propagation.match(law, *arrays)
     mass, first, second = (
         averaged(lambda eta, k=k: eta**k * given(name, eta).pmf(y), mean, sd) for k in range(3)
     )
@@ -45,7 +50,10 @@ def test_a_matched_row_gives_the_same_two_moments(name, y, mean, sd):
     assert variance == pytest.approx(second / mass - (first / mass) ** 2, rel=5e-3)
     if name == "negbin":
         moved = averaged(lambda eta: given(name, eta, 2.5 * np.exp(1e-5)).pmf(y), mean, sd)
-        assert row.scores["size"][0] == pytest.approx(np.log(moved / mass) / 1e-5, abs=2e-3)
+        tilted = Tilted.of(law, *arrays[..., None])
+        assert tilted.average(law.score(law.blocks[0], y, tilted.nodes))[0] == pytest.approx(
+            np.log(moved / mass) / 1e-5, abs=2e-3
+        )
 
 
 @pytest.mark.parametrize(

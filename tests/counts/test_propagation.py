@@ -8,10 +8,11 @@ import pytest
 from counts.test_laws import SIZES, given
 from scipy import special, stats
 
-from pyspde_ng.core.propagation import cavities, settled
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.inference.gaussian import log_likelihood
-from pyspde_ng.likelihoods.counts import Counts
+from pyspde_ng.likelihoods import family_named
+from pyspde_ng.likelihoods.propagation import cavities
 
 SITES = 12
 
@@ -23,7 +24,7 @@ def tiny(name):
     covariance += 1e-9 * np.eye(SITES)
     rng, size = np.random.default_rng(3), 1 if name == "binomial" else None
     y = given(name, rng.multivariate_normal(mean, covariance) - 1, size).rvs(random_state=rng)
-    problem = replace(continuous, observation=Counts(1.0 * y, name, np.ones(SITES)))
+    problem = replace(continuous, observation=family_named(name).observation(1.0 * y, None, None))
     own = [
         np.log([SIZES[name]]) if k == "size" else theta[continuous.blocks[k]]
         for k in problem.blocks

@@ -7,7 +7,7 @@ from synthetic import assert_detects, assert_recovers, fit, square_mesh, station
 from toy_operator import Advected
 
 import pyspde_ng as ng
-from pyspde_ng.core.component import sigma_over_sd
+from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.geometry import Plane
 from pyspde_ng.linalg.patterns import on
 from pyspde_ng.operators import OPERATORS, Anisotropic, Recipe

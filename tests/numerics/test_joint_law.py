@@ -16,8 +16,8 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.geometry import Plane
 from pyspde_ng.inference import sampler
+from pyspde_ng.likelihoods import counts, family_named
 from pyspde_ng.likelihoods.continuous import Continuous
-from pyspde_ng.likelihoods.counts import Counts
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.autoregressive import InTime
@@ -61,14 +61,18 @@ def departures(family, noise, steps):
         driving = rng.normal(VALUES["mu"] * (v - h), VALUES["sigma"] * np.sqrt(v))
         z = VALUES["beta"] + basis @ spsolve(operator, driving)
         y = RESPONSES[family](z).rvs(random_state=rng).astype(float)
-        observation = Continuous(y) if family == "gaussian" else Counts(y, family, 4 + 0 * y)
+        observation = (
+            Continuous(y)
+            if family == "gaussian"
+            else family_named(family).observation(y, 4 + 0 * y, None)
+        )
         problem = Problem((component,), observation, designs, layout=f"{family} {noise} {steps}")
         theta = np.array([m.block.predictor(VALUES[key]) for key, m in problem.members.items()])
         state = Auxiliary(np.r_[np.log(v), 0 * y], np.zeros(len(h) + rows), z)
         with single_thread():
             for turn in range(SWEEPS):
                 state = sampler.collapsed_sweep(Conditional(problem, theta, state), rng, turn)
-        new_v, new_z = np.exp(state.log_v[: len(h)]), state.predictor
+        new_v, new_z = np.exp(state.log_v[: len(h)]), state.latent
         assert np.mean(new_v != v) > 0.9
         changes.append(statistics(new_v, new_z if len(new_z) else z, y) - statistics(v, z, y))
     changes = np.hstack(changes)
@@ -95,7 +99,6 @@ def test_a_sweep_keeps_the_joint_law(family, noise, steps):
 
 
 def test_the_test_sees_a_wrong_augmentation(monkeypatch):
-    from pyspde_ng.likelihoods import counts
 
     right = counts.polya_gamma
     monkeypatch.setattr(counts, "polya_gamma", lambda rng, b, c: right(rng, b, 0.8 * c))

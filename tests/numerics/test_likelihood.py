@@ -109,7 +109,7 @@ class Case:
 
     def objective(self, theta):
         jacobian = dense.transformed(self.problem, theta)[1]
-        return self.log_likelihood(theta) + jacobian - 0.5 * self.problem.penalty @ theta**2
+        return self.log_likelihood(theta) + jacobian - 0.5 * dense.ridge(self.problem) @ theta**2
 
 
 def differences(function, theta, step=1e-4):
@@ -137,7 +137,7 @@ def test_the_average_information(case):
     of_spread = differences(case.covariance, case.theta) @ precision @ case.residual(case.theta)
     expected = of_mean @ precision @ of_mean.T + 0.5 * of_spread @ precision @ of_spread.T
     found = Derivatives(case.state()).information
-    np.testing.assert_allclose(found, expected + np.diag(case.problem.penalty), 1e-4, 1e-5)
+    np.testing.assert_allclose(found, expected + np.diag(dense.ridge(case.problem)), 1e-4, 1e-5)
 
 
 def test_the_rough_score_tends_to_the_exact_one(case, monkeypatch):
@@ -161,7 +161,7 @@ def test_the_curvature(case):
     linear = case.problem.mask(
         [k for k in case.problem.blocks if k.endswith(("mu", "drift", "beta"))]
     )
-    differenced = ~linear & (case.problem.penalty == 0)
+    differenced = ~linear & (dense.ridge(case.problem) == 0)
     exact = differenced | differenced[:, None] | (linear & linear[:, None])
     np.testing.assert_allclose(found[exact], expected[exact], rtol=3e-3, atol=1e-2)
 

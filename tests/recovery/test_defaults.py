@@ -21,9 +21,9 @@ QUIET = {"engine": "native", "workers": 1, "progress": False}
 def test_the_penalty_has_the_gradient_of_its_value():
     options = {"varying": {"mu": "~ x", "kappa": "~ y"}, "max_iterations": 2}
     problem, theta, _ = small.short_fit(**options)._result.arrays()
-    problem, theta = replace(problem, shrunk=("mu", "eta")), theta + 0.1
-    expected = optimize.approx_fprime(theta, lambda t: shrinkage(problem, t).value)
-    np.testing.assert_allclose(shrinkage(problem, theta).gradient, expected, rtol=1e-4, atol=1e-6)
+    problem, theta = replace(problem, priors=shrinkage(problem, np.isfinite(theta))), theta + 0.1
+    expected = optimize.approx_fprime(theta, lambda t: problem.penalty(t).value)
+    np.testing.assert_allclose(problem.penalty(theta).gradient, expected, rtol=1e-4, atol=1e-6)
 
 
 def test_the_summary_says_whether_there_was_a_penalty(tmp_path):

@@ -19,7 +19,7 @@ from synthetic import (
 )
 
 import pyspde_ng as ng
-from pyspde_ng.core.propagation import settled
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import cells, mcem
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.parallel import Runner

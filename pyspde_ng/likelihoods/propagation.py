@@ -1,4 +1,4 @@
-"""Expectation propagation: the Gaussian rows that best stand for discrete observations.
+"""Expectation propagation: the Gaussian rows that best stand for another likelihood.
 
 Each site's row is chosen so that, with the other rows, it gives the site's linear predictor the
 mean and the variance that its own likelihood would. At the fixed point, the gradient of the
@@ -6,22 +6,32 @@ approximate log-likelihood is that of the Gaussian model with the rows held, so 
 core serves as it is.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.observation import Matched
-from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
+from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.quadrature import Tilted
 
-#: The most that one more step may move a site's posterior, in its own standard deviations.
-TOLERANCE, ROUGH = 1e-3, 0.1
 MOST_STEPS = 80
 #: Changes are judged as if a cavity had at least this variance. A weak field hardly moves whatever
 #: the rows are, but the trend's score still needs them settled.
 _LEAST_SPREAD = 1.0
+#: Of a row whose likelihood is flat, or curved upwards, across all that the other rows allow.
+_LEAST_PRECISION = 1e-7
 
 
-def _own_rows(state: Conditional) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+class Matched(NamedTuple):
+    """For each site, the Gaussian row whose posterior has the likelihood's mean and variance."""
+
+    target: np.ndarray
+    variance: np.ndarray
+    log_mass: np.ndarray  # the log density of y, given the other rows
+
+
+def own_rows(state: Conditional) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which sites are in use; and each row's target for the whole predictor, and its variance."""
     problem, n = state.problem, state.problem.n
     rows = problem.observation.rows(problem.observation_values(state.theta))
@@ -30,15 +40,31 @@ def _own_rows(state: Conditional) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def cavities(state: Conditional) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of each site's linear predictor, given all other rows."""
-    (used, target, variance), n = _own_rows(state), state.problem.n
+    (used, target, variance), n = own_rows(state), state.problem.n
     leverage = np.clip(state.leverage[n:], 0, 1 - 1e-12)
     mean = target - state.innovation[n:] * variance / (1 - leverage)
     return mean, np.where(used, np.maximum(variance * leverage / (1 - leverage), 1e-8), 1.0)
 
 
-def matched(state: Conditional) -> Matched:
-    problem = state.problem
-    return problem.observation.match(problem.observation_values(state.theta), *cavities(state))
+def _by_nodes(law: Likelihood) -> Likelihood:
+    return replace(law, trials=law.trials[:, None])
+
+
+def match(law: Likelihood, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Matched:
+    """Returns the rows for sites whose linear predictors have those normal laws without them."""
+    tilted = Tilted.of(_by_nodes(law), y[:, None], mean[:, None], variance[:, None])
+    centre = tilted.average(tilted.nodes)
+    spread = tilted.average((tilted.nodes - centre[:, None]) ** 2)
+    precision = np.maximum(1 / spread - 1 / variance, _LEAST_PRECISION)
+    target = centre + (centre - mean) / (precision * variance)
+    return Matched(target, 1 / precision, tilted.log_mass)
+
+
+def scores(state: Conditional, law: Likelihood) -> dict[str, np.ndarray]:
+    """Returns each site's share of the score of each of the law's own parameters."""
+    law, y, (mean, variance) = _by_nodes(law), state.problem.y[:, None], cavities(state)
+    tilted = Tilted.of(law, y, mean[:, None], variance[:, None])
+    return {block.name: tilted.average(law.score(block, y, tilted.nodes)) for block in law.blocks}
 
 
 def with_rows(state: Conditional, target: np.ndarray, variance: np.ndarray) -> Conditional:
@@ -52,13 +78,10 @@ def with_rows(state: Conditional, target: np.ndarray, variance: np.ndarray) -> C
     return Conditional(problem, state.theta, auxiliary, state.held_out)
 
 
-def step(state: Conditional, share: float = 1.0) -> tuple[Conditional, float]:
+def step(state: Conditional, law: Likelihood, share: float = 1.0) -> tuple[Conditional, float]:
     """Moves all rows that share of the way. Also gives how far they were from settled."""
-    (used, target, variance), (mean, spread), new = (
-        _own_rows(state),
-        cavities(state),
-        matched(state),
-    )
+    (used, target, variance), (mean, spread) = own_rows(state), cavities(state)
+    new = match(law, state.problem.y, mean, spread)
     precision, pull = 1 / new.variance - 1 / variance, new.target / new.variance - target / variance
     centre = (mean / spread + target / variance) / (1 / spread + 1 / variance)
     posterior = 1 / (1 / np.maximum(spread, _LEAST_SPREAD) + 1 / variance)
@@ -70,20 +93,10 @@ def step(state: Conditional, share: float = 1.0) -> tuple[Conditional, float]:
     return with_rows(state, pull / precision, 1 / precision), float(change[used].max())
 
 
-def settled(
-    problem: Problem,
-    theta: np.ndarray,
-    auxiliary: Auxiliary | None = None,
-    held_out: np.ndarray | None = None,
-    tolerance: float = TOLERANCE,
-) -> Conditional:
-    """The fields given y and V, which is h by default. Continuous data take no step."""
-    state = Conditional(problem, theta, auxiliary or prior_mean_auxiliary(problem), held_out)
-    if not problem.observation.is_discrete:
-        return state
+def settle(state: Conditional, law: Likelihood, tolerance: float) -> Conditional:
     share, last = 1.0, np.inf
     for _ in range(MOST_STEPS):
-        moved, change = step(state, share)
+        moved, change = step(state, law, share)
         if change < tolerance:
             return state
         # All rows move at once, so those that share a node can overshoot together.
@@ -92,10 +105,8 @@ def settled(
     raise np.linalg.LinAlgError("expectation propagation does not settle")
 
 
-def log_correction(state: Conditional) -> float:
+def log_correction(state: Conditional, law: Likelihood) -> float:
     """What turns the log-likelihood of the Gaussian rows into that of the observations."""
-    if not state.problem.observation.is_discrete:
-        return 0.0
-    (_, target, variance), (mean, spread) = _own_rows(state), cavities(state)
+    (_, target, variance), (mean, spread) = own_rows(state), cavities(state)
     normal = np.log(2 * np.pi * (variance + spread)) + (target - mean) ** 2 / (variance + spread)
-    return float((matched(state).log_mass + normal / 2).sum())
+    return float((match(law, state.problem.y, mean, spread).log_mass + normal / 2).sum())

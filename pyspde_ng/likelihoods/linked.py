@@ -1,0 +1,117 @@
+"""A response that follows a `Likelihood` around its linear predictor."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyspde_ng.core.block import Block
+from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.observation import Observation, SiteRows, Slopes
+from pyspde_ng.core.operator import Values
+from pyspde_ng.core.rows import Auxiliary
+from pyspde_ng.core.scheme import Kernels, RowScheme
+from pyspde_ng.likelihoods import propagation, samplers
+from pyspde_ng.likelihoods.counts import Count
+from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
+
+_FOLLOWING_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Linked(Observation):
+    y: np.ndarray
+    name: str  # of its family
+    kind: type[Likelihood]
+    trials: np.ndarray
+
+    mixing = None
+
+    @property
+    def scheme(self) -> RowScheme:
+        return _Matched(self)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        return self.kind.blocks
+
+    @functools.cached_property
+    def censored(self) -> np.ndarray:
+        return np.zeros(len(self.y), bool)
+
+    def law(self, values: Values) -> Likelihood:
+        return self.kind({b.name: float(values[b.name][0]) for b in self.blocks}, self.trials)
+
+    @functools.cached_property
+    def _first_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.kind({}, self.trials).first_row(self.y)
+
+    def working_response(self) -> np.ndarray:
+        return self._first_rows[0]
+
+    def gaussian(self) -> "Linked":
+        return self
+
+    def rows(self, values: Values) -> SiteRows:
+        """The first step of a generalised linear model's fit, from which the scheme moves them."""
+        return SiteRows(*self._first_rows, np.zeros(len(self.y)))
+
+    def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
+        """These serve the information, and not the score."""
+        law, variance = self.law(values), u * self._first_rows[1]
+        return {b.name: (0.0, law.variance_slope(b, self.y, variance)) for b in self.blocks}
+
+    def log_jacobian(self, values: Values) -> float:
+        return 0.0
+
+    def log_jacobian_slopes(self, values: Values) -> dict[str, float]:
+        return {}
+
+    def respond(
+        self, values: Values, predictor: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.law(values).draw(rng, predictor)
+
+    def predictive(
+        self, coefficients: Values, unit: float, with_error: bool, heavy: bool
+    ) -> LinkedOutcome:
+        values = {block.name: block.value(coefficients[block.name]) for block in self.blocks}
+        return LinkedOutcome(self.kind, self.law(values).values, with_error)
+
+    def description(self) -> tuple[list[Any], list[np.ndarray]]:
+        return [self.name], [self.trials]
+
+
+@dataclass(frozen=True)
+class _Matched(RowScheme):
+    """Rows from expectation propagation to estimate and predict, and an exact step to sample."""
+
+    observation: Linked
+
+    is_exact = False
+
+    def _law(self, state: Conditional) -> Likelihood:
+        return self.observation.law(state.problem.observation_values(state.theta))
+
+    def settle(self, state: Conditional, tolerance: float) -> Conditional:
+        return propagation.settle(state, self._law(state), tolerance)
+
+    def follow(self, state: Conditional) -> Conditional:
+        """A fixed number of steps, unlike a tolerance, is smooth in θ."""
+        for _ in range(_FOLLOWING_STEPS):
+            state = propagation.step(state, self._law(state))[0]
+        return state
+
+    def log_correction(self, state: Conditional) -> float:
+        return propagation.log_correction(state, self._law(state))
+
+    def scores(self, state: Conditional) -> dict[str, np.ndarray]:
+        return propagation.scores(state, self._law(state)) if self.observation.blocks else {}
+
+    def refresh(self, state: Conditional, rng: np.random.Generator, kernels: Kernels) -> Auxiliary:
+        law = self._law(state)
+        if isinstance(law, Count):
+            return samplers.augmented(state, law, rng, kernels)
+        return samplers.hamiltonian(state, law, rng, kernels)
