@@ -16,6 +16,7 @@ MAX_FACTOR_IN_TIME = 150_000_000  # about the entries of their Cholesky factor
 MAX_CHAINS = 256
 MAX_CHAIN_STATES = 100_000_000  # chains × (nodes + rows)
 MAX_ITERATIONS = 1_000_000
+MAX_POINTS = 10_000_000  # rows or cells of a prediction, over all replicates
 MAX_FOLD_ROWS = 50_000_000  # folds × rows
 
 
@@ -51,3 +52,13 @@ def check_in_time(column: object, steps: int, nodes: int) -> None:
     check(steps * nodes, MAX_NODES_IN_TIME, f"{what} make {steps * nodes:,} nodes", remedy)
     entries = factor_in_time(steps, nodes)
     check(entries, MAX_FACTOR_IN_TIME, f"{what} need about {entries:,} numbers at once", remedy)
+
+
+def check_product(what: str, most: int, remedy: str, **factors: int) -> None:
+    """Refuses a product of counts, each named by what it counts, that is over `most`."""
+    total = 1
+    for factor in factors.values():
+        total *= int(factor)
+    if total > most:
+        sizes = " × ".join(f"{int(n):,} {name.replace('_', ' ')}" for name, n in factors.items())
+        raise InputError(f"{what} would have {sizes}, over the limit of {most:,}. {remedy}")

@@ -9,13 +9,13 @@ from scipy import linalg, sparse, spatial, stats
 
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.geometry import Plane
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import Mesh
 from pyspde_ng.operators import Anisotropic, Matern, Recipe
 from pyspde_ng.operators.fractional import rational
 from pyspde_ng.priors.ridge import Ridge
+from pyspde_ng.spaces.geometry import PlaneGeometry
 
 TRUTH = {"kappa": 3.0, "sigma": 4.0, "mu": 6.0, "eta": 5.0, "sigma_eps": 0.3, "eta_eps": 3.0}
 TRUTH |= {"power": 0.6, "drift": 1.5, "beta": 0.8, "aniso_1": 0.5, "aniso_2": -0.3, "alpha": 1.6}
@@ -80,7 +80,7 @@ def tiny_problem(
 def _component(name, mesh, xy, noise="gaussian", alpha=2, anisotropic=False, by=False, kind=Matern):
     """An `alpha` of None is estimated. The covariate of `by` is zero at one site."""
     recipe = Recipe(Anisotropic if anisotropic else kind, alpha, 1.0 if alpha else 2.5)
-    elements = Plane(mesh, np.asarray).elements(recipe.kind.directional)
+    elements = PlaneGeometry(mesh, np.asarray).elements(recipe.kind.directional)
     weights = np.cos(7 * xy[:, 1]) * (np.arange(len(xy)) != 1) if by else None
     return Component(name, elements, recipe, noise, mesh.basis(xy), weights)
 

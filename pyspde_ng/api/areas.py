@@ -161,8 +161,9 @@ def own_cells(
 
 
 def _with_area(model: Model) -> Places:
-    if len(model.settings.coords) == 1:
-        raise InputError("A line has no polygons. Give points, and a column of labels as by=.")
+    if not (space := model.sites.space).has_area:
+        what = "A line" if space.coords else "A model with no coordinates"
+        raise InputError(f"{what} has no polygons. Give points, and a column of labels as by=.")
     return grids.places_of(model)
 
 

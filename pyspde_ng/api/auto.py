@@ -22,8 +22,7 @@ from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError
-from pyspde_ng.model.mesh_systems import in_space_of
-from pyspde_ng.model.prepare import given_meshes, read_meshes, read_sites
+from pyspde_ng.model.prepare import given_meshes, in_space_of, read_meshes, read_sites
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.parallel import Runner
@@ -32,11 +31,10 @@ from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import bar
 from pyspde_ng.results.checks import grave_fault
 from pyspde_ng.results.result import Result
-from pyspde_ng.selection.candidates import Candidate, Space
+from pyspde_ng.selection.candidates import Candidate, Choices
 from pyspde_ng.selection.holdout import Holdout, forecasts, holdout
 from pyspde_ng.selection.search import search
 from pyspde_ng.selection.trials import Judge, Trial
-from pyspde_ng.spaces.places import Places, positions
 from pyspde_ng.tables import as_frame, is_table
 
 #: A candidate's estimates settle long before their standard errors do, which only the winner needs.
@@ -135,7 +133,7 @@ def auto(
                     meter.update(min((time.time() - start) / seconds, 0.95) - meter.n)
             return [trials[k] for k in range(len(tasks))]
 
-        trials = search(Space(sites, options), judge, run, start + seconds)
+        trials = search(Choices(sites, options), judge, run, start + seconds)
         best = judge.chosen(trials)
         meter.set_postfix_str(f"chose {best.candidate}", refresh=False)
         where = runner(None, plan.chains, workers, executor)
@@ -164,8 +162,8 @@ def _read_options(given: dict[str, Any]) -> dict[str, Any]:
 def _points(sites: Sites, new: Any) -> np.ndarray | None:
     if new is None:
         return None
-    places = Places.of(sites, ())
-    xy = positions(sites.settings, grids.places_in(new, places))
+    places = sites.places()
+    xy = sites.settings.space.positions(grids.places_in(new, places))
     if not (known := np.isfinite(xy).all(axis=1)).any():
         raise InputError("new has no point with coordinates. Give some, or leave it out.")
     return xy[known]

@@ -101,7 +101,7 @@ def compare(
     seed = arguments.seed_from(seed)
     if not (isinstance(folds, str) and folds.lower() == "loo"):
         every = [reference.sites, *(fit._result.model.sites for fit in fits.values())]
-        sites = next((s for s in every if s.timelines and by is not None), reference.sites)
+        sites = next((s for s in every if s.has_steps and by is not None), reference.sites)
         folds, blocks = divide(sites, folds, blocks, by, seed), None
     how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
     results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}

@@ -70,7 +70,7 @@ class Fit(Validating, Plotting):
         lines = [
             settings.formula + f": {', '.join(parts)}" * bool(parts),
             *(f"  {field.name}: {field.term.describe()}" for field in fields if field.name),
-            *(f"  a step of {c} is {t.step}" for c, t in result.model.sites.timelines.items()),
+            *(line for each in result.model.sites.replicates.values() for line in each.describe()),
             f"{len(self.data):,} rows, {nodes} nodes, {result.engine} engine, "
             f"{'converged' if self.converged else 'NOT CONVERGED'}",
             table[~table.index.str.contains(r":smooth\[")].to_string(float_format="{:.4g}".format),

@@ -12,11 +12,10 @@ from pyspde_ng.api import limits
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
 from pyspde_ng.mesh import systems
-from pyspde_ng.mesh.globe import ALL_ROUND
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.sites import site_columns
 from pyspde_ng.spaces import georeference
-from pyspde_ng.spaces.places import Places, positions
+from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame, match_column
 from pyspde_ng.terms.field import Field
@@ -24,8 +23,6 @@ from pyspde_ng.terms.field import Field
 if TYPE_CHECKING:
     import xarray
 
-CELLS = 200
-_POLES = np.array([[0.0, -90], [0, 90]])
 #: What libraries call a layer that has no name.
 NAMELESS = re.compile(
     rf"{georeference.UNNAMED}|(band|layer|lyr)[ _.]?(data|1)?|__xarray_\w+", re.IGNORECASE
@@ -33,19 +30,12 @@ NAMELESS = re.compile(
 
 
 def places_of(model: Model) -> Places:
-    return Places.of(model.sites, model.meshes)
+    return model.sites.places(model.meshes)
 
 
 def site_coordinates(model: Model) -> np.ndarray:
     """As in the data, but with east first, and longitudes that run on across their seam."""
-    places = places_of(model)
-    xy = places.sites.copy()
-    if model.settings.crs is not None and places.system.longitudes:
-        lon = xy[:, 0]
-        joined = min(lon, lon % 360, (lon + 180) % 360 - 180, key=lambda a: np.ptp(a).round(6))
-        is_all_round = model.settings.crs == systems.SPHERE and np.ptp(joined) >= ALL_ROUND
-        xy[:, 0] = lon if is_all_round else joined
-    return xy
+    return model.sites.space.on_map(places_of(model))
 
 
 def map_system(model: Model) -> systems.System:
@@ -77,30 +67,22 @@ def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset"
     import shapely
     import xarray
 
-    from pyspde_ng.api import extents
     from pyspde_ng.mesh.polygons import as_polygons
 
-    if len(model.settings.coords) == 1:
-        refuse_outline(outline)
-    places, replicates = places_of(model), model.sites.replicates
+    check_outline(model, outline)
+    places, replicates, space = places_of(model), model.sites.replicates, model.sites.space
     shape = None if outline is None else as_polygons(outline, "outline", map_system(model))
     corners = site_coordinates(model) if shape is None else np.reshape(shape.bounds, (2, 2))
 
     def position(centres: np.ndarray) -> np.ndarray:
-        return positions(model.settings, places.table(places.system.points(centres, None)))
+        return model.settings.space.positions(places.table(places.system.points(centres, None)))
 
-    is_among = extents.among(model.xy) if shape is None else None
-    if model.settings.crs == systems.SPHERE and places.system.longitudes:
-        poles = is_among(position(_POLES)) if is_among else np.zeros(2, bool)
-        axes = extents.on_globe(corners, cells, poles)
-    else:
-        axes = extents.square_cells(corners, cells)
+    is_among = space.among(model.xy) if shape is None else None
+    axes = space.grid_axes(places, corners, cells, is_among and (lambda xy: is_among(position(xy))))
     centres = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
     xy = position(centres)
     inside = is_among(xy) if is_among else shapely.contains_xy(shape, *centres.T)
-    if len(axes) == 1:  # xarray keeps dates in UTC, with no time zone
-        axis = places.table(centres).iloc[:, 0]
-        axes = [axis.to_numpy("datetime64[us]" if axis.dtype.kind == "M" else float)]
+    axes = places.for_grid(axes)
     wanted, inside = inside.sum(), inside & model.contains(xy)
     if shape is not None:
         _report_outline(int(inside.sum()), int(wanted))
@@ -113,16 +95,9 @@ def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset"
     return _placed(grid, places.axes, places.system.crs)
 
 
-def refuse_outline(outline: Any) -> None:
-    if outline is not None:
+def check_outline(model: Model, outline: Any) -> None:
+    if outline is not None and not model.sites.space.has_area:
         raise InputError("A line has no outline. Leave that out.")
-
-
-def cells_to_draw(model: Model) -> int:
-    """A curve shows each wiggle between the sites, and a map of the world is wide."""
-    if len(model.settings.coords) == 1:
-        return int(np.clip(4 * len(model.y), 5 * CELLS, 50 * CELLS))
-    return CELLS * (2 if model.settings.crs == systems.SPHERE else 1)
 
 
 def _report_outline(covered: int, cells: int) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
-from pyspde_ng.limits import MAX_CHAINS
+from pyspde_ng.limits import MAX_CHAINS, MAX_POINTS, check_product
 
 #: The most of each argument that counts something.
 MOST = {
@@ -16,12 +16,14 @@ MOST = {
     "neighbours": 1_000,
 }
 LEVELS = 1_000  # quantiles, or thresholds
-POINTS = 10_000_000  # rows or cells, over all replicates
+POINTS = MAX_POINTS
 AREAS = 100_000
 VALUES = 200_000_000  # in one result or one raster: 1.6 GB
 KEPT = 400_000_000  # by all chains together
 WORK = 20_000_000_000  # points times draws, or times sweeps and levels
 PANELS = 24
+
+check = check_product
 
 
 def count(name: str, value: Any, least: int) -> int:
@@ -29,13 +31,3 @@ def count(name: str, value: Any, least: int) -> int:
     if value > MOST[name]:
         raise InputError(f"{name}={value} is over the limit of {MOST[name]:,}. Give fewer.")
     return value
-
-
-def check(what: str, most: int, remedy: str, **factors: int) -> None:
-    """Refuses a product of counts, each named by what it counts, that is over `most`."""
-    total = 1
-    for factor in factors.values():
-        total *= int(factor)
-    if total > most:
-        sizes = " × ".join(f"{int(n):,} {name.replace('_', ' ')}" for name, n in factors.items())
-        raise InputError(f"{what} would have {sizes}, over the limit of {most:,}. {remedy}")

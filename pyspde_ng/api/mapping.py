@@ -12,12 +12,12 @@ from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.mesh.polygons import as_polygons
-from pyspde_ng.mesh.systems import SPHERE, System
+from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
 from pyspde_ng.plots import curves, maps
 from pyspde_ng.plots.canvas import plain
 from pyspde_ng.plots.globe import View
-from pyspde_ng.spaces.places import positions
+from pyspde_ng.spaces import Line, Sphere
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.terms.field import Field
@@ -45,6 +45,7 @@ class Mapper:
         outline: Any = None,
         time: Any = None,
     ) -> None:
+        grids.check_outline(model, outline)
         self._model, self.field = model, field
         self._places, self.outline = grids.places_of(model), outline
         every = model.sites.replicates
@@ -53,36 +54,14 @@ class Mapper:
         columns = [c for c in every if field is None or c == field.replicates.column]
         if not isinstance(replicate, Mapping):
             replicate = {} if replicate is None else {(columns or [*every])[0]: replicate}
-        if time is not None:
-            if not model.sites.timelines:
-                raise InputError("This model has no field in time. Leave time= out.")
-            replicate = {**replicate, **dict.fromkeys(model.sites.timelines, time)}
-        asked = {column: self._label(column, value) for column, value in replicate.items()}
+        asked = model.sites.copies.labels(dict(replicate), time)
         self._asked = set(asked)
         #: The label that is drawn, for each column.
         self.replicate = {c: asked.get(c, every[c].labels[0]) for c in columns}
 
-    def _label(self, column: Any, value: Any) -> Any:
-        """As the fit writes it."""
-        sites = self._model.sites
-        if column not in sites.replicates:
-            raise InputError(f"replicate names {column!r}. Use the columns {[*sites.replicates]}.")
-        if column in sites.timelines:
-            if not pd.api.types.is_scalar(value):
-                raise InputError("A map shows one time. Give time= one date or number.")
-            row = pd.DataFrame({column: [value]})
-            timeline = sites.timelines[column].reaching(row)
-            return timeline.labels[timeline.index(row)[0]]
-        labels = sites.replicates[column].labels
-        if (index := labels.get_indexer([value])[0]) < 0:
-            raise InputError(
-                f"The replicate {value!r} is not in the fit. Use one of {labels[:12].tolist()}."
-            )
-        return labels[index]
-
     def at_its_time(self, grid: "xarray.Dataset") -> "xarray.Dataset":
         """The default grid, with the time that is drawn in place of the fit's."""
-        for column in self._model.sites.timelines.keys() & self.replicate.keys():
+        for column in self.replicate.keys() & self._model.sites.copies.in_time:
             times = pd.Index([self.replicate[column]]).to_numpy()
             grid = grid.drop_dims(column).assign_coords({column: times})
         return grid
@@ -98,7 +77,7 @@ class Mapper:
             if grid[column].ndim == 0 and column not in self._asked:
                 self.replicate[column] = held[0]
             if (label := self.replicate[column]) not in held:
-                option = "time" if column in self._model.sites.timelines else "replicate"
+                option = self._model.sites.replicates[column].option
                 raise InputError(f"The prediction lacks {column} {label}. Give {option}=.")
             grid = grid.isel({column: held.get_loc(label)}) if grid[column].ndim else grid
         return grid
@@ -144,15 +123,8 @@ class Mapper:
         """Adds a prediction's interval to the picture of its mean, where there is room for it."""
 
     def _viewed(self, plane: maps.Plane, shown: np.ndarray, lon: Any = None) -> maps.Plane:
-        """With a projection of the points that are `shown`, if the model is on the sphere."""
-        if self._model.settings.crs != SPHERE or not plane.degrees:
-            return plane
-        outline = tuple(
-            shapely.get_coordinates(shapely.segmentize(shapely.linestrings(ring), 1))
-            for ring in plane.outline
-        )
-        view = View(np.vstack([shown, *outline]), shown[:, 0] if lon is None else lon)
-        return plane._replace(outline=outline, view=view)
+        """With any projection in which to draw the points that are `shown`."""
+        return plane
 
     def _plane(
         self, names: tuple[Any, ...], system: System, xy: np.ndarray
@@ -205,7 +177,7 @@ class Mapper:
         grid = grids.make_grid(self._model, cells, self.outline)
         inside, places = grid[grids.mask_name(self._model)], self._places
         table = inside.to_dataframe().reset_index()[inside.to_numpy().ravel()]
-        return inside, positions(self._model.settings, places.enter(table))
+        return inside, self._model.settings.space.positions(places.enter(table))
 
     def _title(self) -> str:
         shown = self.replicate.items()
@@ -215,6 +187,18 @@ class Mapper:
         if self.replicate:
             ax.set_title(plain(self._title()))
         return ax
+
+
+class SphereMapper(Mapper):
+    def _viewed(self, plane: maps.Plane, shown: np.ndarray, lon: Any = None) -> maps.Plane:
+        if not plane.degrees:
+            return plane
+        outline = tuple(
+            shapely.get_coordinates(shapely.segmentize(shapely.linestrings(ring), 1))
+            for ring in plane.outline
+        )
+        view = View(np.vstack([shown, *outline]), shown[:, 0] if lon is None else lon)
+        return plane._replace(outline=outline, view=view)
 
 
 class LineMapper(Mapper):
@@ -252,13 +236,13 @@ class LineMapper(Mapper):
         return super()._region(10 * cells)
 
 
+MAPPERS: dict[type, type[Mapper]] = {Line: LineMapper, Sphere: SphereMapper}
+
+
 def mapper_for(
     model: Model, replicate: Any, field: Field | None, outline: Any, time: Any
 ) -> Mapper:
-    if len(model.settings.coords) > 1:
-        return Mapper(model, replicate, field, outline, time)
-    grids.refuse_outline(outline)
-    return LineMapper(model, replicate, field, None, time)
+    return MAPPERS.get(type(model.sites.space), Mapper)(model, replicate, field, outline, time)
 
 
 def _filled(inside: "xarray.DataArray", values: np.ndarray) -> "xarray.DataArray":

@@ -556,7 +556,9 @@ class Plotting(ABC):
             prediction = self._maps.get(key) if mapper.outline is None else None
             if prediction is None:
                 model = self._result.model
-                grid = grids.make_grid(model, grids.cells_to_draw(model), mapper.outline)
+                grid = grids.make_grid(
+                    model, model.sites.space.cells_to_draw(len(model.y)), mapper.outline
+                )
                 prediction = self.predict(mapper.layer(mapper.at_its_time(grid)), part=part)
             if mapper.outline is None:
                 self._maps[key] = prediction

@@ -15,6 +15,7 @@ from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import plausible
 from pyspde_ng.results.result import Result
 from pyspde_ng.spaces.georeference import is_grid
+from pyspde_ng.spaces.space import CELLS
 from pyspde_ng.tables import as_frame
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Predicting:
 
     _result: Result
 
-    def grid(self, cells: int = grids.CELLS, *, outline: Any = None) -> "xarray.Dataset":
+    def grid(self, cells: int = CELLS, *, outline: Any = None) -> "xarray.Dataset":
         """A regular grid over the sites, to predict on.
 
         On the sphere its axes are longitude and latitude, and on a line it has one axis.

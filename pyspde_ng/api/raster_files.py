@@ -14,9 +14,9 @@ from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.files import geotiff, netcdf
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import describe_extent
-from pyspde_ng.spaces import georeference
-from pyspde_ng.spaces.coordinates import along, find_coordinates, numbers, own_system
-from pyspde_ng.spaces.places import LinePlaces, Places
+from pyspde_ng.spaces import georeference, space_of
+from pyspde_ng.spaces.coordinates import find_coordinates
+from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame
@@ -166,12 +166,9 @@ def values_at(grid: Any, points: Any, *, coords: Any = None) -> pd.DataFrame:
     [2200.0]
     """
     frame = as_frame(points)
-    names = find_coordinates(frame, coords)
-    if len(names) == 1:
-        places: Places = LinePlaces(names, along(frame, names[0]), frame[names[0]].dtype)
-    else:
-        xy = np.column_stack([numbers(frame, name) for name in names])
-        places = Places(names, xy, own_system(frame, names, "any"))
+    space = space_of(find_coordinates(frame, coords), None, "any")
+    space, frame = space.read(frame)  # with any crs=, copies of a geometry have its system
+    places = space.places(frame)
     values = layers_at(grid, places, places.sites)
     return pd.DataFrame(values, frame.index)
 

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng import arguments, limits
+from pyspde_ng import arguments
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import InputError
-from pyspde_ng.geometry import geometry_of
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import as_mesh
-from pyspde_ng.model.settings import AT_NODES, Settings
+from pyspde_ng.model.settings import Settings
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.anisotropic import ANISO, from_ratio_and_angle
-from pyspde_ng.operators.autoregressive import InTime
-from pyspde_ng.terms.field import in_copies
+from pyspde_ng.spaces import kind_of
+from pyspde_ng.terms.field_options import AT_NODES
+from pyspde_ng.terms.replicates import in_copies
 from pyspde_ng.terms.timeline import Timeline
 
 _AT_POINTS = ("sigma_eps", "mean", "error_sd", "trials")
@@ -154,7 +154,7 @@ def simulate(
     mesh, (term,) = as_mesh(mesh), s.fields
     basis, elements = (
         mesh.basis(points),
-        geometry_of(mesh, np.asarray).elements(term.kind.directional),
+        kind_of(mesh).geometry(mesh, np.asarray).elements(term.kind.directional),
     )
     count = basis.shape[0]
     given = {"kappa": kappa, "sigma": sigma, "mu": mu, "drift": drift}
@@ -206,13 +206,14 @@ def _in_time(component: Component, time: Any, rho: Any, designs: dict[str, Any])
             f"Give time= a value for each of the {count:,} points, and a rho between -1 and 1."
         )
     timeline = Timeline("time", pd.DataFrame({"time": pd.Series(time)}))
-    limits.check_in_time("time", steps := len(timeline), nodes)
+    timeline.check_size(nodes)
+    steps = len(timeline)
     designs |= {name: np.tile(designs[name], steps) for name in AT_NODES}
     designs["rho"] = np.arctanh([[rho]])
     return replace(
         component,
         elements=component.elements.copies(steps),
-        make_operator=InTime(component.make_operator, steps),
+        make_operator=timeline.coupled(component.make_operator),
         basis=in_copies(component.basis, timeline.of_sites, steps),
     )
 

@@ -61,7 +61,9 @@ def run(
 
     from pyspde_ng.formula.input_checks import complete_rows
     from pyspde_ng.mesh.points import as_points
-    from pyspde_ng.spaces.coordinates import choose_systems, find_coordinates, numbers, own_system
+    from pyspde_ng.mesh.systems import SPHERE
+    from pyspde_ng.spaces import Plane, Sphere
+    from pyspde_ng.spaces.coordinates import find_coordinates, numbers, own_system
 
     frame = files.read_table(data, context.params)
     columns = find_coordinates(frame, o.words(coords))
@@ -73,7 +75,8 @@ def run(
         sites[name] = numbers(sites, name)
     sites.attrs = {"coords": columns, "crs": own}
     xy = as_points(sites).east_first().xy
-    sites.attrs["crs"], target = choose_systems(xy, columns, own, crs)
+    space = (Sphere if crs == SPHERE else Plane)(columns, own, crs).with_systems(xy)
+    sites.attrs["crs"], target = space.data_crs, space.crs
     mesh = ng.mesh_2d(
         sites,
         max_edge=o.lengths("--max-edge", max_edge),

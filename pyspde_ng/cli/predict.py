@@ -115,7 +115,7 @@ def run(
         workers=workers,
     )
     model = ng.load(fit, max_bytes=max_bytes)
-    if len(model._result.model.settings.coords) == 1:
+    if not model._result.model.sites.space.has_area:
         formats = files.TABLES + files.NETCDF + (files.FIGURES if of_grids else ())
         files.check_outputs([(path, formats) for path in outputs], inputs)
     border = None if outline is None else ng.read_table(outline)
@@ -242,9 +242,7 @@ def _write(fit: "ng.Fit", result: Any, path: Path, is_average: bool) -> None:
     from pyspde_ng.spaces.rasters import Raster
 
     sites = places_of(fit._result.model)
-    if is_average:
-        files.write_table(result, path)
-    elif len(sites.axes) == 1:
+    if is_average or not fit._result.model.sites.space.has_area:
         files.write_table(_rows(result), path)
     elif hasattr(result, "columns"):
         found = sites.find(result)

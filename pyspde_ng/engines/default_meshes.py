@@ -2,24 +2,24 @@
 
 The paper's single planar field gets that of `remeshing`. Any other model is first fitted roughly,
 as a Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction,
-and the rough estimate becomes the start. `regions` makes these meshes.
+and the rough estimate becomes the start. The space's `Region` makes these meshes.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyspde_ng.engines.pilot import pilot_fit
-from pyspde_ng.engines.regions import region_of
 from pyspde_ng.engines.remeshing import remeshed
+from pyspde_ng.formula import sides
 from pyspde_ng.mesh import mesh_2d
-from pyspde_ng.model.mesh_systems import in_space_of
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.prepare import bind, given_meshes
+from pyspde_ng.model.prepare import bind, given_meshes, in_space_of
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.ranges import Reach
-from pyspde_ng.terms.field_options import FieldOptions
+from pyspde_ng.spaces.region import Demand, Layout
 
 #: Nodes along one range: enough for a rough field, for the shortest field, and for any other.
 ROUGH, SHORTEST, OTHER = 40, 24, 12
@@ -53,17 +53,20 @@ def draft(
     sites = in_space_of(sites, meshes)
     settings, terms = sites.settings, sites.settings.fields
     wanted = [k for k, given in enumerate(meshes) if given is None]
-    if wanted and settings.is_planar and len(terms) == 1 and terms[0].is_classic:
+    if wanted and sites.space.has_directions and len(terms) == 1 and terms[0].is_classic:
         mesh = mesh_2d(sites.xy, engine=mesher, crs=settings.crs or settings.data_crs)
         first = bind(sites, [mesh], node_data)
         return Draft(*remeshed(first, node_data, start, mesher), released=first)
     if not wanted:
         return Draft(bind(sites, meshes, node_data))
 
-    region, spacings = region_of(sites), np.zeros(len(terms))
+    layout, spacings = _layout(sites), np.zeros(len(terms))
+    region, demands = sites.space.region(layout), layout.demands
     for k in wanted:
-        term, rank = terms[k], sum(_are_rivals(terms[k], other) for other in terms[:k])
-        spacings[k] = region.finest(term) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
+        term, rank = terms[k], sum(terms[k].rivals(other) for other in terms[:k])
+        spacings[k] = (
+            region.finest(demands[k]) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
+        )
         meshes[k] = region.mesh(spacings[k], sites.length * (0.4 if rank else 0.25))
     reaches, guess, _ = pilot_fit(bind(sites, meshes, node_data), start)
 
@@ -72,16 +75,16 @@ def draft(
     order = sorted(range(len(terms)), key=lambda k: (bool(terms[k].by), shown[k]))
     for rank, k in enumerate(order):
         term, reach, enough = terms[k], reaches[k], np.inf
-        if shorter := [spacings[j] for j in order[:rank] if _are_rivals(term, terms[j])]:
+        if shorter := [spacings[j] for j in order[:rank] if term.rivals(terms[j])]:
             spacing = np.clip(SEPARATION * shorter[-1], shown[k] / OTHER, shown[k] / FEWEST)
-            spacings[k] = max(spacing, region.finest(term))
+            spacings[k] = max(spacing, region.finest(demands[k]))
             if reach.typical < spacings[k]:  # from the pilot's estimate it would stay white noise
                 guess = {name: v for name, v in guess.items() if not name.startswith(term.key(""))}
         else:
             across = OTHER if rank else ROUGH if term.alpha != 2 and reach.alpha < 2.5 else SHORTEST
-            enough = region.enough(term, reach.typical, across)
-            spacings[k] = max(region.finest(term, reach.typical), enough)
-            enough = enough if term.time is None else np.inf
+            enough = region.enough(demands[k], reach.typical, across)
+            spacings[k] = max(region.finest(demands[k], reach.typical), enough)
+            enough = enough if sites.copies.of_fields[term.name].independent else np.inf
         if k in wanted:
             meshes[k] = region.mesh(spacings[k], shown[k], _stretch(reach), enough)
     return Draft(bind(sites, meshes, node_data), guess, tuple(terms[k].name for k in wanted))
@@ -95,5 +98,26 @@ def _stretch(reach: Reach) -> np.ndarray | None:
     return reach._replace(anisotropy=reach.anisotropy / excess).metric
 
 
-def _are_rivals(first: FieldOptions, second: FieldOptions) -> bool:
-    return (first.by, first.replicate, first.time) == (second.by, second.replicate, second.time)
+def _layout(sites: Sites) -> Layout:
+    settings, copies = sites.settings, sites.copies.of_fields
+
+    def plain_range(mesh: Any) -> float:
+        """That of one field with α = 2, which can be fitted on a mesh of any fineness."""
+        plain = replace(
+            settings,
+            formula=f"{sides.split(settings.formula)[0]} ~ {settings.terms_of('beta')}",
+            alpha=2,
+            replicate=settings.fields[0].copied_by,
+            varying={},
+            fixed={},
+        )
+        return pilot_fit(bind(Sites(plain, sites.data), [mesh], None), {}).reaches[0].typical
+
+    demands = [
+        Demand(t.alpha, len(copies[t.name]), copies[t.name].most_nodes) for t in settings.fields
+    ]
+    across, crs = (
+        min(each.least_across for each in copies.values()),
+        settings.crs or settings.data_crs,
+    )
+    return Layout(sites.xy, sites.standard_xy, sites.length, crs, demands, across, plain_range)

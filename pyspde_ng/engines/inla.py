@@ -10,39 +10,23 @@ import r_bridge
 from pyspde_ng import arguments
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import prior_mean_auxiliary
+from pyspde_ng.engines.allowed import first_beyond
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.model.model import Model
 from pyspde_ng.results.result import Result
+from pyspde_ng.spaces import Plane
 
 _HYPERPARAMETERS = ["kappa", "sigma", "sigma_eps"]
+_ALLOWED = (Plane.where, "transform", "fixed")
 
 
 def obstacle(model: Model) -> str | None:
     """What keeps INLA from fitting the model, if anything does."""
-    s, (term, *others) = model.settings, model.settings.fields
-    reasons = {
-        "several fields": others,
-        "a field on a line or on the sphere": not s.is_planar,
-        "a barrier": model.meshes[0].barrier is not None,
-        f"family={s.family!r}": not model.family.has_error,
-        "time": term.time is not None,
-        f"{term.noise.upper()} noise": term.noise != "gaussian",
-        "non-Gaussian errors": s.error != "gaussian",
-        "an estimated alpha": isinstance(term.alpha, str),
-        "alpha > 2": not isinstance(term.alpha, str) and term.alpha > 2,
-        "alpha < 2": term.alpha != 2,
-        "anisotropy": term.anisotropic,
-        "a slope that varies in space (by=)": term.by,
-        f"the operator {term.operator}": not term.is_classic,
-        "known errors (error_sd=)": s.error_sd is not None,
-        "varying parameters": bool(s.varying),
-        "replicates": term.replicate is not None,
-        "censored values": model.problem.observation.censored.any(),
-        "an estimated transform": s.transform == "boxcox" and "power" not in s.fixed,
-    }
-    return next((reason for reason, holds in reasons.items() if holds), None)
+    if model.settings.transform == "boxcox" and "power" not in model.settings.fixed:
+        return "an estimated transform"
+    return first_beyond(model, _ALLOWED)
 
 
 def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

@@ -9,34 +9,36 @@ import numpy as np
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.simulation import prior_state
 from pyspde_ng.core.system import bind_operators, system_for
+from pyspde_ng.engines.allowed import first_beyond
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import starts
 from pyspde_ng.linalg import patterns
 from pyspde_ng.model.model import Model
 from pyspde_ng.operators.fractional import MOST_ESTIMATED
+from pyspde_ng.spaces import Line, Plane, Sphere
 from pyspde_ng.terms.field_options import FieldOptions
+
+#: What the paper's E- and M-steps have a place for, within the further conditions below.
+_PLAIN = (
+    *(space.where for space in (Line, Plane, Sphere)),
+    *("noise", "alpha", "replicate", "transform", "varying", "fixed"),
+)
 
 
 def check_plain(model: Model) -> None:
-    problem, settings, (term, *others) = model.problem, model.settings, model.settings.fields
-    constant = (term.key("kappa"), term.key("sigma"), "sigma_eps")
-    obstacles = {
-        "several fields": others,
-        "a barrier": model.meshes[0].barrier is not None,
-        "counts": not model.family.has_error,
-        "time": term.time is not None,
-        "anisotropy, by= or an alpha that is not even": not term.is_classic,
-        "a varying kappa, sigma or sigma_eps": any(
-            len(problem.designs.get(key, ())) > 1 for key in constant
-        ),
-        "non-Gaussian errors or censoring": not problem.observation.is_deterministic,
-        "error_sd": settings.error_sd is not None,
-        "an estimated transform": "power" in problem.blocks,
-    }
-    found = [name for name, holds in obstacles.items() if holds]
-    if found and not problem.is_deterministic:
+    if model.problem.is_deterministic:
+        return
+    found, problem = first_beyond(model, _PLAIN), model.problem
+    if not found and not model.settings.fields[0].is_classic:
+        found = "an alpha that is not even"
+    for key in () if found else problem.nonlinear_blocks:
+        if problem.members[key].block.name not in ("kappa", "sigma", "eta", "sigma_eps"):
+            found = f"an estimated {key}"
+        elif len(problem.designs[key]) > 1:
+            found = f"a varying {key}"
+    if found:
         raise InputError(
-            f'method="plain" fits the paper\'s model, and this one has {found[0]}. '
+            f'method="plain" fits the paper\'s model, and this one has {found}. '
             "Use the default method."
         )
 
@@ -45,7 +47,7 @@ def check_fields(model: Model) -> None:
     """Refuses what no amount of data could identify."""
     fixed, varying = model.settings.fixed, model.settings.varying
     for field in model.fields:
-        if field.term.time is None and len(field.replicates) == len(model.y):
+        if field.replicates.independent and len(field.replicates) == len(model.y):
             raise InputError(
                 f"Each row has its own value of {field.replicates.column!r}, so a field for each "
                 "cannot be told from the measurement error. Give replicate= a column of groups."

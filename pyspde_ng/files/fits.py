@@ -69,7 +69,7 @@ def _field_to_r(field: Field, first: Field) -> dict[str, Any]:
     """A mesh or a table that is the first field's is stored once, at the top."""
     shared = field.mesh == first.mesh
     return asdict(field.term) | {
-        "replicate" if field.term.time is None else "time": field.replicates.column,
+        field.replicates.option: field.replicates.column,
         "mesh": None if shared else mesh_to_r_list(field.mesh),
         "node_data": None if field.nodes.equals(first.nodes) else _storable(field.nodes),
     }

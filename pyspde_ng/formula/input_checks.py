@@ -69,25 +69,11 @@ def check_varies(name: str, y: np.ndarray) -> None:
         )
 
 
-def check_sites(xy: np.ndarray, parameters: int) -> None:
-    if len(xy) < (least := max(10, parameters + 3)):
+def check_rows(rows: int, parameters: int, least: int) -> None:
+    if rows < (least := max(least, parameters + 3)):
         raise InputError(
-            f"{len(xy)} rows are too few for a model with {parameters} parameters. "
+            f"{rows} rows are too few for a model with {parameters} parameters. "
             f"Give at least {least}, and 50 or more for useful estimates."
-        )
-    if xy.shape[1] == 1:
-        if len(np.unique(xy)) < 3:
-            raise InputError(
-                "The sites lie at fewer than three places, so they do not span a field on the "
-                "line. Check that coords names the right column."
-            )
-        return
-    spread = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
-    if spread[1] <= 1e-7 * spread[0] or not np.ptp(xy, axis=0).any():
-        raise InputError(
-            "The sites are collinear, or all in one place, so they do not span a field in the "
-            "plane. Check that coords names two different coordinates, or for a line name one "
-            'alone, as in coords=("t",).'
         )
 
 

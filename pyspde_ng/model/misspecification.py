@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, spatial
 
-from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
-from pyspde_ng.spaces.places import Places
 
 MANY_COPIES = 0.1  # as a share of the rows
 ROWS_PER_SITE = 3
 FEW_SITES = 30
-HIGH_LATITUDE = 55
 SAME_SITE = 1e-6  # as a share of the region's side
 #: A copy lies within this share of the sites' spacing, and this share of the response's sd.
 COPY_DISTANCE, COPY_DIFFERENCE = 0.01, 1e-4
@@ -26,7 +23,8 @@ class Misspecification(NamedTuple):
 
 def misspecifications(model: Model) -> list[Misspecification]:
     doubts = model.family.doubts(model.sites.response, model.y, model.settings)
-    return [*map(Misspecification._make, doubts), *_of_sites(model), *_of_geography(model)]
+    of_space = model.sites.space.doubts(model.sites.places())
+    return list(map(Misspecification._make, [*doubts, *_of_sites(model), *of_space]))
 
 
 def _count_distinct(points: np.ndarray) -> int:
@@ -66,28 +64,4 @@ def _of_sites(model: Model) -> Iterator[Misspecification]:
         yield Misspecification(
             f"{sites} sites say little about a field's range and variance",
             "add sites, pool several times with replicate=, or hold kappa with fixed=",
-        )
-
-
-def _of_geography(model: Model) -> Iterator[Misspecification]:
-    settings, places = model.settings, Places.of(model.sites, ())
-    # Ocean data often run on past 360 degrees, so that the seam lies on land.
-    in_range = settings.is_planar and systems.in_range(places.sites - (180, 0))
-    named = in_range and not settings.data_crs and systems.is_longitude(places.axes[0])
-    if not (settings.is_planar and (places.system.longitudes or named)):
-        return
-    lon, lat = np.sort(places.sites[:, 0] % 360), places.sites[:, 1]
-    span, latitude = 360 - np.diff(lon, append=lon[0] + 360).max(), np.median(np.abs(lat))
-    if span > 180 and (settings.crs is None or np.ptp(lat) > 90):
-        yield Misspecification(
-            f"the sites span {span:.0f} degrees of longitude, and the model is planar, not on the "
-            "sphere",
-            'give crs="sphere"',
-        )
-    elif settings.crs is None and latitude > HIGH_LATITUDE:
-        yield Misspecification(
-            f"at latitude {latitude:.0f} a degree of longitude is "
-            f"{np.cos(np.radians(latitude)):.2f} of one of latitude, and the model takes them "
-            "as equal",
-            'give crs="auto"',
         )

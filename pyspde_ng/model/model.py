@@ -16,10 +16,11 @@ from pyspde_ng.formula import input_checks
 from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.linalg import patterns
 from pyspde_ng.model.naming import name_parameters
-from pyspde_ng.model.sites import Neighbours, Sites
+from pyspde_ng.model.sites import Sites
 from pyspde_ng.model.units import Parameters
 from pyspde_ng.priors.ridge import Ridge
 from pyspde_ng.terms.field import Field
+from pyspde_ng.terms.replicates import Replicates
 
 
 class Points(NamedTuple):
@@ -43,7 +44,7 @@ class Model:
         self._error = Predictor(
             "sigma_eps", "sigma_eps", text, self.data, sites.standard_xy, sites.rules
         )
-        self._error_groups = next(iter(sites.replicates.values()), sites.replicates_by(None))
+        self._error_groups = next(iter(sites.replicates.values()), Replicates(None, self.data))
         self.predictors = {key: p for field in self.fields for key, p in field.predictors.items()}
         self.predictors |= {"sigma_eps": self._error} if self.family.has_error else {}
         self.predictors |= {"beta": sites.trend}
@@ -52,10 +53,8 @@ class Model:
         for key, predictor in self.predictors.items():
             if key != "beta":
                 frame, xy = self._covariates(key, None)
-                # A forecast adds steps, which must not change what scale() and poly() learn.
                 own = next((f for f in self.fields if key in f.predictors), None)
-                in_time = own is not None and own.term.time is not None
-                predictor.learn(own.nodes if own and in_time else frame, self.settings.fixed)
+                predictor.learn(own.to_learn_from(frame) if own else frame, self.settings.fixed)
                 self._designs[key] = predictor(frame, xy)
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -69,13 +68,11 @@ class Model:
     def on_rows(self, rows: np.ndarray) -> "Model":
         """The same model of some of the rows."""
         sites = self.sites
-        return self.on(Sites(self.settings, self.data.iloc[rows], sites.rules, sites.timelines))
+        return self.on(Sites(self.settings, self.data.iloc[rows], sites.rules, sites.copies))
 
     def reaching(self, frame: pd.DataFrame, columns: Collection[Any]) -> "Model":
         """The same model, with any further time steps that those `columns` of the rows need."""
-        own = self.sites.timelines
-        wider = {c: line.reaching(frame) if c in columns else line for c, line in own.items()}
-        if wider == own:
+        if (wider := self.sites.copies.reaching(frame, columns)) is self.sites.copies:
             return self
         return self.on(Sites(self.settings, self.data, self.sites.rules, wider))
 
@@ -107,7 +104,7 @@ class Model:
 
     def _check_covariates(self) -> None:
         built_in = {name for each in self.predictors.values() for name in each.neighbour_terms}
-        if built_in and self.sites.timelines:
+        if built_in and not self.sites.copies.have_neighbours:
             raise InputError(
                 f"The built-in term {min(built_in)!r} cannot be used beside a field with time=, "
                 "since a forecast has no neighbours. Use smooth() or a covariate."
@@ -138,7 +135,7 @@ class Model:
                 return field.covariates(field.predictors[key], held_out)
         frame = self.data
         if names := self._error.neighbour_terms:
-            around = Neighbours(self.sites, self._error_groups, held_out)
+            around = self.sites.neighbours(self._error_groups, held_out)
             frame = frame.assign(**around.at_sites(names))
         return frame, self.sites.standard_xy
 
@@ -191,7 +188,7 @@ class Model:
             return Points(basis, trend, np.zeros((0, len(xy))))
         if names := self._error.neighbour_terms:
             groups = self._error_groups
-            around = Neighbours(self.sites, groups, None)
+            around = self.sites.neighbours(groups, None)
             frame = frame.assign(**around.at(names, standard, groups.index(frame)))
         error = np.zeros((0, len(xy)))
         if predictor := self.predictors.get("sigma_eps"):

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -10,11 +10,9 @@ from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import sides
 from pyspde_ng.likelihoods import CONTINUOUS, LIKELIHOODS, Family, family_named, transform
-from pyspde_ng.mesh.systems import SPHERE
 from pyspde_ng.noise import ERRORS, NOISES
-from pyspde_ng.terms.field_options import FieldOptions, check_alpha, take_fields
-
-AT_NODES = ("kappa", "sigma", "mu", "drift")
+from pyspde_ng.spaces import Space, space_of
+from pyspde_ng.terms.field_options import AT_NODES, FieldOptions, check_alpha, take_fields
 
 
 @dataclass(frozen=True)
@@ -117,16 +115,7 @@ class Settings:
                     "held with fixed=."
                 )
         for term in self.fields:
-            if term.key("drift") in varying and term.time is not None:
-                raise InputError(
-                    f"{term.key('drift')} would build up from step to step. Put its covariates in "
-                    "the formula."
-                )
-            if term.key("mu") in varying and term.noise == "gaussian":
-                raise InputError(
-                    f"{term.key('mu')} cannot be identified with Gaussian noise, which has no "
-                    'skewness. Give noise="nig" or "gal", or take mu out of varying.'
-                )
+            term.check_varying(varying)
         return varying
 
     @functools.cached_property
@@ -143,9 +132,11 @@ class Settings:
         return self._right_side[1]
 
     @property
-    def is_planar(self) -> bool:
-        """Whether the sites are neither on a line nor on the sphere."""
-        return len(self.coords) == 2 and self.crs != SPHERE
+    def space(self) -> Space:
+        return space_of(self.coords, self.data_crs, self.crs)
+
+    def in_space(self, space: Space) -> "Settings":
+        return replace(self, coords=space.coords, data_crs=space.data_crs, crs=space.crs)
 
     @property
     def noises(self) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,18 +11,19 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks, sides
-from pyspde_ng.formula.labels import Replicates
 from pyspde_ng.formula.neighbours import Neighbourhood
 from pyspde_ng.formula.predictor import Predictor, parse
 from pyspde_ng.formula.rules import CURRENT, Rules
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.rounding import on_grid
-from pyspde_ng.spaces.coordinates import in_degrees, numbers
-from pyspde_ng.spaces.places import coordinates_of, positions
+from pyspde_ng.spaces import Space
+from pyspde_ng.spaces.coordinates import numbers
+from pyspde_ng.spaces.places import Places
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.copies import Copies
 from pyspde_ng.terms.field_options import FieldOptions
-from pyspde_ng.terms.timeline import Timeline
+from pyspde_ng.terms.replicates import Replicates
 
 
 def response_terms(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
@@ -57,14 +58,13 @@ class Sites:
         settings: Settings,
         data: pd.DataFrame,
         rules: Rules = CURRENT,
-        timelines: Mapping[Any, Timeline] | None = None,
+        copies: Copies | None = None,
     ) -> None:
-        """`timelines` are by default those of these rows alone."""
+        """`copies` are by default those of these rows alone."""
         self.settings, self.data, self.rules = settings, data, rules
-        self.family = settings.response_family
-        #: The coordinates as the data have them, and in the mesh's system. There they have one
-        #: column on a line, and three on the sphere.
-        self.given, self.xy = coordinates_of(settings, data), positions(settings, data)
+        self.family, self.space = settings.response_family, settings.space
+        #: The positions, in the mesh's system.
+        self.xy = self.space.positions(data)
         if not np.isfinite(self.xy).all():
             raise InputError(
                 f"Some sites cannot be projected to {settings.crs}. "
@@ -77,22 +77,15 @@ class Sites:
         self.y = self._read_response()
         #: If so, nothing in standard units is rounded, and the response's unit is its sd.
         self.far_from_zero = rules.conditioned and self.family.is_far_from_zero(self.y)
-        columns = (term.replicate for term in settings.fields if term.replicate is not None)
-        columns = (match_column(data, column) for column in columns)
-        self._replicates = {column: Replicates(column, data) for column in columns}
-        times = (match_column(data, term.time) for term in settings.fields if term.time is not None)
-        self.timelines = {
-            column: timelines[column].of_rows(data) if timelines else Timeline(column, data)
-            for column in times
-        }
+        self.copies = copies.of_rows(data) if copies else Copies.of(settings.fields, data)
         #: By each column that gives a field copies, and so a map its layers.
-        self.replicates: dict[Any, Replicates] = self._replicates | self.timelines
+        self.replicates = self.copies.by_column
         text = settings.terms_of("beta")
         self.trend = Predictor("beta", "beta", text, data, self.standard_xy, rules)
         self.trend.learn(data, settings.fixed, rounded=not self.far_from_zero)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Sites, (self.settings, self.data, self.rules, self.timelines)
+        return Sites, (self.settings, self.data, self.rules, self.copies)
 
     def _read_response(self) -> np.ndarray:
         terms = self.response_terms
@@ -107,23 +100,30 @@ class Sites:
         input_checks.check_varies(self.response, y[:, 0])
         return y[:, 0]
 
+    def in_space(self, space: Space) -> "Sites":
+        """The same rows, in another system."""
+        return self if space == self.space else Sites(self.settings.in_space(space), self.data)
+
+    def places(self, meshes: Sequence[Any] = ()) -> Places:
+        return self.space.places(self.data, meshes)
+
     @property
-    def in_degrees(self) -> bool:
-        """Whether the data's coordinates are longitude and latitude."""
-        return in_degrees(self.given, self.settings.coords, self.settings.data_crs)
+    def times(self) -> np.ndarray | None:
+        """The rank of each row's time, if the model has one. A line can stand for time."""
+        found = [self.replicates[column].of_sites for column in self.copies.in_time]
+        times = found[0] if found else self.space.times(self.xy)
+        return None if times is None else np.unique(times, return_inverse=True)[1]
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether a term changes with time, so that a new row may be a forecast."""
+        return bool(self.copies.in_time)
+
+    def neighbours(self, replicates: Replicates, held_out: np.ndarray | None) -> "Neighbours":
+        return Neighbours(self, replicates, held_out)
 
     def standard(self, xy: np.ndarray) -> np.ndarray:
         return on_grid((xy - self._origin) / self.length, 30)
-
-    def replicates_by(self, column: Any) -> Replicates:
-        if column is None:
-            return Replicates(None, self.data)
-        return self._replicates[match_column(self.data, column)]
-
-    def copies_of(self, term: FieldOptions) -> Replicates:
-        if term.time is None:
-            return self.replicates_by(term.replicate)
-        return self.timelines[match_column(self.data, term.time)]
 
     @functools.cached_property
     def trend_design(self) -> np.ndarray:

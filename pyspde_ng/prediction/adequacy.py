@@ -47,7 +47,7 @@ def _for_variance(model: Model, grows: bool) -> str:
     settings, key = model.settings, model.fields[0].term.key("sigma")
     if grows and settings.transform is None and model.y.min() >= 0:
         return 'transform="sqrt", under which the variance grows with the level'
-    if model.sites.timelines:
+    if not model.sites.copies.have_neighbours:
         return f'another transform, or varying={{"{key}": "~ smooth()"}}'
     if not any("level" in text for text in settings.varying.values()):
         return f'varying={{"{key}": "~ level", "sigma_eps": "~ level"}}'

@@ -61,15 +61,17 @@ class Folds(NamedTuple):
 
 
 def _times(sites: Sites, by: str) -> np.ndarray:
-    """The rank of each row's time. A line can stand for time."""
-    if not sites.timelines and len(sites.settings.coords) == 1:
-        return np.unique(sites.xy[:, 0], return_inverse=True)[1]
-    if not sites.timelines:
+    if (times := sites.times) is None:
         raise InputError(
-            f"by={by!r} needs a field with time=. Name the column of times, or give each row's "
-            "fold as folds=."
+            f"by={by!r} needs a field with time=, or a term such as ar1(). Name the column of "
+            "times, or give each row's fold as folds=."
         )
-    return np.unique(next(iter(sites.timelines.values())).of_sites, return_inverse=True)[1]
+    return times
+
+
+def _means_time(sites: Sites, by: Any) -> bool:
+    """A column that is called `time`, and is no time of the model's, is a column like others."""
+    return isinstance(by, str) and by == "time" and sites.has_steps
 
 
 def divide(sites: Sites, folds: Any, blocks: float | None, by: Any, seed: int) -> Folds:
@@ -79,7 +81,7 @@ def divide(sites: Sites, folds: Any, blocks: float | None, by: Any, seed: int) -
     if by is None:
         return Folds(make_folds(sites.xy, folds, blocks, seed))
     word = by if isinstance(by, str) else None
-    in_time = word == "future" or (word == "time" and bool(sites.timelines))
+    in_time = word == "future" or _means_time(sites, by)
     if np.ndim(folds) or (blocks is not None and not in_time):
         raise InputError('by= takes a number of folds, and blocks= only with "time" or "future".')
     count = arguments.whole("folds", folds, 1 if word == "future" else 2)
@@ -97,7 +99,7 @@ def divide(sites: Sites, folds: Any, blocks: float | None, by: Any, seed: int) -
 
 
 def groups_of(sites: Sites, by: Any) -> np.ndarray:
-    if isinstance(by, str) and by == "time" and sites.timelines:
+    if _means_time(sites, by):
         return _times(sites, by)
     return make_groups(sites.xy, sites.data, by)
 

@@ -21,7 +21,6 @@ from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import Pooled
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
-from pyspde_ng.spaces.places import Places, positions
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.field import Field
 
@@ -64,7 +63,7 @@ class Target:
     ) -> None:
         model, self.results, self.index = result.model, list(variants or [result]), new.index
         settings = model.settings
-        new = Places.of(model.sites, model.meshes).enter(new)
+        new = model.sites.places(model.meshes).enter(new)
         columns = site_columns(settings, model.data, with_error, part.term if part else None)
         self.rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
         if lost := len(new) - len(self.rows):
@@ -76,7 +75,7 @@ class Target:
         if covariates and len(self.rows):  # warns of codes such as -9999, as the fit does
             named = [match_column(new, name) for name in covariates]
             input_checks.complete_rows(new.iloc[self.rows], named)
-        xy = positions(settings, new)[self.rows]
+        xy = settings.space.positions(new)[self.rows]
         if allow_outside:
             inside = model.contains(xy, part)
             self.rows, xy = self.rows[inside], xy[inside]

@@ -13,7 +13,6 @@ from scipy import spatial
 
 from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import sampler
-from pyspde_ng.mesh import globe
 from pyspde_ng.results.result import Result
 
 WAVES = 64  # in a band
@@ -63,15 +62,6 @@ def _largest(statistics: np.ndarray) -> tuple[int, float]:
     return int(scores[0].argmax()), float(np.mean(scores.max(axis=1) >= scores[0].max()))
 
 
-def _frequencies(direction: np.ndarray, lengths: np.ndarray, columns: int) -> np.ndarray:
-    """A row for each wavelength. Waves on the sphere are those of the space around it."""
-    if columns == 2:
-        omega = (2 * np.pi * direction / lengths).ravel()
-        return np.c_[omega.real, omega.imag]
-    along = np.ones((WAVES, 1)) if columns == 1 else globe.lattice(2 * WAVES)[:WAVES] / globe.RADIUS
-    return (2 * np.pi * along / lengths[..., None]).reshape(-1, columns)
-
-
 def excesses(result: Result, seed: int) -> tuple[Excess, Excess | None]:
     """The largest power in a band, over that expected; and the most that the power varies with
     the direction, as the amplitude of cos 2φ over the mean. Only the plane has directions."""
@@ -82,7 +72,7 @@ def excesses(result: Result, seed: int) -> tuple[Excess, Excess | None]:
     bands = int(np.clip(np.log(1 / shortest) / np.log(2.2), 2, MOST_BANDS))
     lengths = shortest ** ((np.arange(bands)[:, None] + rng.random((bands, WAVES))) / bands)
     direction = np.exp(1j * np.pi * (np.arange(WAVES) + 0.5) / WAVES)
-    omega = _frequencies(direction, lengths, xy.shape[1])
+    omega = model.sites.space.frequencies(direction, lengths)
 
     e = _residuals(result, 199 if len(xy) < 20_000 else 99, rng)
     copy = model.fields[0].replicates.of_sites
@@ -93,7 +83,7 @@ def excesses(result: Result, seed: int) -> tuple[Excess, Excess | None]:
     level = power.mean(axis=2)
     band, p_value = _largest(np.log(level))
     by_scale = Excess(float(level[0, band]), p_value, wavelengths[band])
-    if not model.settings.is_planar:
+    if not model.sites.space.has_directions:
         return by_scale, None
     lean = 2 * (power @ direction**2) / power.sum(axis=2)
     lean = np.c_[lean, lean @ np.arange(1, bands + 1) / np.arange(bands + 1).sum()]  # all together

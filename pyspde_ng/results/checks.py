@@ -47,9 +47,7 @@ def grave_fault(result: Result) -> str:
 
 def _edge_line(field: Field, reach: Reach) -> Line:
     edge = edge_share(field, reach)
-    remedy = "make the mesh with an inner max_edge of"
-    if field.geometry.dimension == 1:
-        remedy = "give mesh= nodes at a spacing of"
+    remedy = field.sites.space.edge_remedy
     return (
         edge <= MAX_EDGE,
         f"edges at the sites are {edge:.2f} of the range, {reach.typical:.3g}",
@@ -61,9 +59,7 @@ def _boundary_line(field: Field, reach: Reach) -> Line:
     margin = margin_share(field, reach)
     if margin == np.inf:
         return True, "the field meets no edge of the mesh", ""
-    remedy = "make the mesh with an outer offset of"
-    if field.geometry.dimension == 1:
-        remedy = "give mesh= nodes that pass the sites by"
+    remedy = field.sites.space.margin_remedy
     longest = reach.typical * (1.0 if reach.metric is None else np.linalg.norm(reach.metric, 2))
     return (
         margin >= MIN_MARGIN,

@@ -71,7 +71,7 @@ class Candidate:
 Steps = dict[str, Mapping[str, Any]]
 
 
-class Space:
+class Choices:
     """The candidates that suit some data. An option that the user has `given` is left as it is."""
 
     def __init__(self, sites: Sites, given: Collection[str]) -> None:
@@ -87,7 +87,7 @@ class Space:
             held |= {"scales", "slopes"}
         if not sites.family.has_error:
             held |= {"transform", "censored", "error", "variance"}
-        if sites.timelines:
+        if not sites.copies.have_neighbours:
             held.add("variance")
         if self._y.min() < 0:
             held.add("transform")
@@ -95,7 +95,7 @@ class Space:
             held.add("censored")
         if sites.settings.transform == "log":  # under which heavy tails leave no mean
             held |= {"noise", "error"}
-        if not sites.settings.is_planar:
+        if not sites.space.has_directions:
             held.add("anisotropic")
         self._held = held
 

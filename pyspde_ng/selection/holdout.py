@@ -66,7 +66,8 @@ def _gaps(xy: np.ndarray, fold: np.ndarray, seed: int) -> np.ndarray:
 
 def forecasts(sites: Sites, new: pd.DataFrame, seed: int) -> Holdout | None:
     """Folds that leave out the future, if most of the `new` rows lie there."""
-    for column, timeline in list(sites.timelines.items())[:1]:
+    for column in sites.copies.in_time[:1]:
+        timeline = sites.replicates[column]
         steps = timeline.index(new[[column]].dropna()) if column in new else np.zeros(0)
         count = min(FOLDS, len(np.unique(timeline.of_sites)) // 2)
         if 2 * (steps >= len(timeline)).sum() > len(steps):

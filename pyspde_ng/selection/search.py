@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from pyspde_ng.selection.candidates import Candidate, Space
+from pyspde_ng.selection.candidates import Candidate, Choices
 from pyspde_ng.selection.trials import Judge, Trial
 
 #: A model that needs Monte Carlo takes at least so many times as long as its Gaussian parent.
@@ -39,20 +39,22 @@ class _Search:
             useless |= {n for n, c in steps.items() if not self.trials[c].score < current.score}
 
 
-def search(space: Space, judge: Judge, run: Run, end: float) -> list[Trial]:
+def search(choices: Choices, judge: Judge, run: Run, end: float) -> list[Trial]:
     """The first is the model as it was given."""
     state, plain, reserve = _Search(judge, run), Candidate(), RESERVE * (end - time.time())
 
     def structures(trial: Trial) -> tuple[dict[str, Candidate], float]:
-        return space.structures(trial.candidate), end - reserve * (SLOWER * trial.seconds < reserve)
+        return choices.structures(trial.candidate), end - reserve * (
+            SLOWER * trial.seconds < reserve
+        )
 
-    state.attempt([plain, *space.transforms(plain).values()], end)
+    state.attempt([plain, *choices.transforms(plain).values()], end)
     state.climb(structures)
     given, best = state.trials[plain], judge.chosen([*state.trials.values()])
     gaussian = {*state.trials}
 
     def tails(trial: Trial) -> dict[str, Candidate]:
-        steps = space.tails(trial.candidate, best.has_heavy_tails or trial is given)
+        steps = choices.tails(trial.candidate, best.has_heavy_tails or trial is given)
         if trial.candidate in gaussian:
             return steps
         return steps | {"alpha": replace(trial.candidate, alpha=best.candidate.alpha)}

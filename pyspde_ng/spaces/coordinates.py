@@ -1,4 +1,4 @@
-"""Finding the coordinates in a table, and choosing the system to work in."""
+"""Finding the coordinates in a table, and the system that it states for them."""
 
 from typing import Any
 
@@ -8,19 +8,7 @@ import pandas as pd
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.line import as_days
-from pyspde_ng.mesh.systems import SPHERE, WGS84, in_degrees
 from pyspde_ng.tables import match_column
-
-__all__ = [
-    "USUAL",
-    "along",
-    "choose_systems",
-    "find_coordinates",
-    "in_degrees",
-    "numbers",
-    "own_system",
-    "with_dates",
-]
 
 USUAL = (
     *((lon, lat) for lon in ("lon", "long", "lng", "longitude") for lat in ("lat", "latitude")),
@@ -81,8 +69,6 @@ def own_system(frame: pd.DataFrame, names: tuple[str, ...], crs: Any = None) -> 
 
     Where they are to be projected to `crs`, copies of a projected geometry have its system too.
     """
-    if len(names) == 1:
-        return None
     stated, own = systems.as_text(frame.attrs.get("crs")), tuple(frame.attrs.get("coords") or ())
     if not stated or set(names) == set(own):
         return stated
@@ -92,25 +78,12 @@ def own_system(frame: pd.DataFrame, names: tuple[str, ...], crs: Any = None) -> 
     return stated if np.allclose(ours, theirs, rtol=1e-9, equal_nan=True) else None
 
 
-def choose_systems(
-    xy: np.ndarray, names: tuple[str, ...], own: str | None, crs: Any
-) -> tuple[str | None, str | None]:
-    """The data's system, and the one to work in. "auto" is equidistant about the centre, in km."""
-    if crs is None:
-        return own, None
-    if len(names) == 1:
+def check_spread(xy: np.ndarray) -> None:
+    """Refuses sites on a surface that lie along one line."""
+    spread = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
+    if spread[1] <= 1e-7 * spread[0] or not np.ptp(xy, axis=0).any():
         raise InputError(
-            f"crs= is for two coordinates, and {names[0]!r} alone is a line. Leave crs out, or "
-            'name both, as in coords=("lon", "lat").'
+            "The sites are collinear, or all in one place, so they do not span a field in the "
+            "plane. Check that coords names two different coordinates, or for a line name one "
+            'alone, as in coords=("t",).'
         )
-    if crs == SPHERE:
-        return own or WGS84, SPHERE
-    if own is None and not systems.in_range(xy):
-        raise InputError(
-            f"crs= projects longitude and latitude, but {names[0]!r} and {names[1]!r} are outside "
-            "their range. Check their order, or leave crs out if they are projected already."
-        )
-    source = own or WGS84
-    if crs == "auto":
-        return source, systems.equidistant(xy, source)
-    return source, systems.parse(crs).to_string()

@@ -13,20 +13,8 @@ from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.line import as_dates
 from pyspde_ng.mesh.points import GivenPoints
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.model.settings import Settings
 from pyspde_ng.spaces.coordinates import along, find_coordinates, numbers, with_dates
 from pyspde_ng.tables import match_column
-
-
-def coordinates_of(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
-    if len(settings.coords) == 1:
-        return along(frame, settings.coords[0])
-    return np.column_stack([numbers(frame, name) for name in settings.coords])
-
-
-def positions(settings: Settings, frame: pd.DataFrame) -> np.ndarray:
-    """From the coordinates as the data have them, to the mesh's system. The sphere's has three."""
-    return systems.project(coordinates_of(settings, frame), settings.data_crs, settings.crs)
 
 
 def system_of(mesh: Any) -> str | None:
@@ -53,18 +41,16 @@ class Places:
         crs = crs or next(filter(None, map(system_of, meshes)), None)
         self.system = System.of(self.sites, self.axes, crs)
 
-    @classmethod
-    def of(cls, sites: Any, meshes: Sequence[Any]) -> "Places":
-        if len(coords := sites.settings.coords) == 1:
-            return LinePlaces(coords, sites.given, sites.data[coords[0]].dtype)
-        return cls(coords, sites.given, sites.settings.data_crs, meshes)
-
     def ordered(self, xy: np.ndarray) -> np.ndarray:
         """From the order of `coords` to east first, or back."""
         return xy[:, self._order]
 
     def table(self, xy: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(xy, columns=list(self.axes))
+
+    def for_grid(self, axes: list[np.ndarray]) -> list[np.ndarray]:
+        """A grid's axes as xarray is to keep them."""
+        return axes
 
     def find(self, frame: pd.DataFrame) -> GivenPoints:
         """The columns that the fit was told to use, else a geometry, else longitude, latitude."""
@@ -118,6 +104,11 @@ class LinePlaces(Places):
             values = as_dates(values, getattr(self._dtype, "tz", None))
         return pd.DataFrame({self.axes[0]: values})
 
+    def for_grid(self, axes: list[np.ndarray]) -> list[np.ndarray]:
+        """xarray keeps dates in UTC, with no time zone."""
+        axis = self.table(axes[0][:, None]).iloc[:, 0]
+        return [axis.to_numpy("datetime64[us]" if axis.dtype.kind == "M" else float)]
+
     def _column(self, frame: pd.DataFrame) -> pd.Series:
         column = frame[match_column(frame, self.axes[0])]
         column = like_dates(with_dates(like_dates(column, self._dtype)), self._dtype)
@@ -144,6 +135,19 @@ class LinePlaces(Places):
         out = frame.copy(deep=False)
         out.attrs, out[self.axes[0]] = {}, column.array
         return out
+
+
+class NoPlaces(Places):
+    """Of a model with no coordinates, which takes a table as it is."""
+
+    def __init__(self, rows: int) -> None:
+        self.axes, self.sites, self.system = (), np.zeros((rows, 0)), System(None)
+
+    def find(self, frame: pd.DataFrame) -> GivenPoints:
+        return GivenPoints(np.zeros((len(frame), 0)), None, ())
+
+    def enter(self, frame: pd.DataFrame, what: str = "new points") -> pd.DataFrame:
+        return frame
 
 
 def _columns(frame: pd.DataFrame, names: tuple[Any, ...], crs: str | None) -> GivenPoints:

@@ -10,6 +10,7 @@ from pyspde_ng.mesh.systems import System
 from pyspde_ng.spaces import georeference
 from pyspde_ng.spaces.places import LinePlaces, Places
 from pyspde_ng.spaces.rasters import Raster
+from pyspde_ng.spaces.space import NO_COORDINATES
 
 if TYPE_CHECKING:
     import xarray
@@ -57,6 +58,8 @@ class Transect(Raster):
 
 def raster_for(grid: Any, places: Places) -> Raster:
     """A grid, read as the sites write their places."""
+    if not places.axes:
+        raise InputError(NO_COORDINATES)
     if isinstance(places, LinePlaces):
         return Transect(grid, places)
     return Raster(grid, places.axes, places.system.crs)

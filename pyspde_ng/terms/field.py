@@ -2,43 +2,34 @@
 
 import functools
 import hashlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyspde_ng import limits
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
 from pyspde_ng.formula import input_checks, sides
 from pyspde_ng.formula.predictor import Predictor
-from pyspde_ng.geometry import geometry_of
-from pyspde_ng.linalg import patterns
-from pyspde_ng.model.settings import AT_NODES
-from pyspde_ng.model.sites import Neighbours, Sites
 from pyspde_ng.operators import Recipe
-from pyspde_ng.operators.autoregressive import InTime
 from pyspde_ng.rounding import on_grid
-from pyspde_ng.terms.field_options import FieldOptions
+from pyspde_ng.terms.field_options import AT_NODES, FieldOptions
+from pyspde_ng.terms.replicates import in_copies
 
-
-def in_copies(basis: sparse.csr_array, copy: np.ndarray, copies: int) -> sparse.csr_array:
-    """The basis of one mesh, with each row moved to the nodes of its own `copy`."""
-    rows, nodes = basis.shape
-    index = basis.indices + nodes * copy[patterns.rows_of(basis)]
-    return sparse.csr_array((basis.data, index, basis.indptr), (rows, nodes * copies))
+if TYPE_CHECKING:
+    from pyspde_ng.model.sites import Sites
 
 
 class Field:
     """`nodes` has a row of covariates for each node of the mesh."""
 
-    def __init__(self, term: FieldOptions, sites: Sites, mesh: Any, nodes: pd.DataFrame) -> None:
+    def __init__(self, term: FieldOptions, sites: "Sites", mesh: Any, nodes: pd.DataFrame) -> None:
         self.term, self.name, self.sites, self.mesh = term, term.name, sites, mesh
-        self.geometry = geometry_of(mesh, sites.standard)
-        self.replicates = sites.copies_of(term)
-        self._check_size(len(nodes))
+        self.geometry = sites.space.geometry(mesh, sites.standard)
+        self.replicates = sites.copies.of_fields[term.name]
+        self.replicates.check_size(len(nodes))
         settings = sites.settings
         absent = {
             "mu": term.noise == "gaussian",
@@ -50,19 +41,6 @@ class Field:
         self.columns = {c for each in self.predictors.values() for c in each.terms.columns}
         self.nodes = nodes[[c for c in nodes.columns if c in self.columns or c in settings.coords]]
         self.by, self.by_unit = self._learn_by()
-
-    def _check_size(self, nodes: int) -> None:
-        copies = len(self.replicates)
-        if self.term.time is not None:
-            limits.check_in_time(self.replicates.column, copies, nodes)
-        elif copies > 1:
-            limits.check(
-                copies * nodes,
-                limits.MAX_REPLICATED_NODES,
-                f"The {copies:,} replicates in {self.replicates.column!r}, on a mesh of {nodes:,} "
-                f"nodes, make {copies * nodes:,} nodes",
-                "Use a coarser mesh or fewer replicates, or fit them apart with fit_many",
-            )
 
     def _predictor(self, block: str, nodes: pd.DataFrame) -> Predictor:
         key, sites = self.term.key(block), self.sites
@@ -122,7 +100,7 @@ class Field:
         return Component(
             self.name,
             self.geometry.elements(term.kind.directional).copies(len(self.replicates)),
-            recipe if term.time is None else InTime(recipe, len(self.replicates)),
+            self.replicates.coupled(recipe),
             term.noise,
             self.basis(data, self.sites.xy),
             self.weights(data),
@@ -142,9 +120,13 @@ class Field:
         replicate, node = np.divmod(np.arange(len(self.replicates) * count), count)
         frame, xy = self.nodes.iloc[node], self.geometry.nodes[node]
         if names := predictor.neighbour_terms:
-            around = Neighbours(self.sites, self.replicates, held_out)
+            around = self.sites.neighbours(self.replicates, held_out)
             frame = frame.assign(**around.at(names, xy, replicate))
         return frame, xy
+
+    def to_learn_from(self, covariates: pd.DataFrame) -> pd.DataFrame:
+        """The rows from which `scale()` and the like learn. A forecast must not change them."""
+        return covariates if self.replicates.independent else self.nodes
 
     def node_positions(self) -> pd.DataFrame:
         """A row for each node of each copy: its coordinates, and its replicate if any."""

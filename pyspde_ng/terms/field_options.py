@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -14,6 +14,8 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.noise import NOISES
 from pyspde_ng.operators import OPERATORS, Matern
 
+#: The blocks of a field that `varying` can give covariates.
+AT_NODES = ("kappa", "sigma", "mu", "drift")
 MAX_FIELDS = 8
 MAX_ALPHA = 20
 ESTIMATE = "estimate"
@@ -52,6 +54,22 @@ class FieldOptions:
     def copied_by(self) -> Any:
         """The column whose values each get a copy of the field, if there is one."""
         return self.replicate if self.time is None else self.time
+
+    def check_varying(self, varying: Collection[str]) -> None:
+        if self.key("drift") in varying and self.time is not None:
+            raise InputError(
+                f"{self.key('drift')} would build up from step to step. Put its covariates in "
+                "the formula."
+            )
+        if self.key("mu") in varying and self.noise == "gaussian":
+            raise InputError(
+                f"{self.key('mu')} cannot be identified with Gaussian noise, which has no "
+                'skewness. Give noise="nig" or "gal", or take mu out of varying.'
+            )
+
+    def rivals(self, other: "FieldOptions") -> bool:
+        """Says whether the two act on the sites alike, so that only their scales differ."""
+        return (self.by, self.replicate, self.time) == (other.by, other.replicate, other.time)
 
     def describe(self) -> str:
         parts = [f"{self.noise} noise", f"alpha {self.alpha}".replace(ESTIMATE, "estimated")]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,22 @@ from scipy import spatial
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
 from pyspde_ng.formula.input_checks import complete_rows
 from pyspde_ng.mesh.points import describe_extent
-from pyspde_ng.mesh.systems import SPHERE, project
-from pyspde_ng.model.settings import Settings
+from pyspde_ng.mesh.systems import project
+from pyspde_ng.spaces import Space
 from pyspde_ng.spaces.georeference import is_grid
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame, is_table
+
+if TYPE_CHECKING:
+    from pyspde_ng.model.settings import Settings
 
 #: A table covers the sites that are within this many of its own spacings of a row.
 _REACH = 3
 
 
 def node_table(
-    source: Any, vertices: np.ndarray, settings: Settings, places: Places
+    source: Any, vertices: np.ndarray, settings: "Settings", places: Places
 ) -> pd.DataFrame:
     """A row a node: its coordinates, in the data's system, and what `source` gives there.
 
@@ -45,7 +48,7 @@ def node_table(
     if source is None:
         return table
     if not isinstance(source, Mapping):
-        source = _from_table(as_frame(source), east_first, places, settings.crs == SPHERE)
+        source = _from_table(as_frame(source), east_first, places, settings.space)
     for name, values in source.items():
         if is_grid(values):
             layers = _from_raster(values, east_first, places)
@@ -65,7 +68,7 @@ def node_table(
 
 
 def _from_table(
-    frame: pd.DataFrame, xy: np.ndarray, places: Places, on_sphere: bool
+    frame: pd.DataFrame, xy: np.ndarray, places: Places, space: Space
 ) -> dict[Any, Any]:
     """By row if it has no coordinates, else from the nearest row that has a value."""
     try:
@@ -75,8 +78,7 @@ def _from_table(
     points, out = places.system.points(found.xy, found.crs, "node_data"), {}
     sites = places.system.points(places.sites, None)
     shown = points, sites
-    if on_sphere:
-        points, sites, xy = (project(each, places.system.crs, SPHERE) for each in (*shown, xy))
+    points, sites, xy = (space.for_distances(each, places) for each in (*shown, xy))
     for name, column in frame.drop(columns=list(found.names)).items():
         known = column.notna().to_numpy() & np.isfinite(points).all(axis=1)
         if known.any():

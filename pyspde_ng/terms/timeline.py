@@ -2,20 +2,23 @@
 
 import copy
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from pyspde_ng import limits
 from pyspde_ng.errors import InputError
-from pyspde_ng.formula.labels import Replicates, label, like_dates
+from pyspde_ng.formula.labels import label, like_dates
+from pyspde_ng.operators.autoregressive import InTime
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.replicates import MakeOperator, Replicates
 
 #: How far a time may lie from its step, as a share of one.
 TOLERANCE = 0.02
 #: The step is the least gap between two times, or a part of that down to this.
 FINEST_PART = 4
+_WORK = 4e9  # of a default mesh: the steps times the cube of the nodes among the sites
 _DAY = pd.Timedelta(days=1)
 
 
@@ -39,6 +42,8 @@ def as_times(column: pd.Series) -> pd.Series:
 
 class Timeline(Replicates):
     """Dates count in calendar months or local days where they can, and else in elapsed time."""
+
+    option, independent, least_across = "time", False, 6
 
     def __init__(self, column: Hashable, data: pd.DataFrame) -> None:
         self.column = column
@@ -143,7 +148,7 @@ class Timeline(Replicates):
         """Each row's step. Those beyond the ends need a timeline that is `reaching` them."""
         return self._steps_in(frame) - self._first
 
-    def reaching(self, frame: pd.DataFrame) -> "Timeline":
+    def reaching(self, frame: pd.DataFrame) -> Self:
         """The same, with any further steps that these rows need."""
         steps, wider = self._steps_in(frame), copy.copy(self)
         wider._first = int(steps.min(initial=self._first))
@@ -151,11 +156,31 @@ class Timeline(Replicates):
         wider._check_length()
         return wider if len(wider) > len(self) else self
 
-    def of_rows(self, data: pd.DataFrame) -> "Timeline":
+    def of_rows(self, data: pd.DataFrame) -> Self:
         """The same steps, for other data."""
         other = copy.copy(self)
         other.of_sites = self.index(data)
         return other
+
+    def coupled(self, make_operator: MakeOperator) -> MakeOperator:
+        return InTime(make_operator, len(self))
+
+    def check_size(self, nodes: int) -> None:
+        limits.check_in_time(self.column, len(self), nodes)
+
+    def most_nodes(self, sites: float, cost: float) -> float:
+        return float(np.clip(3 * sites, 80, (_WORK / len(self)) ** (1 / 3) / cost**0.5))
+
+    def own_label(self, value: Any) -> Any:
+        """It may lie beyond the data."""
+        if not pd.api.types.is_scalar(value):
+            raise InputError("A map shows one time. Give time= one date or number.")
+        row = pd.DataFrame({self.column: [value]})
+        wider = self.reaching(row)
+        return wider.labels[wider.index(row)[0]]
+
+    def describe(self) -> list[str]:
+        return [f"  a step of {self.column} is {self.step}"]
 
 
 def _unit_of(times: pd.Index) -> str:

@@ -12,7 +12,7 @@ from scipy import optimize, sparse, special, stats
 from scipy.sparse.linalg import spsolve
 
 import pyspde_ng as ng
-from pyspde_ng.geometry import Plane
+from pyspde_ng.spaces.geometry import PlaneGeometry
 
 FAMILIES = ("poisson", "binomial", "negbin")
 TRUTH = {"range": 4.0, "sd": 0.9, "Intercept": 0.3, "elev": 0.5}
@@ -77,7 +77,7 @@ def test_recovery_of_heavy_tails(family, noise):
         synthetic.stations(700, 1),
         synthetic.square_mesh(1.3),
     )
-    h, stiffness, *_ = Plane(mesh, np.asarray).elements(False)
+    h, stiffness, *_ = PlaneGeometry(mesh, np.asarray).elements(False)
     law = stats.gamma(0.3 * h, scale=1 / 0.3)
     v = (law if noise == "gal" else stats.invgauss(1 / (0.3 * h), scale=0.3 * h**2)).rvs(
         random_state=rng

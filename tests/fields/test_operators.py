@@ -8,11 +8,11 @@ from toy_operator import Advected
 
 import pyspde_ng as ng
 from pyspde_ng.core.noise_blocks import sigma_over_sd
-from pyspde_ng.geometry import Plane
 from pyspde_ng.linalg.patterns import on
 from pyspde_ng.operators import OPERATORS, Anisotropic, Recipe
 from pyspde_ng.operators.anisotropic import from_ratio_and_angle
 from pyspde_ng.operators.fractional import rational
+from pyspde_ng.spaces.geometry import PlaneGeometry
 
 FINE = ng.mesh_2d(
     [[-1, -1], [1, -1], [1, 1], [-1, 1]], (0.07, 0.3), offset=(0.2, 2), engine="builtin"
@@ -34,7 +34,7 @@ FINE = ng.mesh_2d(
 )
 def test_the_covariance_is_materns(alpha, ratio, angle):
     """With about 20 nodes to a range. A rough field's variance lacks what lies between them."""
-    operator = Recipe(Anisotropic, alpha)(Plane(FINE, np.asarray).elements(True))
+    operator = Recipe(Anisotropic, alpha)(PlaneGeometry(FINE, np.asarray).elements(True))
     kappa, (v1, v2) = np.sqrt(8 * (alpha - 1)), from_ratio_and_angle(ratio, angle)
     values = {"kappa": np.log(kappa), "aniso_1": v1, "aniso_2": v2}
     designs = {name: np.ones((1, FINE.n if name == "kappa" else 1)) for name in values}
@@ -66,7 +66,7 @@ def test_the_rational_operator_is_positive_and_exact_at_whole_powers(top):
 def test_an_operator_from_outside_the_package_is_fitted(monkeypatch, tmp_path):
     monkeypatch.setitem(OPERATORS, "advected", Advected)
     mesh, sites = square_mesh(), stations(700, 1)
-    operator = Advected(Plane(mesh, np.asarray).elements(False))
+    operator = Advected(PlaneGeometry(mesh, np.asarray).elements(False))
     k = on(operator.pattern, operator.entries({"kappa": np.ones(mesh.n), "lean": np.array([0.3])}))
     rng = np.random.default_rng(1)
     w = np.linalg.solve(k.toarray(), 2 * np.sqrt(mesh.fem()[0]) * rng.standard_normal(mesh.n))

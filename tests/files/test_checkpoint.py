@@ -63,7 +63,7 @@ def test_other_data_are_refused(path):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"chains": None}, "damaged"), ({"format_version": 3}, "newer")]
+    ("change", "message"), [({"chains": None}, "damaged"), ({"format_version": 4}, "newer")]
 )
 def test_an_unusable_checkpoint_is_refused(path, change, message):
     rds.write(path, rds.read(path) | change)

@@ -11,11 +11,11 @@ from scipy import stats
 
 import pyspde_ng as ng
 from pyspde_ng.files.folder import request_digest
-from pyspde_ng.geometry.plane import BARRIER_SHARE, Plane
 from pyspde_ng.linalg import patterns
 from pyspde_ng.mesh import elements
 from pyspde_ng.model.prepare import bind, read_sites
 from pyspde_ng.operators import Recipe
+from pyspde_ng.spaces.geometry import BARRIER_SHARE, PlaneGeometry
 
 TRUE = {"kappa": 0.8, "sigma": 2.5, "sigma_eps": 0.2}
 BAY = truth.Bay(TRUE["kappa"])
@@ -31,7 +31,7 @@ def mesh():
 
 
 def covariance(mesh, alpha=2):
-    operator = Recipe(alpha=alpha)(Plane(mesh, np.asarray).elements(False))
+    operator = Recipe(alpha=alpha)(PlaneGeometry(mesh, np.asarray).elements(False))
     bound = operator.bind({"kappa": np.log([TRUE["kappa"]])}, {"kappa": np.ones((1, mesh.n))})
     basis = mesh.basis(PROBES)
     if (pattern := operator.output_pattern) is not None:

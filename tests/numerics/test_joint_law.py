@@ -14,13 +14,13 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
-from pyspde_ng.geometry import Plane
 from pyspde_ng.inference import sampler
 from pyspde_ng.likelihoods import counts, family_named
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.operators import Recipe
 from pyspde_ng.operators.autoregressive import InTime
+from pyspde_ng.spaces.geometry import PlaneGeometry
 
 COPIES, SITES, BATCHES, SWEEPS, LIMIT = 200, 8, 8, 3, 4.2
 VALUES = {"kappa": 3.0, "sigma": 3.0, "mu": 2.0, "eta": 5.0, "rho": 0.7, "beta": 0.5}
@@ -35,7 +35,7 @@ RESPONSES = {
 
 def departures(family, noise, steps):
     rng, mesh, rho = np.random.default_rng(5), dense.uneven_mesh(4), VALUES["rho"]
-    space = Plane(mesh, np.asarray).elements(False).copies(COPIES)
+    space = PlaneGeometry(mesh, np.asarray).elements(False).copies(COPIES)
     basis = sparse.block_diag([mesh.basis(rng.random((SITES, 2)))] * (COPIES * steps), "csr")
     recipe = InTime(Recipe(), steps) if steps > 1 else Recipe()
     component = Component("", space.copies(steps), recipe, noise, sparse.csr_array(basis))

@@ -11,7 +11,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import pyspde_ng as ng
-from pyspde_ng.geometry import Plane
+from pyspde_ng.spaces.geometry import PlaneGeometry
 
 FORMULA = "z ~ elev + field('day', time=date)"
 TRUTH = {"day.range": 6.0, "day.sd": 1.0, "day.rho": 0.7, "sigma_eps": 0.4, "elev": 0.5}
@@ -64,7 +64,7 @@ def test_recovery_on_a_default_mesh():
 @pytest.mark.parametrize("noise", ["nig", "gal"])
 def test_recovery_of_heavy_tails(noise):
     rng, sites, own = np.random.default_rng(2), synthetic.stations(90, 1), mesh()
-    h, stiffness, *_ = Plane(own, np.asarray).elements(False)
+    h, stiffness, *_ = PlaneGeometry(own, np.asarray).elements(False)
     law = (
         stats.gamma(0.1 * h, scale=10)
         if noise == "gal"
@@ -84,7 +84,7 @@ def test_recovery_of_heavy_tails(noise):
 def test_gaps_and_forecasts_are_kriging():
     fit, rows, new = fitted(), data(), at_days(-2, 3, 4, 13, 14, 20)
     both, p = pd.concat([rows, new]), fit.params
-    h, stiffness, *_ = Plane(mesh(), np.asarray).elements(False)
+    h, stiffness, *_ = PlaneGeometry(mesh(), np.asarray).elements(False)
     k = np.diag(p["day.kappa"] ** 2 * h) + stiffness
     response = mesh().basis(both[["x", "y"]]) @ np.linalg.inv(k) * p["day.sigma"]
     day = (both["date"] - DAYS[0]).dt.days.to_numpy()

@@ -9,13 +9,13 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
-from pyspde_ng.geometry import Plane
 from pyspde_ng.inference.derivatives import Derivatives
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.linalg import patterns
 from pyspde_ng.operators import Anisotropic, Matern, Recipe
 from pyspde_ng.operators.autoregressive import InTime
-from pyspde_ng.terms.field import in_copies
+from pyspde_ng.spaces.geometry import PlaneGeometry
+from pyspde_ng.terms.replicates import in_copies
 
 STEPS, ROWS = 4, 40
 KINDS = [(Matern, 2), (Matern, 4), (Anisotropic, 2), (Matern, 1.5)]
@@ -24,7 +24,7 @@ KINDS = [(Matern, 2), (Matern, 4), (Anisotropic, 2), (Matern, 1.5)]
 def in_time(kind, alpha, rho):
     rng, mesh = np.random.default_rng(0), dense.uneven_mesh(4)
     xy, step = rng.random((ROWS, 2)), rng.choice([0, 1, 3], ROWS)
-    elements = Plane(mesh, np.asarray).elements(kind.directional)
+    elements = PlaneGeometry(mesh, np.asarray).elements(kind.directional)
     basis = in_copies(mesh.basis(xy), step, STEPS)
     component = Component(
         "", elements.copies(STEPS), InTime(Recipe(kind, alpha), STEPS), "gaussian", basis

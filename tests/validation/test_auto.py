@@ -16,9 +16,8 @@ import pyspde_ng as ng
 from pyspde_ng.api.grids import places_in
 from pyspde_ng.cli.app import main
 from pyspde_ng.model.prepare import read_sites
-from pyspde_ng.selection.candidates import Candidate, Space
+from pyspde_ng.selection.candidates import Candidate, Choices
 from pyspde_ng.selection.holdout import holdout
-from pyspde_ng.spaces.places import Places
 
 QUIET = {"progress": False, "workers": 1}
 #: What leaves a few quick candidates.
@@ -120,7 +119,7 @@ def test_held_out_sites_lie_as_far_from_the_rest_as_new_points_do():
 
 
 def test_a_grid_gives_the_points_of_its_mask():
-    places = Places.of(read_sites(table(), "z ~ 1"), ())
+    places = read_sites(table(), "z ~ 1").places()
     inside = xarray.DataArray(np.eye(3, dtype=bool), {"y": [4.0, 5, 6], "x": [1.0, 2, 3]})
     found = places_in(xarray.Dataset({"inside": inside}), places)
     np.testing.assert_array_equal(found[["x", "y"]], [[1, 4], [2, 5], [3, 6]])
@@ -130,7 +129,7 @@ def test_every_step_can_be_fitted():
     data = table(rows=220).rename(columns={"a": "it's a"})
     formula, sites = "z ~ `it's a`", read_sites(data, "z ~ `it's a`")
     rich = Candidate("sqrt", anisotropic=True, scales=2, variance="level", slopes=("it's a",))
-    assert "slope it's a" in Space(sites, ()).structures(Candidate())
+    assert "slope it's a" in Choices(sites, ()).structures(Candidate())
     with pytest.warns(ng.ConvergenceWarning):
         fitted = ng.fit(data=data, mesh=mesh(), **rich.arguments(formula, sites), **QUIET)
     assert {"local.sigma:level", "regional.aniso_1", "slope.kappa"} <= {*fitted.params.index}
@@ -138,9 +137,9 @@ def test_every_step_can_be_fitted():
 
 def test_what_is_given_is_not_chosen():
     sites = read_sites(table(), "z ~ 1")
-    assert not Space(sites, ["transform"]).transforms(Candidate())
-    assert not Space(sites, ["error_sd"]).transforms(Candidate())
-    assert [*Space(sites, ["alpha", "varying"]).structures(Candidate())] == ["anisotropic"]
+    assert not Choices(sites, ["transform"]).transforms(Candidate())
+    assert not Choices(sites, ["error_sd"]).transforms(Candidate())
+    assert [*Choices(sites, ["alpha", "varying"]).structures(Candidate())] == ["anisotropic"]
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,11 @@
 """Default meshes on a line: nodes at the sites, and ever farther apart away from them."""
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
-from pyspde_ng.engines.pilot import pilot_fit
-from pyspde_ng.engines.regions.base import Region
-from pyspde_ng.formula import sides
 from pyspde_ng.mesh import LineMesh, Mesh
-from pyspde_ng.model.prepare import bind
-from pyspde_ng.model.sites import Sites
-from pyspde_ng.terms.field_options import FieldOptions
+from pyspde_ng.spaces.region import Demand, Layout, Region
 
 #: Nodes along one range: among the sites, and far from them.
 NEAR, FAR = 24, 12
@@ -22,11 +16,11 @@ _GROWTH = 0.15  # of the spacing, with the distance from a site
 _MERGED = 0.6  # sites within this share of the spacing share a node
 
 
-class Stretch(Region):
-    def __init__(self, sites: Sites) -> None:
+class LineRegion(Region):
+    def __init__(self, sites: Layout) -> None:
         super().__init__(sites)
         self._places = np.unique(sites.xy)
-        self._most = min(self._budget(term)[0] for term in sites.settings.fields)
+        self._most = min(self._budget(term)[0] for term in sites.demands)
 
     def _spacing(self, most: float) -> float:
         """That of the sites, or more if they would need too many nodes."""
@@ -38,27 +32,16 @@ class Stretch(Region):
     @functools.cached_property
     def _plain_range(self) -> float:
         """That of one field with α = 2, which can be fitted on a mesh of any fineness."""
-        settings = self._sites.settings
-        text = f"{sides.split(settings.formula)[0]} ~ {settings.terms_of('beta')}"
-        plain = replace(
-            settings,
-            formula=text,
-            alpha=2,
-            replicate=settings.fields[0].copied_by,
-            varying={},
-            fixed={},
-        )
         mesh = self.mesh(self._spacing(self._most), self._sites.length / 4)
-        model = bind(Sites(plain, self._sites.data), [mesh], None)
-        return min(pilot_fit(model, {}).reaches[0].typical, self._sites.length)
+        return min(self._sites.plain_range(mesh), self._sites.length)
 
-    def finest(self, term: FieldOptions, reach: float = np.inf) -> float:
+    def finest(self, term: Demand, reach: float = np.inf) -> float:
         most = self._budget(term)[0]
         if term.alpha != 2 and reach == np.inf:
             return max(self._spacing(most), self._plain_range / NEAR)
         return min(self._spacing(most), max(reach / NEAR, self._sites.length / most))
 
-    def enough(self, term: FieldOptions, reach: float, across: float) -> float:
+    def enough(self, term: Demand, reach: float, across: float) -> float:
         return (
             min(reach, self._sites.length) / across / _MORE if term.alpha == 2 else reach / across
         )

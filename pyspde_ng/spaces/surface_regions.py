@@ -7,12 +7,10 @@ a rough field, and short edges cost an operator of high order its digits.
 import numpy as np
 from scipy import spatial
 
-from pyspde_ng.engines.regions.base import Region
-from pyspde_ng.formula import input_checks
 from pyspde_ng.mesh import Mesh, SphereMesh, globe, mesh_2d, systems
 from pyspde_ng.mesh.build import WIDEST_REGION
-from pyspde_ng.model.sites import Sites
-from pyspde_ng.terms.field_options import FieldOptions
+from pyspde_ng.spaces.coordinates import check_spread
+from pyspde_ng.spaces.region import Demand, Layout, Region
 
 NEEDED = 5  # nodes along one range, for which a mesh may exceed its usual size
 _CROWD = 5  # so many sites within half a spacing make a crowd
@@ -22,10 +20,10 @@ _LONGEST_EDGE = 1 / 0.7  # that `mesh_2d` must allow, over the spacing that it t
 Pair = tuple[float, float]
 
 
-class Surface(Region):
+class SurfaceRegion(Region):
     _area: float
 
-    def finest(self, term: FieldOptions, reach: float = np.inf) -> float:
+    def finest(self, term: Demand, reach: float = np.inf) -> float:
         least, spacing = np.sqrt(self._area / np.array(self._budget(term)) / _LATTICE_AREA)
         return float(np.clip(reach / NEEDED, least, spacing))
 
@@ -34,7 +32,7 @@ class Surface(Region):
     ) -> tuple[float, Pair, Pair]:
         """The spacing, and the `max_edge` and `offset` of `mesh_2d`."""
         length = self._sites.length
-        spacing = min(spacing, length / (6 if self._sites.timelines else 10))
+        spacing = min(spacing, length / self._sites.least_across)
         inner = max(spacing, min(reach / 2, length / 25))
         outer = np.clip(1.25 * reach, 0.25 * length * stretch, 4 * length)
         return spacing, (_LONGEST_EDGE * spacing, max(3 * spacing, outer / 2.5)), (inner, outer)
@@ -54,8 +52,8 @@ class Surface(Region):
         return xy[:0], spacing
 
 
-class Flat(Surface):
-    def __init__(self, sites: Sites, xy: np.ndarray | None = None) -> None:
+class PlaneRegion(SurfaceRegion):
+    def __init__(self, sites: Layout, xy: np.ndarray | None = None) -> None:
         """`xy` has the sites on a map, if they are not in the plane themselves."""
         super().__init__(sites)
         hull = spatial.ConvexHull(sites.standard_xy if xy is None else xy / sites.length)
@@ -66,20 +64,20 @@ class Flat(Surface):
     def mesh(
         self, spacing: float, reach: float, metric: np.ndarray | None = None, enough: float = np.inf
     ) -> Mesh:
-        settings, origin = self._sites.settings, self._corners.min(axis=0)
+        origin = self._corners.min(axis=0)
         metric = np.eye(2) if metric is None else metric
         spacing, edges, offset = self._lengths(spacing, reach, float(np.linalg.norm(metric, 2)))
         crowded, cutoff = self._crowded(self._xy, spacing, enough)
         points = (np.r_[self._corners, crowded] - origin) @ metric.T
         mesh = mesh_2d(points, edges, cutoff, offset, engine="builtin")
         vertices = mesh.vertices @ np.linalg.inv(metric).T + origin
-        return Mesh(vertices, mesh.triangles, mesh.engine, settings.crs or settings.data_crs)
+        return Mesh(vertices, mesh.triangles, mesh.engine, self._sites.crs)
 
 
-class Curved(Surface):
+class SphereRegion(SurfaceRegion):
     """A region of the sphere is meshed on a map, unless its margin would reach round the globe."""
 
-    def __init__(self, sites: Sites) -> None:
+    def __init__(self, sites: Layout) -> None:
         from pyspde_ng.mesh.closed import covered_area
 
         super().__init__(sites)
@@ -88,8 +86,8 @@ class Curved(Surface):
         self._gap = globe.usual_gap(self._distinct)
         if self._radius < WIDEST_REGION:
             xy = systems.project(sites.xy, systems.SPHERE, self._map)
-            input_checks.check_sites(xy, 0)
-            self._flat = Flat(sites, xy)
+            check_spread(xy)
+            self._flat = PlaneRegion(sites, xy)
         self._area = self._flat._area if self._flat else covered_area(sites.xy, self._gap)
 
     def mesh(
