@@ -1,7 +1,7 @@
 """A table of classes by name, in which each entry is one line and needs no import."""
 
 import importlib
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from typing import TypeVar, cast
 
 T = TypeVar("T")
@@ -10,7 +10,7 @@ T = TypeVar("T")
 class Registry(MutableMapping[str, T]):
     """An entry is a class, or its path within `package`, as "poisson.Poisson"."""
 
-    def __init__(self, package: str, /, **paths: str) -> None:
+    def __init__(self, package: str, paths: Mapping[str, str]) -> None:
         self._package, self._entries = package, dict[str, T | str](paths)
 
     def __getitem__(self, name: str) -> T:

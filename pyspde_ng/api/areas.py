@@ -14,12 +14,12 @@ from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.mesh.polygons import as_polygons, stated_system
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.parts import Parts
 from pyspde_ng.spaces.coordinates import numbers
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.rasters import Raster, true_area
 from pyspde_ng.tables import match_column
 from pyspde_ng.tables.geometry import as_shape, geometry_columns, shape_column
-from pyspde_ng.terms.field import Field
 
 WHOLE = 0.999  # the share of an area from which it counts as covered
 _OWN_CELLS = 250_000  # for all polygons together, where no grid is given
@@ -70,6 +70,8 @@ def are_polygons(obj: Any) -> bool:
 
 def replace_points(model: Model, new: Any) -> bool:
     """Whether `new` is polygons. A table that has the fit's coordinates too is points."""
+    if not model.settings.coords and isinstance(new, pd.DataFrame):
+        return False
     is_table = isinstance(new, pd.DataFrame) and not geometry_columns(new)
     return are_polygons(new) and not (is_table and all(c in new for c in model.settings.coords))
 
@@ -135,11 +137,9 @@ def of_polygons(
     return Areas(shapes.index, matrix, _totals(matrix) / np.maximum(on_grid, 1e-300))
 
 
-def own_cells(
-    model: Model, part: Field | None, polygons: Any, by: Any
-) -> tuple[pd.DataFrame, Areas]:
+def own_cells(model: Model, parts: Parts, polygons: Any, by: Any) -> tuple[pd.DataFrame, Areas]:
     """For polygons that come with no grid: a small grid over each."""
-    if lacking := grids.covariates(model, part) + list(model.sites.replicates):
+    if lacking := grids.covariates(model, parts) + list(model.sites.replicates):
         raise InputError(
             f"An average needs {', '.join(map(repr, lacking))} in each cell. Give a grid that has "
             "that, and the polygons as by=."

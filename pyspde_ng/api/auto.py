@@ -13,7 +13,7 @@ import numpy as np
 
 from pyspde_ng import arguments, deadline
 from pyspde_ng.api import grids
-from pyspde_ng.api.engines import LOGISTICS, draft_from, taken_by, warn_of_outcome
+from pyspde_ng.api.engines import LOGISTICS, draft_from, sites_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.fitting import fit
 from pyspde_ng.api.options import runner
@@ -22,8 +22,7 @@ from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError
-from pyspde_ng.model.prepare import given_meshes, in_space_of, read_meshes, read_sites
-from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.prepare import given_meshes, in_space_of, read_meshes
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.parallel import Runner
 from pyspde_ng.prediction import crossval
@@ -108,13 +107,19 @@ def auto(
     start = time.time()
     if budget is not None:
         budget = arguments.number("budget", budget, positive=True)
-    base = _read_options(options) | {"formula": formula, "data": as_frame(data), "coords": coords}
+    data = as_frame(data, shapes=coords is not None or options.get("spatial", True) is not True)
+    base = _read_options(options) | {"formula": formula, "data": data, "coords": coords}
     plan = Estimation(**taken_by(Estimation, base), engine="native", seed=seed, priors={})  # type: ignore[arg-type]
     with recorded([]):  # the winner's warnings are given below
-        sites = read_sites(base["data"], **taken_by(Settings, base))
+        sites = sites_from(base)
+    formula = sites.settings.formula
     base["mesh"] = read_meshes(sites.settings, base["mesh"])
     sites = in_space_of(sites, given_meshes(sites.settings, base["mesh"]))
-    ahead = forecasts(sites, as_frame(new), plan.seed) if is_table(new) else None
+    ahead = (
+        forecasts(sites, as_frame(new, not sites.settings.fields), plan.seed)
+        if is_table(new)
+        else None
+    )
     folds = ahead or holdout(sites, _points(sites, new), plan.seed)
     where = runner(None, 8, workers, executor)
     judge = Judge(folds.unit, len(sites.y))
@@ -160,7 +165,7 @@ def _read_options(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _points(sites: Sites, new: Any) -> np.ndarray | None:
-    if new is None:
+    if new is None or not sites.space.coords:
         return None
     places = sites.places()
     xy = sites.settings.space.positions(grids.places_in(new, places))

@@ -11,7 +11,7 @@ from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.validating import FOLD_SWEEPS
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import crossval
-from pyspde_ng.prediction.folds import divide
+from pyspde_ng.prediction.folds import divide, groups_of
 
 
 def compare(
@@ -99,9 +99,17 @@ def compare(
                 "with missing values dropped first, and give a transform as transform=."
             )
     seed = arguments.seed_from(seed)
-    if not (isinstance(folds, str) and folds.lower() == "loo"):
-        every = [reference.sites, *(fit._result.model.sites for fit in fits.values())]
-        sites = next((s for s in every if s.has_steps and by is not None), reference.sites)
+    # All models get the folds of one: the first that has the times or the column that `by` names,
+    # or else the coordinates.
+    every = [reference.sites, *(fit._result.model.sites for fit in fits.values())]
+    word = by if isinstance(by, str) else None
+    sites = max(
+        every,
+        key=lambda s: (word in s.data, s.has_steps and by is not None, bool(s.space.coords)),
+    )
+    if isinstance(folds, str) and folds.lower() == "loo":
+        by = groups_of(sites, by)
+    else:
         folds, blocks = divide(sites, folds, blocks, by, seed), None
     how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
     results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}

@@ -18,6 +18,7 @@ from pyspde_ng.errors import ConvergenceWarning
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import read_sites, warn_of_input
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.checks import grave_fault
 from pyspde_ng.results.result import Result
 
@@ -30,11 +31,16 @@ def taken_by(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
     return {item.name: options[item.name] for item in fields(kind) if item.name in options}
 
 
+def sites_from(options: Mapping[str, Any]) -> Sites:
+    settings = taken_by(Settings, options)
+    return read_sites(options["data"], neighbours=options.get("neighbours"), **settings)
+
+
 def draft_from(options: Mapping[str, Any], estimation: Estimation, mesher: str = "auto") -> Draft:
     """`mesher` is the engine of default meshes. In a worker it is "builtin", which starts no R."""
-    sites = read_sites(options["data"], **taken_by(Settings, options))
+    sites = sites_from(options)
     made = draft(sites, options["mesh"], options["node_data"], estimation.start, mesher)
-    warn_of_input(made.model, options["node_data"])
+    warn_of_input(made.model, options["mesh"], options["node_data"])
     return made
 
 

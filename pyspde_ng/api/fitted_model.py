@@ -1,7 +1,6 @@
 """The fitted model, as users hold it."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,9 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
 from pyspde_ng.mesh import Mesh
 from pyspde_ng.prediction import predict
-from pyspde_ng.results import summary
+from pyspde_ng.results import printing, summary
 from pyspde_ng.results.result import Result
-from pyspde_ng.terms.field import Field
-
-_PENALISED = "A weak penalty shrinks mu and eta towards a Gaussian field. penalty=None drops it."
+from pyspde_ng.terms.term import Term
 
 
 class Fit(Validating, Plotting):
@@ -52,31 +49,7 @@ class Fit(Validating, Plotting):
         self._maps = {}
 
     def __repr__(self) -> str:
-        settings, result = self._result.model.settings, self._result
-        fields, table = (
-            result.model.fields,
-            pd.concat([summary.summarise(result), summary.directions(result)]),
-        )
-        parts = [f"{settings.error} errors"] * (settings.error != "gaussian")
-        parts += [f"known errors {settings.error_sd}"] * (settings.error_sd is not None)
-        parts += [f"{settings.transform} transform"] * bool(settings.transform)
-        parts += ["censored"] * settings.censored + [result.model.family.label]
-        parts += [f"in {settings.trials} trials"] * (settings.trials is not None)
-        parts = list(filter(None, parts))
-        if not fields[0].name:
-            noise, *others = replace(fields[0].term, replicate=None).describe().split(", ")
-            parts = [noise, *parts, *others]
-        nodes = " + ".join(f"{field.mesh.n:,}" for field in fields)
-        lines = [
-            settings.formula + f": {', '.join(parts)}" * bool(parts),
-            *(f"  {field.name}: {field.term.describe()}" for field in fields if field.name),
-            *(line for each in result.model.sites.replicates.values() for line in each.describe()),
-            f"{len(self.data):,} rows, {nodes} nodes, {result.engine} engine, "
-            f"{'converged' if self.converged else 'NOT CONVERGED'}",
-            table[~table.index.str.contains(r":smooth\[")].to_string(float_format="{:.4g}".format),
-            *[_PENALISED] * bool(self.penalty),
-        ]
-        return "\n".join(lines + [result.message] * bool(result.message))
+        return printing.text(self._result)
 
     @property
     def params(self) -> pd.Series:
@@ -136,8 +109,11 @@ class Fit(Validating, Plotting):
 
     @property
     def mesh(self) -> Any:
-        """The `Mesh`, or `meshes` if the fields' meshes differ. Either serves as `mesh=`."""
-        first, *others = self._result.model.meshes
+        """The `Mesh`, or `meshes` if the fields' meshes differ. Either serves as `mesh=`.
+
+        A model with no field has None.
+        """
+        first, *others = self._result.model.meshes or [None]
         return first if all(mesh == first for mesh in others) else self.meshes
 
     @property
@@ -216,10 +192,10 @@ class Fit(Validating, Plotting):
         """
         fits.write(self._result, path)
 
-    def _at_nodes(self, field: Field, **values: np.ndarray) -> pd.DataFrame:
+    def _at_nodes(self, term: Term, **values: np.ndarray) -> pd.DataFrame:
         """Beside each node's coordinates, written as the sites' are."""
-        table = field.node_positions()
-        if self._result.model.settings.crs:
+        table = term.node_table()
+        if self._result.model.settings.crs and term.component.is_field:
             table = grids.places_of(self._result.model).enter(table)
         return beside(table, values)
 
@@ -276,7 +252,7 @@ class Fit(Validating, Plotting):
         seed
             The same seed gives the same result. None picks one.
         part
-            The name of the field. By default the first with NIG or GAL noise.
+            The name of the field or term. By default the first with NIG or GAL noise.
         sweeps
             The number of steps in each of two simulations. More gives a steadier result.
         workers

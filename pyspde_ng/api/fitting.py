@@ -29,6 +29,7 @@ def fit(
     seed: int | None = 0,
     progress: bool = True,
     *,
+    spatial: bool = True,
     family: str = "gaussian",
     trials: str | float | None = None,
     anisotropic: bool = False,
@@ -93,6 +94,9 @@ def fit(
         The same seed gives the same fit on any number of workers. None picks one.
     progress
         Whether to show progress on stderr.
+    spatial
+        Whether a formula that names no field gets one. If not, no coordinates are needed, and with
+        no other term the model is a plain regression.
     family
         "gaussian" for a continuous response. For counts: "poisson", "negbin" (negative binomial,
         with the variance m + m² / `size`), or "binomial", which includes presence as 0 and 1.
@@ -168,7 +172,7 @@ def fit(
     result = by_inla(model, estimation)
     if result is None:
         shown = progress and not model.problem.is_deterministic
-        with bar(f"fitting the {model.settings.noises}", 1.0, shown) as meter:
+        with bar(f"fitting the {model.label}", 1.0, shown) as meter:
 
             def report(iterations: int, done: float) -> None:
                 meter.set_postfix_str(f"{iterations} iterations", refresh=False)

@@ -13,12 +13,11 @@ from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn
 from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
-from pyspde_ng.model.sites import site_columns
+from pyspde_ng.model.parts import Parts
 from pyspde_ng.spaces import georeference
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame, match_column
-from pyspde_ng.terms.field import Field
 
 if TYPE_CHECKING:
     import xarray
@@ -44,11 +43,10 @@ def map_system(model: Model) -> systems.System:
     return systems.System.of(site_coordinates(model), places.axes, places.system.crs)
 
 
-def covariates(model: Model, part: Field | None = None) -> list[str]:
-    """The columns that a prediction of the field needs, and that `make_grid` cannot supply."""
-    settings = model.settings
-    needed = site_columns(settings, model.data, False, part.term if part else None)
-    return [name for name in needed if name not in (*settings.coords, *model.sites.replicates)]
+def covariates(model: Model, parts: Parts) -> list[str]:
+    """The columns that a prediction of the parts needs, and that `make_grid` cannot supply."""
+    supplied = (*model.settings.coords, *model.sites.replicates)
+    return [name for name in model.columns(parts, False) if name not in supplied]
 
 
 def mask_name(model: Model) -> str:
@@ -129,12 +127,12 @@ class Flattened:
     `selected` marks the cells that are not masked.
     """
 
-    def __init__(self, grid: Any, model: Model, with_error: bool, part: Field | None) -> None:
+    def __init__(self, grid: Any, model: Model, with_error: bool, parts: Parts) -> None:
         places = places_of(model)
         self.raster = raster = raster_for(grid, places)
-        self._attributes = {} if part is None else {"part": part.name or "field"}
+        self._attributes = parts.attributes
         self._grid, self.sizes = raster.grid, dict(raster.sizes)
-        needed = site_columns(model.settings, model.data, with_error, part.term if part else None)
+        needed = model.columns(parts, with_error)
         sources = self._sources([name for name in needed if name not in places.axes], model)
         if not self.sizes:
             raise InputError("The grid has no dimensions. Make one with fit.grid().")
@@ -165,7 +163,9 @@ class Flattened:
         for name, cause in lacking.items():
             is_lone = len(lacking) == len(spare) == 1 and name not in model.sites.replicates
             if not (is_lone and _may_be(str(spare[0]), str(name))):
-                raise MissingColumn(f"{cause} Add it to the grid, or rename a layer.")
+                terms = [effect.part for effect in model.effects if name in effect.columns]
+                remedy = "".join(f', or give without="{part}"' for part in terms[:1])
+                raise MissingColumn(f"{cause} Add it to the grid, or rename a layer{remedy}.")
             message = f"The grid has no {name!r}, so its only layer, {spare[0]!r}, is taken for it."
             warnings.warn(message, DataWarning, stacklevel=5)
             found[name] = spare[0]

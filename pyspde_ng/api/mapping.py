@@ -14,13 +14,13 @@ from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.parts import Parts
 from pyspde_ng.plots import curves, maps
 from pyspde_ng.plots.canvas import plain
 from pyspde_ng.plots.globe import View
 from pyspde_ng.spaces import Line, Sphere
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
-from pyspde_ng.terms.field import Field
 
 if TYPE_CHECKING:
     import xarray
@@ -34,24 +34,26 @@ class Mapper:
 
     `replicate` is a label of the first replicated field, or a dict of labels by their columns.
     `time` is a step of the fields in time, which may lie beyond the data.
-    With a `field`, only that one's column counts. What lies outside an `outline` is left blank.
+    Where the `parts` are one field, only that one's column counts. What lies outside an `outline`
+    is left blank.
     """
 
     def __init__(
         self,
         model: Model,
-        replicate: Any = None,
-        field: Field | None = None,
+        replicate: Any,
+        parts: Parts,
         outline: Any = None,
         time: Any = None,
     ) -> None:
         grids.check_outline(model, outline)
-        self._model, self.field = model, field
+        self._model, self.parts = model, parts
+        self.field = field = model.field_alone(parts)
         self._places, self.outline = grids.places_of(model), outline
         every = model.sites.replicates
         if replicate is not None and not every:
             raise InputError("This model has no replicates. Leave replicate= out.")
-        columns = [c for c in every if field is None or c == field.replicates.column]
+        columns = [c for c in every if not parts.part or (field and c == field.replicates.column)]
         if not isinstance(replicate, Mapping):
             replicate = {} if replicate is None else {(columns or [*every])[0]: replicate}
         asked = model.sites.copies.labels(dict(replicate), time)
@@ -239,10 +241,8 @@ class LineMapper(Mapper):
 MAPPERS: dict[type, type[Mapper]] = {Line: LineMapper, Sphere: SphereMapper}
 
 
-def mapper_for(
-    model: Model, replicate: Any, field: Field | None, outline: Any, time: Any
-) -> Mapper:
-    return MAPPERS.get(type(model.sites.space), Mapper)(model, replicate, field, outline, time)
+def mapper_for(model: Model, replicate: Any, parts: Parts, outline: Any, time: Any) -> Mapper:
+    return MAPPERS.get(type(model.sites.space), Mapper)(model, replicate, parts, outline, time)
 
 
 def _filled(inside: "xarray.DataArray", values: np.ndarray) -> "xarray.DataArray":

@@ -138,7 +138,7 @@ def nongaussianity(
     seed
         The same seed gives the same result. None picks one.
     part
-        The name of the field to test. By default the first.
+        The name of the field or term to test. By default the first.
 
     Returns
     -------
@@ -170,7 +170,7 @@ def nongaussianity(
     )
     problem, theta, _ = fit._result.arrays()
     model = fit._result.model
-    tested = model.fields[0] if part is None else model.field(part)
+    tested = model.terms[0] if part is None and model.terms else fit._jumping(part)
     with single_thread():
         state = settled(problem, theta)
         test = score_test(state, problem.nodes[tested.name], rng, simulations)
@@ -183,5 +183,5 @@ def nongaussianity(
         test.p_skewness,
         local,
         fit,
-        tested.name or None,
+        tested.part,
     )

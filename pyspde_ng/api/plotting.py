@@ -14,7 +14,7 @@ from pyspde_ng.results.result import Result
 from pyspde_ng.spaces.coordinates import numbers
 from pyspde_ng.spaces.georeference import is_grid
 from pyspde_ng.tables import match_column
-from pyspde_ng.terms.field import Field
+from pyspde_ng.terms.term import Term
 
 if TYPE_CHECKING:
     import xarray
@@ -31,7 +31,7 @@ class Plotting(ABC):
     _maps: dict[tuple, "xarray.Dataset"]
 
     @abstractmethod
-    def predict(self, new: Any, *, part: str | None = None) -> Any: ...
+    def predict(self, new: Any, *, part: str | None = None, without: Any = ()) -> Any: ...
 
     @abstractmethod
     def cross_validate(self) -> pd.DataFrame: ...
@@ -511,9 +511,9 @@ class Plotting(ABC):
         'E(V/h | y)'
         """
         field = self._jumping(part)
-        if field.term.noise == "gaussian":
+        if field.noise == "gaussian":
             raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')
-        mapper = self._mapper(replicate, time, field.name or None, outline)
+        mapper = self._mapper(replicate, time, field.part, outline)
         ratio = numbers(self.jumps(part=part) if jumps is None else jumps, "ratio")
         if len(ratio) != len(field.component.h):
             raise InputError("The table's rows are not this fit's nodes. Give all of jumps().")
@@ -524,20 +524,22 @@ class Plotting(ABC):
         )
         return mapper.nodes(ratio, "E(V/h | y)", ax, **({"cmap": "magma_r"} | scale | style))
 
-    def _jumping(self, part: str | None) -> Field:
-        """The named field, or else the first with NIG or GAL noise."""
+    def _jumping(self, part: str | None) -> Term:
+        """The named term, or else the first with NIG or GAL noise."""
         model = self._result.model
+        if not model.terms:
+            raise InputError("This model has no field or random term. Add one to its formula.")
         if part is not None:
-            return model.field(part)
-        return max(model.fields, key=lambda field: field.term.noise != "gaussian")
+            return model.term(part)
+        return max(model.terms, key=lambda term: term.noise != "gaussian")
 
-    def _mapper(self, replicate: Any, time: Any, part: str | None, outline: Any) -> "Mapper":
+    def _mapper(
+        self, replicate: Any, time: Any, part: str | None, outline: Any, without: Any = None
+    ) -> "Mapper":
         from pyspde_ng.api.mapping import mapper_for
 
         model = self._result.model
-        return mapper_for(
-            model, replicate, None if part is None else model.field(part), outline, time
-        )
+        return mapper_for(model, replicate, model.parts(part, without), outline, time)
 
     def _layer(self, mapper: "Mapper", what: str, prediction: Any) -> "xarray.DataArray":
         layers = self._prediction(mapper, prediction)
@@ -545,21 +547,22 @@ class Plotting(ABC):
 
     def _prediction(self, mapper: "Mapper", prediction: Any) -> "xarray.Dataset":
         """The one that is given, or else one on the default grid, for the mapper's replicate."""
-        part = (mapper.field.name or "field") if mapper.field else None
+        part, without = mapper.parts.part, mapper.parts.without
         if prediction is None:
-            if lacking := grids.covariates(self._result.model, mapper.field):
+            if lacking := grids.covariates(self._result.model, mapper.parts):
                 raise InputError(
                     f"A map needs {', '.join(map(repr, lacking))} in each cell. Add that to "
                     "fit.grid(), and give prediction=fit.predict(grid)."
                 )
-            key = (part, *mapper.replicate.values())
+            key = (part, without, *mapper.replicate.values())
             prediction = self._maps.get(key) if mapper.outline is None else None
             if prediction is None:
                 model = self._result.model
                 grid = grids.make_grid(
                     model, model.sites.space.cells_to_draw(len(model.y)), mapper.outline
                 )
-                prediction = self.predict(mapper.layer(mapper.at_its_time(grid)), part=part)
+                grid = mapper.layer(mapper.at_its_time(grid))
+                prediction = self.predict(grid, part=part, without=without)
             if mapper.outline is None:
                 self._maps[key] = prediction
         if not (is_grid(prediction) and hasattr(prediction, "data_vars")):

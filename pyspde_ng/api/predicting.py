@@ -10,7 +10,8 @@ from pyspde_ng import arguments
 from pyspde_ng.api import grids, limits, options
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import InputError
-from pyspde_ng.prediction import predict
+from pyspde_ng.model.parts import Parts
+from pyspde_ng.prediction import predict, targets
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import plausible
 from pyspde_ng.results.result import Result
@@ -78,46 +79,48 @@ class Predicting:
         return options.sampling(size, seed, chains, sweeps, workers, executor, progress, tasks)
 
     def _rows(
-        self, new: Any, kind: str, part: str | None
+        self, new: Any, kind: str, parts: Parts
     ) -> tuple[pd.DataFrame, grids.Flattened | None]:
         """The points of a table or a grid."""
-        with_error = (
-            arguments.one_of("kind", kind, ("field", "observation", "link")) == "observation"
+        kind, model = (
+            arguments.one_of("kind", kind, ("field", "observation", "link")),
+            self._result.model,
         )
-        model = self._result.model
-        if kind.lower() == "link" and model.family.has_error:
+        if kind == "link" and model.family.has_error:
             raise InputError('kind="link" is for counts. Give "field", or part= for one field.')
-        field = None if part is None else model.field(part)
-        if field and with_error:
+        if parts.part and kind == "observation":
             raise InputError('A part has no measurement error. Leave kind="observation" out.')
-        grid = grids.Flattened(new, model, with_error, field) if is_grid(new) else None
-        frame = as_frame(new) if grid is None else grid.rows
+        grid = grids.Flattened(new, model, kind == "observation", parts) if is_grid(new) else None
+        shapes = bool(model.effects) or not model.fields
+        frame = as_frame(new, shapes) if grid is None else grid.rows
         limits.check("The prediction", limits.POINTS, "Make it in parts.", points=len(frame))
         return frame, grid
+
+    def _variants(self, uncertainty: Any, seed: int) -> list[Result]:
+        if arguments.flag("uncertainty", uncertainty):
+            return plausible(self._result, seed)
+        return [self._result]
 
     def _target(
         self,
         frame: pd.DataFrame,
         kind: str,
         outside: str,
-        part: str | None,
+        parts: Parts,
         uncertainty: Any,
         seed: int,
     ) -> predict.Target:
         allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
-        field = None if part is None else self._result.model.field(part)
-        variants = (
-            plausible(self._result, seed) if arguments.flag("uncertainty", uncertainty) else []
-        )
-        with_error = kind.lower() == "observation"
-        link = kind.lower() == "link"
-        return predict.Target(self._result, frame, with_error, allowed, field, variants, link)
+        with_error, link = kind.lower() == "observation", kind.lower() == "link"
+        variants = self._variants(uncertainty, seed)
+        return targets.at_rows(variants, frame, parts, with_error, allowed, link)
 
     def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
         """Limits what the chains keep for these points, and the work of summing it up."""
         model = self._result.model
         (chains, sweeps), p = how.plan(model.problem), len(model.sites.trend.names)
         corners = 3 * len(model.fields)
+        corners += sum(int(np.diff(e.component.basis.indptr).max()) for e in model.effects)
         nodes = min(model.problem.n, corners * points)
         pairs = 0 if draws else min(nodes * (corners + 1), points * corners * (corners + 1) // 2)
         kept = nodes * (1 + p) + pairs + p * (1 + p)
@@ -138,6 +141,7 @@ class Predicting:
         seed: int | None = 0,
         *,
         part: str | None = None,
+        without: str | Sequence[str] = (),
         quantiles: Sequence[float] = (0.05, 0.95),
         exceed: Sequence[float] = (),
         outside: str = "raise",
@@ -159,7 +163,7 @@ class Predicting:
         new
             A table or an xarray grid, with the coordinates and the formula's covariates. It may be
             in any coordinate system that it states. A row with a missing value gives NaN. Its times
-            may lie between or beyond the data's.
+            may lie between or beyond the data's, and its levels and regions may be new.
         kind
             "field" for the true value at a place, or "observation" for what a new measurement there
             would read, with its error. For counts these are the mean, which is a probability under
@@ -167,8 +171,11 @@ class Predicting:
         seed
             The same seed gives the same result. None picks one.
         part
-            The name of one field, to take it alone: on the transformed scale, without the formula's
-            terms, and for a field with `by` as the slope itself.
+            The name of one field or term, or "trend", to take it alone on the model's scale. For a
+            field with `by` that is the slope itself.
+        without
+            The names of terms to leave out, as if they were zero. `new` then needs none of their
+            columns.
         quantiles
             Probabilities between 0 and 1. Each adds a column, such as `q0.05`.
         exceed
@@ -214,12 +221,13 @@ class Predicting:
         """
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         how = self._sampling(seed, chains, sweeps, workers, executor)
-        (frame, grid), columns = self._rows(new, kind, part), 3 + len(quantiles) + len(exceed)
+        parts = self._result.model.parts(part, without)
+        (frame, grid), columns = self._rows(new, kind, parts), 3 + len(quantiles) + len(exceed)
         size, fewer = len(grid.selected if grid else frame), "Give fewer points or levels."
         limits.check("The prediction", limits.VALUES, fewer, points=size, columns=columns)
         self._check_chains(how, len(frame), levels=columns)
         table = predict.predict(
-            self._target(frame, kind, outside, part, uncertainty, how.seed), how, quantiles, exceed
+            self._target(frame, kind, outside, parts, uncertainty, how.seed), how, quantiles, exceed
         )
         return table if grid is None else grid.restore(table)
 
@@ -231,6 +239,7 @@ class Predicting:
         seed: int | None = None,
         *,
         part: str | None = None,
+        without: str | Sequence[str] = (),
         outside: str = "raise",
         uncertainty: bool = False,
         chains: int = 2,
@@ -255,8 +264,11 @@ class Predicting:
         seed
             The same seed gives the same result. None picks one.
         part
-            The name of one field, to take it alone: on the transformed scale, without the formula's
-            terms, and for a field with `by` as the slope itself.
+            The name of one field or term, or "trend", to take it alone on the model's scale. For a
+            field with `by` that is the slope itself.
+        without
+            The names of terms to leave out, as if they were zero. `new` then needs none of their
+            columns.
         outside
             What a point outside the mesh gives: "raise" for an error, or "nan".
         uncertainty
@@ -294,12 +306,13 @@ class Predicting:
         True
         """
         n, how = limits.count("n", n, 1), self._sampling(seed, chains, sweeps, workers, executor)
-        frame, grid = self._rows(new, kind, part)
+        parts = self._result.model.parts(part, without)
+        frame, grid = self._rows(new, kind, parts)
         size = len(grid.selected if grid else frame)
         limits.check("The sample", limits.VALUES, "Give fewer of either.", points=size, draws=n)
         self._check_chains(how, len(frame), n)
         table = predict.sample(
-            self._target(frame, kind, outside, part, uncertainty, how.seed), how, n
+            self._target(frame, kind, outside, parts, uncertainty, how.seed), how, n
         )
         return table if grid is None else grid.restore_draws(table)
 
@@ -312,6 +325,7 @@ class Predicting:
         seed: int | None = 0,
         *,
         part: str | None = None,
+        without: str | Sequence[str] = (),
         quantiles: Sequence[float] = (0.05, 0.95),
         exceed: Sequence[float] = (),
         outside: str = "raise",
@@ -342,8 +356,11 @@ class Predicting:
         seed
             The same seed gives the same result. None picks one.
         part
-            The name of one field, to take it alone: on the transformed scale, without the formula's
-            terms, and for a field with `by` as the slope itself.
+            The name of one field or term, or "trend", to take it alone on the model's scale. For a
+            field with `by` that is the slope itself.
+        without
+            The names of terms to leave out, as if they were zero. `new` then needs none of their
+            columns.
         quantiles
             Probabilities between 0 and 1. Each adds a column, such as `q0.05`.
         exceed
@@ -386,13 +403,13 @@ class Predicting:
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         n, how = limits.count("n", n, 2), self._sampling(seed, chains, sweeps, workers, executor)
         model, grid, has_polygons = self._result.model, None, areas.are_polygons(by)
+        parts = model.parts(part, without)
         if areas.replace_points(model, new):
             if weights is not None:
                 raise InputError("weights= needs points or a grid. Give the polygons as by=.")
-            field, has_polygons = None if part is None else model.field(part), True
-            frame, chosen = areas.own_cells(model, field, new, by)
+            (frame, chosen), has_polygons = areas.own_cells(model, parts, new, by), True
         else:
-            frame, grid = self._rows(new, "field", part)
+            frame, grid = self._rows(new, "field", parts)
             if has_polygons:
                 chosen = areas.of_polygons(model, frame, grid, by, weights)
             else:
@@ -404,7 +421,7 @@ class Predicting:
             used = np.isin(points, chosen.weights.indices)
             frame, points, outside = frame[used], points[used], "nan"
         self._check_chains(how, len(frame), n)
-        target = self._target(frame, "field", outside, part, uncertainty, how.seed)
+        target = self._target(frame, "field", outside, parts, uncertainty, how.seed)
         matrix, coverage = chosen.on(points[target.rows])
         table = predict.average(target, how, n, matrix, quantiles, exceed)
         table = table.assign(coverage=coverage) if has_polygons else table

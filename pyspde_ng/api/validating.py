@@ -161,7 +161,7 @@ class Validating(Predicting):
         >>> len(table), table["fold"].nunique()
         (148, 5)
         """
-        label = self._result.model.settings.noises
+        label = self._result.model.label
         how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
         return self._validate(label, *how).sites.copy()
 
@@ -217,6 +217,6 @@ class Validating(Predicting):
         >>> print(0.8 < inside.mean() < 0.95, table["reliable"].all())
         True True
         """
-        label = self._result.model.settings.noises
+        label = self._result.model.label
         how = (by, seed, chains, sweeps, workers, executor, progress)
         return self._leave_out(label, *how).sites.copy()

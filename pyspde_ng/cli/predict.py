@@ -41,7 +41,10 @@ def run(
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     raster: o.Rasters = None,
     kind: Annotated[str, o.option("field, observation, or for counts link.", "KIND")] = "field",
-    part: Annotated[str | None, o.option("One field alone, on the model's scale.", "NAME")] = None,
+    part: Annotated[str | None, o.option("One term alone, on the model's scale.", "NAME")] = None,
+    without: Annotated[
+        list[str] | None, o.option("Leave out a term, such as a group. Repeatable.", "NAME")
+    ] = None,
     quantiles: Annotated[str, o.option("Probabilities.", "P,P,...")] = "0.05,0.95",
     exceed: Annotated[
         list[str] | None, o.option("Add the probability of a larger value.", "T,T,...")
@@ -107,6 +110,7 @@ def run(
         quantiles=o.numbers("--quantiles", quantiles),
         exceed=[level for item in exceed or [] for level in o.numbers("--exceed", item)],
         part=part,
+        without=without,
         outside=outside,
         uncertainty=uncertainty,
         seed=seed,
@@ -118,12 +122,13 @@ def run(
     if not model._result.model.sites.space.has_area:
         formats = files.TABLES + files.NETCDF + (files.FIGURES if of_grids else ())
         files.check_outputs([(path, formats) for path in outputs], inputs)
+    parts = model._result.model.parts(part, without)
     border = None if outline is None else ng.read_table(outline)
     places: Any
     if new is None and rasters and grid is None:
         new, places = rasters[0][1], files.read_raster(*rasters.pop(0))
     elif new is None:
-        places = _default_grid(model, grid, part, border, bool(rasters))
+        places = _default_grid(model, grid, parts, border, bool(rasters))
     else:
         places = ng.read_grid(new) if on_grid else files.read_table(new, context.params)
     for name, path in rasters:
@@ -131,7 +136,7 @@ def run(
     # A GeoTIFF is a rectangle, which often reaches beyond the mesh.
     is_default = getattr(context.get_parameter_source("outside"), "name", "") == "DEFAULT"
     is_clipped = is_default and new is not None and files.suffix(new) in files.GEOTIFF
-    places = places if replicate is None else _one_replicate(model, places, replicate, part)
+    places = places if replicate is None else _one_replicate(model, places, replicate, parts)
     regions: Any = by if areas is None else _polygons(areas, by)
 
     def compute(**changes: Any) -> Any:
@@ -192,12 +197,12 @@ def _with_raster(fit: "ng.Fit", places: Any, grid: "xarray.Dataset", path: Path)
 
 
 def _default_grid(
-    fit: "ng.Fit", cells: int | None, part: str | None, outline: Any, has_rasters: bool
+    fit: "ng.Fit", cells: int | None, parts: Any, outline: Any, has_rasters: bool
 ) -> "xarray.Dataset":
     from pyspde_ng.api.grids import covariates
 
     model = fit._result.model
-    lacking = covariates(model, None if part is None else model.field(part))
+    lacking = covariates(model, parts)
     if lacking and not has_rasters:
         raise InputError(
             f"The formula needs {', '.join(map(repr, lacking))} at each point. "
@@ -206,12 +211,12 @@ def _default_grid(
     return fit.grid(outline=outline, **o.given(cells=cells))
 
 
-def _one_replicate(fit: "ng.Fit", places: Any, text: str, part: str | None) -> Any:
+def _one_replicate(fit: "ng.Fit", places: Any, text: str, parts: Any) -> Any:
     model = fit._result.model
-    fields = model.fields if part is None else [model.field(part)]
+    fields = model.fields_in(parts)
     if not (replicates := [f.replicates for f in fields if f.replicates.column is not None]):
         raise InputError(
-            f"This {'part' if part else 'model'} has no replicates. Leave --replicate out."
+            f"This {'part' if parts.part else 'model'} has no replicates. Leave --replicate out."
         )
     column, known = replicates[0].column, replicates[0].labels
     labels = dict(zip((s.removesuffix(".0") for s in known.astype(str)), known, strict=True))

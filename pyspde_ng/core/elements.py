@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng.linalg import patterns
+
 
 class Elements(NamedTuple):
     """Finite element matrices, in standard units."""
@@ -24,7 +26,7 @@ class Elements(NamedTuple):
 
     def copies(self, count: int) -> "Elements":
         """Of so many separate copies of the region."""
-        stiffness = sparse.csr_array(sparse.block_diag([self.stiffness] * count))
+        stiffness = patterns.repeated(self.stiffness, count)
         optional = self.directional, self.full_mass
         directional, mass = (None if each is None else np.tile(each, count) for each in optional)
         return Elements(np.tile(self.h, count), stiffness, self.dimension, directional, mass)

@@ -5,6 +5,7 @@ gives the law of y around it. Parameters come in blocks, each with its own desig
 """
 
 import functools
+import hashlib
 import uuid
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields, replace
@@ -37,7 +38,7 @@ class Problem:
     priors: tuple[Prior, ...] = ()
     #: Names the components' matrices and the `probes`, so that a process analyses them once.
     layout: str = field(default_factory=lambda: uuid.uuid4().hex)
-    #: Pairs of different fields' nodes whose covariance is wanted, though no site ties them.
+    #: Pairs of nodes whose covariance is wanted, though no row of T need tie them.
     probes: sparse.csr_array | None = None
 
     def __post_init__(self) -> None:
@@ -168,6 +169,12 @@ class Problem:
         return replace(
             self.with_gaussian_noise(self.nodes), observation=self.observation.gaussian()
         )
+
+    def with_probes(self, probes: sparse.csr_array) -> "Problem":
+        """The same, whose selected inverse also has those pairs of nodes."""
+        probes = probes.sorted_indices()
+        digest = hashlib.sha256(probes.indptr.tobytes() + probes.indices.tobytes()).hexdigest()
+        return replace(self, probes=probes, layout=f"{self.layout} {digest}")
 
     def without(self, name: str) -> "Problem":
         others = tuple(component for component in self.components if component.name != name)

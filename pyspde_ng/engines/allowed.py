@@ -47,11 +47,13 @@ def _features(model: Model) -> Iterator[tuple[str, str]]:
     settings = model.settings
     if len(model.fields) > 1:
         yield "fields", "several fields"
+    for effect in model.effects:
+        yield "effects", f"the term {effect.call}"
     for field in model.fields:
         yield settings.space.where, f"a field {settings.space.where}"
         if field.mesh.barrier is not None:
             yield "barrier", "a barrier"
-        yield from _changed(field.term, _PLAIN_FIELD, ("name",))
+        yield from _changed(field.options, _PLAIN_FIELD, ("name",))
     if not model.problem.observation.censored.any():  # the option then changes nothing in a fit
         settings = dataclasses.replace(settings, censored=False)
     yield from _changed(settings, type(settings)(settings.formula, settings.coords), _NO_FEATURES)

@@ -91,7 +91,7 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     z = model.sites.z_unit * (target - problem.value(held, "beta"))
     (field,) = model.fields
     keys = {
-        name: name if name == "sigma_eps" else field.term.key(name) for name in _HYPERPARAMETERS
+        name: name if name == "sigma_eps" else field.options.key(name) for name in _HYPERPARAMETERS
     }
     estimated = beta[free[beta]]
     design = (

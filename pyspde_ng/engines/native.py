@@ -174,14 +174,23 @@ def _shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
     return f"{head}: {cause}, or hold a parameter that the data cannot identify with fixed=."
 
 
+def _of_terms(problem: Problem) -> np.ndarray:
+    return problem.mask([key for key, member in problem.members.items() if member.component])
+
+
 def _limit_notes(result: Result, estimate: Estimate) -> list[str]:
     notes, problem = [], result.model.problem
+    if zero := result.names(
+        result.harmless & result.model.parameters.exponential & _of_terms(problem)
+    ):
+        notes.append(f"{zero} is at its limit: the data show no such variation.")
     for component in problem.components:
         if component.name in result.gaussian_limits and estimate.p_values is not None:
             p = estimate.p_values[problem.blocks[component.key("eta")].start]
             evidence = f"at the 1% level, by the score test (p = {p:.2f})"
             evidence = "in that eta grew without bound" if np.isnan(p) else evidence
-            field = f"field {component.name!r}" if component.name else "field"
+            field = "field" if component.is_field else "term"
+            field += f" {component.name!r}" if component.name else ""
             outcome = "It is fitted as" if len(problem.components) > 1 else "This is"
             notes.append(
                 f"The data are consistent with a Gaussian {field} {evidence}. {outcome} the "

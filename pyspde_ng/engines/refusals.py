@@ -52,11 +52,12 @@ def check_fields(model: Model) -> None:
                 f"Each row has its own value of {field.replicates.column!r}, so a field for each "
                 "cannot be told from the measurement error. Give replicate= a column of groups."
             )
-        if isinstance(field.term.alpha, str):
-            _check_held_beside_alpha(field.term, fixed)
+        if isinstance(field.options.alpha, str):
+            _check_held_beside_alpha(field.options, fixed)
+    fields = {field.name: field for field in model.fields}
     for group in starts.rivals(model.problem):
-        for pair in itertools.combinations([model.field(c.name or "field") for c in group], 2):
-            first, second = (field.term for field in pair)
+        for pair in itertools.combinations([fields[c.name] for c in group], 2):
+            first, second = (field.options for field in pair)
             held = [
                 {k.partition(".")[2]: v for k, v in fixed.items() if k.startswith(t.key(""))}
                 for t in (first, second)
@@ -111,7 +112,14 @@ def check_drift(model: Model, free: np.ndarray) -> None:
 
 
 def ill_conditioned(problem: Problem) -> InputError:
-    worst = max(problem.components, key=lambda c: (c.operator.high_order, c.operator.alpha))
+    worst = max(
+        problem.components, key=lambda c: (c.operator.high_order, c.is_field, c.operator.alpha)
+    )
+    if not worst.is_field:
+        return InputError(
+            f"The term {worst.name!r} is too stiff against the data for double precision. Give it "
+            "a longer step or fewer knots, or hold its sd with fixed=."
+        )
     estimated = worst.key("alpha") in problem.blocks
     alpha = '"estimate"' if estimated else worst.operator.alpha
     remedy = (

@@ -36,7 +36,7 @@ def in_order(
     for k, field in enumerate(fields):
         if field.name not in named:
             mesh = None if field.name in chosen else field.mesh
-            groups.setdefault((replace(field.term, name=""), mesh), []).append(k)
+            groups.setdefault((replace(field.options, name=""), mesh), []).append(k)
     source, index = np.arange(len(fields)), np.arange(problem.size)
     for group in (group for group in groups.values() if len(group) > 1):
         source[group] = sorted(

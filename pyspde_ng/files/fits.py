@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from pyspde_ng import rds
+from pyspde_ng import rds, terms
 from pyspde_ng._version import __version__
 from pyspde_ng.errors import InputError
 from pyspde_ng.files.migrations import migrated
@@ -18,13 +18,14 @@ from pyspde_ng.formula.rules import Rules
 from pyspde_ng.mesh import as_mesh, mesh_to_r_list
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.settings import Settings
-from pyspde_ng.model.sites import Sites
+from pyspde_ng.model.sites import Learnt, Sites
 from pyspde_ng.rds.writer import are_row_names
 from pyspde_ng.results.result import Result
 from pyspde_ng.results.summary import directions, summarise, trace_table
+from pyspde_ng.terms.effect import Effect, Source
 from pyspde_ng.terms.field import Field
 
-FORMAT, VERSION = "pyspde_ng_fit", 2
+FORMAT, VERSION = "pyspde_ng_fit", 3
 _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")
 _STORABLE = ("string", "boolean", "integer", "floating", "mixed-integer-float")
 
@@ -68,16 +69,42 @@ def _index_from_r(saved: dict[str, Any]) -> pd.Index:
 def _field_to_r(field: Field, first: Field) -> dict[str, Any]:
     """A mesh or a table that is the first field's is stored once, at the top."""
     shared = field.mesh == first.mesh
-    return asdict(field.term) | {
+    return asdict(field.options) | {
         field.replicates.option: field.replicates.column,
         "mesh": None if shared else mesh_to_r_list(field.mesh),
         "node_data": None if field.nodes.equals(first.nodes) else _storable(field.nodes),
     }
 
 
+def _effect_to_r(effect: Effect) -> dict[str, Any]:
+    words = {"name": effect.name, "call": str(effect.call), "noise": effect.noise}
+    return words | {"description": effect.describe(), "learnt": effect.saved}
+
+
+def _fingerprint(model: Model) -> np.ndarray:
+    """A weighted mean of each column of each design, and one of each term's basis."""
+    problem = model.problem
+    sums = [np.abs(effect.component.basis).sum(axis=1)[None] for effect in model.effects]
+    arrays = [*problem.designs.values(), *sums]
+    return np.concatenate([a @ np.cos(np.arange(a.shape[1])) / a.shape[1] ** 0.5 for a in arrays])
+
+
+def _vectors(saved: Any) -> dict[str, np.ndarray]:
+    return {name: np.atleast_1d(np.asarray(values)) for name, values in dict(saved or {}).items()}
+
+
+def _learnt(saved: dict[str, Any], settings: Settings, data: pd.DataFrame) -> Learnt:
+    of_terms = {term["name"]: _vectors(term["learnt"]) for term in saved["terms"] or ()}
+    sides = {
+        key: {kind: _vectors(values) for kind, values in side.items()}
+        for key, side in dict(saved["state"]["sides"] or {}).items()
+    }
+    return Learnt(terms.build(settings.calls, Source(data, saved=of_terms)), None, sides)
+
+
 def to_list(result: Result) -> rds.RList:
     model, names = result.model, result.model.parameters.names
-    settings = asdict(model.settings) | {"coords": np.array(model.settings.coords)}
+    settings = asdict(model.settings) | {"coords": np.array(model.settings.coords, str)}
     options = {k: str(v) if k == "seed" else v for k, v in result.options.items()}
     state = {
         "names": np.array(names),
@@ -90,6 +117,8 @@ def to_list(result: Result) -> rds.RList:
         "gaussian_limit": bool(result.gaussian_limits),
         "indistinct": result.indistinct,
         "index": _index_to_r(model.data.index),
+        "sides": {key: predictor.side.saved for key, predictor in model.predictors.items()},
+        "fingerprint": _fingerprint(model),
     }
     if not model.sites.rules.r_formulas:
         state["formula_version"] = 1
@@ -112,8 +141,9 @@ def to_list(result: Result) -> rds.RList:
         "response": model.y,
         "sites": model.xy,
         "fields": [_field_to_r(field, model.fields[0]) for field in model.fields],
-        "mesh": mesh_to_r_list(model.fields[0].mesh),
-        "node_data": _storable(model.fields[0].nodes),
+        "terms": [_effect_to_r(effect) for effect in model.effects],
+        "mesh": mesh_to_r_list(model.fields[0].mesh) if model.fields else None,
+        "node_data": _storable(model.fields[0].nodes) if model.fields else None,
         "state": state,
     }
     return rds.RList(fields, "pyspde_fit")
@@ -135,14 +165,20 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
     settings["coords"] = tuple(map(str, np.atleast_1d(settings["coords"])))
     settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed")}
     data = saved["data"].set_axis(_index_from_r(state["index"]))
-    first, fields = as_mesh(saved["mesh"]), saved["fields"]
+    fields = saved["fields"] or []
+    first = as_mesh(saved["mesh"]) if fields else None
     meshes = [first if field["mesh"] is None else as_mesh(field["mesh"]) for field in fields]
     nodes = [saved["node_data"] if f["node_data"] is None else f["node_data"] for f in fields]
     rules = Rules(r_formulas=state.get("formula_version", version) > 1)
-    model = Model(Sites(Settings(**settings), data, rules), meshes, nodes)
+    read = Settings(**settings)
+    model = Model(Sites(read, data, rules, _learnt(saved, read, data)), meshes, nodes)
     compared = list if version > 1 else _outlines
     if compared(state["names"]) != compared(model.parameters.names):
         raise ValueError("its parameters are not those of its formula and data")
+    if (expected := state["fingerprint"]) is not None and not np.allclose(
+        _fingerprint(model), np.asarray(expected, float), rtol=1e-5, atol=1e-5
+    ):
+        raise ValueError("its formula and data no longer give the columns that were fitted")
     if "seed" in options:
         options |= {"seed": int(options["seed"]), "start": dict(options["start"] or {})}
     size = len(model.parameters.names)

@@ -66,6 +66,7 @@ def request_digest(model: Model, options: dict[str, Any]) -> str:
     ]
     options = {name: v for name, v in options.items() if (name, v) != ("penalty", None)}
     described = [_described(model.settings), options, model.parameters.names, tables]
+    described += [effect.saved for effect in model.effects]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=_plain).encode())
     for mesh in model.meshes:
         digest.update(mesh.vertices.tobytes() + mesh.triangles.tobytes())

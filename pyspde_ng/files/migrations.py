@@ -15,8 +15,13 @@ def _name_the_field(saved: Saved) -> Saved:
     return saved | {"settings": settings, "fields": [field], "state": state}
 
 
+def _add_terms(saved: Saved) -> Saved:
+    """Version 2 had fields alone, and left levels and knots to be found from the data again."""
+    return saved | {"terms": [], "state": saved["state"] | {"sides": {}, "fingerprint": None}}
+
+
 #: By the version that each starts from.
-_STEPS: dict[int, Callable[[Saved], Saved]] = {1: _name_the_field}
+_STEPS: dict[int, Callable[[Saved], Saved]] = {1: _name_the_field, 2: _add_terms}
 
 
 def migrated(saved: Saved, version: int) -> Saved:

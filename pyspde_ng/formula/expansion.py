@@ -65,7 +65,8 @@ class Expansion:
                 return self._product(node.op, left, right)
             case ast.BinOp(op=ast.BitOr()):
                 reason = "| would give it several parts or a random effect"
-                raise self._syntax.error(reason, "Remove it, or write I(a | b) for a logical or")
+                remedy = "Add a random effect as + (1 | g), or write I(a | b) for a logical or"
+                raise self._syntax.error(reason, remedy)
         return [(self._variable(node),)]
 
     def _sum(self, node: ast.expr, added: bool) -> list[Term]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pyspde_ng.formula.functions import FUNCTIONS, LEARNING, State, numeric
 from pyspde_ng.formula.labels import label
-from pyspde_ng.formula.syntax import In, Not, referent
+from pyspde_ng.formula.syntax import In, Not, Syntax, referent
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -45,7 +45,7 @@ def _has_nan(value: Any) -> bool:
 @dataclass(frozen=True)
 class Evaluator:
     columns: list[Any]
-    strings: list[str]
+    syntax: Syntax
     #: What each call has learnt. One that has no entry learns from these columns.
     states: dict[str, State]
     r_formulas: bool
@@ -56,7 +56,7 @@ class Evaluator:
                 return node.value
             case ast.Name():
                 is_column, index = referent(node)
-                return (self.columns if is_column else self.strings)[index]
+                return (self.columns if is_column else self.syntax.strings)[index]
             case ast.UnaryOp(op=Not()):
                 return numeric(self(node.operand)) == 0
             case ast.UnaryOp():
@@ -79,7 +79,8 @@ class Evaluator:
             ):
                 return FUNCTIONS["factor"](numeric(self(column)))
             case ast.Call(func=ast.Name(id=name)):
-                state = [self.states.setdefault(ast.dump(node), {})] if name in LEARNING else []
+                key = self.syntax.name(node, quoted=True) if name in LEARNING else None
+                state = [] if key is None else [self.states.setdefault(key, {})]
                 named = {str(keyword.arg): self(keyword.value) for keyword in node.keywords}
                 return FUNCTIONS[name](*state, *map(self, node.args), **named)
         raise TypeError("the operator : joins terms, and cannot stand inside a function")

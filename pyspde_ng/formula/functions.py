@@ -7,7 +7,6 @@ is a dict of its columns. Those in `LEARNING` keep what they learn from the data
 import functools
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,28 +15,9 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from pyspde_ng import limits
-from pyspde_ng.errors import DataWarning
+from pyspde_ng.formula import splines
 from pyspde_ng.formula.labels import as_factor
-
-State = dict[Any, Any]
-
-
-def numeric(value: Any) -> np.ndarray:
-    """Logicals count as 0 and 1. A basis has a row for each of its columns."""
-    if isinstance(value, dict):
-        return np.array([*value.values()])
-    if isinstance(value, pd.Series) and value.dtype.kind in "mM":
-        raise TypeError("dates have no unit as numbers, though factor() and comparisons take them")
-    if isinstance(value, str | pd.Series | list):
-        raise TypeError("text or a factor stands where a number is needed")
-    return np.asarray(value, float)
-
-
-def _whole(name: str, value: Any, most: int) -> int:
-    if np.ndim(value) or not float(numeric(value)).is_integer() or value < 0:
-        raise ValueError(f"{name} must be a whole number")
-    limits.check(value, most, f"The formula asks for {name}={value:g}", "Give a lower one")
-    return int(value)
+from pyspde_ng.formula.numbers import State, numeric, whole
 
 
 def _elementwise(function: np.ufunc) -> Callable[..., Any]:
@@ -84,7 +64,7 @@ def _poly(state: State, *values: Any, degree: Any = None, raw: Any = False) -> d
         values, degree = values[:-1], values[-1]
     if len(values) == 2 and np.ndim(values[-1]) == 0:  # poly(x, 2, TRUE)
         values, degree, raw = values[:1], values[-1], degree
-    degree = _whole("degree", 1 if degree is None else degree, limits.MAX_DEGREE)
+    degree = whole("degree", 1 if degree is None else degree, limits.MAX_DEGREE)
     columns = [numeric(value) for value in values]
     if not degree or {column.ndim for column in columns} != {1}:
         raise ValueError("poly takes columns, and a degree of 1 or more")
@@ -109,28 +89,9 @@ def _poly(state: State, *values: Any, degree: Any = None, raw: Any = False) -> d
     }
 
 
-def _bs(state: State, x: Any, df: Any = None, *, degree: Any = 3) -> dict[str, Any]:
-    x, degree = numeric(x), _whole("degree", degree, limits.MAX_DEGREE)
-    df = None if df is None else _whole("df", df, limits.MAX_COLUMNS)
-    if x.ndim != 1:
-        raise ValueError("bs takes one column")
-    if not state:
-        limits.check_columns("bs()", df or degree, len(x))
-    elif outside := int(((x < state["lower_bound"]) | (x > state["upper_bound"])).sum()):
-        warnings.warn(
-            f"{outside:,} values lie beyond those that bs() was fitted to, "
-            f"{state['lower_bound']:g} to {state['upper_bound']:g}. The spline is extrapolated, "
-            "and may be far off there.",
-            DataWarning,
-            stacklevel=2,
-        )
-    basis = TRANSFORMS["bs"](x, df=df, degree=degree, extrapolation="extend", _state=state)
-    return {str(key): column for key, column in basis.items()}
-
-
 _ELEMENTWISE = ("abs", "cos", "exp", "floor", "log10", "log1p", "log2", "sin", "sqrt", "tan")
 LEARNING: dict[str, Callable[..., Any]] = {
-    "bs": _bs,
+    "bs": splines.bs,
     "center": _center,
     "poly": _poly,
     "scale": _scale,

@@ -11,6 +11,7 @@ from pyspde_ng.formula import conditioning, sides, smooth
 from pyspde_ng.formula.input_checks import check_design, check_finite
 from pyspde_ng.formula.neighbours import NEIGHBOURS
 from pyspde_ng.formula.rules import CURRENT, Rules
+from pyspde_ng.formula.sides import Saved
 from pyspde_ng.rounding import on_grid
 
 
@@ -31,19 +32,30 @@ class Predictor:
     ) -> None:
         """`key` is the block's name with that of its field, if any."""
         self.block, self.key, self._rules = block, key, rules
-        self.terms, count, self._sd = parse(block, text, frame, rules)
+        self.side, count, self._sd = parse(block, text, frame, rules)
         #: The covariates to make from the responses. A column of the same name takes precedence.
-        self.neighbour_terms = [c for c in self.terms.columns if c in NEIGHBOURS and c not in frame]
+        self.neighbour_terms = [c for c in self.side.columns if c in NEIGHBOURS and c not in frame]
         self._smooth = smooth.Smooth(sites, count) if count else None
         self._count = count
+        #: Whether it depends on where a row lies.
+        self.needs_places = bool(count or self.neighbour_terms)
 
-    def learn(self, frame: pd.DataFrame, fixed: Collection[str], rounded: bool = True) -> None:
+    def _learn_columns(
+        self, frame: pd.DataFrame, saved: Saved | None
+    ) -> tuple[np.ndarray, list[str]]:
+        return self.side.learn(frame, saved), self.side.names
+
+    def learn(
+        self, frame: pd.DataFrame, fixed: Collection[str], saved: Saved | None, rounded: bool = True
+    ) -> None:
         """`fixed` names the parameters that are held. If not `rounded`, every bit is kept."""
-        matrix, names = self.terms.learn(frame), self.terms.names
+        matrix, names = self._learn_columns(frame, saved)
         constant = names[:1] == [sides.INTERCEPT]
         what = "the formula" if self.block == "beta" else f"the formula for {self.key}"
         #: The terms whose coefficient is 1.
-        self.offsets = self._offsets(names, what)
+        self.offsets = self.side.offsets
+        if self.offsets and self.block != "beta":
+            raise self.side.misplaced_offset(self.offsets[0])
         estimated = [k for k, name in enumerate(names) if name not in self.offsets]
         check_finite(what, names, matrix)
         check_design(what, [names[k] for k in estimated], matrix[:, estimated])
@@ -51,7 +63,7 @@ class Predictor:
         if self.block == "drift":
             ones = np.ones(len(matrix))
             spanned = not constant and np.allclose(matrix @ np.linalg.lstsq(matrix, ones)[0], ones)
-            if spanned or re.search(r"(^|\+)\s*1\s*($|\+)", self.terms.text):
+            if spanned or re.search(r"(^|\+)\s*1\s*($|\+)", self.side.text):
                 raise InputError(
                     "A constant in drift cannot be identified: it is confounded with the "
                     'intercept. Give covariates alone, as in "~ elev".'
@@ -71,19 +83,6 @@ class Predictor:
         self.scales = np.r_[scales, np.ones(self._count)]
         self.penalty = np.r_[0 * scales, np.full(self._count, self._sd**-2)]
 
-    def _offsets(self, names: list[str], what: str) -> list[str]:
-        found = [name for name in names if re.search(r"(^|[:(])offset\(", name)]
-        found = [name for name in found if name not in self.terms.columns]
-        for name in found:
-            depths = np.cumsum([(c == "(") - (c == ")") for c in name])
-            alone = name.startswith("offset(") and depths[len("offset") : -1].all()
-            if self.block != "beta" or not alone:
-                raise InputError(
-                    f"In {what}, {name} cannot be used. Add offset() as a term of its own, to the "
-                    "main formula."
-                )
-        return found
-
     def shown(self, term: str) -> str:
         """The name of a term's parameter."""
         if self.block == "beta":
@@ -92,8 +91,12 @@ class Predictor:
 
     def __call__(self, frame: pd.DataFrame, xy: np.ndarray, afresh: bool = False) -> np.ndarray:
         """The design in standard units, a row a parameter. `afresh` is as for `Side`."""
-        matrix = conditioning.orthogonalised(self.terms(frame, afresh)[:, self._skip :], self.upper)
-        if self._smooth is not None:
+        return self.standard(self.side(frame, afresh)[:, self._skip :], xy)
+
+    def standard(self, columns: np.ndarray, xy: np.ndarray | None = None) -> np.ndarray:
+        """The design in standard units, from rows × columns in the user's."""
+        matrix = conditioning.orthogonalised(columns, self.upper)
+        if self._smooth is not None and xy is not None:
             matrix = np.c_[matrix, self._smooth(xy)]
         matrix = matrix / self.scales
         return np.ascontiguousarray((on_grid(matrix, 32) if self._rounded else matrix).T)

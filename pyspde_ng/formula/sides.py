@@ -10,6 +10,7 @@ import itertools
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import formulaic
@@ -26,6 +27,8 @@ from pyspde_ng.formula.syntax import Syntax, referent
 from pyspde_ng.tables import match_column
 
 INTERCEPT = "Intercept"
+#: "levels" and "knots", each with an array for some of a side's variables.
+Saved = dict[str, dict[str, np.ndarray]]
 _LOGICAL = ["FALSE", "TRUE"]
 _CODED = re.compile(r"f(\d+)(?:\[(T\.)?([^\]]*)\])?")
 
@@ -66,6 +69,8 @@ class Side:
             if k not in self._multipliers:
                 self._check_varies(node)
         self._used = sorted({k for term in self._terms for k in term})
+        self._dtypes = [column.dtype for column in self._read_columns(frame)]
+        self._states: dict[str, State] = {}
 
     def _find_multipliers(self, frame: pd.DataFrame) -> set[int]:
         """The numbers that scale a term, as in 2:a. They are no part of its name."""
@@ -104,20 +109,41 @@ class Side:
         logical = learnt.kind == "b" and self._r_formulas and np.isin(values, (0, 1)).all()
         return values == 1 if logical else values
 
-    def _values(self, frame: pd.DataFrame, states: dict[str, State]) -> dict[int, Any]:
+    def _evaluated(
+        self, frame: pd.DataFrame, states: dict[str, State]
+    ) -> Iterator[tuple[int, Any]]:
         columns = list(map(self._as_learnt, self._read_columns(frame), self._dtypes))
-        evaluate = Evaluator(columns, self._syntax.strings, states, self._r_formulas)
-        values, width, learning = {}, 0, not hasattr(self, "names")
+        evaluate = Evaluator(columns, self._syntax, states, self._r_formulas)
         for k in self._used:
             try:
                 with np.errstate(all="ignore"):
-                    values[k] = value = evaluate(self._variables[k])
+                    value = evaluate(self._variables[k])
             except InputError:
                 raise
             except (TypeError, ValueError, ArithmeticError, RecursionError) as error:
                 reason = str(error).partition("\n")[0].lstrip("_").rstrip(".")
                 remedy = "Check its arguments, and that columns used as numbers hold numbers"
                 raise self._syntax.error(reason, remedy) from None
+            yield k, value
+
+    @property
+    def is_column(self) -> bool:
+        """Whether an `expression` is a column as it stands."""
+        return isinstance(self._syntax.tree, ast.Name)
+
+    @property
+    def name(self) -> str:
+        """The text as it is shown."""
+        return self._syntax.name(self._syntax.tree)
+
+    def value(self, frame: pd.DataFrame) -> Any:
+        """Of an `expression`, as it is before any coding. The first frame is learnt from."""
+        return next(self._evaluated(frame, self._states))[1]
+
+    def _values(self, frame: pd.DataFrame, states: dict[str, State]) -> dict[int, Any]:
+        values, width, learning = {}, 0, not hasattr(self, "names")
+        for k, value in self._evaluated(frame, states):
+            values[k] = value
             if isinstance(value, pd.Series) and value.dtype.kind in "mM":
                 raise InputError(
                     f"The column {self._name(k)!r} holds dates. Write factor({self._name(k)}) for "
@@ -136,15 +162,46 @@ class Side:
         name = self._syntax.name(self._variables[variable], quoted)
         return f"`{name}`" if name == INTERCEPT else name
 
-    def learn(self, frame: pd.DataFrame) -> np.ndarray:
+    @property
+    def offsets(self) -> list[str]:
+        """The names of the terms `offset(x)`. It refuses an offset within any other term."""
+
+        def is_offset(node: ast.AST) -> bool:
+            return isinstance(node, ast.Call) and ast.unparse(node.func) == "offset"
+
+        found = [
+            t for t in self._terms for k in t if any(map(is_offset, ast.walk(self._variables[k])))
+        ]
+        for term in found:
+            if len(term) > 1 or not is_offset(self._variables[term[0]]):
+                raise self.misplaced_offset(":".join(map(self._name, term)))
+        return [self._name(term[0]) for term in found]
+
+    def misplaced_offset(self, name: str) -> InputError:
+        return InputError(
+            f"In the formula {self.text!r}, {name} cannot be used. Add offset() as a term of its "
+            "own, to the main formula."
+        )
+
+    @property
+    def saved(self) -> Saved:
+        """Each factor's levels, and each spline's knots, by their text in the formula."""
+        levels = {self._name(k, True): np.array(v, object) for k, v in self._levels.items()}
+        knots = {call: state["knots"] for call, state in self._states.items() if "knots" in state}
+        return {"levels": levels, "knots": knots}
+
+    def learn(self, frame: pd.DataFrame, saved: Saved | None = None) -> np.ndarray:
+        """Levels and knots that were `saved` are taken from there, and not from the frame."""
+        saved = saved or {}
         self._dtypes = [column.dtype for column in self._read_columns(frame)]
-        self._states: dict[str, State] = {}
+        self._states = {call: {"knots": knots} for call, knots in saved.get("knots", {}).items()}
         values = self._values(frame, self._states)
         #: Of each variable that is a factor. As in R, a logical term is one.
         self._levels: dict[int, list[str]] = {}
         for k, value in values.items():
             if isinstance(value, pd.Series):
-                self._levels[k] = value.cat.remove_unused_categories().cat.categories.tolist()
+                found = value.cat.remove_unused_categories().cat.categories
+                self._levels[k] = list(saved.get("levels", {}).get(self._name(k, True), found))
                 limits.check_levels(self._name(k), len(self._levels[k]), len(frame))
             elif is_logical(value) and self._r_formulas and not self._expression:
                 self._levels[k] = _LOGICAL

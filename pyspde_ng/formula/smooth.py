@@ -1,28 +1,30 @@
 """The term `smooth(k)`: a penalised surface over the sites."""
 
-import re
-
 import numpy as np
 from scipy import spatial
 
+from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
-
-_SMOOTH = re.compile(r"(?<![\w.`])smooth\(\s*(\d+)?\s*(?:,?\s*sd\s*=\s*(\d*\.?\d+)\s*)?\)")
+from pyspde_ng.formula.calls import take_calls
 
 
 def take_smooth(text: str) -> tuple[str, int, float]:
     """The terms without `smooth(k, sd=…)`, its k (zero if there is none) and its prior sd."""
-    found = _SMOOTH.search(text)
-    if found is None:
+    rest, calls = take_calls(text, ["smooth"])
+    if not calls:
         return text, 0, 1.0
-    before, after = text[: found.start()].rstrip(), text[found.end() :].lstrip()
-    count, sd = int(found[1] or 30), float(found[2] or 0.5)
-    if before[-1:] not in "+" or after[:1] not in "+" or not 2 <= count <= 300 or sd <= 0:
+    given = calls[0].arguments(("k", "sd"))
+    count, sd = given.value("k", 30), given.value("sd", 0.5)
+    if (
+        len(calls) > 1
+        or count not in range(2, 301)
+        or not (isinstance(sd, float) and 0 < sd < np.inf)
+    ):
         raise InputError(
             f"In {text!r}, smooth() must be a term of its own, with 2 to 300 functions and a "
             'positive sd, as in "~ elev + smooth(30, sd=0.5)".'
         )
-    return f"{before} 1 {after}", count, sd
+    return rest, arguments.whole("k", count, 2), sd
 
 
 class Smooth:
@@ -33,7 +35,7 @@ class Smooth:
     """
 
     def __init__(self, sites: np.ndarray, count: int) -> None:
-        sites = np.unique(sites, axis=0)
+        sites = np.unique(sites, axis=0) if sites.size else sites[:0]
         if count > len(sites) // 3:
             raise InputError(
                 f"smooth({count}) needs {3 * count} distinct sites. Use fewer functions."

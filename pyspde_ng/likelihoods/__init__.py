@@ -13,9 +13,11 @@ from pyspde_ng.registry import Registry
 #: By the name that `family=` takes.
 LIKELIHOODS = Registry[type[Likelihood]](
     __name__,
-    binomial="binomial.Binomial",
-    negbin="negbin.NegativeBinomial",
-    poisson="poisson.Poisson",
+    {
+        "binomial": "binomial.Binomial",
+        "negbin": "negbin.NegativeBinomial",
+        "poisson": "poisson.Poisson",
+    },
 )
 #: The name of the default family in settings and saved fits.
 CONTINUOUS = "continuous"

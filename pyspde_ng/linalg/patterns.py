@@ -68,7 +68,15 @@ def first_columns(pattern: sparse.csr_array) -> np.ndarray:
     return np.where(np.diff(pattern.indptr) > 0, np.r_[pattern.indices, 0][pattern.indptr[:-1]], 0)
 
 
-def has(pattern: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Whether the pattern has each of those entries."""
-    place = np.minimum(places(pattern, rows, columns), pattern.nnz - 1)
-    return (pattern.indices[place] == columns) & (rows_of(pattern)[place] == rows)
+def repeated(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
+    """So many copies along the diagonal."""
+    (rows, columns), copy = matrix.shape, np.arange(count)[:, None]
+    index, starts = matrix.indices + columns * copy, matrix.indptr[:-1] + matrix.nnz * copy
+    parts = np.tile(matrix.data, count), index.ravel(), np.r_[starts.ravel(), count * matrix.nnz]
+    return sparse.csr_array(parts, (count * rows, count * columns))
+
+
+def selection(columns: np.ndarray, width: int) -> sparse.csr_array:
+    """A row for each of `columns`, with a one in that column."""
+    count = len(columns)
+    return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, width))

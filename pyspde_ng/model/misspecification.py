@@ -23,7 +23,7 @@ class Misspecification(NamedTuple):
 
 def misspecifications(model: Model) -> list[Misspecification]:
     doubts = model.family.doubts(model.sites.response, model.y, model.settings)
-    of_space = model.sites.space.doubts(model.sites.places())
+    of_space = model.sites.space.doubts(model.sites.places()) if model.fields else ()
     return list(map(Misspecification._make, [*doubts, *_of_sites(model), *of_space]))
 
 
@@ -45,9 +45,11 @@ def _count_copies(model: Model, sites: int) -> int:
 
 
 def _of_sites(model: Model) -> Iterator[Misspecification]:
+    if not model.fields:
+        return
     rows, sites = len(model.y), _count_distinct(model.sites.standard_xy / SAME_SITE)
     single, continuous = not model.sites.replicates, model.family.has_error
-    if single and continuous and rows >= ROWS_PER_SITE * sites:
+    if single and continuous and not model.effects and rows >= ROWS_PER_SITE * sites:
         yield Misspecification(
             f"{rows:,} rows lie at {sites:,} sites, and all that differs within a site is taken as "
             "measurement error",

@@ -3,24 +3,28 @@
 import copy
 import functools
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyspde_ng.core.component import placeholder
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks
 from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.linalg import patterns
 from pyspde_ng.model.naming import name_parameters
+from pyspde_ng.model.parts import Parts, choose
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.model.units import Parameters
 from pyspde_ng.priors.ridge import Ridge
 from pyspde_ng.terms.field import Field
 from pyspde_ng.terms.replicates import Replicates
+from pyspde_ng.terms.term import Term
 
 
 class Points(NamedTuple):
@@ -30,6 +34,7 @@ class Points(NamedTuple):
     trend: np.ndarray  # the design of β
     error: np.ndarray  # that of log σ_ε, or a row of trials
     known_sd: np.ndarray | None = None
+    shift: float = 0.0  # is added to the linear predictor
 
 
 class Model:
@@ -40,6 +45,8 @@ class Model:
         self.xy, self.y, self.family = sites.xy, sites.y, sites.family
         members = zip(self.settings.fields, meshes, nodes, strict=True)
         self.fields = [Field(term, sites, mesh, table) for term, mesh, table in members]
+        self.effects = sites.effects
+        self.terms: list[Term] = [*self.fields, *self.effects]
         text = self.settings.terms_of("sigma_eps")
         self._error = Predictor(
             "sigma_eps", "sigma_eps", text, self.data, sites.standard_xy, sites.rules
@@ -48,13 +55,18 @@ class Model:
         self.predictors = {key: p for field in self.fields for key, p in field.predictors.items()}
         self.predictors |= {"sigma_eps": self._error} if self.family.has_error else {}
         self.predictors |= {"beta": sites.trend}
+        self._check_names()
         self._check_covariates()
         self._layout, self._designs = uuid.uuid4().hex, {"beta": sites.trend_design}
         for key, predictor in self.predictors.items():
             if key != "beta":
                 frame, xy = self._covariates(key, None)
                 own = next((f for f in self.fields if key in f.predictors), None)
-                predictor.learn(own.to_learn_from(frame) if own else frame, self.settings.fixed)
+                rows, saved = (
+                    own.to_learn_from(frame) if own else frame,
+                    sites.learnt.sides.get(key),
+                )
+                predictor.learn(rows, self.settings.fixed, saved)
                 self._designs[key] = predictor(frame, xy)
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -67,14 +79,17 @@ class Model:
 
     def on_rows(self, rows: np.ndarray) -> "Model":
         """The same model of some of the rows."""
-        sites = self.sites
-        return self.on(Sites(self.settings, self.data.iloc[rows], sites.rules, sites.copies))
+        learnt = self.sites.learnt._replace(sides={})
+        return self.on(Sites(self.settings, self.data.iloc[rows], self.sites.rules, learnt))
 
-    def reaching(self, frame: pd.DataFrame, columns: Collection[Any]) -> "Model":
-        """The same model, with any further time steps that those `columns` of the rows need."""
-        if (wider := self.sites.copies.reaching(frame, columns)) is self.sites.copies:
+    def extended(self, frame: pd.DataFrame, parts: Parts) -> "Model":
+        """The same model, with any further steps and levels that those parts need for the rows."""
+        sites, used = self.sites, self.columns(parts, False)
+        effects = tuple(e.extended(frame) if e.name in parts.terms else e for e in self.effects)
+        wider = sites.learnt._replace(effects=effects, copies=sites.copies.reaching(frame, used))
+        if wider[:2] == sites.learnt[:2]:
             return self
-        return self.on(Sites(self.settings, self.data, self.sites.rules, wider))
+        return self.on(Sites(self.settings, self.data, sites.rules, wider))
 
     def on(self, sites: Sites) -> "Model":
         return Model(sites, self.meshes, [field.nodes for field in self.fields])
@@ -84,7 +99,8 @@ class Model:
         sites = self.sites
         if not sites.far_from_zero and all(p.upper is None for p in self.predictors.values()):
             return None
-        return self.on(Sites(self.settings, self.data, sites.rules._replace(conditioned=False)))
+        rules = sites.rules._replace(conditioned=False)
+        return self.on(Sites(self.settings, self.data, rules, sites.learnt))
 
     def in_unit_of(self, rows: np.ndarray) -> "Model":
         """The same model, with the response's unit taken from those rows alone."""
@@ -92,17 +108,63 @@ class Model:
         sites.response_unit = sites.unit_of(self.y[rows])
         return self.on(sites)
 
-    def field(self, part: Any) -> Field:
-        """By its name. A model's only field is also called "field"."""
-        named = {field.name or "field": field for field in self.fields}
-        if not isinstance(part, str) or part not in named:
+    def parts(self, part: Any = None, without: Any = None) -> Parts:
+        return choose(self.terms, part, without)
+
+    def term(self, part: Any) -> Term:
+        """The first term of that part."""
+        names = self.parts(part).terms
+        if not names:
+            raise InputError(f"part={part!r} has no noise of its own. Name a field or a term.")
+        return next(term for term in self.terms if term.name == names[0])
+
+    def fields_in(self, parts: Parts) -> list[Field]:
+        return [field for field in self.fields if field.name in parts.terms]
+
+    def field_alone(self, parts: Parts) -> Field | None:
+        """The field that `part=` names, if it names one."""
+        return next(iter(self.fields_in(parts)), None) if parts.part else None
+
+    def columns(self, parts: Parts, with_error: bool) -> list[str]:
+        """Those that a row needs for a prediction of the parts."""
+        columns = [*self.sites.trend.side.columns] if parts.trend else []
+        if with_error:
+            columns += [column for column in self._error.side.columns if column in self.data]
+        if field := self.field_alone(parts):  # which is the slope itself, with no covariate on it
+            columns += [c for c in field.columns if c == field.replicates.column]
+        else:
+            columns += [c for term in self.terms if term.name in parts.terms for c in term.columns]
+        if with_error and not isinstance(self.settings.known, Real | None):
+            columns.append(self.settings.known)
+        coords = self.settings.coords
+        placed = self.fields_in(parts) or (with_error and self._error.needs_places)
+        return list(
+            dict.fromkeys([*coords, *columns] if placed or {*coords} & {*columns} else columns)
+        )
+
+    @property
+    def label(self) -> str:
+        """The model in a few words, such as "nig + gaussian fields"."""
+        noises = " + ".join(dict.fromkeys(term.noise for term in self.terms))
+        kind = "term" if self.effects else "field"
+        words = [f"{noises} {kind}{'s' * (len(self.terms) > 1)}" if self.terms else "regression"]
+        if self.settings.error != "gaussian":
+            words.append(f"with {self.settings.error} errors")
+        if self.family.label:
+            words.append(f"for {self.family.label} responses")
+        return " ".join(words)
+
+    def _check_names(self) -> None:
+        names = [term.name for term in self.terms]
+        if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(
-                f"part={part!r} is not a field of this model. "
-                f"Give one of {', '.join(map(repr, named))}."
+                f"Two terms are called {repeated[0]!r}, so they cannot be told apart. Drop one, or "
+                "give it a name of its own, as in iid(g, name='other')."
             )
-        return named[part]
 
     def _check_covariates(self) -> None:
+        if self._error.needs_places and not self.settings.coords:
+            raise InputError("level, spread and smooth() need coordinates. Name them as coords=.")
         built_in = {name for each in self.predictors.values() for name in each.neighbour_terms}
         if built_in and not self.sites.copies.have_neighbours:
             raise InputError(
@@ -114,11 +176,12 @@ class Model:
             raise InputError(
                 f"{min(both)!r} is both a column and a built-in term of varying. Rename the column."
             )
-        response = {*self.sites.response_terms.columns}
-        at_sites = [self._error.terms, *(field.by for field in self.fields if field.by)]
-        used = {column for field in self.fields for column in field.columns}
-        at_sites += [self.sites.trend.terms] * self.sites.rules.r_formulas
+        response = {*self.sites.response_side.columns}
+        at_sites = [self._error.side, *(field.by.side for field in self.fields if field.by)]
+        used = {column for field in self.fields for column in field.node_columns}
+        at_sites += [self.sites.trend.side] * self.sites.rules.r_formulas
         known = [{*terms.columns} for terms in at_sites] + [{self.settings.error_sd}]
+        known += [{*effect.columns} for effect in self.effects]
         if any(response <= columns for columns in known):
             used |= response
         if leaked := used & response:
@@ -147,7 +210,7 @@ class Model:
                 designs[key] = predictor(*self._covariates(key, held_out), afresh=True)
         y = sites.response_in(sites.response_unit)
         return Problem(
-            tuple(field.component for field in self.fields),
+            tuple(term.component for term in self.terms) or (placeholder(len(y)),),
             self.family.observation(y, sites.known(self.data), self.settings),
             designs,
             tuple(Ridge(key, p.penalty) for key, p in self.predictors.items() if p.penalty.any()),
@@ -160,7 +223,7 @@ class Model:
 
     @functools.cached_property
     def parameters(self) -> Parameters:
-        return name_parameters(self.problem, self.predictors, self.sites, self.fields)
+        return name_parameters(self.problem, self.predictors, self.sites, self.terms)
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -174,18 +237,31 @@ class Model:
         free = np.isnan(read("fixed", fixed))
         return read("fixed", {**start, **fixed}), free
 
-    def contains(self, xy: np.ndarray, part: Field | None = None) -> np.ndarray:
-        """Whether each point is in every field's mesh, or in that of one."""
-        return np.all([f.geometry.contains(xy) for f in ([part] if part else self.fields)], axis=0)
+    def contains(self, xy: np.ndarray, parts: Parts | None = None) -> np.ndarray:
+        """Whether each point is in the mesh of every field, or of those among the parts."""
+        fields = self.fields_in(parts) if parts else self.fields
+        return np.all([np.ones(len(xy), bool), *(f.geometry.contains(xy) for f in fields)], axis=0)
 
-    def points(self, frame: pd.DataFrame, xy: np.ndarray, with_error: bool) -> Points:
+    def widened(self, bases: Mapping[str, sparse.csr_array], rows: int) -> sparse.csr_array:
+        """Rows × all nodes, from the bases of some terms by their names."""
+        empty = {c.name: sparse.csr_array((rows, len(c.h))) for c in self.problem.components}
+        return patterns.side_by_side([*(empty | dict(bases)).values()])
+
+    def points(
+        self, frame: pd.DataFrame, xy: np.ndarray, with_error: bool, parts: Parts | None = None
+    ) -> Points:
         """For new rows that are complete. The error is described only if it is asked for."""
-        bases = [patterns.scaled_rows(f.basis(frame, xy), f.weights(frame)) for f in self.fields]
-        standard, basis = self.sites.standard(xy), patterns.side_by_side(bases)
-        trend = self.sites.trend(frame, standard)
+        parts = parts or self.parts()
+        if field := self.field_alone(parts):
+            bases = {field.name: field.alone(frame, xy)}
+        else:
+            bases = {t.name: t.basis(frame, xy) for t in self.terms if t.name in parts.terms}
+        basis = self.widened(bases, len(frame))
+        trend = self.sites.trend.of_parts(frame, parts.terms, parts.trend)
         input_checks.check_finite("the new data", self.sites.trend.names, trend.T)
         if not with_error:
             return Points(basis, trend, np.zeros((0, len(xy))))
+        standard = self.sites.standard(xy)
         if names := self._error.neighbour_terms:
             groups = self._error_groups
             around = self.sites.neighbours(groups, None)
@@ -195,15 +271,6 @@ class Model:
             error = predictor(frame, standard)
             input_checks.check_finite("the new data", predictor.names, error.T)
         return Points(basis, trend, *self.family.at_points(error, self.sites.known(frame)))
-
-    def points_of(self, part: Field, frame: pd.DataFrame, xy: np.ndarray) -> Points:
-        """For one field alone, with no covariate on it."""
-        own, first = part.basis(frame, xy), self.problem.nodes[part.name].start
-        shape = len(xy), self.problem.n
-        basis = sparse.csr_array((own.data, own.indices + first, own.indptr), shape)
-        return Points(
-            basis, np.zeros((len(self.sites.trend.names), len(xy))), np.zeros((0, len(xy)))
-        )
 
     def own_points(self, problem: Problem, rows: np.ndarray) -> Points:
         """Some of the data's own sites."""

@@ -5,17 +5,23 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import pandas as pd
+
+from pyspde_ng import arguments, terms
 from pyspde_ng.errors import DataWarning, InputError
 from pyspde_ng.formula import input_checks
+from pyspde_ng.formula.predictor import parse
+from pyspde_ng.formula.sides import Side
 from pyspde_ng.mesh import as_mesh, is_mesh_list
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.settings import Settings
-from pyspde_ng.model.sites import Sites, response_terms, site_columns
+from pyspde_ng.model.sites import Learnt, Sites, response_side
 from pyspde_ng.spaces import holding, space_of
 from pyspde_ng.spaces.coordinates import find_coordinates
 from pyspde_ng.tables import as_frame, match_column
 from pyspde_ng.terms.copies import read_times
+from pyspde_ng.terms.effect import Source
 from pyspde_ng.terms.field_options import AT_NODES
 from pyspde_ng.terms.nodes import node_table
 
@@ -23,23 +29,45 @@ LEAST_SITES = 10
 
 
 def read_sites(
-    data: Any, formula: str, coords: Any = None, crs: Any = None, **options: Any
+    data: Any,
+    formula: str,
+    coords: Any = None,
+    crs: Any = None,
+    neighbours: Any = None,
+    **options: Any,
 ) -> Sites:
     """`options` are those of `Settings`."""
-    frame = as_frame(data)
+    spatial = arguments.flag("spatial", options.get("spatial", True))
+    # A table may have polygons, unless they would have to give the coordinates.
+    frame = as_frame(data, shapes=not spatial or coords is not None)
     for name in ("replicate", "error_sd", "trials"):
         value = options.get(name)
         if value is not None and not (name != "replicate" and isinstance(value, Real)):
             options[name] = match_column(frame, value)
-    space, frame = space_of(find_coordinates(frame, coords), None, crs).read(frame)
+    names = find_coordinates(frame, coords) if spatial or coords is not None else ()
+    space, frame = space_of(names, None, crs).read(frame)
     settings = Settings(formula, space.coords, **options)
-    columns = response_terms(settings, frame).columns + site_columns(settings, frame, True)
-    rows = input_checks.complete_rows(frame, list(dict.fromkeys(columns))).copy()
+    rows = input_checks.complete_rows(frame, _used_columns(settings, frame)).copy()
     rows.attrs = {}
     read_times(settings.fields, rows, space.coords)
-    input_checks.check_rows(len(rows), 4, LEAST_SITES)
+    input_checks.check_rows(len(rows), *((4, LEAST_SITES) if space.coords else (1, 0)))
     space = space.located(rows, " ".join([settings.formula, *settings.varying.values()]))
-    return Sites(settings.in_space(space), rows)
+    effects = terms.build(settings.calls, Source(rows, frame, neighbours))
+    return Sites(settings.in_space(space), rows, learnt=Learnt(effects))
+
+
+def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
+    columns = [*response_side(settings, frame).columns, *settings.coords]
+    for block in ("beta", "sigma_eps"):
+        columns += [
+            c for c in parse(block, settings.terms_of(block), frame)[0].columns if c in frame
+        ]
+    # A folder of fits knows its tables by this order: all covariates of fields before their copies.
+    columns += [c for f in settings.fields if f.by for c in Side(f.by, frame, True).columns]
+    columns += [column for field in settings.fields for column in field.columns(frame)]
+    if not isinstance(settings.known, Real | None):
+        columns.append(settings.known)
+    return list(dict.fromkeys(columns + terms.columns_of(settings.calls, frame)))
 
 
 def in_space_of(sites: Sites, meshes: Sequence[Any]) -> Sites:
@@ -50,10 +78,10 @@ def in_space_of(sites: Sites, meshes: Sequence[Any]) -> Sites:
 def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
     """Each field's mesh, or None, from one mesh for all, a dict by the fields' names, or None."""
     names = [term.name or "field" for term in settings.fields]
-    if mesh is None:
+    if mesh is None or not names:
         return [None] * len(names)
     by_name = isinstance(mesh, Mapping) and not is_mesh_list(mesh)
-    if not by_name or not (settings.fields[0].name or "field" in mesh):  # an R list may hold one
+    if not by_name or not (settings.names_its_fields or "field" in mesh):  # an R list may hold one
         return [as_mesh(mesh)] * len(names)
     if unknown := [name for name in mesh if name not in names]:
         raise InputError(
@@ -65,28 +93,33 @@ def given_meshes(settings: Settings, mesh: Any) -> list[Any]:
 
 def read_meshes(settings: Settings, mesh: Any) -> Any:
     """The same argument, with a `Mesh` in place of each file or R object."""
+    if not settings.fields:
+        return mesh
     names, meshes = (term.name for term in settings.fields), given_meshes(settings, mesh)
-    return dict(zip(names, meshes, strict=True)) if settings.fields[0].name else meshes[0]
+    return dict(zip(names, meshes, strict=True)) if settings.names_its_fields else meshes[0]
 
 
 def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
     """A field gets `node_data` if it is alone, or if one of its parameters varies."""
-    space, meshes = holding(sites.space, meshes).with_meshes(sites.data, meshes)
-    sites = sites.in_space(space)
+    if meshes:
+        space, meshes = holding(sites.space, meshes).with_meshes(sites.data, meshes)
+        sites = sites.in_space(space)
     settings, places, tables = sites.settings, sites.places(meshes), []
     for term, mesh in zip(settings.fields, meshes, strict=True):
         used = len(meshes) == 1 or any(term.key(block) in settings.varying for block in AT_NODES)
         tables.append(node_table(node_data if used else None, mesh.vertices, settings, places))
     model = Model(sites, meshes, tables)
     problem = model.problem
-    input_checks.check_rows(len(sites.y), int((~problem.pooled).sum()), LEAST_SITES)
+    input_checks.check_rows(len(sites.y), int((~problem.pooled).sum()), 0)
     free = model.given({})[1][problem.blocks["beta"]].tolist()
-    terms = dict(zip(sites.trend.names, free, strict=True))
-    sites.family.check_trend(sites.response, problem.observation, problem.designs["beta"], terms)
+    columns = dict(zip(sites.trend.names, free, strict=True))
+    sites.family.check_trend(sites.response, problem.observation, problem.designs["beta"], columns)
     return model
 
 
-def warn_of_input(model: Model, node_data: Any) -> None:
+def warn_of_input(model: Model, mesh: Any, node_data: Any) -> None:
+    if mesh is not None and not model.fields:
+        warnings.warn("mesh= is not used, since spatial=False.", DataWarning, stacklevel=4)
     if node_data is not None and not {*model.settings.varying} - {"sigma_eps"}:
         message = "node_data= is not used, since nothing in varying= lies at the nodes."
         warnings.warn(message, DataWarning, stacklevel=4)

@@ -9,10 +9,12 @@ from typing import Any
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import sides
+from pyspde_ng.formula.calls import Call, take_calls
 from pyspde_ng.likelihoods import CONTINUOUS, LIKELIHOODS, Family, family_named, transform
 from pyspde_ng.noise import ERRORS, NOISES
 from pyspde_ng.spaces import Space, space_of
-from pyspde_ng.terms.field_options import AT_NODES, FieldOptions, check_alpha, take_fields
+from pyspde_ng.terms import EFFECTS
+from pyspde_ng.terms.field_options import AT_NODES, FieldOptions, check_alpha, read_fields
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Settings:
     #: A name in `LIKELIHOODS`, or that of the default family.
     family: str = CONTINUOUS
     trials: Any = None  # a column, or one number
+    #: Whether a formula that names no field gets one.
+    spatial: bool = True
 
     def __post_init__(self) -> None:
         checked = {
@@ -47,6 +51,7 @@ class Settings:
             "censored": bool(self.censored),
             "alpha": check_alpha(self.alpha),
             "anisotropic": arguments.flag("anisotropic", self.anisotropic),
+            "spatial": arguments.flag("spatial", self.spatial),
             "family": _family(self.family),
             "fixed": named("fixed", self.fixed, '{"kappa": 1.5}'),
         }
@@ -119,17 +124,38 @@ class Settings:
         return varying
 
     @functools.cached_property
-    def _right_side(self) -> tuple[str, tuple[FieldOptions, ...]]:
-        default = FieldOptions(
-            "", self.noise, self.alpha, self.anisotropic, replicate=self.replicate
-        )
-        trend, terms = take_fields(sides.split(self.formula)[1], default)
-        return trend, terms or (default,)
+    def _right_side(self) -> tuple[str, list[Call]]:
+        return take_calls(sides.split(self.formula)[1], ["field", *EFFECTS])
 
     @property
+    def calls(self) -> list[Call]:
+        """The formula's random terms, other than fields."""
+        return [call for call in self._right_side[1] if call.function != "field"]
+
+    @functools.cached_property
     def fields(self) -> tuple[FieldOptions, ...]:
-        """Those that the formula names, or else one with no name."""
-        return self._right_side[1]
+        """Those that the formula names, or else one with no name, unless it is not `spatial`."""
+        calls = [call for call in self._right_side[1] if call.function == "field"]
+        default = FieldOptions("", self.noise, self.alpha, self.anisotropic, None, self.replicate)
+        if self.spatial:
+            return read_fields(calls, default) or (default,)
+        if calls:
+            raise InputError(f"spatial=False leaves no place for {calls[0]}. Drop one of them.")
+        for name, plain in {"noise": "gaussian", "alpha": 2, "anisotropic": False}.items():
+            if getattr(self, name) != plain:
+                raise InputError(
+                    f"{name}= describes the fields, and spatial=False leaves none. Leave it out. A "
+                    "term takes its own noise, as in ar1(t, noise='nig')."
+                )
+        if self.replicate is not None:
+            raise InputError(
+                "With spatial=False, give replicate= to a term, as in ar1(t, replicate=g)."
+            )
+        return ()
+
+    @property
+    def names_its_fields(self) -> bool:
+        return any(field.name for field in self.fields)
 
     @property
     def space(self) -> Space:
@@ -137,15 +163,6 @@ class Settings:
 
     def in_space(self, space: Space) -> "Settings":
         return replace(self, coords=space.coords, data_crs=space.data_crs, crs=space.crs)
-
-    @property
-    def noises(self) -> str:
-        """The fields in a few words, such as "nig + gaussian fields"."""
-        noises = " + ".join(dict.fromkeys(term.noise for term in self.fields))
-        errors = f" with {self.error} errors" * (self.error != "gaussian")
-        if label := self.response_family.label:
-            errors += f" for {label} responses"
-        return f"{noises} field{'s' * (len(self.fields) > 1)}{errors}"
 
     def terms_of(self, key: str) -> str:
         """The right side of a block's formula."""

@@ -2,9 +2,9 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,42 +12,33 @@ import pandas as pd
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks, sides
 from pyspde_ng.formula.neighbours import Neighbourhood
-from pyspde_ng.formula.predictor import Predictor, parse
 from pyspde_ng.formula.rules import CURRENT, Rules
+from pyspde_ng.formula.sides import Saved
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.trend import Trend
 from pyspde_ng.rounding import on_grid
 from pyspde_ng.spaces import Space
 from pyspde_ng.spaces.coordinates import numbers
 from pyspde_ng.spaces.places import Places
-from pyspde_ng.tables import match_column
 from pyspde_ng.terms.copies import Copies
-from pyspde_ng.terms.field_options import FieldOptions
+from pyspde_ng.terms.effect import Effect
 from pyspde_ng.terms.replicates import Replicates
 
 
-def response_terms(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
+def response_side(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
     if not (text := sides.split(settings.formula)[0]):
         raise InputError(f'The formula {settings.formula!r} has no response. Write it as "y ~ 1".')
     return sides.Side(text, frame, expression=True, r_formulas=rules.r_formulas)
 
 
-def site_columns(
-    settings: Settings, frame: pd.DataFrame, with_error: bool, part: FieldOptions | None = None
-) -> list[str]:
-    """The columns that a point needs besides the response; or those for one field alone."""
-    columns = [match_column(frame, name) for name in settings.coords]
-    terms = [term for term in settings.fields if part in (None, term)]
-    if part is None:
-        for block in ("beta", "sigma_eps")[: 1 + with_error]:
-            used = parse(block, settings.terms_of(block), frame)[0].columns
-            columns += [column for column in used if column in frame]
-        for text in (term.by for term in terms if term.by):
-            columns += sides.Side(text, frame, expression=True).columns
-    columns += [match_column(frame, term.copied_by) for term in terms if term.copied_by is not None]
-    if with_error and not isinstance(settings.known, Real | None):
-        columns.append(match_column(frame, settings.known))
-    return list(dict.fromkeys(columns))
+class Learnt(NamedTuple):
+    """What the sites take over from the table or the fit that they come from."""
+
+    effects: tuple[Effect, ...] = ()
+    copies: Copies | None = None  # by default those of these rows alone
+    #: The levels and knots of each block's formula, by the block's key.
+    sides: Mapping[str, Saved] = {}
 
 
 class Sites:
@@ -58,9 +49,9 @@ class Sites:
         settings: Settings,
         data: pd.DataFrame,
         rules: Rules = CURRENT,
-        copies: Copies | None = None,
+        learnt: Learnt | None = None,
     ) -> None:
-        """`copies` are by default those of these rows alone."""
+        learnt = learnt or Learnt()
         self.settings, self.data, self.rules = settings, data, rules
         self.family, self.space = settings.response_family, settings.space
         #: The positions, in the mesh's system.
@@ -70,25 +61,29 @@ class Sites:
                 f"Some sites cannot be projected to {settings.crs}. "
                 "Choose a system that covers them."
             )
-        self._origin, self.length = self.xy.min(axis=0), float(np.ptp(self.xy, axis=0).max())
+        self._origin = self.xy.min(axis=0)
+        self.length = float(np.ptp(self.xy, axis=0).max(initial=0)) or 1.0
         self.standard_xy = self.standard(self.xy)
-        self.response_terms = response_terms(settings, data, rules)
-        self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_terms.text)
+        self.response_side = response_side(settings, data, rules)
+        self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_side.text)
         self.y = self._read_response()
         #: If so, nothing in standard units is rounded, and the response's unit is its sd.
         self.far_from_zero = rules.conditioned and self.family.is_far_from_zero(self.y)
-        self.copies = copies.of_rows(data) if copies else Copies.of(settings.fields, data)
+        self.copies = (
+            learnt.copies.of_rows(data) if learnt.copies else Copies.of(settings.fields, data)
+        )
         #: By each column that gives a field copies, and so a map its layers.
         self.replicates = self.copies.by_column
-        text = settings.terms_of("beta")
-        self.trend = Predictor("beta", "beta", text, data, self.standard_xy, rules)
-        self.trend.learn(data, settings.fixed, rounded=not self.far_from_zero)
+        self.effects = tuple(e if e.data is data else e.of_rows(data) for e in learnt.effects)
+        self.learnt = Learnt(self.effects, self.copies, learnt.sides)
+        self.trend = Trend(settings.terms_of("beta"), data, rules, self.effects)
+        self.trend.learn(data, settings.fixed, learnt.sides.get("beta"), not self.far_from_zero)
 
     def __reduce__(self) -> tuple[type, tuple]:
-        return Sites, (self.settings, self.data, self.rules, self.copies)
+        return Sites, (self.settings, self.data, self.rules, self.learnt)
 
     def _read_response(self) -> np.ndarray:
-        terms = self.response_terms
+        terms = self.response_side
         y = terms.learn(pd.DataFrame({name: numbers(self.data, name) for name in terms.columns}))
         if y.shape[1] != 1 or terms.has_factors:
             raise InputError(
@@ -102,7 +97,9 @@ class Sites:
 
     def in_space(self, space: Space) -> "Sites":
         """The same rows, in another system."""
-        return self if space == self.space else Sites(self.settings.in_space(space), self.data)
+        if space == self.space:
+            return self
+        return Sites(self.settings.in_space(space), self.data, self.rules, self.learnt)
 
     def places(self, meshes: Sequence[Any] = ()) -> Places:
         return self.space.places(self.data, meshes)
@@ -110,14 +107,18 @@ class Sites:
     @property
     def times(self) -> np.ndarray | None:
         """The rank of each row's time, if the model has one. A line can stand for time."""
-        found = [self.replicates[column].of_sites for column in self.copies.in_time]
-        times = found[0] if found else self.space.times(self.xy)
+        times = self._steps[0] if self._steps else self.space.times(self.xy)
         return None if times is None else np.unique(times, return_inverse=True)[1]
 
     @property
     def has_steps(self) -> bool:
         """Whether a term changes with time, so that a new row may be a forecast."""
-        return bool(self.copies.in_time)
+        return bool(self._steps)
+
+    @functools.cached_property
+    def _steps(self) -> list[np.ndarray]:
+        found = [self.replicates[column].of_sites for column in self.copies.in_time]
+        return found + [times for effect in self.effects if (times := effect.times()) is not None]
 
     def neighbours(self, replicates: Replicates, held_out: np.ndarray | None) -> "Neighbours":
         return Neighbours(self, replicates, held_out)
@@ -145,6 +146,11 @@ class Sites:
         """The unit of the transformed response."""
         power = {"sqrt": 0.5, "log": 0.0}.get(self.settings.transform or "", 1.0)
         return self.response_unit**power
+
+    @property
+    def z_shift(self) -> float:
+        """What standard units take from the intercept."""
+        return float(np.log(self.response_unit)) if self.settings.transform == "log" else 0.0
 
     def known(self, frame: pd.DataFrame) -> np.ndarray | None:
         """The rows' trials, or their `error_sd` in standard units."""

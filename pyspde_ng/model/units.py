@@ -62,7 +62,8 @@ class Parameters:
     """The names of θ's entries, and the map to the user's units.
 
     A *linear* value is offset + factor θ, but for any `couplings`. It is the parameter itself, or
-    where `exponential` the logarithm of its excess over `above`, or the artanh of a `correlation`.
+    where `exponential` the logarithm of its excess over `above`, or for one that lies within `half`
+    of a `middle`, as a correlation does, the artanh of its distance from there in those units.
     """
 
     names: list[str]
@@ -70,7 +71,8 @@ class Parameters:
     factor: np.ndarray
     exponential: np.ndarray
     above: np.ndarray
-    correlation: np.ndarray
+    middle: np.ndarray  # NaN unless it is bounded on both sides
+    half: np.ndarray
     order: list[int]  # in which they are shown; an offset's coefficient is not
     couplings: list[Orthogonalisation | Coupling]
     rounded: bool = True
@@ -106,7 +108,7 @@ class Parameters:
     def natural(self, linear: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             values = np.where(self.exponential, self.above + np.exp(linear), linear)
-        return np.where(self.correlation, np.tanh(linear), values)
+        return np.where(np.isnan(self.half), values, self.middle + self.half * np.tanh(linear))
 
     def read_guess(self, values: Mapping[str, float]) -> np.ndarray:
         """`read`, less any value that overflowed, as σ can at the far origin of a covariate."""
@@ -127,12 +129,13 @@ class Parameters:
                     f"{argument}[{name!r}]={value:g} cannot be used. "
                     f"Give a number above {self.above[k]:g}."
                 )
-            if self.correlation[k]:
-                if not -1 < value < 1:
+            if (half := self.half[k]) > 0:
+                if not abs(value - (middle := self.middle[k])) < half:
                     raise InputError(
-                        f"{argument}[{name!r}]={value:g} cannot be used. Give a correlation "
-                        "between -1 and 1."
+                        f"{argument}[{name!r}]={value:g} cannot be used. Give a "
+                        f"{'share' if middle else 'correlation'} between {middle - half:g} and "
+                        f"{middle + half:g}."
                     )
-                value = np.arctanh(value)
+                value = np.arctanh((value - middle) / half)
             linear[k] = np.log(value - self.above[k]) if self.exponential[k] else value
         return self.standard(linear)

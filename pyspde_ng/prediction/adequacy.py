@@ -44,9 +44,12 @@ def _departure(covered: np.ndarray, slack: float) -> int:
 
 
 def _for_variance(model: Model, grows: bool) -> str:
-    settings, key = model.settings, model.fields[0].term.key("sigma")
+    settings = model.settings
     if grows and settings.transform is None and model.y.min() >= 0:
         return 'transform="sqrt", under which the variance grows with the level'
+    if not model.fields:
+        return 'another transform, or varying={"sigma_eps": "~ <a covariate>"}'
+    key = model.fields[0].key("sigma")
     if not model.sites.copies.have_neighbours:
         return f'another transform, or varying={{"{key}": "~ smooth()"}}'
     if not any("level" in text for text in settings.varying.values()):
@@ -56,6 +59,8 @@ def _for_variance(model: Model, grows: bool) -> str:
 
 def _for_tails(model: Model, wide: bool) -> str:
     settings = model.settings
+    if not model.fields:
+        return 'error="nig" for outliers, or a term with noise="nig" for jumps'
     if not wide:
         return 'alpha="estimate" or a finer mesh, after looking at plot_qq() for outliers'
     untried = ['noise="nig" for sharp peaks'] * (not model.problem.heavy_tailed)
@@ -87,9 +92,10 @@ def _coverage(result: Result, how: Sampling) -> Line:
 def _scales(result: Result, excess: spectrum.Excess) -> Line:
     problem, theta, _ = result.arrays()
     fields = result.model.fields
-    shortest = min(reach_of(field, problem, theta).typical for field in fields)
-    if excess.wavelength < shortest:
-        fixed = any(not isinstance(field.term.alpha, str) for field in fields)
+    if not fields:
+        advice = "a field: leave spatial=False out"
+    elif excess.wavelength < min(reach_of(field, problem, theta).typical for field in fields):
+        fixed = any(not isinstance(field.options.alpha, str) for field in fields)
         advice = 'a finer mesh, or alpha="estimate"' if fixed else "a finer mesh"
         advice += ", or another field, of shorter range"
     elif len(fields) == 1:
@@ -107,13 +113,17 @@ def _scales(result: Result, excess: spectrum.Excess) -> Line:
 def _directions(result: Result, excess: spectrum.Excess) -> Line:
     ok = excess.p_value > LEVEL or excess.size < MOST_LEAN
     advice = "one more anisotropic field(), since the direction may differ between scales"
-    if not all(field.term.anisotropic for field in result.model.fields):
+    if not result.model.fields:
+        advice = "a field with anisotropic=True"
+    elif not all(field.options.anisotropic for field in result.model.fields):
         advice = "anisotropic=True"
     finding = f"they are most alike along {excess.angle:.0f} degrees from the x axis"
     return ok, "the residuals favour none" if ok else finding, f"try {advice}"
 
 
 def predictive_checks(result: Result, how: Sampling) -> dict[str, Line]:
+    if not result.model.settings.coords:
+        return {"coverage": _coverage(result, how)}
     with single_thread():
         by_scale, by_direction = spectrum.excesses(result, how.seed)
     lines = {"coverage": _coverage(result, how), "residuals": _scales(result, by_scale)}

@@ -2,12 +2,10 @@
 
 With P the precision of the data and e = P (y − B β̂), a group g given the rest is normal, with the
 mean y_g − P_gg⁻¹ e_g and the covariance P_gg⁻¹. P's entries come from the selected inverse, and β
-is integrated out under a flat prior, as in any other prediction.
+is integrated out, as in any other prediction.
 """
 
-import hashlib
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +14,7 @@ from scipy import sparse
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.system import system_for
+from pyspde_ng.core.trend import integrate_trend
 from pyspde_ng.linalg import patterns
 
 #: Each pair of rows that share both a group and a field adds to the factor's size.
@@ -63,8 +62,7 @@ def _covering(problem: Problem, linked: np.ndarray) -> Problem:
         return problem
     member = sparse.csr_array((np.ones(len(linked)), (linked, np.arange(len(linked)))))
     nodes = member @ patterns.ones_on(patterns.side_by_side([c.basis for c in problem.components]))
-    probes, digest = sparse.csr_array(nodes.T @ nodes), hashlib.sha256(linked.tobytes()).hexdigest()
-    return replace(problem, probes=probes.sorted_indices(), layout=f"{problem.layout} {digest}")
+    return problem.with_probes(sparse.csr_array(nodes.T @ nodes))
 
 
 def _batches(group: np.ndarray) -> Iterator[np.ndarray]:
@@ -88,14 +86,9 @@ def leave_out(
     used, group = group >= 0, np.where(group >= 0, group, group.max() + 1 + np.arange(len(group)))
     linked, n = _linked(problem, group), problem.n
     state = settled(_covering(problem, linked), theta)
-    weight, innovation = state.weight[n:], state.innovation[n:]
-    design = np.pad(problem.designs["beta"][free], ((0, 0), (n, 0)))
-    through = np.zeros((0, len(group)))  # its Gram matrix is what not knowing β takes from P
-    if len(design):
-        residual = state.residual(design, state.regress(design))
-        root = np.linalg.cholesky((residual * state.weight) @ residual.T)
-        through = np.linalg.solve(root, residual[:, n:] * weight)
-        innovation = innovation - np.linalg.solve(root, design[:, n:] @ innovation) @ through
+    trend, weight = integrate_trend(state, free), state.weight[n:]
+    through = trend.through(state.weight)[:, n:]
+    innovation = state.innovation[n:] - weight * (trend.shift @ trend.residual[1:, n:])
 
     target = problem.observation.rows(problem.observation_values(theta)).target
     target = target - state.auxiliary.slack[n:]

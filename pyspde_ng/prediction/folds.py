@@ -36,6 +36,8 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
     count, unit = arguments.whole("folds", folds, 2), np.arange(len(xy))
     if blocks is not None:
         side = arguments.number("blocks", blocks, positive=True)
+        if not xy.shape[1]:
+            raise InputError("blocks= needs coordinates. Fit with coords=, or give by= a column.")
         unit = np.unique((xy - xy.min(axis=0)) // side, axis=0, return_inverse=True)[1]
     sizes = np.bincount(unit)
     if len(sizes) < count:
@@ -107,7 +109,7 @@ def groups_of(sites: Sites, by: Any) -> np.ndarray:
 def make_groups(xy: np.ndarray, data: pd.DataFrame, by: Any) -> np.ndarray:
     """A number for each row, equal among those that are left out together."""
     word = "site" if by is None else by if isinstance(by, str) else None
-    if word == "row":
+    if word == "row" or (word == "site" and not xy.shape[1]):
         return np.arange(len(xy))
     if word == "site":
         by = np.unique(xy, axis=0, return_inverse=True)[1].ravel()
@@ -131,6 +133,8 @@ def spread_folds(xy: np.ndarray, group: np.ndarray, count: int, seed: int) -> np
     """
     places = xy[np.unique(group, return_index=True)[1]]
     count = min(count, len(places))
+    if not xy.shape[1]:  # rows with no place are most often in the order of their groups or times
+        return np.unique(group, return_inverse=True)[1] % count
     near = spatial.KDTree(places).query(places, min(4 * count, len(places)))[1]
     fold, sizes = np.full(len(places), count), np.zeros(count + 1)
     ranks = np.arange(near.shape[1], dtype=float)[::-1]

@@ -5,8 +5,6 @@ and, by selected inversion, its covariance between the nodes around each point. 
 the Rao-Blackwellised predictive law. Chains start from V = h, which does not depend on the data.
 """
 
-import hashlib
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +15,7 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.core.scheme import settled
+from pyspde_ng.core.trend import integrate_trend
 from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
@@ -60,14 +59,7 @@ class _Gaussian:
 
     def __init__(self, state: Conditional, free: np.ndarray) -> None:
         problem, self.state = state.problem, state
-        design = np.zeros((len(free), len(state.target)))
-        design[:, problem.n :] = problem.designs["beta"] * free[:, None]
-        solved = state.regress(np.vstack([state.target, design]))
-        residual = state.residual(np.vstack([state.target, design]), solved)
-        products = (residual[1:] * state.weight) @ residual.T
-        precision = products[:, 1:] + np.diag(~free)
-        self.root = np.linalg.inv(np.linalg.cholesky(precision)) * free
-        shift = self.root.T @ self.root @ products[:, 0]
+        solved, _, self.root, shift = integrate_trend(state, free)
         self.beta = state.theta[problem.blocks["beta"]] + shift
         solved = solved @ state.output.T
         self.response, self.mean = solved[1:], solved[0] - shift @ solved[1:]
@@ -82,15 +74,16 @@ class _Gaussian:
 
 
 def _covering(problem: Problem, request: Request) -> Problem:
-    """The problem whose selected inverse has the pairs, also those of two fields' nodes."""
+    """The problem whose selected inverse has the pairs, which only a mesh has by itself."""
     i, j = np.divmod(request.pairs, problem.n)
     ends = [nodes.stop for nodes in problem.nodes.values()]
-    across = np.searchsorted(ends, i, "right") != np.searchsorted(ends, j, "right")
+    first, second = np.searchsorted(ends, i, "right"), np.searchsorted(ends, j, "right")
+    on_mesh = np.array([component.is_field for component in problem.components])
+    across = (first != second) | ((i != j) & ~on_mesh[first])
     if request.held_out is not None or not across.any():  # each site's own pairs are there
         return problem
     probes = sparse.csr_array((np.ones(across.sum()), (i[across], j[across])), (problem.n,) * 2)
-    digest = hashlib.sha256(request.pairs[across].tobytes()).hexdigest()
-    return replace(problem, probes=probes, layout=f"{problem.layout} {digest}")
+    return problem.with_probes(probes)
 
 
 def run_chain(
@@ -173,12 +166,14 @@ class Interpolation:
         variance += np.einsum("kis,ijs,kjs->ks", left, sample.beta_covariance, left)
         if known is not None:
             variance += known[rows, None] ** 2
-        return basis @ sample.mean + trend @ sample.beta, np.maximum(variance, 1e-30)
+        mean = basis @ sample.mean + trend @ sample.beta + self.points.shift
+        return mean, np.maximum(variance, 1e-30)
 
     def draws(self, sample: Sample, rows: slice, rng: np.random.Generator) -> np.ndarray:
         """Joint draws of the same."""
         trend, known = self.points.trend[:, rows].T, self.points.known_sd
         draws = self._basis[rows] @ sample.field_draws + trend @ sample.beta_draws
+        draws += self.points.shift
         if known is not None:
             draws += known[rows, None] * rng.standard_normal(draws.shape)
         return draws

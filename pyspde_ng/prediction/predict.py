@@ -2,27 +2,21 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyspde_ng.errors import DataWarning, MomentWarning, OutsideMesh
-from pyspde_ng.formula import input_checks
+from pyspde_ng.errors import MomentWarning
 from pyspde_ng.likelihoods import AnyMarginal, AnyOutcome
 from pyspde_ng.likelihoods.error_law import error_law
-from pyspde_ng.likelihoods.marginal import Outcome
-from pyspde_ng.likelihoods.transform import Transform
-from pyspde_ng.model.sites import site_columns
+from pyspde_ng.model.model import Points
 from pyspde_ng.prediction import posterior, sampling
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import Pooled
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
-from pyspde_ng.tables import match_column
-from pyspde_ng.terms.field import Field
 
 OUTLYING = 0.99  # the prior quantile of the error's variance, beyond which a site is an outlier
 LEAST_SWEEPS = 4
@@ -45,58 +39,24 @@ def _samples(results: list[Result], how: Sampling, request: Request) -> list[Sam
 
 
 class Target:
-    """New rows. Those with a missing value, or on request those outside the mesh, stay NaN.
+    """The `points` at some `rows` of a table with that `index`. The other rows stay NaN.
 
-    A `part` is that field alone. It is on the model's scale, as the `link` is. Predictions are
-    pooled over the `variants`, which are the same fit at other parameters, if there are any.
+    Predictions are pooled over the `results`, which are one fit at one or more values of its
+    parameters, and each of which has its outcome.
     """
 
     def __init__(
         self,
-        result: Result,
-        new: pd.DataFrame,
-        with_error: bool,
-        allow_outside: bool,
-        part: Field | None = None,
-        variants: Sequence[Result] = (),
-        link: bool = False,
+        results: Sequence[Result],
+        points: Points,
+        outcomes: Sequence[AnyOutcome],
+        index: pd.Index,
+        rows: np.ndarray,
     ) -> None:
-        model, self.results, self.index = result.model, list(variants or [result]), new.index
-        settings = model.settings
-        new = model.sites.places(model.meshes).enter(new)
-        columns = site_columns(settings, model.data, with_error, part.term if part else None)
-        self.rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
-        if lost := len(new) - len(self.rows):
-            message = (
-                f"{lost:,} of {len(new):,} rows have missing values, and are predicted as NaN."
-            )
-            warnings.warn(message, DataWarning, stacklevel=3)
-        covariates = [name for name in columns if name not in settings.coords]
-        if covariates and len(self.rows):  # warns of codes such as -9999, as the fit does
-            named = [match_column(new, name) for name in covariates]
-            input_checks.complete_rows(new.iloc[self.rows], named)
-        xy = settings.space.positions(new)[self.rows]
-        if allow_outside:
-            inside = model.contains(xy, part)
-            self.rows, xy = self.rows[inside], xy[inside]
-        new = new.iloc[self.rows]
-        if (wider := model.reaching(new, columns)) is not model:
-            model, self.results = wider, [replace(each, model=wider) for each in self.results]
-            part = part and model.field(part.name)
-        try:
-            self.points = (
-                model.points_of(part, new, xy) if part else model.points(new, xy, with_error)
-            )
-        except OutsideMesh as error:
-            raise OutsideMesh(f'{error} Or pass outside="nan".') from None
-        self.outcomes: list[AnyOutcome] = [
-            Outcome(Transform(), part.units.response if part else 1.0)
-            if part or link
-            else posterior.outcome_of(*each.arrays()[:2], model.sites.response_unit, with_error)
-            for each in self.results
-        ]
+        self.results, self.points, self.outcomes = list(results), points, outcomes
+        self.index, self.rows = index, rows
         self.outcome = min(self.outcomes, key=lambda outcome: outcome.moments)
-        self.interpolation = Interpolation(self.points)
+        self.interpolation = Interpolation(points)
 
     def table(self, values: np.ndarray, columns: Sequence) -> pd.DataFrame:
         if len(self.rows) == len(self.index):

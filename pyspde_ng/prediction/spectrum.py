@@ -75,7 +75,7 @@ def excesses(result: Result, seed: int) -> tuple[Excess, Excess | None]:
     omega = model.sites.space.frequencies(direction, lengths)
 
     e = _residuals(result, 199 if len(xy) < 20_000 else 99, rng)
-    copy = model.fields[0].replicates.of_sites
+    copy = model.fields[0].replicates.of_sites if model.fields else np.zeros(len(xy))
     power = _power(e, xy, copy, omega)
     power = (power / power[1:].mean(axis=0)).reshape(len(e), bands, WAVES)
     wavelengths = model.sites.length * np.median(lengths, axis=1)

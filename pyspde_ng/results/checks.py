@@ -25,11 +25,10 @@ def _reaches(result: Result) -> list[tuple[Field, Reach]]:
 def _limited(result: Result) -> str:
     """A σ_ε of zero is sound beside known errors, or where the field has a node to spare for each
     row. With fewer nodes, only a response that follows a formula is fitted exactly."""
-    at_limit, model = result.at_limit.copy(), result.model
-    nodes = sum(len(np.unique(field.component.basis.indices)) for field in model.fields)
+    at_limit, model = result.at_limit & ~result.harmless, result.model
+    nodes = sum(len(np.unique(term.component.basis.indices)) for term in model.terms)
     if model.settings.error_sd is not None or nodes >= len(model.y):
         at_limit &= ~model.problem.mask(["sigma_eps"])
-    at_limit &= ~(model.problem.mask(["size"]) & (result.linear > 0))  # which is the Poisson law
     return result.names(at_limit)
 
 
@@ -38,7 +37,7 @@ def grave_fault(result: Result) -> str:
     if limited := _limited(result):
         return f"The estimate of {limited} is at a limit, so the data do not determine it."
     for field, reach in _reaches(result):
-        estimated = result.free[result.model.problem.blocks[field.term.key("kappa")].start]
+        estimated = result.free[result.model.problem.blocks[field.component.key("kappa")].start]
         if estimated and (edge := edge_share(field, reach)) > 1:
             shown = f"the field {field.name!r}" if field.name else "the field"
             return f"The mesh's edges are {edge:.1f} times the range, so it cannot show {shown}."
@@ -81,6 +80,9 @@ def run_checks(result: Result, more: dict[str, Line]) -> pd.DataFrame:
     """Columns `ok`, `finding` and, where a check fails, `advice`. `more` comes last."""
     reaches, iterations = _reaches(result), result.trace.shape[1]
     sampled, limited = np.isfinite(result.disagreement), _limited(result)
+    sound = "no parameter is at a limit"
+    if ordinary := result.names(result.harmless):
+        sound = f"{ordinary} at a limit, which is an ordinary result"
     unsuited = misspecifications(result.model)
     rows = {
         "convergence": (
@@ -101,7 +103,7 @@ def run_checks(result: Result, more: dict[str, Line]) -> pd.DataFrame:
         "boundary": _of_all(_boundary_line, reaches),
         "limits": (
             not limited,
-            f"{limited} at a limit" if limited else "no parameter is at a limit",
+            f"{limited} at a limit" if limited else sound,
             "the data do not bound it: simplify the model, or hold it with fixed=",
         ),
         "data": (
@@ -110,6 +112,8 @@ def run_checks(result: Result, more: dict[str, Line]) -> pd.DataFrame:
             "; ".join(item.advice for item in unsuited),
         ),
     }
+    if not reaches:
+        del rows["mesh edge"], rows["boundary"]
     if len(reaches) > 1:
         rows["fields"] = (
             not result.indistinct,

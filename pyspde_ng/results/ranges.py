@@ -7,12 +7,7 @@ import numpy as np
 from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.operators.anisotropic import ANISO, tensor
-from pyspde_ng.terms.field import Field
-
-
-def matern_range(kappa: np.ndarray | float, alpha: float, dimension: int) -> np.ndarray:
-    """The distance at which the correlation is about 0.14."""
-    return np.sqrt(8 * (alpha - dimension / 2)) / kappa
+from pyspde_ng.terms.field import Field, matern_range
 
 
 class Reach(NamedTuple):
@@ -32,13 +27,14 @@ class Reach(NamedTuple):
 
 
 def reach_of(field: Field, problem: Problem, theta: np.ndarray) -> Reach:
-    key, alpha = field.term.key, field.term.alpha
+    key, alpha = field.options.key, field.options.alpha
     alpha = problem.scalar(theta, key("alpha")) if isinstance(alpha, str) else alpha
     kappa, sigma = (
-        field.component.basis @ problem.value(theta, key(n)) for n in ("kappa", "sigma")
+        field.component.basis @ problem.value_in(field.component, theta, n)
+        for n in ("kappa", "sigma")
     )
     anisotropy = None
-    if field.term.anisotropic:
+    if field.options.anisotropic:
         anisotropy = np.array([problem.scalar(theta, key(block.name)) for block in ANISO])
     dimension = field.geometry.dimension
     ranges = matern_range(kappa / field.sites.length, alpha, dimension)

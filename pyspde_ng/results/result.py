@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.inference import steps
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.model.model import Model
 from pyspde_ng.priors.shrinkage import shrinkage
@@ -82,6 +83,24 @@ class Result:
             simpler = problem.with_gaussian_noise(limits)
             return simpler, theta[problem.positions(simpler)], free
         return problem, theta, free
+
+    @functools.cached_property
+    def harmless(self) -> np.ndarray:
+        """Marks the parameters whose being at a limit is an ordinary result."""
+        problem, out = self.model.problem, np.zeros(len(self.linear), bool)
+        if not self.at_limit.any():
+            return out
+        theta = self.model.parameters.standard(self.linear)
+        _, lower, upper = steps.bounds_for(problem, self.free)
+        with np.errstate(invalid="ignore"):  # where θ or its limits are infinite
+            low = np.abs(theta - lower) < np.abs(upper - theta)
+        for key, (block, component) in problem.members.items():
+            k = problem.blocks[key].start
+            if self.at_limit[problem.blocks[key]].any():
+                needs = [problem.blocks[component.key(n)].start for n in block.needs if component]
+                out[k] = ("lower" if low[k] else "upper") in block.harmless
+                out[k] |= (self.at_limit[needs] & low[needs]).any()
+        return out
 
     def names(self, which: np.ndarray) -> str:
         parameters = self.model.parameters

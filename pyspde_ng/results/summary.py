@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle
 from pyspde_ng.operators.fractional import LEAST_ESTIMATED, MOST_ESTIMATED
-from pyspde_ng.results.ranges import matern_range
 from pyspde_ng.results.result import Result
 from pyspde_ng.terms.field import Field
+from pyspde_ng.terms.term import Term
 
 FORMS = ("spde", "paper", "matern")
 _NORMAL_QUANTILE = 1.959963984540054
@@ -27,7 +26,9 @@ class Quantity(NamedTuple):
     most: float = np.inf
     period: float = np.inf
     known: bool = True  # whether it has a standard error
-    correlation: bool = False  # if so, the interval is symmetric in its artanh
+    #: If it lies within `half` of a `middle`, its interval is symmetric in an artanh.
+    middle: float = np.nan
+    half: float = np.nan
 
 
 Table = dict[str, Quantity]
@@ -46,17 +47,17 @@ def _replaced(table: Table, changes: dict[str, Table]) -> Table:
 
 def _is_stationary(field: Field) -> bool:
     varying = field.sites.settings.varying
-    return not any(field.term.key(name) in varying for name in ("kappa", "sigma", "mu"))
+    return not any(field.options.key(name) in varying for name in ("kappa", "sigma", "mu"))
 
 
 def _alpha(field: Field, table: Table) -> float:
-    alpha = field.term.alpha
-    return table[field.term.key("alpha")].value if isinstance(alpha, str) else alpha
+    alpha = field.options.alpha
+    return table[field.options.key("alpha")].value if isinstance(alpha, str) else alpha
 
 
 def _paper(result: Result, field: Field, table: Table) -> Table:
     """Wallin and Bolin's noise is not centred, so its mean moves into the intercept."""
-    key, family = field.term.key, field.component.mixing
+    key, family = field.options.key, field.component.mixing
     sigma = table[key("sigma")]
     if family is None or field.name in result.gaussian_limits:
         return _replaced(table, {key("sigma"): {key("phi"): sigma}, key("mu"): {}, key("eta"): {}})
@@ -67,7 +68,7 @@ def _paper(result: Result, field: Field, table: Table) -> Table:
         )
     mu, eta = table[key("mu")], table[key("eta")]
     name, shape, scale = family.paper_form(eta.value)
-    mean = mu.value / table[key("kappa")].value ** _alpha(field, table)
+    mean = mu.value / table[field.component.key("kappa")].value ** _alpha(field, table)
     intercept = table.get("Intercept", Quantity(0.0))
     table = table | {
         key("mu"): mu._replace(value=mu.value * scale),
@@ -77,22 +78,25 @@ def _paper(result: Result, field: Field, table: Table) -> Table:
     return _replaced(table, {key("eta"): {key(name): Quantity(shape, 0.0)}})
 
 
-def _matern(result: Result, field: Field, table: Table) -> Table:
-    key, changes = field.term.key, {}
-    if _is_stationary(field):
-        kappa, sigma = table[key("kappa")].value, table[key("sigma")].value
-        mu, eta = (table.get(key(n), Quantity(v)).value for n, v in (("mu", 0.0), ("eta", 1.0)))
-        shape = kappa, _alpha(field, table), field.geometry.dimension
-        sd = np.sqrt(sigma**2 + mu**2 / eta) / sigma_over_sd(*shape)
-        changes[key("kappa")] = {key("range"): Quantity(float(matern_range(*shape)), 0.0)}
-        changes[key("sigma")] = {key("sd"): Quantity(sd, 0.0)}
-    if field.term.anisotropic:
+def _derived(term: Term, table: Table) -> dict[str, Table]:
+    changes = {}
+    for name, replaces, inputs, function, is_correlation in term.derived():
+        value = float(function(*(table[key].value for key in inputs)))
+        known = table[replaces].known or isinstance(term, Field)
+        kind = {"middle": 0.0, "half": 1.0} if is_correlation else {"above": 0.0}
+        changes[replaces] = {name: Quantity(value, known=known, **kind)}
+    return changes
+
+
+def _matern(field: Field, table: Table) -> dict[str, Table]:
+    key, changes = field.key, _derived(field, table) if _is_stationary(field) else {}
+    if field.options.anisotropic:
         first, second = table[key("aniso_1")], table[key("aniso_2")]
         ratio, angle = ratio_and_angle(first.value, second.value)
         known = first.known and second.known
         changes[key("aniso_1")] = {key("ratio"): Quantity(ratio, 0.0, least=1.0, known=known)}
         changes[key("aniso_2")] = {key("angle"): Quantity(angle, period=180.0, known=known)}
-    return _replaced(table, changes)
+    return changes
 
 
 def _table(result: Result, form: str, linear: np.ndarray) -> Table:
@@ -101,27 +105,37 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
         parameters.natural(linear),
         np.where(parameters.exponential, parameters.above, -np.inf),
     )
-    limits = [field.term for field in fields if field.name in result.gaussian_limits]
+    limits = [term for term in result.model.terms if term.name in result.gaussian_limits]
     unknown = result.at_limit | np.isin(
         parameters.names, [term.key(name) for term in limits for name in ("mu", "eta")]
     )
     table = {
         parameters.names[k]: Quantity(
-            natural[k], above[k], known=not unknown[k], correlation=parameters.correlation[k]
+            natural[k],
+            above[k],
+            known=not unknown[k],
+            middle=parameters.middle[k],
+            half=parameters.half[k],
         )
         for k in parameters.order
     }
-    for key in (field.term.key("alpha") for field in fields if isinstance(field.term.alpha, str)):
+    for key in (
+        field.options.key("alpha") for field in fields if isinstance(field.options.alpha, str)
+    ):
         table[key] = table[key]._replace(least=LEAST_ESTIMATED, most=MOST_ESTIMATED)
-    for field in fields if form != "spde" else ():
-        table = {"paper": _paper, "matern": _matern}[form](result, field, table)
+    if form == "matern":
+        changes = [_matern(field, table) for field in fields]
+        changes += [_derived(effect, table) for effect in result.model.effects]
+        return _replaced(table, {name: rows for each in changes for name, rows in each.items()})
+    for field in fields if form == "paper" else ():
+        table = _paper(result, field, table)
     return table
 
 
 def _check_form(result: Result, form: str) -> None:
     fields = result.model.fields
     stationary = [_is_stationary(field) for field in fields]
-    shown = any(stationary) or any(field.term.anisotropic for field in fields)
+    shown = any(stationary) or not fields or any(field.options.anisotropic for field in fields)
     if (form == "paper" and not all(stationary)) or (form == "matern" and not shown):
         raise InputError(
             f'form="{form}" describes a stationary field, and this one varies. '
@@ -133,7 +147,7 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     """Errors by the delta method. Intervals of positive parameters are symmetric in the log."""
     _check_form(result, form)
     rows = _table(result, form, result.linear)
-    centre, above, least, most, period, known, is_correlation = np.array([*rows.values()], float).T
+    centre, above, least, most, period, known, middle, half = np.array([*rows.values()], float).T
 
     def values(linear: np.ndarray) -> np.ndarray:
         return np.array([row.value for row in _table(result, form, linear).values()])
@@ -162,15 +176,16 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
         excess, bounded = centre - above, np.isfinite(above)
         lower = np.where(bounded, above + excess * np.exp(-reach / excess), centre - reach)
         upper = np.where(bounded, above + excess * np.exp(reach / excess), centre + reach)
-        inner, width = np.arctanh(centre), reach / (1 - centre**2)
-        lower = np.where(is_correlation, np.tanh(inner - width), lower)
-        upper = np.where(is_correlation, np.tanh(inner + width), upper)
+        within = (centre - middle) / half
+        inner, width = np.arctanh(within), reach / half / (1 - within**2)
+        lower = np.where(half > 0, middle + half * np.tanh(inner - width), lower)
+        upper = np.where(half > 0, middle + half * np.tanh(inner + width), upper)
     lower, upper = np.maximum(lower, np.minimum(least, centre)), np.minimum(upper, most)
     columns = {"estimate": centre, "se": se, "mc_error": mc_error, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, index=list(rows))
     table.loc[known == 0, ["se", "lower", "upper"]] = np.nan
     if result.posterior is not None:
-        names, key = result.model.parameters.names, result.model.fields[0].term.key
+        names, key = result.model.parameters.names, result.model.fields[0].options.key
         posterior = pd.DataFrame(result.posterior, names, ["se", "lower", "upper"])
         renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows.keys() - names}
         table.update(

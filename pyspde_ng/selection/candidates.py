@@ -52,7 +52,7 @@ class Candidate:
         plain, names = Candidate(), ("transform", "censored", "anisotropic", "alpha", "noise")
         out = {n: getattr(self, n) for n in (*names, "error")}
         out = {name: value for name, value in out.items() if value != getattr(plain, name)}
-        first = sites.settings.fields[0].name
+        first = next((field.name for field in sites.settings.fields), "")
         if self.scales > 1 or self.slopes:
             first, *others = SCALES[: self.scales] if self.scales > 1 else ("main",)
             shared = ", anisotropic=True" * out.pop("anisotropic", False)
@@ -82,7 +82,7 @@ class Choices:
             held |= {"alpha", "variance"}
         if "varying" in held or {*NEIGHBOURS} & {*sites.data} or len(sites.y) < FOR_VARIANCES:
             held.add("variance")
-        named = held & {"varying", "fixed", "start", "node_data"} or sites.settings.fields[0].name
+        named = held & {"varying", "fixed", "start", "node_data"} or sites.settings.names_its_fields
         if named or len(sites.y) < FOR_FIELDS:
             held |= {"scales", "slopes"}
         if not sites.family.has_error:
@@ -95,6 +95,8 @@ class Choices:
             held.add("censored")
         if sites.settings.transform == "log":  # under which heavy tails leave no mean
             held |= {"noise", "error"}
+        if not sites.settings.fields:
+            held |= {"anisotropic", "alpha", "scales", "slopes", "variance", "noise"}
         if not sites.space.has_directions:
             held.add("anisotropic")
         self._held = held
@@ -106,6 +108,7 @@ class Choices:
     def transforms(self, model: Candidate) -> dict[str, Candidate]:
         heavy = self._sites.settings.error != "gaussian"
         heavy |= any(term.noise != "gaussian" for term in self._sites.settings.fields)
+        heavy |= any(effect.noise != "gaussian" for effect in self._sites.effects)
         names = ["sqrt", "log", "boxcox"] if self._y.min() > 0 and not heavy else ["sqrt"]
         return self._allowed(model, {name: {"transform": name} for name in names})
 
@@ -114,7 +117,7 @@ class Choices:
         data, coords = self._sites.data, self._sites.settings.coords
         return [
             name
-            for name in self._sites.trend.terms.columns
+            for name in self._sites.trend.side.columns
             if isinstance(name, str) and name not in coords and "`" not in name
             if pd.api.types.is_numeric_dtype(data[name]) and data[name].nunique() > 5
         ][:MOST_SLOPES]

@@ -26,7 +26,7 @@ def find_coordinates(frame: pd.DataFrame, coords: Any) -> tuple[str, ...]:
     if not pd.api.types.is_list_like(coords, allow_sets=False) or len(coords) not in (1, 2):
         raise InputError(
             'Name the two columns of coordinates, as in coords=("lon", "lat"), or the one of a '
-            'line, as in coords=("t",). '
+            'line, as in coords=("t",). For a model with no field, give spatial=False. '
             f"The columns are: {', '.join(map(repr, frame.columns[:30]))}."
         )
     return tuple(match_column(frame, name) for name in coords)

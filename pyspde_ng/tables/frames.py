@@ -24,11 +24,12 @@ def is_table(obj: Any) -> bool:
     return r_bridge.is_r_object(obj) and "data.frame" in obj.rclass
 
 
-def as_frame(obj: Any) -> pd.DataFrame:
+def as_frame(obj: Any, shapes: bool = False) -> pd.DataFrame:
     """A DataFrame from a dict of columns, or a table of pandas, GeoPandas, polars, Arrow or R.
 
     A point geometry becomes two columns. `attrs["coords"]` names them, and `attrs["crs"]` has
     the coordinate system as WKT, or None. A plain DataFrame is returned as it is, not copied.
+    Any other geometry is refused, unless `shapes` has it kept as the column `attrs["geometry"]`.
     """
     if not is_table(obj):
         raise InputError(
@@ -38,7 +39,7 @@ def as_frame(obj: Any) -> pd.DataFrame:
     if _is_geometry(obj):
         obj = obj.to_frame("geometry")
     if isinstance(obj, pd.DataFrame):
-        return _with_r_na(flattened(obj, points_only=True))
+        return _with_r_na(flattened(obj, points_only=not shapes))
     if _is_foreign(obj):
         return _from_foreign(obj)
     if not isinstance(obj, Mapping | np.ndarray):

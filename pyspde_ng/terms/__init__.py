@@ -1,1 +1,47 @@
-"""The random terms of a formula."""
+"""The random terms of a formula: fields on meshes, and the effects that are listed here."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pandas as pd
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.formula.calls import Call
+from pyspde_ng.registry import Registry
+from pyspde_ng.terms.effect import Effect, Source
+
+#: By the function that a formula calls. lme4's terms are listed under their bars.
+EFFECTS = Registry[type[Effect]](
+    __name__,
+    {
+        # One line for each.
+    },
+)
+
+
+@contextmanager
+def _within(call: Call) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(call) in str(error):
+            raise
+        raise type(error)(f"In the term {call}: {error}") from None
+
+
+def columns_of(calls: Sequence[Call], table: pd.DataFrame) -> list[str]:
+    """Returns the columns of the table that those calls use."""
+    columns = []
+    for call in calls:
+        with _within(call):
+            columns += EFFECTS[call.function].columns_of(call, table)
+    return columns
+
+
+def build(calls: Sequence[Call], source: Source) -> tuple[Effect, ...]:
+    """Returns the terms of those calls."""
+    effects: list[Effect] = []
+    for call in calls:
+        with _within(call):
+            effects += EFFECTS[call.function].build(call, source)
+    return tuple(effects)

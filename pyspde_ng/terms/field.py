@@ -10,40 +10,71 @@ from scipy import sparse
 
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component
+from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
-from pyspde_ng.formula import input_checks, sides
 from pyspde_ng.formula.predictor import Predictor
+from pyspde_ng.formula.variables import Multiplier
+from pyspde_ng.linalg import patterns
 from pyspde_ng.operators import Recipe
-from pyspde_ng.rounding import on_grid
 from pyspde_ng.terms.field_options import AT_NODES, FieldOptions
 from pyspde_ng.terms.replicates import in_copies
+from pyspde_ng.terms.term import Derived, Term, noise_sd
 
 if TYPE_CHECKING:
     from pyspde_ng.model.sites import Sites
 
 
-class Field:
+def matern_range(kappa: Any, alpha: float, dimension: int) -> Any:
+    """The distance at which the correlation is about 0.14."""
+    return np.sqrt(8 * (alpha - dimension / 2)) / kappa
+
+
+#: The dimension, and α unless that is estimated and follows κ among the arguments.
+_Shape = tuple[int, float | None]
+
+
+def _range(shape: _Shape, kappa: float, *rest: float) -> float:
+    return matern_range(kappa, shape[1] or rest[0], shape[0])
+
+
+def _sd(shape: _Shape, kappa: float, *rest: float) -> float:
+    alpha, *noise = rest if shape[1] is None else (shape[1], *rest)
+    return noise_sd(*noise) / sigma_over_sd(kappa, alpha, shape[0])
+
+
+class Field(Term):
     """`nodes` has a row of covariates for each node of the mesh."""
 
-    def __init__(self, term: FieldOptions, sites: "Sites", mesh: Any, nodes: pd.DataFrame) -> None:
-        self.term, self.name, self.sites, self.mesh = term, term.name, sites, mesh
+    def __init__(
+        self, options: FieldOptions, sites: "Sites", mesh: Any, nodes: pd.DataFrame
+    ) -> None:
+        self.options, self.name, self.sites, self.mesh = options, options.name, sites, mesh
+        self.noise, self.part = options.noise, options.name or "field"
+        if not self.name and any(effect.part == "field" for effect in sites.effects):
+            self.part = "spatial"
         self.geometry = sites.space.geometry(mesh, sites.standard)
-        self.replicates = sites.copies.of_fields[term.name]
+        self.dimension = self.geometry.dimension
+        self.replicates = sites.copies.of_fields[options.name]
         self.replicates.check_size(len(nodes))
         settings = sites.settings
         absent = {
-            "mu": term.noise == "gaussian",
-            "drift": term.key("drift") not in settings.varying,
+            "mu": options.noise == "gaussian",
+            "drift": options.key("drift") not in settings.varying,
         }
         blocks = [block for block in AT_NODES if not absent.get(block)]
-        self.predictors = {term.key(block): self._predictor(block, nodes) for block in blocks}
+        self.predictors = {options.key(block): self._predictor(block, nodes) for block in blocks}
         #: The covariates in use at the nodes.
-        self.columns = {c for each in self.predictors.values() for c in each.terms.columns}
-        self.nodes = nodes[[c for c in nodes.columns if c in self.columns or c in settings.coords]]
-        self.by, self.by_unit = self._learn_by()
+        self.node_columns = {c for each in self.predictors.values() for c in each.side.columns}
+        self.nodes = nodes[
+            [c for c in nodes.columns if c in {*self.node_columns, *settings.coords}]
+        ]
+        self.by = (
+            Multiplier(options.by, sites.data, f"the field {self.name!r}") if options.by else None
+        )
+        self.columns = options.columns(sites.data)
 
     def _predictor(self, block: str, nodes: pd.DataFrame) -> Predictor:
-        key, sites = self.term.key(block), self.sites
+        key, sites = self.options.key(block), self.sites
         text = sites.settings.terms_of(key)
         try:
             return Predictor(block, key, text, nodes, sites.standard_xy, sites.rules)
@@ -53,29 +84,11 @@ class Field:
                 f"and sigma_eps have the built-in `level` and `spread`. At the nodes: {error}"
             ) from None
 
-    def _learn_by(self) -> tuple[sides.Side | None, float]:
-        if self.term.by is None:
-            return None, 1.0
-        terms = sides.Side(self.term.by, self.sites.data, expression=True)
-        values, what = terms.learn(self.sites.data), f"by={self.term.by} of the field {self.name!r}"
-        if values.shape[1] != 1 or terms.has_factors:
-            raise InputError(
-                f"{what} is not one number a row. For a copy of the field for each level of a "
-                "factor, give replicate= instead."
-            )
-        input_checks.check_design(what, [self.term.by], values)
-        return terms, float(np.sqrt(np.mean(values**2)))
-
-    def weights(self, frame: pd.DataFrame) -> np.ndarray | None:
-        """What multiplies the field in each row, in standard units."""
-        if self.by is None:
-            return None
-        values = self.by(frame)
-        input_checks.check_finite("the new data", [self.by.text], values)
-        return on_grid(values[:, 0] / self.by_unit, 32)
-
     def basis(self, frame: pd.DataFrame, xy: np.ndarray) -> sparse.csr_array:
-        """Rows × the nodes of all copies."""
+        return patterns.scaled_rows(self.alone(frame, xy), self.by(frame) if self.by else None)
+
+    def alone(self, frame: pd.DataFrame, xy: np.ndarray) -> sparse.csr_array:
+        """Rows × the nodes of all copies, with no covariate on the field."""
         try:
             basis = self.geometry.basis(xy)
         except OutsideMesh as error:
@@ -94,23 +107,33 @@ class Field:
 
     @functools.cached_property
     def component(self) -> Component:
-        term, data = self.term, self.sites.data
-        recipe = Recipe(term.kind, None, self.pivot)
-        recipe = recipe if isinstance(term.alpha, str) else Recipe(term.kind, term.alpha)
+        options, data = self.options, self.sites.data
+        recipe = Recipe(options.kind, None, self.pivot)
+        recipe = recipe if isinstance(options.alpha, str) else Recipe(options.kind, options.alpha)
         return Component(
             self.name,
-            self.geometry.elements(term.kind.directional).copies(len(self.replicates)),
+            self.geometry.elements(options.kind.directional).copies(len(self.replicates)),
             self.replicates.coupled(recipe),
-            term.noise,
-            self.basis(data, self.sites.xy),
-            self.weights(data),
-            (hashlib.sha256(self.replicates.of_sites.tobytes()).digest(), term.time),
+            options.noise,
+            self.alone(data, self.sites.xy),
+            self.by(data) if self.by else None,
+            (hashlib.sha256(self.replicates.of_sites.tobytes()).digest(), options.time),
         )
 
-    @property
-    def units(self) -> Units:
-        response, alpha = self.sites.z_unit / self.by_unit, self.component.operator.alpha
-        return Units(response, self.sites.length, alpha, self.geometry.dimension)
+    def units(self, response: float) -> Units:
+        response /= self.by.unit if self.by else 1.0
+        return Units(response, self.sites.length, self.component.operator.alpha, self.dimension)
+
+    def derived(self) -> list[Derived]:
+        """The range and the sd, which mean the most where the field is stationary."""
+        key = self.component.key
+        alpha = None if isinstance(self.options.alpha, str) else self.options.alpha
+        estimated = () if alpha else (key("alpha"),)
+        shape, inputs = (self.dimension, alpha), (key("kappa"), *estimated)
+        own = [Derived(key("range"), key("kappa"), inputs, functools.partial(_range, shape))]
+        sd = functools.partial(_sd, shape)
+        own.append(Derived(key("sd"), key("sigma"), (*inputs, *self.noise_parameters), sd))
+        return own[bool(self.component.borrowed) :]
 
     def covariates(
         self, predictor: Predictor, held_out: np.ndarray | None
@@ -128,7 +151,7 @@ class Field:
         """The rows from which `scale()` and the like learn. A forecast must not change them."""
         return covariates if self.replicates.independent else self.nodes
 
-    def node_positions(self) -> pd.DataFrame:
+    def node_table(self) -> pd.DataFrame:
         """A row for each node of each copy: its coordinates, and its replicate if any."""
         coords, replicates = list(self.sites.settings.coords), self.replicates
         table = pd.concat([self.nodes[coords]] * len(replicates), ignore_index=True)

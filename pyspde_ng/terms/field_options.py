@@ -1,18 +1,22 @@
-"""The `field(...)` terms of a formula. They are read as text, and nothing in them is evaluated."""
+"""The `field(...)` terms of a formula, as options."""
 
-import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
+
+import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.core.component import qualified
 from pyspde_ng.core.operator import Operator
 from pyspde_ng.errors import InputError
+from pyspde_ng.formula.calls import Call, unquoted
+from pyspde_ng.formula.sides import Side
 from pyspde_ng.noise import NOISES
 from pyspde_ng.operators import OPERATORS, Matern
+from pyspde_ng.tables import match_column
 
 #: The blocks of a field that `varying` can give covariates.
 AT_NODES = ("kappa", "sigma", "mu", "drift")
@@ -20,9 +24,6 @@ MAX_FIELDS = 8
 MAX_ALPHA = 20
 ESTIMATE = "estimate"
 _ARGUMENTS = ("name", "noise", "alpha", "anisotropic", "by", "replicate", "time", "operator")
-_WORDS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False, "F": False}
-_NOTHING = ("NULL", "None")
-_PIECE = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])field\s*\(|.""", re.S)
 _EXAMPLE = "field('local', anisotropic=True)"
 
 
@@ -54,6 +55,11 @@ class FieldOptions:
     def copied_by(self) -> Any:
         """The column whose values each get a copy of the field, if there is one."""
         return self.replicate if self.time is None else self.time
+
+    def columns(self, table: pd.DataFrame) -> list[str]:
+        """Those of its covariate, and that of its copies."""
+        own = Side(self.by, table, expression=True).columns if self.by else []
+        return own + ([] if self.copied_by is None else [match_column(table, self.copied_by)])
 
     def check_varying(self, varying: Collection[str]) -> None:
         if self.key("drift") in varying and self.time is not None:
@@ -92,105 +98,37 @@ def check_alpha(value: Any) -> float | str:
     return int(float(value)) if float(value).is_integer() else float(value)
 
 
-def _pieces(text: str) -> Iterator[tuple[re.Match[str], int]]:
-    """Each quoted text, `field(` or other character, and the depth of parentheses before it."""
-    depth = 0
-    for piece in _PIECE.finditer(text):
-        yield piece, depth
-        depth += piece[0].endswith("(") - (piece[0] == ")")
-
-
-def take_fields(text: str, default: FieldOptions) -> tuple[str, tuple[FieldOptions, ...]]:
-    """The right side of a formula without its fields, and the fields."""
-    rest, terms, start, inside = "", [], 0, None
-    for piece, depth in _pieces(text):
-        if piece[0].startswith("field"):
-            if depth or text[: piece.start()].rstrip()[-1:] not in "+":
-                raise _not_a_term(text)
-            rest, inside = rest + text[start : piece.start()], piece.end()
-        elif inside is not None and piece[0] == ")" and depth == 1:
-            if text[piece.end() :].lstrip()[:1] not in "+-":
-                raise _not_a_term(text)
-            terms.append(_read(text[inside : piece.start()], default))
-            rest, start, inside = rest.rstrip().removesuffix("+"), piece.end(), None
-    if inside is not None:
-        raise InputError(f"In {text!r}, field( is never closed. Add the missing ) or quote.")
-    names = [term.name for term in terms]
+def read_fields(calls: Sequence[Call], default: FieldOptions) -> tuple[FieldOptions, ...]:
+    """Returns the options of each call of `field()`."""
+    fields = tuple(_read(call, default) for call in calls)
+    names = [field.name for field in fields]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"Two fields are called {repeated[0]!r}. Give each a name of its own.")
-    if len(terms) > MAX_FIELDS:
-        raise InputError(f"The formula has {len(terms)} fields. Use at most {MAX_FIELDS}.")
-    return ((rest + text[start:]).strip().removeprefix("+") or "1") if terms else text, tuple(terms)
+    if len(fields) > MAX_FIELDS:
+        raise InputError(f"The formula has {len(fields)} fields. Use at most {MAX_FIELDS}.")
+    return fields
 
 
-def _not_a_term(text: str) -> InputError:
-    return InputError(
-        f"In {text!r}, field() must be a term of its own, added with +. For a slope that varies "
-        "in space, write field('slope', by=elev)."
-    )
-
-
-def _split_arguments(text: str) -> dict[str, str]:
-    cuts = [piece.start() for piece, depth in _pieces(text) if piece[0] == "," and not depth]
-    items = [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
-    found: dict[str, str] = {}
-    for k, item in enumerate(filter(None, items)):
-        keyed = re.fullmatch(r"([\w.]+)\s*=(?!=)\s*(.*)", item, re.S)
-        if not keyed and k:
-            raise InputError(
-                f"In field({text}), {item} has no name. After the field's name, write each "
-                f"argument as in {_EXAMPLE}."
-            )
-        key, value = keyed.groups() if keyed else ("name", item)
-        if key not in _ARGUMENTS:
-            near = "".join(
-                f" Did you mean {w}?" for w in difflib.get_close_matches(key, _ARGUMENTS, 1)
-            )
-            raise InputError(
-                f"field() has no argument {key!r}.{near} It takes {', '.join(_ARGUMENTS[1:-1])}."
-            )
-        if key in found or not value:
-            raise InputError(f"In field({text}), give {key} once, and with a value.")
-        found[key] = value
-    return found
-
-
-def _unquoted(text: str) -> str:
-    return text[1:-1] if re.fullmatch(r"""`[^`]*`|"[^"]*"|'[^']*'""", text) else text
-
-
-def _number(text: str) -> Any:
-    try:
-        return float(text.removesuffix("L"))
-    except ValueError:
-        return text
-
-
-def _read(text: str, default: FieldOptions) -> FieldOptions:
-    given = _split_arguments(text)
-    words = {key: _unquoted(value) for key, value in given.items()}
-    name = words.get("name", "")
+def _read(call: Call, default: FieldOptions) -> FieldOptions:
+    given = call.arguments(_ARGUMENTS)
+    name = unquoted(given.texts.get("name", ""))
     if not re.fullmatch(r"[^\W\d]\w*", name):
         raise InputError(
-            f"field({text}) needs a name of letters, digits and _, as in {_EXAMPLE}. Its "
+            f"{call} needs a name of letters, digits and _, as in {_EXAMPLE}. Its "
             "parameters are then local.kappa and so on."
         )
-    readers: dict[str, Any] = {
-        "name": str,
-        "noise": lambda word: arguments.one_of("noise", word, NOISES),
-        "alpha": lambda word: check_alpha(_number(word)),
-        "anisotropic": lambda word: arguments.flag("anisotropic", _WORDS.get(word, word)),
-        "by": lambda word: word if word == given["by"] else f"`{word}`",
-        "replicate": str,
-        "time": str,
-        "operator": lambda word: arguments.one_of("operator", word, OPERATORS),
+    readers: dict[str, Callable[[str], Any]] = {
+        "name": lambda key: name,
+        "noise": lambda key: given.choice(key, NOISES, given.texts[key]),
+        "alpha": lambda key: check_alpha(given.value(key)),
+        "anisotropic": lambda key: arguments.flag(key, given.value(key)),
+        "by": given.expression,
+        "operator": lambda key: given.choice(key, OPERATORS, given.texts[key]),
     }
-    optional = {key for key in ("by", "replicate", "time") if given.get(key) in _NOTHING}
     try:
-        read = {k: None if k in optional else readers[k](word) for k, word in words.items()}
+        term = replace(default, **{key: readers.get(key, given.word)(key) for key in given.texts})
     except InputError as error:
         raise InputError(f"In the field {name!r}, {error}") from None
-    term = replace(default, **read)  # type: ignore[arg-type]
     if term.operator == "anisotropic":
         term = replace(term, operator="matern", anisotropic=True)
     if term.time is not None and term.replicate is not None:

@@ -20,8 +20,8 @@ read_pyspde <- function(path) {
   if (!is.list(fit) || !identical(fit[["format"]], "pyspde_ng_fit")) {
     pyspde_stop(path, " is not a pyspde-ng fit. readRDS() opens tables and meshes.")
   }
-  if (fit$format_version > 2) {
-    pyspde_stop(path, " has format version ", fit$format_version, ", and this script reads up to 2. ",
+  if (fit$format_version > 3) {
+    pyspde_stop(path, " has format version ", fit$format_version, ", and this script reads up to 3. ",
                 "Use the pyspde.R or the R package of pyspde-ng ", fit$package_version, ".")
   }
   fit$data <- pyspde_data(fit)

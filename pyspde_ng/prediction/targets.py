@@ -1,0 +1,88 @@
+"""From a table of new rows, or the panel of a term, to the points that are predicted."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pyspde_ng.errors import DataWarning, MissingColumn, OutsideMesh
+from pyspde_ng.formula import input_checks
+from pyspde_ng.likelihoods import AnyOutcome
+from pyspde_ng.likelihoods.marginal import Outcome
+from pyspde_ng.likelihoods.transform import Transform
+from pyspde_ng.model.model import Model, Points
+from pyspde_ng.model.parts import Parts
+from pyspde_ng.prediction import posterior
+from pyspde_ng.prediction.predict import Target
+from pyspde_ng.results.result import Result
+from pyspde_ng.tables import match_column
+from pyspde_ng.terms.effect import Effect, Panel
+
+
+def _complete(model: Model, new: pd.DataFrame, columns: list[str], parts: Parts) -> np.ndarray:
+    """The rows that have all those columns."""
+    for effect in (effect for effect in model.effects if effect.name in parts.terms):
+        try:
+            input_checks.missing(new[:0], effect.columns)
+        except MissingColumn as error:
+            remedy = "" if parts.part else f' To leave that term out, give without="{effect.part}".'
+            raise MissingColumn(f"{error}{remedy}") from None
+    rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
+    if lost := len(new) - len(rows):
+        message = f"{lost:,} of {len(new):,} rows have missing values, and are predicted as NaN."
+        warnings.warn(message, DataWarning, stacklevel=4)
+    covariates = [name for name in columns if name not in model.settings.coords]
+    if covariates and len(rows):  # warns of codes such as -9999, as the fit does
+        input_checks.complete_rows(new.iloc[rows], [match_column(new, c) for c in covariates])
+    return rows
+
+
+def at_rows(
+    results: Sequence[Result],
+    new: pd.DataFrame,
+    parts: Parts,
+    with_error: bool,
+    allow_outside: bool,
+    link: bool = False,
+) -> Target:
+    """Rows with a missing value, or on request those outside the mesh, are left out.
+
+    A part that is taken alone is on the model's scale, as the `link` is.
+    """
+    model, index = results[0].model, new.index
+    sites, columns = model.sites, model.columns(parts, with_error)
+    xy = np.broadcast_to(model.xy[0], (len(new), model.xy.shape[1]))
+    if {*sites.space.coords} & {*columns}:
+        new = sites.places(model.meshes).enter(new)
+        xy = sites.space.positions(new)
+    rows = _complete(model, new, columns, parts)
+    if allow_outside:
+        rows = rows[model.contains(xy[rows], parts)]
+    new, xy = new.iloc[rows], xy[rows]
+    if (wider := model.extended(new, parts)) is not model:
+        model, results = wider, [replace(each, model=wider) for each in results]
+    try:
+        points = model.points(new, xy, with_error, parts)
+    except OutsideMesh as error:
+        raise OutsideMesh(f'{error} Or pass outside="nan".') from None
+    outcomes: list[AnyOutcome]
+    if parts.part or link:
+        field = model.field_alone(parts)
+        unit = field.units(sites.z_unit).response if field else sites.z_unit
+        points = points._replace(shift=sites.z_shift if parts.trend else 0.0)
+        outcomes = [Outcome(Transform(), unit)] * len(results)
+    else:
+        arrays = (each.arrays()[:2] for each in results)
+        outcomes = [posterior.outcome_of(*a, sites.response_unit, with_error) for a in arrays]
+    return Target(results, points, outcomes, index, rows)
+
+
+def at_panel(results: Sequence[Result], effect: Effect, panel: Panel) -> Target:
+    """The term alone, on the model's scale."""
+    model, count = results[0].model, len(panel.along)
+    trend = model.sites.trend.of_terms(panel.trend, count)
+    points = Points(model.widened({effect.name: panel.basis}, count), trend, np.zeros((0, count)))
+    outcomes = [Outcome(Transform(), model.sites.z_unit / panel.unit)] * len(results)
+    return Target(results, points, outcomes, panel.along.index, np.arange(count))
