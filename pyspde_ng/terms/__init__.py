@@ -15,6 +15,7 @@ EFFECTS = Registry[type[Effect]](
     __name__,
     {
         # One line for each.
+        "iid": "iid.Iid",
     },
 )
 

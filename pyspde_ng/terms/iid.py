@@ -1,0 +1,90 @@
+"""`iid(g)`: an independent effect of each level of a group. `iid()` has one for each row."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyspde_ng.errors import InputError
+from pyspde_ng.formula.calls import Call
+from pyspde_ng.formula.variables import Levels, Variable
+from pyspde_ng.linalg import patterns
+from pyspde_ng.operators.effect import Constant, EffectOperator
+from pyspde_ng.terms.effect import Effect, Saved, Source
+
+
+class Iid(Effect):
+    arguments = ("g", "by", "replicate", "noise", "name")
+    style = "levels"
+    is_nuisance = True
+
+    @classmethod
+    def build(cls, call: Call, source: Source) -> list[Effect]:
+        given = call.arguments(cls.arguments)
+        return [(cls if given.text("g") else EachRow)(call, given, source)]
+
+    def learn(self, values: pd.Series, saved: Saved, source: Source) -> None:
+        self.levels = Levels.of(values, saved.get("levels"))
+        if len(self.levels) < 2:
+            raise InputError(
+                f"the group {values.name!r} has only one level, {self.levels.labels[0]!r}, so its "
+                "effect is the intercept. Drop the term, or add other levels."
+            )
+
+    def operator(self) -> EffectOperator:
+        return Constant(sparse.eye_array(len(self.levels)))
+
+    def locate(self, values: pd.Series) -> sparse.csr_array:
+        return patterns.selection(self.levels.index(values), len(self.levels))
+
+    def reaching(self, values: pd.Series) -> Self:
+        wider = self.levels.reaching(values)
+        return self if wider is self.levels else self.changed(levels=wider)
+
+    def values_to_draw(self) -> pd.Series:
+        return pd.Series(self.levels.labels)
+
+    def learnt(self) -> Saved:
+        return {"levels": self.levels.labels.to_numpy()}
+
+
+class _RowNumbers(Variable):
+    """The fit's own table, whole and unchanged, has its own rows. Any other has new ones."""
+
+    def __init__(self, data: pd.DataFrame) -> None:
+        self.name, self.columns, self._data = "row", [], data
+
+    def __call__(self, frame: pd.DataFrame) -> pd.Series:
+        data = self._data
+        is_own = frame is data or (
+            len(frame) == len(data)
+            and all(c in frame and np.array_equal(frame[c], data[c]) for c in data.columns)
+        )
+        return pd.Series(np.arange(len(frame)) + (0 if is_own else len(data)), name=self.name)
+
+
+class EachRow(Effect):
+    style = "levels"
+
+    def read_variable(self, data: pd.DataFrame) -> Variable:
+        return _RowNumbers(data)
+
+    def learn(self, values: pd.Series, saved: Saved, source: Source) -> None:
+        self.count = len(values)
+
+    def of_rows(self, data: pd.DataFrame) -> Self:
+        return self.changed(data=data, variable=_RowNumbers(data), count=len(data))
+
+    def operator(self) -> EffectOperator:
+        return Constant(sparse.eye_array(self.count))
+
+    def locate(self, values: pd.Series) -> sparse.csr_array:
+        return patterns.selection(values.to_numpy(), self.count)
+
+    def reaching(self, values: pd.Series) -> Self:
+        count = int(values.to_numpy().max(initial=0)) + 1
+        return self.changed(count=count) if count > self.count else self
+
+    def values_to_draw(self) -> pd.Series:
+        return pd.Series(np.arange(self.count))
