@@ -74,7 +74,10 @@ class Observation(ABC):
 
     @abstractmethod
     def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
-        """Returns how each block but `eta_eps` moves the rows, given each one's U."""
+        """Returns how each block but `eta_eps` moves the rows, given each one's U.
+
+        A block whose score comes from the scheme may be left out.
+        """
 
     @abstractmethod
     def log_jacobian(self, values: Values) -> float:

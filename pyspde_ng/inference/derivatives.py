@@ -78,6 +78,10 @@ class Derivatives:
             out[shape] = Effect(rows, state.laws.skew[rows] * dv, dv / (v + state.laws.floor[rows]))
         return {key: out[key] for key in problem.blocks if key in out}
 
+    @functools.cached_property
+    def _site_scores(self) -> dict[str, np.ndarray]:
+        return self._scheme.scores(self.state)
+
     def _gradients(self) -> tuple[np.ndarray, np.ndarray]:
         """In each row's log variance, and in each entry of T, but for log |K|."""
         state, t = self.state, self.state.matrix
@@ -92,7 +96,7 @@ class Derivatives:
     @functools.cached_property
     def terms(self) -> list[tuple[slice | np.ndarray, np.ndarray]]:
         """The part of the score that depends on V: a block's rows, and each row's share."""
-        state, problem, e = self.state, self.state.problem, self.state.innovation
+        problem, e = self.state.problem, self.state.innovation
         in_log_variance, in_entries = self._gradients()
         terms: dict[str, tuple[slice | np.ndarray, np.ndarray]] = {}
         for key, block in self._operator_blocks:
@@ -108,7 +112,7 @@ class Derivatives:
         for key, (rows, target, log_variance) in self.effects.items():
             share = log_variance * in_log_variance[rows] - target * e[rows]
             terms[key] = rows, problem.designs[key] * share
-        for key, share in self._scheme.scores(state).items():
+        for key, share in self._site_scores.items():
             terms[key] = slice(problem.n, None), problem.designs[key] * share
         return [terms[key] for key in problem.blocks]
 
@@ -175,6 +179,10 @@ class Derivatives:
             used = np.flatnonzero(targets.any(axis=1))
             residual = state.residual(targets[used], state.regress(targets[used]))
             information[np.ix_(used, used)] += share * (residual * state.weight) @ residual.T
+        # A block that the rows say nothing of gets the products of the sites' own scores.
+        if keys := [b.name for b in problem.observation.blocks if b.name not in self.effects]:
+            own, shares = problem.mask(keys), np.array([self._site_scores[key] for key in keys])
+            information[np.ix_(own, own)] += shares @ shares.T
         return information
 
     def curvature(self, free: np.ndarray, controlled: bool = False) -> np.ndarray:

@@ -93,11 +93,10 @@ class Likelihood(ABC):
         up, down = (self._moved(block, step).log_density(y, predictor) for step in (_STEP, -_STEP))
         return (up - down) / (2 * _STEP)
 
-    def variance_slope(self, block: Block, y: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Returns about how fast the log of each row's `variance` grows with that parameter.
+    def variance_slope(self, block: Block, variance: np.ndarray) -> np.ndarray | None:
+        """Returns about how fast the log of each matched row's `variance` grows with a parameter.
 
-        It shapes the steps of the search, and has no effect on the estimate.
+        It shapes the steps of the search, and has no effect on the estimate. With None, the steps
+        go by the squares of the rows' scores, which suits any law.
         """
-        at = self.first_row(y)[0]
-        up, down = (self._moved(block, step).slopes(y, at)[1] for step in (_STEP, -_STEP))
-        return np.log(np.abs(down / up)) / (2 * _STEP)
+        return None

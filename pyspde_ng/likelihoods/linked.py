@@ -61,7 +61,8 @@ class Linked(Observation):
     def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
         """These serve the information, and not the score."""
         law, variance = self.law(values), u * self._first_rows[1]
-        return {b.name: (0.0, law.variance_slope(b, self.y, variance)) for b in self.blocks}
+        found = {block.name: law.variance_slope(block, variance) for block in self.blocks}
+        return {name: (0.0, slope) for name, slope in found.items() if slope is not None}
 
     def log_jacobian(self, values: Values) -> float:
         return 0.0

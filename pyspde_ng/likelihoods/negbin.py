@@ -49,7 +49,7 @@ class NegativeBinomial(Count):
         direct = self.size * (ways - np.logaddexp(0, predictor - np.log(self.size)))
         return direct - self.slopes(y, predictor)[0]
 
-    def variance_slope(self, block: Block, y: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def variance_slope(self, block: Block, variance: np.ndarray) -> np.ndarray:
         """A row's variance is about 1/m + 1/size."""
         return -1 / np.maximum(self.size * variance, 1)
 
