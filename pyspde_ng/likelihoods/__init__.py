@@ -15,6 +15,7 @@ LIKELIHOODS = Registry[type[Likelihood]](
     __name__,
     {
         "binomial": "binomial.Binomial",
+        "gamma": "gamma.Gamma",
         "negbin": "negbin.NegativeBinomial",
         "poisson": "poisson.Poisson",
     },

@@ -15,7 +15,7 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import sampler
-from pyspde_ng.likelihoods import counts, family_named
+from pyspde_ng.likelihoods import counts, family_named, samplers
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.operators import Recipe
@@ -24,9 +24,10 @@ from pyspde_ng.spaces.geometry import PlaneGeometry
 
 COPIES, SITES, BATCHES, SWEEPS, LIMIT = 200, 8, 8, 3, 4.2
 VALUES = {"kappa": 3.0, "sigma": 3.0, "mu": 2.0, "eta": 5.0, "rho": 0.7, "beta": 0.5}
-VALUES |= {"sigma_eps": 0.2, "size": 2.5}
+VALUES |= {"sigma_eps": 0.2, "size": 2.5, "shape": 1.5}
 RESPONSES = {
     "gaussian": lambda z: stats.norm(z, VALUES["sigma_eps"]),
+    "gamma": lambda z: stats.gamma(VALUES["shape"], scale=np.exp(z) / VALUES["shape"]),
     "poisson": lambda z: stats.poisson(np.exp(z)),
     "binomial": lambda z: stats.binom(4, special.expit(z)),
     "negbin": lambda z: stats.nbinom(VALUES["size"], special.expit(np.log(VALUES["size"]) - z)),
@@ -59,7 +60,8 @@ def departures(family, noise, steps):
     for _ in range(BATCHES):
         v = np.maximum(prior.rvs(random_state=rng), 1e-300)
         driving = rng.normal(VALUES["mu"] * (v - h), VALUES["sigma"] * np.sqrt(v))
-        z = VALUES["beta"] + basis @ spsolve(operator, driving)
+        x = spsolve(operator, driving)
+        z = VALUES["beta"] + basis @ x
         y = RESPONSES[family](z).rvs(random_state=rng).astype(float)
         observation = (
             Continuous(y)
@@ -68,11 +70,14 @@ def departures(family, noise, steps):
         )
         problem = Problem((component,), observation, designs, layout=f"{family} {noise} {steps}")
         theta = np.array([m.block.predictor(VALUES[key]) for key, m in problem.members.items()])
-        state = Auxiliary(np.r_[np.log(v), 0 * y], np.zeros(len(h) + rows), z)
+        state = Auxiliary(
+            np.r_[np.log(v), 0 * y], np.zeros(len(h) + rows), x if family == "gamma" else z
+        )
         with single_thread():
             for turn in range(SWEEPS):
                 state = sampler.collapsed_sweep(Conditional(problem, theta, state), rng, turn)
         new_v, new_z = np.exp(state.log_v[: len(h)]), state.latent
+        new_z = VALUES["beta"] + basis @ new_z if family == "gamma" else new_z
         assert np.mean(new_v != v) > 0.9
         changes.append(statistics(new_v, new_z if len(new_z) else z, y) - statistics(v, z, y))
     changes = np.hstack(changes)
@@ -92,6 +97,8 @@ def small_patches(monkeypatch):
         ("poisson", "nig", 1),
         ("binomial", "gal", 1),
         ("negbin", "nig", 2),
+        ("gamma", "nig", 1),
+        ("gamma", "gal", 1),
     ],
 )
 def test_a_sweep_keeps_the_joint_law(family, noise, steps):
@@ -103,3 +110,10 @@ def test_the_test_sees_a_wrong_augmentation(monkeypatch):
     right = counts.polya_gamma
     monkeypatch.setattr(counts, "polya_gamma", lambda rng, b, c: right(rng, b, 0.8 * c))
     assert np.abs(departures("poisson", "nig", 1)).max() > LIMIT
+
+
+def test_the_test_sees_a_wrong_hamiltonian_step(monkeypatch):
+    monkeypatch.setattr(
+        samplers, "_trajectory", lambda state, law, x, rng: 0.5 * (x + state.draw(rng))
+    )
+    assert np.abs(departures("gamma", "nig", 1)).max() > LIMIT

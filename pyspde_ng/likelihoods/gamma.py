@@ -1,0 +1,55 @@
+"""Positive responses under a log link. With the mean m, the variance is m² / shape."""
+
+import numpy as np
+from scipy import special
+
+from pyspde_ng.core.block import Block
+from pyspde_ng.errors import InputError
+from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.links import LOG
+
+SHAPE = Block("shape", link="log", limits=lambda _: (1e-2, 1e6), start=lambda _: np.log(2))
+
+
+class Gamma(Likelihood):
+    link = LOG
+    blocks = (SHAPE,)
+
+    @property
+    def shape(self) -> float:
+        return self.values["shape"]
+
+    def check(self, name: str, y: np.ndarray) -> None:
+        if (bad := y <= 0).any():
+            raise InputError(
+                f"{name!r} has {bad.sum():,} values that are zero or negative, which "
+                'family="gamma" cannot take. For zeros, use the default family with '
+                'transform="sqrt" and censored=True.'
+            )
+
+    def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
+        scaled = self.shape * y * self.link.inverse(-predictor)
+        power = self.shape * (np.log(self.shape * y) - predictor)
+        return power - scaled - np.log(y) - special.gammaln(self.shape)
+
+    def slopes(self, y: np.ndarray, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scaled = self.shape * y * self.link.inverse(-predictor)
+        return scaled - self.shape, scaled
+
+    def cdf(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
+        return special.gammainc(self.shape, self.shape * y * self.link.inverse(-predictor))
+
+    def moments(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean = self.link.inverse(predictor)
+        return mean, mean**2 / self.shape
+
+    def draw(self, rng: np.random.Generator, predictor: np.ndarray) -> np.ndarray:
+        drawn = rng.gamma(self.shape, self.link.inverse(predictor) / self.shape)
+        return np.maximum(drawn, np.finfo(float).tiny)
+
+    def near_mode(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return np.maximum(mean, np.log(y) - 3)
+
+    def threshold(self, y: np.ndarray, probability: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self.shape * y) - np.log(special.gammainccinv(self.shape, probability))
