@@ -1,5 +1,10 @@
 """The package's exceptions and warnings."""
 
+import sys
+import warnings
+
+_OURS = ("pyspde_ng", "contextlib", "functools")
+
 
 class InputError(ValueError):
     """Bad input, as a kind of `ValueError`. The message names the cause and the remedy.
@@ -78,3 +83,11 @@ class MomentWarning(UserWarning):
     >>> prediction["sd"].tolist(), ng.MomentWarning in [warning.category for warning in caught]
     ([nan], True)
     """
+
+
+def warn(message: str | Warning, category: type[Warning] | None = None) -> None:
+    """Gives a warning that points to the caller's own line, however deep it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

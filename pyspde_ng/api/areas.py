@@ -1,6 +1,5 @@
 """The areas of an average: which points or cells are in each, and with what weight."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import shapely
 from scipy import sparse
 
 from pyspde_ng.api import grids, limits
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.mesh.polygons import as_polygons, stated_system
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
@@ -45,11 +44,10 @@ class Areas(NamedTuple):
         if (short := np.flatnonzero(share < WHOLE)).size:
             labels = self.labels[short[:5]].tolist()
             listed = ", ".join(f"{n!r} {s:.1%}" for n, s in zip(labels, share[short], strict=False))
-            warnings.warn(
+            warn(
                 f"The average covers only part of {len(short):,} of {len(share):,} areas "
                 f"({listed}). The rest is masked, lacks a value, or is beyond the grid or mesh.",
                 DataWarning,
-                stacklevel=3,
             )
         return weights, share
 

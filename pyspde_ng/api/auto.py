@@ -3,7 +3,6 @@
 import inspect
 import math
 import time
-import warnings
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -21,7 +20,7 @@ from pyspde_ng.api.recording import Notice, recorded
 from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
-from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError
+from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, warn
 from pyspde_ng.model.prepare import given_meshes, in_space_of, read_meshes
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.parallel import Runner
@@ -43,7 +42,7 @@ USUAL_BUDGET, GROWTH = 90, 0.45
 #: Of a budget that the user sets, the rest is for finishing the winner.
 SEARCH_SHARE = 0.8
 OUT_OF_TIME = "out of time"
-_NOT_TAKEN = ("formula", "data", "coords", "seed", "engine", "priors", *LOGISTICS)
+_NOT_TAKEN = ("formula", "data", "coords", "seed", "engine", *LOGISTICS)
 
 
 def auto(
@@ -109,7 +108,7 @@ def auto(
         budget = arguments.number("budget", budget, positive=True)
     data = as_frame(data, shapes=coords is not None or options.get("spatial", True) is not True)
     base = _read_options(options) | {"formula": formula, "data": data, "coords": coords}
-    plan = Estimation(**taken_by(Estimation, base), engine="native", seed=seed, priors={})  # type: ignore[arg-type]
+    plan = Estimation(**taken_by(Estimation, base), engine="native", seed=seed)  # type: ignore[arg-type]
     with recorded([]):  # the winner's warnings are given below
         sites = sites_from(base)
     formula = sites.settings.formula
@@ -251,5 +250,5 @@ def _warn(best: Trial, trials: list[Trial], result: Result) -> None:
         text = f"Time ran out for {late} of {len(trials)} candidates. To try them, raise budget=."
         notices.append((ConvergenceWarning, text))
     for category, text in notices:
-        warnings.warn(text, category, stacklevel=3)
+        warn(text, category)
     warn_of_outcome(result)

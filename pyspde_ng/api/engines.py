@@ -5,7 +5,6 @@ describes the model, by `Estimation` if it bears on the estimate, or else is one
 `LOGISTICS`.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -14,7 +13,7 @@ import r_bridge
 from pyspde_ng.engines import inla
 from pyspde_ng.engines.default_meshes import Draft, draft
 from pyspde_ng.engines.options import Estimation
-from pyspde_ng.errors import ConvergenceWarning
+from pyspde_ng.errors import ConvergenceWarning, warn
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import read_sites, warn_of_input
 from pyspde_ng.model.settings import Settings
@@ -22,7 +21,7 @@ from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.checks import grave_fault
 from pyspde_ng.results.result import Result
 
-INPUTS = ("data", "mesh", "node_data")
+INPUTS = ("data", "mesh", "node_data", "neighbours")
 LOGISTICS = ("progress", "checkpoint", "workers", "executor")
 
 
@@ -33,7 +32,7 @@ def taken_by(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def sites_from(options: Mapping[str, Any]) -> Sites:
     settings = taken_by(Settings, options)
-    return read_sites(options["data"], neighbours=options.get("neighbours"), **settings)
+    return read_sites(options["data"], neighbours=options["neighbours"], **settings)
 
 
 def draft_from(options: Mapping[str, Any], estimation: Estimation, mesher: str = "auto") -> Draft:
@@ -46,19 +45,20 @@ def draft_from(options: Mapping[str, Any], estimation: Estimation, mesher: str =
 
 def by_inla(model: Model, options: Estimation) -> Result | None:
     """None where the native engine is to run. This may start R, so no worker calls it."""
-    if options.engine == "inla" or options.priors:
-        return inla.fit_inla(model, options.priors, options.start)
+    priors = model.settings.priors
+    if options.engine == "inla":
+        return inla.fit_inla(model, priors, options.start)
     if options.engine == "auto" and not inla.obstacle(model) and r_bridge.available("INLA"):
         try:
-            return inla.fit_inla(model, options.priors, options.start)
+            return inla.fit_inla(model, priors, options.start)
         except r_bridge.RError as error:
             message = f"INLA failed, so the native engine runs: {error}"
-            warnings.warn(message, r_bridge.RWarning, stacklevel=3)
+            warn(message, r_bridge.RWarning)
     return None
 
 
 def warn_of_outcome(result: Result) -> None:
     if not result.converged or result.indistinct:
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+        warn(result.message, ConvergenceWarning)
     elif fault := grave_fault(result):
-        warnings.warn(f"{fault} check() gives the next step.", ConvergenceWarning, stacklevel=3)
+        warn(f"{fault} check() gives the next step.", ConvergenceWarning)

@@ -9,8 +9,8 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api import grids
 from pyspde_ng.api.names import beside
-from pyspde_ng.api.plotting import Plotting
 from pyspde_ng.api.predicting import SWEEPS
+from pyspde_ng.api.term_plots import TermPlots
 from pyspde_ng.api.validating import Validating
 from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import InputError
@@ -22,7 +22,7 @@ from pyspde_ng.results.result import Result
 from pyspde_ng.terms.term import Term
 
 
-class Fit(Validating, Plotting):
+class Fit(Validating, TermPlots):
     """A fitted model: its estimates, and the methods that check it, predict and draw maps.
 
     `fit` and `load` make one. Printing it shows the model and its estimates.
@@ -148,7 +148,7 @@ class Fit(Validating, Plotting):
         DataFrame
             A row for each parameter: the `estimate`, its standard error `se`, the Monte Carlo error
             `mc_error` that the fit's own simulation leaves, and the interval from `lower` to
-            `upper`.
+            `upper`. A smooth adds a row such as `s(x).edf`, its effective degrees of freedom.
 
         See Also
         --------
@@ -166,6 +166,7 @@ class Fit(Validating, Plotting):
         ['estimate', 'se', 'mc_error', 'lower', 'upper']
         """
         table = summary.summarise(self._result, arguments.one_of("form", form, summary.FORMS))
+        table = pd.concat([table, summary.smooths(self._result)])
         table.attrs["penalty"] = self.penalty
         return table.rename_axis(columns="penalised") if self.penalty else table
 

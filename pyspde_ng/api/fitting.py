@@ -30,6 +30,7 @@ def fit(
     progress: bool = True,
     *,
     spatial: bool = True,
+    neighbours: Any = None,
     family: str = "gaussian",
     trials: str | float | None = None,
     anisotropic: bool = False,
@@ -42,7 +43,7 @@ def fit(
     crs: str | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
-    priors: Mapping[str, Sequence[float]] | None = None,
+    priors: Mapping[str, Sequence[Any]] | None = None,
     penalty: str | None = "pc",
     method: str = "accelerated",
     chains: int = 2,
@@ -97,6 +98,9 @@ def fit(
     spatial
         Whether a formula that names no field gets one. If not, no coordinates are needed, and with
         no other term the model is a plain regression.
+    neighbours
+        For ``areal(id)``, unless the table has polygons: a table of pairs of ids, a dict of each
+        id's neighbours, a square matrix, or spdep's `nb`.
     family
         "gaussian" for a continuous response. For counts: "poisson", "negbin" (negative binomial,
         with the variance m + m² / `size`), or "binomial", which includes presence as 0 and 1.
@@ -127,7 +131,9 @@ def fit(
     fixed, start
         Parameters by name, to hold or to start from.
     priors
-        INLA's PC priors, as ``{"range": (5, 0.5), "sd": (10, 0.05), "sigma_eps": (2, 0.05)}``.
+        By name, as ``{"range": (5, 0.5), "g.sd": (1, 0.05), "elev": ("normal", 0, 1)}``. A pair is
+        a penalised-complexity prior: P(range < 5) = 0.5, and P(sd > 1) = 0.05. The native engine
+        then gives the posterior mode, and what is not named has no prior.
     penalty
         "pc" is a weak penalty that shrinks a NIG or GAL field towards the Gaussian one, without
         which a few hundred sites seldom settle its shape. None is plain maximum likelihood.

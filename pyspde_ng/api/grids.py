@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from pyspde_ng.api import limits
 from pyspde_ng.api.names import giving_way
-from pyspde_ng.errors import DataWarning, InputError, MissingColumn
+from pyspde_ng.errors import DataWarning, InputError, MissingColumn, warn
 from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.parts import Parts
@@ -105,7 +104,7 @@ def _report_outline(covered: int, cells: int) -> None:
         )
     if covered < 0.99 * cells:
         message = f"The mesh covers only {covered / cells:.0%} of the outline. The rest is masked."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message, DataWarning)
 
 
 def _placed(grid: "xarray.Dataset", axes: tuple[Any, ...], crs: str | None) -> "xarray.Dataset":
@@ -167,7 +166,7 @@ class Flattened:
                 remedy = "".join(f', or give without="{part}"' for part in terms[:1])
                 raise MissingColumn(f"{cause} Add it to the grid, or rename a layer{remedy}.")
             message = f"The grid has no {name!r}, so its only layer, {spare[0]!r}, is taken for it."
-            warnings.warn(message, DataWarning, stacklevel=5)
+            warn(message, DataWarning)
             found[name] = spare[0]
         return found
 

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
@@ -21,7 +20,7 @@ from pyspde_ng.api.recording import Notice, recorded
 from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.files import fits
 from pyspde_ng.files.folder import paths_in, request_digest
 from pyspde_ng.model.model import Model
@@ -166,7 +165,7 @@ def fit_many(
         # Last, because a filter may turn a warning into an error, which must not cost any fit.
         for job in jobs:
             for category, text in job.notices:
-                warnings.warn(f"{job.name}: {text}", category, stacklevel=2)
+                warn(f"{job.name}: {text}", category)
     return _collected(jobs)
 
 

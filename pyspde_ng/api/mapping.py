@@ -8,19 +8,20 @@ import pandas as pd
 import shapely
 from scipy import spatial
 
-from pyspde_ng.api import grids, limits
+from pyspde_ng.api import grids, limits, regions
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.parts import Parts
-from pyspde_ng.plots import curves, maps
+from pyspde_ng.plots import curves, effects, maps
 from pyspde_ng.plots.canvas import plain
 from pyspde_ng.plots.globe import View
-from pyspde_ng.spaces import Line, Sphere
+from pyspde_ng.spaces import Line, Nowhere, Sphere
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
+from pyspde_ng.terms.effect import Effect
 
 if TYPE_CHECKING:
     import xarray
@@ -141,7 +142,9 @@ class Mapper:
         )
 
     def nodes(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
-        """`values` has one for each node of each copy of the field."""
+        """`values` has one for each node of each copy of the field, or of another term."""
+        if self.parts.part and isinstance(term := self._model.term(self.parts.part), Effect):
+            return _at_nodes_of(term, values, label, ax, **style)
         (inside, xy), field = self._region(_FINE), self.field or self._model.fields[0]
         copies = field.replicates
         index = copies.labels.get_indexer([self.replicate.get(copies.column, copies.labels[0])])[0]
@@ -238,7 +241,29 @@ class LineMapper(Mapper):
         return super()._region(10 * cells)
 
 
-MAPPERS: dict[type, type[Mapper]] = {Line: LineMapper, Sphere: SphereMapper}
+class RowMapper(Mapper):
+    """With no coordinates, rows lie in their regions, or along the first term's variable."""
+
+    def sites(self, values: np.ndarray, label: str, ax: "Axes | None", **style: Any) -> "Axes":
+        model = self._model
+        if effect := regions.with_polygons(model):
+            means = pd.Series(values).groupby(regions.of_rows(effect, model.data)).mean()
+            return regions.draw(effect, means.index, means.array, label, ax, **style)
+        along = model.effects[0].variable(model.data) if model.effects else None
+        along = pd.Series(np.arange(1, len(values) + 1), name="row") if along is None else along
+        return effects.values(along, values, label, ax, **style)
+
+
+def _at_nodes_of(
+    effect: Effect, values: np.ndarray, label: str, ax: "Axes | None", **style: Any
+) -> "Axes":
+    along = effect.node_table().iloc[:, 0]
+    if effect.shapes is not None and along.is_unique:
+        return regions.draw(effect, along, values, label, ax, **style)
+    return effects.values(along, values, label, ax, **style)
+
+
+MAPPERS: dict[type, type[Mapper]] = {Line: LineMapper, Sphere: SphereMapper, Nowhere: RowMapper}
 
 
 def mapper_for(model: Model, replicate: Any, parts: Parts, outline: Any, time: Any) -> Mapper:

@@ -183,5 +183,5 @@ def nongaussianity(
         test.p_skewness,
         local,
         fit,
-        tested.part,
+        tested.name or tested.part,
     )

@@ -1,13 +1,14 @@
 """The plotting methods of a fit. matplotlib loads when the first is called."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api import grids, limits
+from pyspde_ng.api import grids, limits, regions
 from pyspde_ng.errors import InputError
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
@@ -53,6 +54,9 @@ class Plotting(ABC):
     ) -> "Axes":
         """Maps the response at the sites.
 
+        With no coordinates, it maps each region's mean if there are polygons, and else draws the
+        response against the first term's variable.
+
         Parameters
         ----------
         column
@@ -94,18 +98,17 @@ class Plotting(ABC):
         """
         model = self._result.model
         values = model.y if column is None else numbers(model.data, column)
-        label, mapper = (
-            _labelled(column or model.sites.response, units),
-            self._mapper(replicate, time, None, outline),
-        )
+        label = _labelled(column or model.sites.response, units)
+        mapper = self._mapper(replicate, time, None, outline)
         return mapper.sites(values, label, ax, scale=scale, **style)
 
     def plot_map(
         self,
         what: str = "mean",
-        prediction: "xarray.Dataset | None" = None,
+        prediction: "xarray.Dataset | pd.DataFrame | None" = None,
         *,
         part: str | None = None,
+        without: str | Sequence[str] | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
         time: Any = None,
@@ -116,16 +119,22 @@ class Plotting(ABC):
     ) -> "Axes":
         """Maps a prediction, or its uncertainty. On a line it draws a curve, with an interval.
 
+        A term `areal()` that has polygons gives a map of its regions.
+
         Parameters
         ----------
         what
             "mean", "sd" for the standard deviation, or any other variable of `prediction`.
         prediction
             The result of `predict` on a grid. By default one is made on `grid()` and kept, which is
-            possible if the formula has no covariates besides the coordinates.
+            possible if the formula has no covariates besides the coordinates. For regions, the
+            result of `predict` on a table with a row for each.
         part
-            The name of one field, to map it alone, on the transformed scale. That needs no
-            covariate.
+            The name of one field or term, to map it alone, on the model's scale. A field then needs
+            no covariate.
+        without
+            The terms that the default prediction leaves out. By default those are the effects of
+            groups, which the colour bar then names.
         ax
             The matplotlib axes to draw on. By default a new figure is made.
         replicate
@@ -162,12 +171,34 @@ class Plotting(ABC):
         """
         if part is None and prediction is not None:
             part = getattr(prediction, "attrs", {}).get("part")
-        mapper = self._mapper(replicate, time, part, outline)
+        model = self._result.model
+        if part not in (None, "trend") and what == "mean":
+            style = {"centred": True} | style
+        label = _labelled(f"{part or model.sites.response}: {what}", units, what)
+        if prediction is not None and without is not None:
+            raise InputError("The prediction is made already. Give without= to predict() instead.")
+        parts = model.parts(part, without)
+        effect = regions.with_polygons(model, parts)
+        if effect and (
+            isinstance(prediction, pd.DataFrame)
+            or (prediction is None and not model.fields_in(parts))
+        ):
+            if any(option is not None for option in (replicate, time, outline)):
+                raise InputError(
+                    "A map of regions takes no replicate, time or outline. Select its rows."
+                )
+            if prediction is None:
+                rows = regions.rows_to_map(model, effect, parts)
+                prediction = self.predict(rows, part=part, without=without)
+            values = numbers(prediction, _chosen("what", what, list(prediction.columns)))
+            return regions.draw(
+                effect, regions.of_rows(effect, prediction), values, label, ax, scale=scale, **style
+            )
+        mapper = self._mapper(replicate, time, part, outline, without)
         prediction = self._prediction(mapper, prediction)
         layer = prediction[_chosen("what", what, list(prediction.data_vars))]
-        if part is not None and what == "mean":
-            style = {"centred": True} | style
-        label = _labelled(f"{part or self._result.model.sites.response}: {what}", units, what)
+        if left_out := prediction.attrs.get("without"):
+            label += f"\nwithout {left_out}"
         ax = mapper.cells(layer, label, ax, scale=scale, **style)
         if what == "mean":
             mapper.band(ax, prediction)
@@ -251,6 +282,8 @@ class Plotting(ABC):
                 "give prediction= and other_prediction=."
             ) from None
         label = f"{self._result.model.sites.response}: difference in {what}"
+        if prediction is None and mapper.parts.without:
+            label += f"\nwithout {', '.join(mapper.parts.without)}"
         style = {"centred": True, "scale": scale} | style
         return mapper.cells(ours - theirs, _labelled(label, units, what), ax, **style)
 
@@ -475,7 +508,7 @@ class Plotting(ABC):
         jumps
             The table of `jumps`. By default it is computed.
         part
-            The name of the field. By default the first that is not Gaussian.
+            The name of the field or term. By default the first that is not Gaussian.
         ax
             The matplotlib axes to draw on. By default a new figure is made.
         replicate
@@ -513,7 +546,7 @@ class Plotting(ABC):
         field = self._jumping(part)
         if field.noise == "gaussian":
             raise InputError('A Gaussian field has no jumps. Fit with noise="nig" or noise="gal".')
-        mapper = self._mapper(replicate, time, field.part, outline)
+        mapper = self._mapper(replicate, time, field.name or field.part, outline)
         ratio = numbers(self.jumps(part=part) if jumps is None else jumps, "ratio")
         if len(ratio) != len(field.component.h):
             raise InputError("The table's rows are not this fit's nodes. Give all of jumps().")
@@ -539,6 +572,8 @@ class Plotting(ABC):
         from pyspde_ng.api.mapping import mapper_for
 
         model = self._result.model
+        if part is None and without is None:
+            without = [*dict.fromkeys(e.part for e in model.effects if e.is_nuisance)]
         return mapper_for(model, replicate, model.parts(part, without), outline, time)
 
     def _layer(self, mapper: "Mapper", what: str, prediction: Any) -> "xarray.DataArray":
@@ -549,6 +584,7 @@ class Plotting(ABC):
         """The one that is given, or else one on the default grid, for the mapper's replicate."""
         part, without = mapper.parts.part, mapper.parts.without
         if prediction is None:
+            grids.site_coordinates(self._result.model)  # which says so if there are none
             if lacking := grids.covariates(self._result.model, mapper.parts):
                 raise InputError(
                     f"A map needs {', '.join(map(repr, lacking))} in each cell. Add that to "

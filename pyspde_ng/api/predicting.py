@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api import grids, limits, options
+from pyspde_ng.api import grids, limits, options, regions
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.parts import Parts
@@ -229,7 +229,9 @@ class Predicting:
         table = predict.predict(
             self._target(frame, kind, outside, parts, uncertainty, how.seed), how, quantiles, exceed
         )
-        return table if grid is None else grid.restore(table)
+        return (
+            regions.noted(table, self._result.model, frame) if grid is None else grid.restore(table)
+        )
 
     def sample(
         self,

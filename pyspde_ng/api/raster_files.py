@@ -1,7 +1,6 @@
 """`read_grid`, `write_grid` and `values_at`."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from pyspde_ng.api import limits
 from pyspde_ng.atomic import write_bytes
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.files import geotiff, netcdf
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import describe_extent
@@ -129,7 +128,7 @@ def write_grid(grid: Any, path: str | os.PathLike[str], *, crs: Any = None) -> N
         data = geotiff.encode(raster, file)
     if raster.crs is None:
         message = f"{path} is written with no coordinate system, so a GIS cannot place it."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     write_bytes(path, data)
 
 
@@ -186,5 +185,5 @@ def layers_at(grid: Any, places: Places, xy: np.ndarray) -> dict[Any, np.ndarray
             )
             if np.isnan(found).all():
                 raise InputError(f"{text} Check both coordinate systems.")
-            warnings.warn(text, DataWarning, stacklevel=3)
+            warn(text, DataWarning)
     return values

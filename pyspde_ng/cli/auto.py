@@ -29,6 +29,9 @@ def run(
     budget: Annotated[float | None, o.option("The time that it may take.", "SECONDS")] = None,
     candidates: Annotated[Path | None, o.option("Write the models that it tried.", "FILE")] = None,
     raster: o.Rasters = None,
+    spatial: o.Spatial = True,
+    neighbours: o.Neighbours = None,
+    prior: o.Priors = None,
     family: o.Family = None,
     trials: o.Trials = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
@@ -53,7 +56,8 @@ def run(
     """Choose a model by cross-validation, print what was tried, and save the winner."""
     rasters = files.raster_files(raster)
     files.check_outputs(
-        [(output, [".rds"]), (candidates, files.TABLES)], [data, new, *(p for _, p in rasters)]
+        [(output, [".rds"]), (candidates, files.TABLES)],
+        [data, new, neighbours, *(p for _, p in rasters)],
     )
     rows, _ = files.with_rasters(files.read_table(data, context.params), rasters, o.words(coords))
     points = new and (files.read_raster(None, new) if files.is_grid(new) else ng.read_table(new))
@@ -62,6 +66,11 @@ def run(
     )
     chosen |= o.given(error_sd=o.column_or_number(error_sd, rows))
     chosen |= o.given(family=family, trials=o.column_or_number(trials, rows))
+    chosen |= o.given(
+        spatial=spatial,
+        neighbours=files.read_neighbours(neighbours, max_bytes),
+        priors=o.priors(prior) or None,
+    )
     best = ng.auto(formula, rows, o.words(coords), progress=not quiet, **chosen)
     best.save(output)
     tried = best.candidates

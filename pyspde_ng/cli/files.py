@@ -68,6 +68,17 @@ def read_table(path: Path, given: Mapping[str, Any]) -> "pd.DataFrame":
     )
 
 
+def read_neighbours(path: Path | None, max_bytes: int | None) -> Any:
+    """An .rds file may hold any form of them. Any other is a table of pairs."""
+    if path is None:
+        return None
+    from pyspde_ng import rds
+
+    if suffix(path) == ".rds":
+        return rds.read(path, max_bytes=max_bytes)
+    return ng.read_table(path, max_bytes=max_bytes)
+
+
 def is_grid(path: Path) -> bool:
     return suffix(path) in _GRIDS
 
@@ -146,6 +157,10 @@ def write_figure(panels: Sequence[Callable[..., object]], path: Path, columns: i
     for k, panel in enumerate(panels):
         panel(ax=figure.add_subplot(rows, columns, k + 1))
     figure.set_size_inches(7 * columns, 4.2 * rows)
+    save_figure(figure, path)
+
+
+def save_figure(figure: Any, path: Path) -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=suffix(path)[1:], dpi=130, bbox_inches="tight")
     write_bytes(path, buffer.getvalue())

@@ -23,6 +23,9 @@ Examples:
   pyspde-ng fit pixels.csv "temp ~ field('local') + field('regional')" --anisotropic -o fit.rds
   pyspde-ng fit daily.csv "pm10 ~ field('day', time=date)" --transform log -o fit.rds
   pyspde-ng fit nests.csv "n ~ offset(log(area))" --family poisson -o fit.rds
+  pyspde-ng fit hauls.csv "catch ~ s(depth) + (1 | vessel)" --plot-terms terms.png -o fit.rds
+  pyspde-ng fit counties.gpkg "deaths ~ offset(log(births)) + areal(name)" --no-spatial \\
+      --family poisson --prior name.sd=1,0.01 -o fit.rds
 """
 Pairs = list[str] | None
 
@@ -38,6 +41,8 @@ def run(
         o.option("A mesh, or one field's. Repeatable. By default, from the data.", "[NAME=]FILE"),
     ] = None,
     noise: Annotated[str, o.option("Of the field: gaussian, nig or gal.", "LAW")] = "gaussian",
+    spatial: o.Spatial = True,
+    neighbours: o.Neighbours = None,
     family: o.Family = None,
     trials: o.Trials = None,
     transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
@@ -60,9 +65,7 @@ def run(
     fixed: Annotated[Pairs, o.option("Hold a parameter. Repeatable.", "NAME=VALUE")] = None,
     start: Annotated[Pairs, o.option("A starting value. Repeatable.", "NAME=VALUE")] = None,
     engine: Annotated[str, o.option("native, inla or auto.", "NAME")] = "auto",
-    prior: Annotated[
-        Pairs, o.option("INLA's PC prior for range, sd or sigma_eps.", "NAME=VALUE,P")
-    ] = None,
+    prior: o.Priors = None,
     penalty: Annotated[str, o.option("On NIG and GAL fields: pc or none.", "NAME")] = "pc",
     method: Annotated[str, o.option("accelerated or plain.", "NAME")] = "accelerated",
     max_iterations: Annotated[int | None, o.option("Give up after this many.", "N")] = None,
@@ -74,6 +77,7 @@ def run(
     outliers: Annotated[
         Path | None, o.option("Write each site's outlier score. Needs --error.", "FILE")
     ] = None,
+    plot_terms: Annotated[Path | None, o.option("Draw each term.", "FILE")] = None,
     chains: o.Chains = 2,
     seed: o.Seed = 0,
     workers: o.Workers = None,
@@ -96,8 +100,14 @@ def run(
     layer, node_data = files.raster_files([str(node_data)])[0] if node_data else (None, None)
     arguments.one_of("form", form, ("spde", "matern", "paper"))
     files.check_outputs(
-        [(output, [".rds"]), (summary, files.TABLES), (outliers, files.TABLES), (checkpoint, [])],
-        [data, *meshes.values(), node_data, *(path for _, path in rasters)],
+        [
+            (output, [".rds"]),
+            (summary, files.TABLES),
+            (outliers, files.TABLES),
+            (checkpoint, []),
+            (plot_terms, files.FIGURES),
+        ],
+        [data, *meshes.values(), node_data, neighbours, *(path for _, path in rasters)],
     )
     if outliers is not None and error.lower() == "gaussian":
         raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
@@ -123,7 +133,8 @@ def run(
         "node_data": nodes,
         "fixed": o.parameters("--fixed", fixed),
         "start": o.parameters("--start", start),
-        "priors": o.parameters("--prior", prior),
+        "priors": o.priors(prior),
+        "neighbours": files.read_neighbours(neighbours, max_bytes),
     }
     # Any other option with the name of an argument of `fit` goes to it as it is.
     same = {name: context.params.get(name) for name in inspect.signature(ng.fit).parameters}
@@ -133,6 +144,8 @@ def run(
     fit.save(output)
     if summary is not None:
         ng.write_table(fit.summary(form).rename_axis("parameter"), summary)
+    if plot_terms is not None:
+        files.save_figure(fit.plot_terms(seed=seed, workers=workers), plot_terms)
     if outliers is not None:
         scores = fit.outliers(seed, workers=workers)
         from pyspde_ng.api.grids import places_of
@@ -142,7 +155,7 @@ def run(
         files.write_table(
             files.with_row_numbers(scores),
             outliers,
-            axes if len(axes) > 1 else None,
+            axes if fit._result.model.sites.space.has_area else None,
             places.system.crs,
         )
     print(fit, end="\n\n")

@@ -28,8 +28,16 @@ Rasters = Annotated[
     list[str] | None,
     option("A covariate from a GeoTIFF or NetCDF file. Repeatable.", "[NAME=]FILE"),
 ]
-Family = Annotated[str | None, option("For counts: poisson, negbin or binomial.", "NAME")]
+Family = Annotated[str | None, option("poisson, negbin, binomial or gamma.", "NAME")]
 Trials = Annotated[str | None, option("Of a binomial count; by default 1.", "COLUMN")]
+Spatial = Annotated[bool, option("Whether the model has a field.", None, "--spatial/--no-spatial")]
+Neighbours = Annotated[
+    Path | None, option("For areal(): a table of pairs of ids, or an nb as .rds.", "FILE")
+]
+Priors = Annotated[
+    list[str] | None,
+    option("As range=10,0.1 or elev=normal,0,1. Repeatable.", "NAME=VALUE,P", "--prior"),
+]
 Seed = Annotated[int, option("The same seed gives the same result.", "N")]
 Chains = Annotated[int, option("The number of Markov chains.", "N")]
 Sweeps = Annotated[int | None, option("Of each chain. More give a smaller Monte Carlo error.", "N")]
@@ -99,6 +107,13 @@ def pairs(name: str, items: list[str] | None, example: str) -> dict[str, str]:
 
 def parameters(name: str, items: list[str] | None) -> dict[str, Any]:
     return {key: lengths(name, text) for key, text in pairs(name, items, "kappa=1.5").items()}
+
+
+def priors(items: list[str] | None) -> dict[str, Any]:
+    given = pairs("--prior", items, "range=10,0.1")
+    return {
+        name: [number_or_word(w.strip()) for w in text.split(",")] for name, text in given.items()
+    }
 
 
 def codes(items: list[str] | None) -> dict[str, float | None]:

@@ -1,6 +1,5 @@
 """`pyspde-ng predict`."""
 
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +9,7 @@ import typer
 import pyspde_ng as ng
 from pyspde_ng.cli import files
 from pyspde_ng.cli import options as o
-from pyspde_ng.errors import DataWarning, InputError, OutsideMesh
+from pyspde_ng.errors import DataWarning, InputError, OutsideMesh, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +87,7 @@ def run(
     outputs, rasters = output or [], files.raster_files(raster)
     average = average or any(option is not None for option in (by, weights, areas))
     on_grid = new is None or files.is_grid(new)
-    of_grids = files.GEOTIFF + files.FIGURES if on_grid and not average else ()
+    of_grids = () if average else files.GEOTIFF + files.FIGURES if on_grid else files.FIGURES
     inputs = [fit, new, areas, outline, *(path for _, path in rasters)]
     files.check_outputs(
         [(path, files.TABLES + files.NETCDF + of_grids) for path in outputs], inputs
@@ -97,6 +96,7 @@ def run(
     from pyspde_ng.api import limits
     from pyspde_ng.api.areas import replace_points
     from pyspde_ng.api.names import beside
+    from pyspde_ng.api.regions import rows_to_map, with_polygons
 
     layers = o.words(what) or []
     limits.check("A figure", limits.PANELS, "Give --what fewer columns.", panels=len(layers))
@@ -119,13 +119,20 @@ def run(
         workers=workers,
     )
     model = ng.load(fit, max_bytes=max_bytes)
-    if not model._result.model.sites.space.has_area:
-        formats = files.TABLES + files.NETCDF + (files.FIGURES if of_grids else ())
-        files.check_outputs([(path, formats) for path in outputs], inputs)
-    parts = model._result.model.parts(part, without)
+    fitted = model._result.model
+    parts = fitted.parts(part, without)
+    areal = with_polygons(fitted, parts)
+    on_regions = areal is not None and new is None and not fitted.fields_in(parts)
+    on_grid = on_grid and not on_regions
+    formats = files.TABLES + files.NETCDF
+    formats += files.GEOTIFF if on_grid and fitted.sites.space.has_area else ()
+    formats += files.FIGURES if on_grid or areal else ()
+    files.check_outputs([(path, formats) for path in outputs], inputs)
     border = None if outline is None else ng.read_table(outline)
     places: Any
-    if new is None and rasters and grid is None:
+    if areal and on_regions:
+        places = rows_to_map(fitted, areal, parts)
+    elif new is None and rasters and grid is None:
         new, places = rasters[0][1], files.read_raster(*rasters.pop(0))
     elif new is None:
         places = _default_grid(model, grid, parts, border, bool(rasters))
@@ -143,7 +150,7 @@ def run(
         if average:
             table = model.average(places, regions, weights, draws, **how | changes)
             return table.rename_axis(table.index.name or "area")
-        if replace_points(model._result.model, places):
+        if replace_points(fitted, places):
             raise InputError(f"{new} holds polygons. Add --average, or give points.")
         result: Any = model.predict(places, kind, **how | changes)
         return result if on_grid else beside(places, result)
@@ -154,8 +161,8 @@ def run(
         if not is_clipped or not (result := compute(outside="nan"))["mean"].notnull().any():
             raise
         message = f"{str(error).partition('. ')[0]}, and are left without a value."
-        warnings.warn(message, DataWarning, stacklevel=1)
-    style: dict[str, Any] = {"outline": border, "units": units, "scale": scale}
+        warn(message, DataWarning)
+    style: dict[str, Any] = {"part": part, "outline": border, "units": units, "scale": scale}
     # Figures go first: a wrong --what then leaves no file at all.
     for path in sorted(outputs, key=lambda path: files.suffix(path) not in files.FIGURES):
         if files.suffix(path) in files.FIGURES:
@@ -199,14 +206,16 @@ def _with_raster(fit: "ng.Fit", places: Any, grid: "xarray.Dataset", path: Path)
 def _default_grid(
     fit: "ng.Fit", cells: int | None, parts: Any, outline: Any, has_rasters: bool
 ) -> "xarray.Dataset":
-    from pyspde_ng.api.grids import covariates
+    from pyspde_ng.api.grids import covariates, site_coordinates
 
     model = fit._result.model
+    site_coordinates(model)  # which says so if there are none
     lacking = covariates(model, parts)
     if lacking and not has_rasters:
         raise InputError(
             f"The formula needs {', '.join(map(repr, lacking))} at each point. "
-            "After the fit, give a table, GeoTIFF or NetCDF file that has that."
+            "After the fit, give a table, GeoTIFF or NetCDF file that has that, or leave a term "
+            "out with --without."
         )
     return fit.grid(outline=outline, **o.given(cells=cells))
 

@@ -54,6 +54,8 @@ class Block:
     harmless: tuple[Literal["lower", "upper"], ...] = ()
     #: The component's blocks at whose lower limit this one has no effect, and is left as it is.
     needs: tuple[str, ...] = ()
+    #: A second first guess of the linear predictor, for a likelihood that may have two maxima.
+    other_start: float | None = None
 
     @property
     def interval(self) -> tuple[float, float] | None:

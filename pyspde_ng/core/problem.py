@@ -33,7 +33,7 @@ class Problem:
     components: tuple[Component, ...]
     observation: Observation
     #: For each block in use, a row a parameter. The first is constant, but for drift and beta.
-    #: A scalar block needs none. One column stands for all nodes, as where a block is shared.
+    #: A block that is scalar, or that components share, needs none.
     designs: dict[str, np.ndarray]
     priors: tuple[Prior, ...] = ()
     #: Names the components' matrices and the `probes`, so that a process analyses them once.
@@ -42,7 +42,8 @@ class Problem:
     probes: sparse.csr_array | None = None
 
     def __post_init__(self) -> None:
-        scalars = (key for key, (block, _) in self.members.items() if block.support == "scalar")
+        shared = {c.key(name) for c in self.components for name, _ in c.borrowed}
+        scalars = (k for k, m in self.members.items() if m.block.support == "scalar" or k in shared)
         designs = {key: np.ones((1, 1)) for key in scalars} | self.designs
         object.__setattr__(self, "designs", {key: designs[key] for key in self.members})
 

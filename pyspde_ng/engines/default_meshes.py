@@ -110,6 +110,7 @@ def _layout(sites: Sites) -> Layout:
             replicate=settings.fields[0].copied_by,
             varying={},
             fixed={},
+            priors={},
         )
         return pilot_fit(bind(Sites(plain, sites.data), [mesh], None), {}).reaches[0].typical
 

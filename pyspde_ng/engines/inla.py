@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 import r_bridge
-from pyspde_ng import arguments
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import prior_mean_auxiliary
 from pyspde_ng.engines.allowed import first_beyond
@@ -19,14 +18,20 @@ from pyspde_ng.results.result import Result
 from pyspde_ng.spaces import Plane
 
 _HYPERPARAMETERS = ["kappa", "sigma", "sigma_eps"]
-_ALLOWED = (Plane.where, "transform", "fixed")
+_ALLOWED = (Plane.where, "transform", "fixed", "priors")
+_PRIORS = ("range", "sd", "sigma_eps")
 
 
 def obstacle(model: Model) -> str | None:
     """What keeps INLA from fitting the model, if anything does."""
     if model.settings.transform == "boxcox" and "power" not in model.settings.fixed:
         return "an estimated transform"
-    return first_beyond(model, _ALLOWED)
+    if found := first_beyond(model, _ALLOWED):
+        return found
+    for name, prior in model.settings.priors.items():
+        if str(name).lower() not in _PRIORS or len(prior) != 2:
+            return f"this prior on {name}"
+    return None
 
 
 def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
@@ -37,14 +42,8 @@ def _priors(model: Model, given: Mapping[str, Any]) -> dict[str, tuple[float, fl
         "sd": (3 * spread, 0.05),
         "sigma_eps": (spread, 0.05),
     }
-    for name, pair in given.items():
-        name = arguments.one_of("a key of priors", name, priors)
-        if np.shape(pair) != (2,) or not 0 < arguments.number(f"priors[{name!r}][1]", pair[1]) < 1:
-            raise InputError(f"priors[{name!r}] must be a value and a probability, as in (5, 0.5).")
-        priors[name] = (
-            arguments.number(f"priors[{name!r}][0]", pair[0], positive=True),
-            float(pair[1]),
-        )
+    for name, (bound, probability) in given.items():
+        priors[name.lower()] = float(bound), float(probability)
     return priors
 
 
@@ -79,8 +78,7 @@ def _in_users_terms(
 def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
     """The estimate is the hyperparameters' posterior mode and the coefficients' posterior mean."""
     if reason := obstacle(model):
-        remedy = 'Use engine="native"' + (", with no priors" if priors else "")
-        raise InputError(f"The INLA engine cannot fit a model with {reason}. {remedy}.")
+        raise InputError(f'The INLA engine cannot fit a model with {reason}. Use engine="native".')
     problem, parameters, fixed = model.problem, model.parameters, model.fixed
     parameters.read("start", start)
     theta = parameters.read("fixed", fixed)

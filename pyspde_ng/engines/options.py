@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from pyspde_ng import arguments, limits
-from pyspde_ng.errors import InputError
 from pyspde_ng.model.settings import named
 from pyspde_ng.parallel import Runner
 
@@ -25,7 +23,6 @@ class Estimation:
     seed: int
     max_iterations: int | None
     start: dict[str, float]
-    priors: dict[str, Any]
     penalty: str | None = None
 
     def __post_init__(self) -> None:
@@ -38,7 +35,6 @@ class Estimation:
             if self.max_iterations is None
             else arguments.whole("max_iterations", self.max_iterations, 2),
             "start": named("start", self.start, '{"eta": 1}'),
-            "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
             "penalty": arguments.one_of("penalty", self.penalty, ("pc", None)),
         }
         if checked["method"] == "plain":  # the paper's M-step has no place for one
@@ -51,10 +47,6 @@ class Estimation:
         ):
             count = checked[name] or 0
             limits.check(count, most, f"{name}={count:,} is asked for", "Give fewer")
-        if self.priors and self.engine == "native":
-            raise InputError(
-                'The native engine uses no priors. Leave them out, or give engine="inla".'
-            )
 
     def iterations_for(self, size: int) -> int:
         return self.max_iterations or (SMALL_ITERATIONS if size < SMALL else ITERATIONS)

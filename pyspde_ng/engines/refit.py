@@ -1,13 +1,11 @@
 """The same model, fitted again to some of its rows."""
 
-import warnings
-
 import numpy as np
 
 from pyspde_ng.engines import inla, native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
-from pyspde_ng.errors import ConvergenceWarning
+from pyspde_ng.errors import ConvergenceWarning, warn
 from pyspde_ng.limits import MAX_ITERATIONS
 from pyspde_ng.parallel import Runner
 from pyspde_ng.results.result import Result
@@ -23,8 +21,8 @@ def refit_without(result: Result, rows: np.ndarray, runner: Runner) -> Result:
     else:
         # A saved fit may come from a release that had no limit.
         options["max_iterations"] = min(options["max_iterations"], MAX_ITERATIONS)
-        estimation = Estimation(engine="native", priors={}, **options)
+        estimation = Estimation(engine="native", **options)
         refitted = native.fit_native(Draft(smaller), estimation, Execution(runner=runner))
     if not refitted.converged:
-        warnings.warn(f"In one fold: {refitted.message}", ConvergenceWarning, stacklevel=4)
+        warn(f"In one fold: {refitted.message}", ConvergenceWarning)
     return refitted

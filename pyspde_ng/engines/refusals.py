@@ -64,7 +64,9 @@ def check_fields(model: Model) -> None:
             ]
             shape = [block.name for block in pair[0].component.operator.blocks]
             alike = (first.kind, first.alpha) == (second.kind, second.alpha) and all(
-                name in held[0] and held[0][name] == held[1].get(name) for name in shape
+                pair[0].component.key(name) == pair[1].component.key(name)
+                or (name in held[0] and held[0][name] == held[1].get(name))
+                for name in shape
             )
             plain = not any(key.startswith((first.key(""), second.key(""))) for key in varying)
             gaussian = first.noise == second.noise == "gaussian"

@@ -34,7 +34,7 @@ def in_order(
     named = {str(key).split(".")[0] for key in (*settings.fixed, *settings.varying, *start)}
     groups: dict[tuple, list[int]] = {}
     for k, field in enumerate(fields):
-        if field.name not in named:
+        if field.name not in named and not field.shares_range:
             mesh = None if field.name in chosen else field.mesh
             groups.setdefault((replace(field.options, name=""), mesh), []).append(k)
     source, index = np.arange(len(fields)), np.arange(problem.size)

@@ -21,7 +21,7 @@ from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Learnt, Sites
 from pyspde_ng.rds.writer import are_row_names
 from pyspde_ng.results.result import Result
-from pyspde_ng.results.summary import directions, summarise, trace_table
+from pyspde_ng.results.summary import directions, smooths, summarise, trace_table
 from pyspde_ng.terms.effect import Effect, Source
 from pyspde_ng.terms.field import Field
 
@@ -132,6 +132,7 @@ def to_list(result: Result) -> rds.RList:
         "log_likelihood": result.log_likelihood,
         "parameters": summarise(result),
         "directions": directions(result),
+        "smooths": smooths(result),
         "penalty": result.penalty,
         "candidates": None if result.candidates is None else result.candidates.reset_index(),
         "trace": trace_table(result),
@@ -163,7 +164,7 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
     state, options = saved["state"], dict(saved["options"] or {})
     settings: dict[str, Any] = dict(saved["settings"])
     settings["coords"] = tuple(map(str, np.atleast_1d(settings["coords"])))
-    settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed")}
+    settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed", "priors")}
     data = saved["data"].set_axis(_index_from_r(state["index"]))
     fields = saved["fields"] or []
     first = as_mesh(saved["mesh"]) if fields else None

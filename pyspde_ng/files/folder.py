@@ -65,6 +65,7 @@ def request_digest(model: Model, options: dict[str, Any]) -> str:
         for table in (model.data, *(field.nodes for field in model.fields))
     ]
     options = {name: v for name, v in options.items() if (name, v) != ("penalty", None)}
+    options["priors"] = model.settings.priors  # where earlier releases had them
     described = [_described(model.settings), options, model.parameters.names, tables]
     described += [effect.saved for effect in model.effects]
     digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=_plain).encode())
@@ -80,7 +81,8 @@ def _described(settings: Settings) -> dict[str, Any]:
     return {
         item.name: values[item.name]
         for item in fields(settings)
-        if item.name in _FIRST_SETTINGS or values[item.name] != item.default
+        if item.name != "priors"
+        and (item.name in _FIRST_SETTINGS or values[item.name] != item.default)
     }
 
 

@@ -17,7 +17,9 @@ def _name_the_field(saved: Saved) -> Saved:
 
 def _add_terms(saved: Saved) -> Saved:
     """Version 2 had fields alone, and left levels and knots to be found from the data again."""
-    return saved | {"terms": [], "state": saved["state"] | {"sides": {}, "fingerprint": None}}
+    settings = saved["settings"] | {"spatial": True, "priors": {}}
+    state = saved["state"] | {"sides": {}, "fingerprint": None}
+    return saved | {"terms": [], "settings": settings, "state": state}
 
 
 #: By the version that each starts from.

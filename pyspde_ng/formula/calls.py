@@ -103,10 +103,8 @@ class Call:
         return Arguments(found)
 
 
-def _function(opening: str, inside: str) -> str:
-    """What a pair of parentheses calls: the name before it, or else a bar within it."""
-    bars = (piece[0] for piece, depth in pieces(inside) if piece[0] in BARS and not depth)
-    return opening[:-1].strip() or next(bars, "")
+def _bar_in(text: str) -> str:
+    return next((piece[0] for piece, depth in pieces(text) if piece[0] in BARS and not depth), "")
 
 
 def take_calls(text: str, functions: Collection[str]) -> tuple[str, list[Call]]:
@@ -117,9 +115,9 @@ def take_calls(text: str, functions: Collection[str]) -> tuple[str, list[Call]]:
             open_ones.append(piece)
         elif piece[0] == ")" and open_ones:
             opening = open_ones.pop()
-            inside = text[opening.end() : piece.start()]
-            call = Call(_function(opening[0], inside), inside.strip())
-            if call.function not in functions or (open_ones and call.function in BARS):
+            name, inside = opening[0][:-1].strip(), text[opening.end() : piece.start()]
+            call = Call(name if name or open_ones else _bar_in(inside), inside.strip())
+            if call.function not in functions:
                 continue
             before, after = text[: opening.start()].rstrip(), text[piece.end() :].lstrip()
             if open_ones or before[-1:] not in "+" or after[:1] not in "+-":

@@ -29,6 +29,21 @@ def _elementwise(function: np.ufunc) -> Callable[..., Any]:
     return call
 
 
+def _of_dates(part: str) -> Callable[[Any], np.ndarray]:
+    """A date with a time zone counts in local time. Text must be written as 2005-10-31."""
+
+    def call(dates: Any) -> np.ndarray:
+        if isinstance(dates, pd.Series) and dates.dtype == "category":
+            text = dates.cat.categories.astype(str)
+            if text.str.match(r"\d{4}-\d\d").all():
+                dates = pd.Series(pd.to_datetime(text, format="ISO8601")[dates.cat.codes])
+        if not isinstance(dates, pd.Series) or dates.dtype.kind != "M":
+            raise TypeError("month, year and yday take dates, or text written as 2005-10-31")
+        return getattr(dates.dt, part).to_numpy(float)
+
+    return call
+
+
 def _log(x: Any, base: Any = None) -> Any:
     return np.log(numeric(x)) / (1.0 if base is None else np.log(numeric(base)))
 
@@ -93,6 +108,7 @@ _ELEMENTWISE = ("abs", "cos", "exp", "floor", "log10", "log1p", "log2", "sin", "
 LEARNING: dict[str, Callable[..., Any]] = {
     "bs": splines.bs,
     "center": _center,
+    "ns": splines.ns,
     "poly": _poly,
     "scale": _scale,
 }
@@ -104,6 +120,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "c": lambda *values: list(values),
     "ifelse": _ifelse,
     "log": _log,
+    "month": _of_dates("month"),
+    "year": _of_dates("year"),
+    "yday": _of_dates("dayofyear"),
     "offset": lambda x: numeric(x),
     "pmin": lambda *values: functools.reduce(np.minimum, map(numeric, values)),
     "pmax": lambda *values: functools.reduce(np.maximum, map(numeric, values)),

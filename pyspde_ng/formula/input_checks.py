@@ -1,11 +1,9 @@
 """Checks on the rows that a model is fitted to."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.formula.conditioning import check_rank
 from pyspde_ng.tables import match_column
 
@@ -36,7 +34,7 @@ def complete_rows(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         message = (
             f"{dropped.sum():,} of {len(frame):,} rows are dropped for missing values ({counts})."
         )
-        warnings.warn(message, DataWarning, stacklevel=5)
+        warn(message, DataWarning)
     kept = frame.loc[~dropped, columns]
     for name, column in kept.select_dtypes("number").items():
         _warn_of_codes(str(name), column.to_numpy(float))
@@ -52,11 +50,10 @@ def _warn_of_codes(name: str, values: np.ndarray) -> None:
     odd = coded & ((values < low - (high - low) * (low < 0)) | (values > 2 * high - low))
     if odd.any():
         found = ", ".join(f"{code:g}" for code in np.unique(values[odd]))
-        warnings.warn(
+        warn(
             f"The column {name!r} has {odd.sum():,} values of {found}, and the rest lie between "
             f"{low:g} and {high:g}. If they stand for missing values, replace them with NaN.",
             DataWarning,
-            stacklevel=6,
         )
 
 

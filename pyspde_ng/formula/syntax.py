@@ -148,7 +148,10 @@ class Syntax:
             if _NUMBER.fullmatch(text):
                 return ast.Constant(float(text))
             if text == ".":
-                raise InputError(f"The formula {self.text!r} has a dot. Name each covariate.")
+                raise InputError(
+                    f"The formula {self.text!r} has a dot, which only the main formula's right "
+                    "side takes. Name each covariate."
+                )
             if self._take("("):
                 return self._call(text)
             if text in _CONSTANTS and text not in self._frame.columns:

@@ -1,17 +1,22 @@
 """Where a search begins."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import gaussian, steps
 from pyspde_ng.inference.estimate import Estimate
 
 #: The κ of the longest field in each start of a sum of fields. The sites span 1, so these are
 #: ranges of about a half and a seventh of the region.
 LONGEST = (6.0, 20.0)
+#: In log-likelihood: how near the other sign must come to be tried, and what it must gain for a
+#: field. A field's default mesh follows from a rough estimate, which should not turn on less.
+_RIVAL, _FIELD_GAIN = 30.0, 2.0
 
 
 def _fields(problem: Problem) -> list[Component]:
@@ -22,16 +27,19 @@ def _range_key(component: Component) -> str:
     return component.key(component.operator.inverse_length or "")
 
 
-def _fill(problem: Problem, given: np.ndarray, log_kappas: Mapping[str, float]) -> np.ndarray:
-    """`given`, with each block's own start for a NaN. `log_kappas` is by the fields' names."""
+def _fill(
+    problem: Problem, given: np.ndarray, kappas: Mapping[str, tuple[float, float]]
+) -> np.ndarray:
+    """`given`, with each block's own start for a NaN. `kappas` has each field's κ and log κ."""
     spread, theta = steps.residual_sd(problem), np.zeros(problem.size)
     z = problem.observation.working_response()
     theta[problem.blocks["beta"]] = np.linalg.lstsq(problem.designs["beta"].T, z)[0]
     for key, (block, component) in problem.members.items():
         share = spread / np.sqrt(len(problem.components)) if component else spread
         scales = steps.scales_of(component, share)
-        if component and (log_kappa := log_kappas.get(component.name)) is not None:
-            scales = scales._replace(kappa=np.exp(log_kappa), log_kappa=log_kappa)
+        if component and component.name in kappas:
+            kappa, log_kappa = kappas[component.name]
+            scales = scales._replace(kappa=kappa, log_kappa=log_kappa)
         if not block.linear:
             theta[problem.blocks[key].start] = block.start(scales)
     return np.where(np.isnan(given), theta, given)
@@ -39,11 +47,12 @@ def _fill(problem: Problem, given: np.ndarray, log_kappas: Mapping[str, float]) 
 
 def initial(problem: Problem, given: np.ndarray, longest: float = LONGEST[0]) -> np.ndarray:
     """`given`, with a first guess in place of each NaN."""
-    log_kappas = {}
+    kappas = {}
     for component, guess in zip(_fields(problem), _kappas(problem, longest), strict=True):
         own = given[problem.blocks[_range_key(component)].start]
-        log_kappas[component.name] = np.log(guess) if np.isnan(own) else own
-    return _fill(problem, given, log_kappas)
+        kappa = guess if np.isnan(own) else np.exp(own)
+        kappas[component.name] = kappa, np.log(kappa)
+    return _fill(problem, given, kappas)
 
 
 def _spacing(component: Component) -> float:
@@ -81,13 +90,37 @@ def _kappas(problem: Problem, longest: float) -> list[float]:
 
 
 def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: float) -> Estimate:
-    """The Gaussian estimate. A sum of fields has several maxima, so it gets several starts."""
+    """The Gaussian estimate. Where a parameter such as ρ would do nearly as well with its sign
+    turned, the search is made again from the other side."""
+    best = _from_each_range(problem, given, free, tolerance)
+    for key, (block, component) in problem.members.items():
+        own = np.arange(problem.size) == problem.blocks[key].start
+        if block.other_start is None or not np.isnan(given[own]).all():
+            continue
+        with suppress(np.linalg.LinAlgError):
+            mirrored = settled(problem, np.where(own, -best.theta, best.theta))
+            if gaussian.log_likelihood(mirrored) > best.log_likelihood - _RIVAL:
+                turned = np.where(own, block.other_start, given)
+                other = _from_each_range(problem, turned, free, tolerance)
+                least = _FIELD_GAIN if component and component.is_field else 0.01
+                best = other if _height(problem, other) > _height(problem, best) + least else best
+    return best
+
+
+def _height(problem: Problem, estimate: Estimate) -> float:
+    return estimate.log_likelihood - problem.penalty(estimate.theta).value
+
+
+def _from_each_range(
+    problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: float
+) -> Estimate:
+    """A sum of fields has several maxima, so it gets several starts."""
     first, *others = (initial(problem, given, longest) for longest in LONGEST)
     others = [theta for theta in others if not np.array_equal(theta, first)]
     if not others:
         return gaussian.maximise(problem, first, free, tolerance)
     rough = [gaussian.maximise(problem, t, free, max(tolerance, 1.0)) for t in (first, *others)]
-    best = max(rough, key=lambda found: found.log_likelihood - problem.penalty(found.theta).value)
+    best = max(rough, key=lambda found: _height(problem, found))
     return best if tolerance >= 1 else gaussian.maximise(problem, best.theta, free, tolerance)
 
 
@@ -96,4 +129,5 @@ def from_gaussian(problem: Problem, simple: np.ndarray, given: np.ndarray) -> np
     theta = np.full(problem.size, np.nan)
     theta[problem.positions(problem.gaussian())] = simple
     logs = {c.name: np.log(problem.value(theta, _range_key(c))).mean() for c in _fields(problem)}
-    return _fill(problem, np.where(np.isnan(given), theta, given), logs)
+    kappas = {name: (np.exp(log_kappa), log_kappa) for name, log_kappa in logs.items()}
+    return _fill(problem, np.where(np.isnan(given), theta, given), kappas)

@@ -57,6 +57,11 @@ class Family(ABC):
         `error` is the design of `sigma_eps` at the points, with no rows if there is none.
         """
 
+    def hides_rows(self, of: Any) -> bool:
+        """Says whether an independent effect of each row would leave that observation model's law
+        as it is, but for its own parameters."""
+        return self.has_error
+
     def is_far_from_zero(self, y: np.ndarray) -> bool:
         """Says whether the responses vary only in their last digits."""
         return False
@@ -105,6 +110,9 @@ class LinkedFamily(Family):
 
     def observation(self, y: np.ndarray, known: np.ndarray | None, settings: Any) -> Linked:
         return Linked(y, self.name, self.kind, np.ones(len(y)) if known is None else known)
+
+    def hides_rows(self, of: Any) -> bool:
+        return self.kind.has_trials and bool((of.trials == 1).all())
 
     def check_trend(self, name: str, of: Any, design: np.ndarray, terms: dict[str, bool]) -> None:
         side = self.kind({}, of.trials).unbounded_side(of.y)

@@ -1,6 +1,5 @@
 """Making a mesh for a set of points."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.mesh import elements, globe, systems
 from pyspde_ng.mesh.mesh import Mesh, refuse_on_barrier
 from pyspde_ng.mesh.points import GivenPoints, as_points, describe_extent
@@ -165,7 +164,7 @@ def mesh_2d(
         domain = domain.with_barrier(domains.simplified(land, detail, sites, is_hole=True))
     if barrier is not None and domain.barrier.is_empty:
         message = "The barrier lies outside the mesh, and has no effect. Check its coordinates."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
 
     limit = f"the limit of {max_nodes:,.0f}"
     remedy = "Give a larger max_edge or cutoff, in the unit of the coordinates, or raise max_nodes."
@@ -293,7 +292,7 @@ def _finite(xy: np.ndarray) -> np.ndarray:
         raise InputError("There is no point with both coordinates. A mesh needs at least three.")
     if not finite.all():
         message = f"The mesh leaves out {(~finite).sum():,} points with a missing coordinate."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message, DataWarning)
     return xy[finite]
 
 
@@ -328,7 +327,7 @@ def _triangulate(
         except (r_bridge.RError, r_bridge.RUnavailable) as error:
             if engine == "auto":
                 message = f'The built-in mesher was used, as engine="builtin" would ask. {error}'
-                warnings.warn(message, r_bridge.RWarning, stacklevel=3)
+                warn(message, r_bridge.RWarning)
             elif isinstance(error, r_bridge.RError):
                 more = ", or a larger timeout" if "time limit" in str(error) else ""
                 raise InputError(f'{error} Give engine="builtin"{more}.') from error
@@ -341,9 +340,8 @@ def _triangulate(
 
 def _warn_of_outsiders(mesh: Mesh, xy: np.ndarray) -> None:
     if count := int((mesh.locate(xy)[0] < 0).sum()):
-        warnings.warn(
+        warn(
             f"{count:,} of {len(xy):,} points are beyond the boundary or in a hole, so outside "
             "the mesh. Drop them before fitting, or extend the mesh with offset=.",
             DataWarning,
-            stacklevel=3,
         )

@@ -1,13 +1,12 @@
 """Coordinate systems, and the one step by which points and shapes enter one."""
 
 import functools
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.mesh import globe
 from pyspde_ng.tables import names as column_names
 
@@ -128,11 +127,10 @@ def continuous(lon: np.ndarray) -> np.ndarray:
 
 
 def warn_of_unstated(what: str, crs: str) -> None:
-    warnings.warn(
+    warn(
         f"The system of the {what} is {title(crs)}, but the sites state none, so they are taken "
         "to be in it too. If they are not, give them as a geometry with its system.",
         DataWarning,
-        stacklevel=5,
     )
 
 

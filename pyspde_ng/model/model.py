@@ -4,6 +4,7 @@ import copy
 import functools
 import uuid
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,11 +13,13 @@ import pandas as pd
 from scipy import sparse
 
 from pyspde_ng.core.component import placeholder
+from pyspde_ng.core.prior import Prior
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks
 from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.linalg import patterns
+from pyspde_ng.model.named_priors import named_priors
 from pyspde_ng.model.naming import name_parameters
 from pyspde_ng.model.parts import Parts, choose
 from pyspde_ng.model.sites import Sites
@@ -204,6 +207,17 @@ class Model:
 
     def problem_without(self, held_out: np.ndarray | None) -> Problem:
         """All sites are in it, but no covariate is made from the responses of those held out."""
+        problem = self._without_priors(held_out)
+        return replace(problem, priors=problem.priors + self._named_priors)
+
+    @functools.cached_property
+    def _named_priors(self) -> tuple[Prior, ...]:
+        if not (given := self.settings.priors):
+            return ()
+        return tuple(named_priors(given, self._without_priors(None), self.parameters, self.terms))
+
+    def _without_priors(self, held_out: np.ndarray | None) -> Problem:
+        """With none of the user's priors, which need the parameters' names."""
         sites, designs = self.sites, dict(self._designs)
         for key, predictor in self.predictors.items():
             if predictor.neighbour_terms and held_out is not None:
@@ -223,7 +237,7 @@ class Model:
 
     @functools.cached_property
     def parameters(self) -> Parameters:
-        return name_parameters(self.problem, self.predictors, self.sites, self.terms)
+        return name_parameters(self._without_priors(None), self.predictors, self.sites, self.terms)
 
     @property
     def fixed(self) -> dict[str, float]:

@@ -1,15 +1,15 @@
 """From the user's arguments to Sites, and from those and meshes to a Model."""
 
-import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from pyspde_ng import arguments, terms
-from pyspde_ng.errors import DataWarning, InputError
-from pyspde_ng.formula import input_checks
+from pyspde_ng.errors import DataWarning, InputError, warn
+from pyspde_ng.formula import dot, input_checks
 from pyspde_ng.formula.predictor import parse
 from pyspde_ng.formula.sides import Side
 from pyspde_ng.mesh import as_mesh, is_mesh_list
@@ -20,6 +20,7 @@ from pyspde_ng.model.sites import Learnt, Sites, response_side
 from pyspde_ng.spaces import holding, space_of
 from pyspde_ng.spaces.coordinates import find_coordinates
 from pyspde_ng.tables import as_frame, match_column
+from pyspde_ng.tables.geometry import shape_column
 from pyspde_ng.terms.copies import read_times
 from pyspde_ng.terms.effect import Source
 from pyspde_ng.terms.field_options import AT_NODES
@@ -47,6 +48,8 @@ def read_sites(
     names = find_coordinates(frame, coords) if spatial or coords is not None else ()
     space, frame = space_of(names, None, crs).read(frame)
     settings = Settings(formula, space.coords, **options)
+    if dot.has_dot(formula):
+        settings = replace(settings, formula=dot.expanded(formula, _other_columns(settings, frame)))
     rows = input_checks.complete_rows(frame, _used_columns(settings, frame)).copy()
     rows.attrs = {}
     read_times(settings.fields, rows, space.coords)
@@ -54,6 +57,14 @@ def read_sites(
     space = space.located(rows, " ".join([settings.formula, *settings.varying.values()]))
     effects = terms.build(settings.calls, Source(rows, frame, neighbours))
     return Sites(settings.in_space(space), rows, learnt=Learnt(effects))
+
+
+def _other_columns(settings: Settings, frame: pd.DataFrame) -> list[Any]:
+    """All but the response, a geometry, and what a random term or an option has taken."""
+    taken = [*response_side(settings, frame).columns, settings.known, shape_column(frame)]
+    taken += [*(frame.attrs.get("coords") or ()), *terms.columns_of(settings.calls, frame)]
+    taken += [match_column(frame, f.copied_by) for f in settings.fields if f.copied_by is not None]
+    return [column for column in frame.columns if column not in taken]
 
 
 def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
@@ -119,9 +130,9 @@ def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
 
 def warn_of_input(model: Model, mesh: Any, node_data: Any) -> None:
     if mesh is not None and not model.fields:
-        warnings.warn("mesh= is not used, since spatial=False.", DataWarning, stacklevel=4)
+        warn("mesh= is not used, since spatial=False.", DataWarning)
     if node_data is not None and not {*model.settings.varying} - {"sigma_eps"}:
         message = "node_data= is not used, since nothing in varying= lies at the nodes."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message, DataWarning)
     for finding, advice in misspecifications(model):
-        warnings.warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning, stacklevel=4)
+        warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning)

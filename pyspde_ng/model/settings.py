@@ -41,6 +41,7 @@ class Settings:
     trials: Any = None  # a column, or one number
     #: Whether a formula that names no field gets one.
     spatial: bool = True
+    priors: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         checked = {
@@ -51,6 +52,7 @@ class Settings:
             "censored": bool(self.censored),
             "alpha": check_alpha(self.alpha),
             "anisotropic": arguments.flag("anisotropic", self.anisotropic),
+            "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
             "spatial": arguments.flag("spatial", self.spatial),
             "family": _family(self.family),
             "fixed": named("fixed", self.fixed, '{"kappa": 1.5}'),

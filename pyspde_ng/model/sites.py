@@ -118,7 +118,9 @@ class Sites:
     @functools.cached_property
     def _steps(self) -> list[np.ndarray]:
         found = [self.replicates[column].of_sites for column in self.copies.in_time]
-        return found + [times for effect in self.effects if (times := effect.times()) is not None]
+        return found + [
+            times for effect in self.effects if (times := effect.times(self.data)) is not None
+        ]
 
     def neighbours(self, replicates: Replicates, held_out: np.ndarray | None) -> "Neighbours":
         return Neighbours(self, replicates, held_out)

@@ -16,7 +16,13 @@ from pyspde_ng.core.elements import Elements
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.linalg import patterns
 
-RHO = Block("rho", link="correlation", limits=lambda _: (-0.999, 0.9999), start=lambda _: 0.6)
+RHO = Block(
+    "rho",
+    link="correlation",
+    limits=lambda _: (-0.999, 0.9999),
+    start=lambda _: 0.6,
+    other_start=-0.6,
+)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def points(along: Any, values: np.ndarray, label: str, ax: Axes | None, **style:
     ax, style = _line_axes(along, values, label, ax, style)
     size = {"s": np.clip(5000 / len(values), 1, 16), "linewidths": 0, "color": "0.2", "zorder": 3}
     ax.scatter(along, values, **size | style)
-    return _dated(ax, along)
+    return dated(ax, along)
 
 
 def curve(along: Any, values: np.ndarray, label: str, ax: Axes | None, **style: Any) -> Axes:
@@ -29,7 +29,7 @@ def curve(along: Any, values: np.ndarray, label: str, ax: Axes | None, **style: 
         )
     ax, style = _line_axes(along, values, label, ax, style)
     ax.plot(along, values, **style)
-    return _dated(ax, along)
+    return dated(ax, along)
 
 
 def band(ax: Axes, along: Any, lower: np.ndarray, upper: np.ndarray, label: str) -> None:
@@ -60,7 +60,7 @@ def _line_axes(
     return ax, style
 
 
-def _dated(ax: Axes, along: Any) -> Axes:
+def dated(ax: Axes, along: Any) -> Axes:
     if along.dtype.kind == "M":
         zone = getattr(along.dtype, "tz", None)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))

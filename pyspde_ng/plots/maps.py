@@ -1,12 +1,15 @@
-"""Maps of values at points and on grids."""
+"""Maps of values at points, on grids and in regions."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import FuncNorm, LogNorm, PowerNorm, SymLogNorm
+from matplotlib.path import Path
 from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, StrMethodFormatter
 
 from pyspde_ng import arguments
@@ -61,6 +64,31 @@ def cells(
     shading: Any = "flat" if plane.view else "nearest"
     _colour_bar(ax, ax.pcolormesh(x, y, values, shading=shading, **style), values, label)
     return _outlined(ax, plane)
+
+
+def regions(
+    plane: Plane, shapes: pd.Series, values: np.ndarray, label: str, ax: Axes | None, **style: Any
+) -> Axes:
+    """A choropleth map of polygons. Those whose value is NaN are grey."""
+    if not np.isfinite(values).any():
+        raise InputError(f"There is nothing to map: the {label} is NaN in every region.")
+    ax = _map_axes(plane, *shapely.total_bounds(shapes.to_numpy()).reshape(2, 2).T, ax)
+    paths = [_path(shape) for shape in shapes]
+    own = {"edgecolors": "0.35", "linewidths": min(0.4, 40 / len(paths))} | _colours(values, style)
+    limits = own.pop("vmin", None), own.pop("vmax", None)
+    drawn = PathCollection(paths, **own, transform=ax.transData)
+    drawn.set(array=np.ma.masked_invalid(values), cmap=drawn.get_cmap().with_extremes(bad="0.88"))
+    drawn.set_clim(*limits)
+    ax.add_collection(drawn)
+    ax.autoscale_view()
+    _colour_bar(ax, drawn, values, label)
+    return _outlined(ax, plane)
+
+
+def _path(shape: Any) -> Path:
+    """Holes stay empty only if they run against their shell, as they do once normalised."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.normalize(shape)))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

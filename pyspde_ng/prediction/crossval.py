@@ -85,10 +85,9 @@ def cross_validate(
         rows, held_out = rows_of[k], np.flatnonzero(hidden)
         if refit:
             own = refit_without(result, held_out, how.runner)
-            arrays, points = (
-                own.arrays(),
-                own.model.points(model.data.iloc[rows], model.xy[rows], True),
-            )
+            new = model.data.iloc[rows]
+            own = replace(own, model=own.model.extended(new, own.model.parts()))
+            arrays, points = own.arrays(), own.model.points(new, model.xy[rows], True)
         else:
             own = _blind(result, ~hidden)
             arrays = own.arrays(held_out)

@@ -5,13 +5,11 @@ chains serve all sites and none has seen a site that it predicts. Reweighting dr
 a site would be cheaper, but they all have a jump wherever it needs one, which flatters the model.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.errors import ConvergenceWarning, DataWarning
+from pyspde_ng.errors import ConvergenceWarning, DataWarning, warn
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.prediction import crossval, exact_loo, posterior, scoring_rules
 from pyspde_ng.prediction.crossval import Validation
@@ -117,16 +115,14 @@ def leave_one_out(result: Result, group: np.ndarray, how: Sampling, label: str) 
 
 def _warn(sites: pd.DataFrame, missing: np.ndarray, doubtful: np.ndarray) -> None:
     if missing.any():
-        warnings.warn(
+        warn(
             f"{missing.sum():,} rows, such as {sites.index[missing][:5].tolist()}, are NaN: "
             "without them a coefficient has no estimate. Merge the rare levels of factors.",
             DataWarning,
-            stacklevel=5,
         )
     if doubtful.mean() > TOLERATED:
-        warnings.warn(
+        warn(
             f"Leave-one-out is only rough at {doubtful.sum():,} of {len(sites):,} rows, which the "
             "column reliable marks. Raise sweeps=, or use cross_validate() with folds of your own.",
             ConvergenceWarning,
-            stacklevel=5,
         )

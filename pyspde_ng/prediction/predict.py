@@ -1,13 +1,12 @@
 """Predictions and joint draws at new rows."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyspde_ng.errors import MomentWarning
+from pyspde_ng.errors import MomentWarning, warn
 from pyspde_ng.likelihoods import AnyMarginal, AnyOutcome
 from pyspde_ng.likelihoods.error_law import error_law
 from pyspde_ng.model.model import Points
@@ -67,7 +66,7 @@ class Target:
 
     def warn_of_moments(self) -> None:
         if self.outcome.lacks:
-            warnings.warn(f"{self.outcome.lacks} Use the quantiles.", MomentWarning, stacklevel=4)
+            warn(f"{self.outcome.lacks} Use the quantiles.", MomentWarning)
 
     def draws(self, how: Sampling, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Joint draws of y, for a run of points at a time."""

@@ -1,12 +1,11 @@
 """How many chains and sweeps a prediction takes, and whether they agree."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.errors import ConvergenceWarning
+from pyspde_ng.errors import ConvergenceWarning, warn
 from pyspde_ng.parallel import Runner
 
 #: A chain disagrees at a point if its mean is this many predictive sds from that of all chains.
@@ -53,9 +52,8 @@ def disagrees(mean: np.ndarray, variance: np.ndarray, chains: int) -> np.ndarray
 
 def warn_of_disagreement(where: np.ndarray, labels: np.ndarray) -> None:
     if where.sum() > TOLERATED * len(where):
-        warnings.warn(
+        warn(
             f"The chains disagree at {where.sum():,} of {len(where):,} points, such as the rows "
             f"{labels[where][:5].tolist()}. Raise sweeps= or chains=.",
             ConvergenceWarning,
-            stacklevel=4,
         )

@@ -1,13 +1,13 @@
 """From a table of new rows, or the panel of a term, to the points that are predicted."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from pyspde_ng.errors import DataWarning, MissingColumn, OutsideMesh
+from pyspde_ng.errors import DataWarning, MissingColumn, OutsideMesh, warn
 from pyspde_ng.formula import input_checks
 from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.likelihoods.marginal import Outcome
@@ -32,7 +32,7 @@ def _complete(model: Model, new: pd.DataFrame, columns: list[str], parts: Parts)
     rows = np.flatnonzero(~input_checks.missing(new, columns).any(axis=1))
     if lost := len(new) - len(rows):
         message = f"{lost:,} of {len(new):,} rows have missing values, and are predicted as NaN."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message, DataWarning)
     covariates = [name for name in columns if name not in model.settings.coords]
     if covariates and len(rows):  # warns of codes such as -9999, as the fit does
         input_checks.complete_rows(new.iloc[rows], [match_column(new, c) for c in covariates])
@@ -79,10 +79,12 @@ def at_rows(
     return Target(results, points, outcomes, index, rows)
 
 
-def at_panel(results: Sequence[Result], effect: Effect, panel: Panel) -> Target:
-    """The term alone, on the model's scale."""
-    model, count = results[0].model, len(panel.along)
-    trend = model.sites.trend.of_terms(panel.trend, count)
-    points = Points(model.widened({effect.name: panel.basis}, count), trend, np.zeros((0, count)))
-    outcomes = [Outcome(Transform(), model.sites.z_unit / panel.unit)] * len(results)
-    return Target(results, points, outcomes, panel.along.index, np.arange(count))
+def at_panels(results: Sequence[Result], panels: Sequence[tuple[Effect, Panel]]) -> Target:
+    """The points of all panels in turn, each of its term alone and on the model's scale."""
+    model = results[0].model
+    bases = [model.widened({effect.name: p.basis}, len(p.along)) for effect, p in panels]
+    trend = np.hstack([model.sites.trend.of_terms(p.trend, len(p.along)) for _, p in panels])
+    count = trend.shape[1]
+    points = Points(sparse.vstack(bases, "csr"), trend, np.zeros((0, count)))
+    outcomes = [Outcome(Transform(), model.sites.z_unit)] * len(results)
+    return Target(results, points, outcomes, pd.RangeIndex(count), np.arange(count))

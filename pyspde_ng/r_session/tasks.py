@@ -12,6 +12,7 @@ import pandas as pd
 
 import pyspde_ng as ng
 from pyspde_ng.api import limits
+from pyspde_ng.api.predicting import SWEEPS
 from pyspde_ng.arguments import seed_from
 from pyspde_ng.errors import InputError
 from pyspde_ng.r_session.values import cells_for_r
@@ -79,6 +80,22 @@ def simulate(fit: ng.Fit, new: Any, nsim: Any, seed: Any, options: Options) -> p
     return draws.reset_index(drop=True)
 
 
+def terms(fit: ng.Fit, part: Any, options: Options) -> list[dict[str, Any]]:
+    """The panels of the terms that are no fields, for R to draw."""
+
+    def panels(
+        level: float = 0.9, seed: int = 0, uncertainty: bool = False, sweeps: int = SWEEPS
+    ) -> list[Any]:
+        return fit._panels(fit._chosen_terms(part), level, seed, uncertainty, sweeps, None)
+
+    if not (found := _called(panels, options)):
+        raise InputError("There are only fields to draw. Plot the raster that predict() returns.")
+    return [
+        {"title": p.title, "style": p.style, "variable": p.along.name, "table": table}
+        for _, p, table in found
+    ]
+
+
 def summary(fit: ng.Fit, form: Any) -> pd.DataFrame:
     return fit.summary(form)
 
@@ -100,5 +117,5 @@ def compare(fits: dict[str, ng.Fit], options: Options) -> pd.DataFrame:
 
 TASKS: dict[str, Callable[..., Any]] = {
     task.__name__: task
-    for task in (fit, auto, mesh, predict, simulate, summary, check, loo, compare)
+    for task in (fit, auto, mesh, predict, simulate, terms, summary, check, loo, compare)
 }

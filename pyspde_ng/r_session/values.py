@@ -12,6 +12,7 @@ import pyspde_ng as ng
 from pyspde_ng.files import fits
 from pyspde_ng.mesh import as_mesh, is_mesh_list, mesh_to_r_list
 from pyspde_ng.r_session.wording import in_r_terms
+from pyspde_ng.terms.adjacency import Numbered
 
 if TYPE_CHECKING:
     import xarray
@@ -26,6 +27,9 @@ def from_r(value: Any) -> Any:
         return ng.load(value["path"], max_bytes=sys.maxsize)
     if "pyspde_grid" in r_class:
         return _grid(value)
+    if "pyspde_nb" in r_class:
+        names = value.get("names")
+        return Numbered(value["lists"], () if names is None else np.atleast_1d(names).tolist())
     if is_mesh_list(value):
         return as_mesh(value)
     if isinstance(value, Mapping):

@@ -15,6 +15,7 @@ _PHRASES = {
     "pandas DataFrame": "data frame",
     "DataFrame": "data frame",
     "plot_trace()": 'plot(fit, "trace")',
+    "plot_terms()": 'plot(fit, "terms")',
     "fit.grid()": "terra::rast()",
     "cross_validate()": "spde_compare()",
     "mesh_2d()": "spde_mesh()",

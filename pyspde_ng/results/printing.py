@@ -41,7 +41,9 @@ def text(result: Result) -> str:
     size = [f"{len(model.y):,} rows"]
     if model.fields:
         size.append(" + ".join(f"{field.mesh.n:,}" for field in model.fields) + " nodes")
-    table = pd.concat([summary.summarise(result), summary.directions(result)])
+    table = pd.concat(
+        [summary.summarise(result), summary.directions(result), summary.smooths(result)]
+    )
     lines = [
         ": ".join(filter(None, [model.settings.formula, ", ".join(words)])),
         *(f"  {field.name}: {field.options.describe()}" for field in model.fields if field.name),

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.core.problem import Problem
+from pyspde_ng.core.scheme import settled
+from pyspde_ng.core.trend import integrate_trend
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model
 from pyspde_ng.priors.shrinkage import shrinkage
 
@@ -101,6 +104,23 @@ class Result:
                 out[k] = ("lower" if low[k] else "upper") in block.harmless
                 out[k] |= (self.at_limit[needs] & low[needs]).any()
         return out
+
+    @functools.cached_property
+    def degrees_of_freedom(self) -> dict[str, float]:
+        """The effective number of coefficients in each smooth, with any straight line's."""
+        smooths = [effect for effect in self.model.effects if effect.has_degrees_of_freedom]
+        if not smooths:
+            return {}
+        problem, theta, free = self.arrays()
+        with single_thread():
+            state = settled(problem, theta)
+            through = integrate_trend(state, free).through(state.weight)
+            each = 1 - state.leverage - state.variance * (through**2).sum(axis=0)
+        owners = [*self.model.sites.trend.owners.values()]
+        return {
+            s.key("edf"): float(max(each[problem.nodes[s.name]].sum(), 0)) + owners.count(s.name)
+            for s in smooths
+        }
 
     def names(self, which: np.ndarray) -> str:
         parameters = self.model.parameters

@@ -203,6 +203,12 @@ def directions(result: Result) -> pd.DataFrame | None:
     return summarise(result, "matern").loc[rows] if rows else None
 
 
+def smooths(result: Result) -> pd.DataFrame | None:
+    """The effective degrees of freedom of each smooth, if there is one."""
+    table = pd.Series(result.degrees_of_freedom, name="estimate", dtype=float).to_frame()
+    return table.assign(se=np.nan, mc_error=0.0, lower=np.nan, upper=np.nan) if len(table) else None
+
+
 def trace_table(result: Result) -> pd.DataFrame:
     """A row for each chain and iteration, both counted from one."""
     parameters = result.model.parameters

@@ -76,7 +76,7 @@ class Choices:
 
     def __init__(self, sites: Sites, given: Collection[str]) -> None:
         self._sites, self._y, held = sites, sites.y, {*given}
-        if held & {"error_sd", "fixed", "start"}:  # which are in the response's units
+        if held & {"error_sd", "fixed", "start", "priors"}:  # which are in the response's units
             held.add("transform")
         if held & {"fixed", "start"}:
             held |= {"alpha", "variance"}

@@ -1,6 +1,5 @@
 """The plane: coordinates as they stand, or after a projection."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.mesh import Mesh, systems
 from pyspde_ng.mesh.systems import SPHERE, WGS84, System
 from pyspde_ng.spaces.geometry import PlaneGeometry
@@ -78,7 +77,7 @@ class Plane(Surface):
             if not np.isfinite(vertices).all():
                 raise InputError(f"The mesh cannot be projected {names}. Make it in that system.")
             message = f"The mesh is projected {names}. Give crs= to work in another."
-            warnings.warn(message, DataWarning, stacklevel=8)
+            warn(message, DataWarning)
             if system.longitudes:
                 vertices = system.points(vertices, None)
         vertices = places.ordered(system.together(vertices if crs else places.ordered(vertices)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.rds.objects import unique_names
 from pyspde_ng.tables import names
 from pyspde_ng.tables.columns import match_column
@@ -35,11 +35,10 @@ def encode(frame: pd.DataFrame, path: Path, coords: Any, crs: Any) -> bytes:
         )
     if shapes is not None:
         if crs is None:
-            warnings.warn(
+            warn(
                 f"{path} is written with no coordinate system, so a GIS cannot place it. "
                 "Give crs= if you know it.",
                 DataWarning,
-                stacklevel=3,
             )
         column = geopandas.GeoSeries(shapes, crs=crs)
         column = _in_degrees(column, path) if suffix == ".geojson" else column

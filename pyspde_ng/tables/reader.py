@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pyspde_ng.arguments import one_of
-from pyspde_ng.errors import DataWarning, InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.rds.unpack import byte_limit, unpack
 from pyspde_ng.tables import formats, limits
 from pyspde_ng.tables.codes import warn_of_sentinels
@@ -118,7 +117,7 @@ def read_table(
     frame = _blanked(formats.read(data, file, request, is_file=len(data) == size), missing)
     warn_of_sentinels(frame, request)
     if request.warnings:
-        warnings.warn("\n".join(request.warnings), DataWarning, stacklevel=2)
+        warn("\n".join(request.warnings), DataWarning)
     return frame
 
 

@@ -14,8 +14,15 @@ from pyspde_ng.terms.effect import Effect, Source
 EFFECTS = Registry[type[Effect]](
     __name__,
     {
-        # One line for each.
+        "|": "grouped.Grouped",
+        "||": "grouped.Grouped",
+        "ar1": "series.Ar1",
+        "areal": "areal.Areal",
         "iid": "iid.Iid",
+        "ou": "series.Ou",
+        "rw1": "walk.Rw1",
+        "rw2": "walk.Rw2",
+        "s": "spline.Spline",
     },
 )
 
@@ -45,4 +52,6 @@ def build(calls: Sequence[Call], source: Source) -> tuple[Effect, ...]:
     for call in calls:
         with _within(call):
             effects += EFFECTS[call.function].build(call, source)
+    if source.neighbours is not None and not any(effect.takes_neighbours for effect in effects):
+        raise InputError("neighbours= is for a term areal(id). Add one, or leave neighbours out.")
     return tuple(effects)

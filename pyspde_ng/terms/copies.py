@@ -23,6 +23,13 @@ def read_times(fields: Sequence[FieldOptions], rows: pd.DataFrame, coords: tuple
         rows[column] = as_times(rows[column])
 
 
+def _step(fields: Sequence[FieldOptions], field: FieldOptions) -> float | str | None:
+    steps = {each.step for each in fields if each.time == field.time} - {None}
+    if len(steps) > 1:
+        raise InputError(f"The fields in {field.time!r} have different steps. Give them one step=.")
+    return next(iter(steps), None)
+
+
 class Copies:
     """Each field's `Replicates` or `Timeline`. Fields with the same column share one."""
 
@@ -39,11 +46,14 @@ class Copies:
         made: dict[tuple, Replicates] = {}
         of_fields = {}
         for field in fields:
-            kind = Replicates if field.time is None else Timeline
             column = None if field.copied_by is None else match_column(data, field.copied_by)
-            if (kind, column) not in made:
-                made[kind, column] = kind(column, data)
-            of_fields[field.name] = made[kind, column]
+            if (key := (field.time is None, column)) not in made:
+                made[key] = (
+                    Replicates(column, data)
+                    if key[0]
+                    else Timeline(column, data, _step(fields, field))
+                )
+            of_fields[field.name] = made[key]
         return cls(of_fields)
 
     @property

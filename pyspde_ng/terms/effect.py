@@ -64,6 +64,12 @@ class Effect(Term):
     style: ClassVar[Literal["curve", "levels", "regions"]] = "curve"
     #: Whether a map that lacks its variable may leave it out, as it may the effect of a vessel.
     is_nuisance: ClassVar[bool] = False
+    takes_neighbours: ClassVar[bool] = False
+    #: The polygon of each value of its variable, and their system, if it has any.
+    shapes: pd.Series | None = None
+    crs: str | None = None
+    #: Whether the summary gives its effective degrees of freedom.
+    has_degrees_of_freedom: ClassVar[bool] = False
 
     def __init__(self, call: Call, given: Arguments, source: Source) -> None:
         self.call, self.given, self.data = call, given, source.data
@@ -144,7 +150,7 @@ class Effect(Term):
         """
         return {}
 
-    def times(self) -> np.ndarray | None:
+    def times(self, frame: pd.DataFrame) -> np.ndarray | None:
         """Returns numbers in the order of the rows' times, if its variable is a time."""
         return None
 
@@ -210,6 +216,9 @@ class Effect(Term):
 
     @functools.cached_property
     def component(self) -> Component:
+        return self.make_component()
+
+    def make_component(self) -> Component:
         base, count = self.operator(), len(self._copies)
         nodes = count * len(base.elements.h)
         what, remedy = f"The term {self.call} needs {nodes:,} nodes", "Give fewer levels or rows"

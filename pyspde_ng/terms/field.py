@@ -57,7 +57,14 @@ class Field(Term):
         self.replicates = sites.copies.of_fields[options.name]
         self.replicates.check_size(len(nodes))
         settings = sites.settings
+        #: Whether its κ is that of another field too, and so one number for all nodes.
+        self.shares_range = any(
+            each.range and self.name in (each.name, each.range) for each in settings.fields
+        )
+        if self.shares_range and options.key("kappa") in settings.varying:
+            raise InputError(f"{options.key('kappa')} is shared, so it cannot vary. Drop range=.")
         absent = {
+            "kappa": self.shares_range,
             "mu": options.noise == "gaussian",
             "drift": options.key("drift") not in settings.varying,
         }
@@ -118,6 +125,7 @@ class Field(Term):
             self.alone(data, self.sites.xy),
             self.by(data) if self.by else None,
             (hashlib.sha256(self.replicates.of_sites.tobytes()).digest(), options.time),
+            (("kappa", options.range),) if options.range else (),
         )
 
     def units(self, response: float) -> Units:

@@ -23,7 +23,18 @@ AT_NODES = ("kappa", "sigma", "mu", "drift")
 MAX_FIELDS = 8
 MAX_ALPHA = 20
 ESTIMATE = "estimate"
-_ARGUMENTS = ("name", "noise", "alpha", "anisotropic", "by", "replicate", "time", "operator")
+_ARGUMENTS = (
+    "name",
+    "noise",
+    "alpha",
+    "anisotropic",
+    "by",
+    "replicate",
+    "time",
+    "step",
+    "range",
+    "operator",
+)
 _EXAMPLE = "field('local', anisotropic=True)"
 
 
@@ -37,6 +48,9 @@ class FieldOptions:
     replicate: Any = None
     operator: str = "matern"
     time: Any = None
+    step: float | str | None = None
+    #: The name of the field whose κ it shares.
+    range: str | None = None
 
     def key(self, name: str) -> str:
         return qualified(self.name, name)
@@ -79,11 +93,15 @@ class FieldOptions:
 
     def describe(self) -> str:
         parts = [f"{self.noise} noise", f"alpha {self.alpha}".replace(ESTIMATE, "estimated")]
-        parts += ["anisotropic"] * self.anisotropic
-        parts += [f"{self.operator} operator"] * (self.operator != "matern")
-        parts += [f"by {self.by}"] * bool(self.by)
-        parts += [f"AR(1) in {self.time}"] * (self.time is not None)
-        return ", ".join(parts + [f"one for each {self.replicate}"] * (self.replicate is not None))
+        optional = {
+            "anisotropic": self.anisotropic,
+            f"{self.operator} operator": self.operator != "matern",
+            f"by {self.by}": self.by,
+            f"AR(1) in {self.time}": self.time is not None,
+            f"the range of {self.range}": self.range,
+            f"one for each {self.replicate}": self.replicate is not None,
+        }
+        return ", ".join(parts + [words for words, holds in optional.items() if holds])
 
 
 def check_alpha(value: Any) -> float | str:
@@ -106,6 +124,18 @@ def read_fields(calls: Sequence[Call], default: FieldOptions) -> tuple[FieldOpti
         raise InputError(f"Two fields are called {repeated[0]!r}. Give each a name of its own.")
     if len(fields) > MAX_FIELDS:
         raise InputError(f"The formula has {len(fields)} fields. Use at most {MAX_FIELDS}.")
+    owners = {field.name: field for field in fields if field.range is None}
+    for field in (field for field in fields if field.range is not None):
+        if (owner := owners.get(field.range or "")) is None:
+            raise InputError(
+                f"The field {field.name!r} has range={field.range!r}, which must name another "
+                "field with a range of its own. To set a range, hold its kappa with fixed=."
+            )
+        if field.alpha != owner.alpha or field.alpha == ESTIMATE:
+            raise InputError(
+                f"The fields {field.name!r} and {owner.name!r} share a range, so they need the "
+                "same alpha. Give both one number."
+            )
     return fields
 
 
@@ -123,6 +153,7 @@ def _read(call: Call, default: FieldOptions) -> FieldOptions:
         "alpha": lambda key: check_alpha(given.value(key)),
         "anisotropic": lambda key: arguments.flag(key, given.value(key)),
         "by": given.expression,
+        "step": given.value,
         "operator": lambda key: given.choice(key, OPERATORS, given.texts[key]),
     }
     try:
@@ -131,6 +162,8 @@ def _read(call: Call, default: FieldOptions) -> FieldOptions:
         raise InputError(f"In the field {name!r}, {error}") from None
     if term.operator == "anisotropic":
         term = replace(term, operator="matern", anisotropic=True)
+    if term.step is not None and term.time is None:
+        raise InputError(f"The field {name!r} has step= but no time=. Add that, or leave step out.")
     if term.time is not None and term.replicate is not None:
         raise InputError(
             f"The field {name!r} has both time and replicate. Give it replicate=NULL, or lay the "

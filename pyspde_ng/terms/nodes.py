@@ -1,6 +1,5 @@
 """Covariates at the mesh's nodes, from a table, a function or a raster."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import spatial
 
-from pyspde_ng.errors import DataWarning, InputError, MissingColumn
+from pyspde_ng.errors import DataWarning, InputError, MissingColumn, warn
 from pyspde_ng.formula.input_checks import complete_rows
 from pyspde_ng.mesh.points import describe_extent
 from pyspde_ng.mesh.systems import project
@@ -116,9 +115,8 @@ def _report_cover(what: str, covered: np.ndarray, source: np.ndarray, sites: np.
         raise InputError(
             f"{what} does not cover the sites. {extents} Check its units and coordinate system."
         )
-    warnings.warn(
+    warn(
         f"{what} does not cover {(~covered).sum():,} of {len(covered):,} sites, and the nodes "
         f"there take its nearest value. {extents}",
         DataWarning,
-        stacklevel=7,
     )

@@ -1,15 +1,17 @@
 """The equally spaced times at which a field with `time=` has a copy."""
 
 import copy
+import re
 from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pyspde_ng import limits
+from pyspde_ng import arguments, limits
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.labels import label, like_dates
+from pyspde_ng.mesh.line import as_dates, as_days
 from pyspde_ng.operators.autoregressive import InTime
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.replicates import MakeOperator, Replicates
@@ -20,6 +22,8 @@ TOLERANCE = 0.02
 FINEST_PART = 4
 _WORK = 4e9  # of a default mesh: the steps times the cube of the nodes among the sites
 _DAY = pd.Timedelta(days=1)
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_DAYS = {"second": 1 / 86_400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
 
 
 def as_times(column: pd.Series) -> pd.Series:
@@ -40,21 +44,43 @@ def as_times(column: pd.Series) -> pd.Series:
         ) from None
 
 
+def as_numbers(
+    values: pd.Series, remedy: str = "Give it as numbers", like: Any = None
+) -> np.ndarray:
+    """Numbers, or dates in days. They must be of the same kind as the dtype `like`, if given."""
+    is_dated = values.dtype.kind == "M"
+    if not (is_dated or pd.api.types.is_numeric_dtype(values) or values.empty):
+        raise InputError(f"{values.name} holds text or a factor, and not numbers. {remedy}.")
+    if like is not None and is_dated != (like.kind == "M") and len(values):
+        kind = "dates" if like.kind == "M" else "numbers"
+        raise InputError(f"The fit's {values.name} holds {kind}. Give these so too.")
+    return as_days(values) if is_dated else values.to_numpy(float)
+
+
+def from_numbers(values: np.ndarray, like: Any) -> pd.Series:
+    """The way back from `as_numbers`, to the kind of that dtype."""
+    return pd.Series(as_dates(values, getattr(like, "tz", None)) if like.kind == "M" else values)
+
+
 class Timeline(Replicates):
     """Dates count in calendar months or local days where they can, and else in elapsed time."""
 
     option, independent, least_across = "time", False, 6
 
-    def __init__(self, column: Hashable, data: pd.DataFrame) -> None:
+    def __init__(self, column: Hashable, data: pd.DataFrame, step: Any = None) -> None:
+        """`step` is a number, of days for dates, or text such as "2 weeks". None finds it."""
         self.column = column
         self._known = known = pd.Index(as_times(data[column])).unique().sort_values()
         if len(known) < 2:
             raise InputError(
                 f"All rows have the same time, {label(known[0])}, in {column!r}, which says "
-                "nothing of how the field changes. Leave time= out, or add other times."
+                "nothing of how it changes. Leave time= or the term out, or add other times."
             )
-        self._unit = _unit_of(known)
-        self._step = self._common_step(self._elapsed(known))
+        if step is None:
+            self._unit = _unit_of(known)
+            self._step = self._common_step(self._elapsed(known))
+        else:
+            self._unit, self._step = _read_step(step, known)
         self._first, self._last = 0, int(self._steps(known)[-1])
         self._check_length()
         self.of_sites = self.index(data)
@@ -84,7 +110,7 @@ class Timeline(Replicates):
         raise InputError(
             f"The times in {self.column!r} lie on no common step: the closest two are "
             f"{label(self._known[least])} and {label(self._known[least + 1])}, and other gaps are "
-            "no multiples of theirs. Round them to days, weeks or years."
+            "no multiples of theirs. Round them to days, weeks or years, or use ou()."
         )
 
     def _steps(self, times: pd.Index) -> np.ndarray:
@@ -96,7 +122,8 @@ class Timeline(Replicates):
             )
         return np.rint(np.clip(steps, -1e15, 1e15)).astype(np.int64)
 
-    def _steps_in(self, frame: pd.DataFrame) -> np.ndarray:
+    def steps_in(self, frame: pd.DataFrame) -> np.ndarray:
+        """Each row's number of steps from the first time of the data."""
         column = frame[match_column(frame, self.column)]
         if column.empty:
             return np.zeros(0, np.int64)
@@ -141,16 +168,38 @@ class Timeline(Replicates):
         else:
             times = origin + pd.to_timedelta(self._step * steps, "D").round("ms")
         filled = times.to_series(index=steps)
-        filled.loc[self._steps(self._known)] = self._known
+        own, first = np.unique(self._steps(self._known), return_index=True)
+        filled.loc[own] = self._known[first]
         return pd.Index(filled)
 
     def index(self, frame: pd.DataFrame) -> np.ndarray:
         """Each row's step. Those beyond the ends need a timeline that is `reaching` them."""
-        return self._steps_in(frame) - self._first
+        return self.steps_in(frame) - self._first
 
     def reaching(self, frame: pd.DataFrame) -> Self:
         """The same, with any further steps that these rows need."""
-        steps, wider = self._steps_in(frame), copy.copy(self)
+        return self.spanning(self.steps_in(frame))
+
+    @property
+    def before(self) -> int:
+        """The number of steps that have been added before the data."""
+        return -self._first
+
+    def steps_of(self, period: Any) -> int:
+        """The steps in a period. That is in the unit of the numbers, or for dates in steps."""
+        count = arguments.number("period", period, True) / (
+            self._step if self._unit == "number" else 1
+        )
+        if abs(count - round(count)) > TOLERANCE or count < 3:
+            raise InputError(
+                f"period={period:g} is not three or more whole steps of {self.step}. Give another "
+                "period, or step=."
+            )
+        return round(count)
+
+    def spanning(self, steps: np.ndarray) -> Self:
+        """The same, with any of those steps that it lacks."""
+        wider = copy.copy(self)
         wider._first = int(steps.min(initial=self._first))
         wider._last = int(steps.max(initial=self._last))
         wider._check_length()
@@ -190,3 +239,22 @@ def _unit_of(times: pd.Index) -> str:
     if apart and (times.is_month_end.all() or np.ptp(times.day.to_numpy()) <= 2):
         return "month"
     return "day" if len(set(times.time)) == 1 else "instant"
+
+
+def _read_step(step: Any, times: pd.Index) -> tuple[str, float]:
+    """The unit that times are counted in, and the step in that unit."""
+    if not isinstance(step, str):
+        length = arguments.number("step", step, positive=True)
+        if not isinstance(times, pd.DatetimeIndex):
+            return "number", length
+    else:
+        found = re.fullmatch(r"\s*([1-9]\d*)?\s*([a-z]+?)s?\s*", step.lower())
+        if not (found and found[2] in _MONTHS | _DAYS and isinstance(times, pd.DatetimeIndex)):
+            raise InputError(
+                f"step={step!r} cannot be used. Give a number, or for dates text such as 'month', "
+                "'2 weeks' or '6 hours'."
+            )
+        if found[2] in _MONTHS:
+            return "month", float(int(found[1] or 1) * _MONTHS[found[2]])
+        length = float(int(found[1] or 1) * _DAYS[found[2]])
+    return "day" if length.is_integer() and len(set(times.time)) == 1 else "instant", length

@@ -91,7 +91,12 @@ saved_options <- function(fit) {
   fields <- pyspde_fields(fit)
   own <- function(name) lapply(unname(fields), function(field) field[[name]])
   meshes <- stats::setNames(own("mesh"), names(fields))
-  options <- c(fit$settings, fit$options[names(fit$options) != "seed"])
+  settings <- fit$settings[!names(fit$settings) %in% names(fit$options)]
+  options <- c(settings, fit$options[names(fit$options) != "seed"])
+  for (own in Filter(function(own) length(own[["regions"]]), lapply(fit[["terms"]], `[[`, "learnt"))) {
+    options$neighbours <- data.frame(from = c(own$regions, own$regions[own$from]),
+                                     to = c(own$regions, own$regions[own$to]))
+  }
   options$coords <- coordinate_names(as.character(options$coords))
   options$mesh <- if (length(unique(meshes)) == 1) meshes[[1]] else meshes
   tables <- Filter(function(table) length(table) > length(options$coords),

@@ -58,10 +58,15 @@ coef.pyspde_fit <- function(object, ...) {
 
 # The table of parameters. Forms other than the one that the fit holds come from the package.
 pyspde_parameters <- function(fit, form) {
-  if (identical(form, "spde")) return(rbind(fit$parameters, fit[["directions"]]))
+  if (identical(form, "spde")) return(rbind(fit$parameters, fit[["directions"]], fit[["smooths"]]))
+  pyspde_package("`form`")("summary", fit = fit, form = form)
+}
+
+# The package's way to ask Python, for `what` needs it.
+pyspde_package <- function(what) {
   ask <- get0("ask_python", topenv(), inherits = FALSE)
-  if (is.null(ask)) pyspde_stop("`form` needs the R package pyspdeng. Load it, or leave `form` out.")
-  ask("summary", fit = fit, form = form)
+  if (is.null(ask)) pyspde_stop(what, " needs the R package pyspdeng. Load it, or leave ", what, " out.")
+  ask
 }
 
 summary.pyspde_fit <- function(object, ..., form = "spde") {
@@ -85,13 +90,15 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
     if (!is.null(s$transform)) paste(s$transform, "transform"),
     if (s$censored) "censored"
   )
-  named <- nzchar(fields[[1]]$name)
+  named <- !length(fields) || nzchar(fields[[1]]$name)
   if (!named) model <- append(words(fields[[1]]), model, after = 1)
   nodes <- vapply(fields, function(f) NROW(f$mesh$loc), 0L)
   heading <- c(
     paste0(s$formula, if (length(model)) ": ", paste(model, collapse = ", ")),
     if (named) vapply(fields, function(f) paste0("  ", f$name, ": ", toString(words(f))), ""),
-    sprintf("%d rows, %s nodes, %s engine, %s", nrow(object$data), paste(nodes, collapse = " + "),
+    vapply(object[["terms"]], function(t) paste0("  ", t$name, ": ", t$noise, " noise, ", t$description), ""),
+    sprintf("%d rows, %s%s engine, %s", nrow(object$data),
+            if (length(nodes)) paste(paste(nodes, collapse = " + "), "nodes, ") else "",
             object$engine, if (object$converged) "converged" else "NOT CONVERGED"),
     if (nzchar(object$message)) strwrap(object$message)
   )
@@ -152,21 +159,62 @@ pyspde_draw_trace <- function(trace, given) {
   }
 }
 
+# One panel of a term: curves in their intervals, or each level's interval by its rank.
+pyspde_draw_term <- function(panel, given) {
+  table <- panel$table
+  is_curve <- panel$style == "curve"
+  if (!is_curve) table <- table[order(table$mean), ]
+  x <- if (is_curve) table$along else seq_len(nrow(table))
+  pyspde_draw(graphics::plot, given, x = x, y = table$mean, type = "n", main = panel$title,
+              ylim = range(table$lower, table$upper), ylab = "effect",
+              xlab = paste0(panel$variable, if (!is_curve) ", by rank"))
+  graphics::abline(h = 0, col = "grey60")
+  if (!is_curve) {
+    graphics::segments(x, table$lower, x, table$upper, col = "steelblue")
+    return(graphics::points(x, table$mean, pch = 16, cex = 0.6))
+  }
+  curves <- split(table, if (is.null(table[["curve"]])) 1 else table$curve)
+  colours <- grDevices::hcl.colors(length(curves), "Dark 3")
+  for (k in seq_along(curves)) {
+    rows <- curves[[k]]
+    graphics::polygon(c(rows$along, rev(rows$along)), c(rows$lower, rev(rows$upper)), border = NA,
+                      col = grDevices::adjustcolor(colours[k], 0.25))
+    graphics::lines(rows$along, rows$mean, col = colours[k])
+  }
+  if (length(curves) > 1) graphics::legend("topleft", names(curves), col = colours, lty = 1, bty = "n")
+}
+
+pyspde_draw_terms <- function(fit, part, given) {
+  is_option <- names(given) %in% c("level", "seed", "uncertainty", "sweeps")
+  panels <- pyspde_package('"terms"')("terms", fit = fit, part = part, options = given[is_option])
+  old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(panels), 9)), mar = c(4, 4, 2, 1))
+  on.exit(graphics::par(old))
+  for (panel in panels) pyspde_draw_term(panel, if (length(is_option)) given[!is_option] else given)
+  invisible(stats::setNames(lapply(panels, `[[`, "table"), vapply(panels, `[[`, "", "title")))
+}
+
 # Maps are in the mesh's coordinates, and the data are those of one replicate: by default the first.
-# `part` names the field whose mesh is drawn.
+# `part` names the field whose mesh is drawn, or the terms to draw.
 plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
                             part = NULL) {
-  what <- tryCatch(match.arg(what), error = function(e) {
-    pyspde_stop('`what` must be "data", "trace" or "mesh".')
+  what <- tryCatch(match.arg(what[1], c("data", "trace", "mesh", "terms")), error = function(e) {
+    pyspde_stop('`what` must be "data", "trace", "mesh" or "terms".')
   })
+  if (what == "terms") return(pyspde_draw_terms(x, part, list(...)))
   fields <- pyspde_fields(x)
+  if (what == "mesh" && !length(fields)) pyspde_stop('This fit has no field. Try plot(fit, "terms").')
   if (!is.null(part) && !isTRUE(part %in% names(fields))) {
     pyspde_stop("There is no field ", toString(part), ". Use one of ", toString(names(fields)), ".")
   }
-  mesh <- fields[[if (is.null(part)) 1 else part]]$mesh
+  mesh <- if (length(fields)) fields[[if (is.null(part)) 1 else part]]$mesh
   given <- list(...)
   if (what == "trace") {
     pyspde_draw_trace(x$trace, given)
+    return(invisible(x))
+  }
+  if (!length(x$sites)) {
+    pyspde_draw(graphics::plot, given, x = c(x$response), xlab = "row", pch = 16,
+                ylab = trimws(sub("~.*", "", x$settings$formula)))
     return(invisible(x))
   }
   marks <- given[intersect(names(given), c("pch", "cex"))]

@@ -2,7 +2,8 @@
 
 # Applying this twice changes nothing more, so a fit can keep its arguments in this form.
 for_python <- function(x, name = "argument") {
-  if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_grid"))) return(x)
+  if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_grid", "pyspde_nb"))) return(x)
+  if (name == "neighbours" && is_graph(x)) return(as_nb(x))
   if (is_raster(x)) return(as_grid(x))
   if (is_mesh(x)) {
     x$meta$call <- NULL # which may hold whole functions and data sets
@@ -29,12 +30,25 @@ formula_text <- function(formula) enc2utf8(deparse1(formula))
 
 is_mesh <- function(x) any(grepl("^(fm_mesh_|inla[.]mesh$|inla[.]mesh[.]1d$)", class(x)))
 
+is_graph <- function(x) {
+  inherits(x, c("nb", "sgbp", "Matrix")) || (is.matrix(x) && nrow(x) == ncol(x) && nrow(x) > 2)
+}
+
+# Each region's neighbours by number, with the regions' names, which a file would lose.
+as_nb <- function(x) {
+  if (inherits(x, "listw")) x <- x$neighbours
+  lists <- if (is.list(x)) unclass(x) else lapply(seq_len(nrow(x)), function(i) which(x[i, ] != 0))
+  names <- if (is.list(x)) attr(x, "region.id") else rownames(x)
+  lists <- lapply(unname(lists), function(each) if (length(each)) as.integer(each) else 0L)
+  structure(list(lists = lists, names = if (length(names)) as.character(names)), class = "pyspde_nb")
+}
+
 # One of stats' families, such as poisson(), stands for its name.
 family_name <- function(family) {
-  usual <- get0(family$family, asNamespace("stats"), mode = "function", inherits = FALSE)
-  if (is.null(usual) || !identical(usual()$link, family$link)) {
+  links <- c(gaussian = "identity", poisson = "log", binomial = "logit", Gamma = "log")
+  if (!isTRUE(links[family$family] == family$link)) {
     pyspde_stop("The ", family$family, " family with the ", family$link, " link is not available. ",
-                "Give a family's name, which has its usual link.")
+                "Give a family's name, which has its usual link, or Gamma(link = \"log\").")
   }
   family$family
 }

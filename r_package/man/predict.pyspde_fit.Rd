@@ -27,7 +27,8 @@ generic of the package generics, as in broom.}
 \item{...}{Options of Python's \code{Fit.predict}, or for \code{simulate} with \code{newdata} of
   \code{Fit.sample}, by name. \code{kind = "observation"} adds the measurement error.
   \code{quantiles} are by default 0.05 and 0.95. Each threshold in \code{exceed} adds the
-  probability of exceeding it. \code{part} names one field to predict alone.
+  probability of exceeding it. \code{part} names one field or term, or \code{"trend"}, to
+  predict alone, and \code{without} names terms to leave out.
   \code{uncertainty = TRUE} adds that of the estimated parameters.
   \code{outside = "nan"} gives \code{NA} beyond the mesh, in place of an error.}
 \item{nsim}{The number of draws.}

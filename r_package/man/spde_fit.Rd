@@ -18,8 +18,10 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
 \item{formula}{As for \code{\link{lm}}, with every variable a column of \code{data}. The model has
   one field, or one for each term such as \code{field("local", noise = "nig")}. Such a term takes
   \code{noise}, \code{alpha}, \code{anisotropic} and \code{replicate} as literal values, and
-  \code{by}, a covariate that multiplies the field.}
-\item{data}{A data frame, a tibble, or an sf table of points.}
+  \code{by}, a covariate that multiplies the field. Other random terms are lme4's, such as
+  \code{(1 | g)} and \code{(x | g)}; \code{iid(g)}; the spline \code{s(x)}; the series \code{ar1(t)},
+  \code{ou(t)}, \code{rw1(t)} and \code{rw2(t)}; and \code{areal(id)} for regions.}
+\item{data}{A data frame, a tibble, or an sf table of points or, for \code{areal}, of polygons.}
 \item{coords}{The two columns of coordinates, as \code{c("x", "y")} or \code{~ x + y}. By default
   the geometry, or columns with usual names such as lon and lat. One column, of numbers or dates,
   gives a field on a line.}
@@ -38,6 +40,13 @@ for \code{None}. The usual ones are:
 \describe{
 \item{\code{mesh}}{From \code{\link{spde_mesh}} or fmesher, or a list of these by the fields' names.
   By default each field gets one from the data.}
+\item{\code{spatial}}{\code{FALSE} gives a model with no field, which needs no coordinates.}
+\item{\code{neighbours}}{For \code{areal}, unless \code{data} has polygons: spdep's \code{nb}, a
+  square matrix, or a data frame of pairs of ids.}
+\item{\code{family}, \code{trials}}{\code{"poisson"}, \code{"negbin"}, \code{"gamma"} or
+  \code{"binomial"}; and for the last, a column of the numbers of trials.}
+\item{\code{priors}}{By name, as in \code{list(range = c(10, 0.1), village.sd = c(1, 0.05),
+  elev = list("normal", 0, 1))}. A pair is a penalised-complexity prior, as in R-INLA.}
 \item{\code{noise}}{\code{"gaussian"}, the default, \code{"nig"} or \code{"gal"}.}
 \item{\code{transform}}{\code{"sqrt"}, \code{"log"} or \code{"boxcox"}. Predictions return to the
   original scale.}

@@ -158,7 +158,7 @@ def test_a_truncated_file_is_refused(path, share):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3, "state": None}, "format version 3.*Upgrade"),
+        ({"format_version": 4, "state": None}, "format version 4.*Upgrade"),
         ({"state": {}}, "damaged: it lacks"),
         ({"mesh": None}, "damaged"),
         ({"format": "other"}, "no pyspde-ng fit"),

@@ -50,12 +50,12 @@ def test_plain_r_prints_and_plots_a_fit(reader, tmp_path):
 
 def test_r_refuses_other_files_and_newer_formats(reader, tmp_path):
     code = (
-        "for (x in list(cars, list(format = 'pyspde_ng_fit', format_version = 3))) { "
+        "for (x in list(cars, list(format = 'pyspde_ng_fit', format_version = 4))) { "
         "saveRDS(x, 'x.rds'); cat(try(read_pyspde('x.rds'), silent = TRUE)) }"
     )
     printed = rscript(code, reader, folder=tmp_path)
     assert "is not a pyspde-ng fit" in printed
-    assert "has format version 3" in printed
+    assert "has format version 4" in printed
 
 
 def test_reticulate_fits_on_an_fmesher_mesh_in_worker_processes(tmp_path):

@@ -173,7 +173,7 @@ def test_passes_go_where_the_data_contradict_the_model(monkeypatch):
     assert 0.5 < calm.mean() < 5
     assert misfit[corners].min() > 5 * calm.mean()
 
-    for patches in sampler._Partitions(state.system, misfit).patches:
+    for patches in sampler._Partitions(state, misfit).patches:
         busiest = part(patches.tree.rows, patches.passes.argmax())
         assert np.isin(corners, busiest).all()
         assert patches.passes.min() == 1

@@ -58,7 +58,7 @@ def assert_accepts(today, path):
 
 
 def test_the_default_limit_on_iterations_is_never_below_the_released_one():
-    plan = Estimation("native", "accelerated", 2, 0, max_iterations=None, start={}, priors={})
+    plan = Estimation("native", "accelerated", 2, 0, max_iterations=None, start={})
     assert [plan.iterations_for(size) for size in (500, 100_000)] == [3000, 1000]
     assert plan.as_released().iterations_for(500) == 1000
 
