@@ -124,7 +124,7 @@ def run(
     areal = with_polygons(fitted, parts)
     on_regions = areal is not None and new is None and not fitted.fields_in(parts)
     on_grid = on_grid and not on_regions
-    formats = files.TABLES + files.NETCDF
+    formats: tuple[str, ...] = files.TABLES + files.NETCDF
     formats += files.GEOTIFF if on_grid and fitted.sites.space.has_area else ()
     formats += files.FIGURES if on_grid or areal else ()
     files.check_outputs([(path, formats) for path in outputs], inputs)

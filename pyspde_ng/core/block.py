@@ -25,6 +25,8 @@ class Scales(NamedTuple):
     dimension: int = 2
     kappa: float = np.nan  # where κ starts, and its logarithm
     log_kappa: float = np.nan
+    #: The largest `Operator.gain` of the model. A scale so much below `spread` may still matter.
+    gain: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,9 @@ def largest_kappa(scales: Scales) -> float:
 
 
 def _sigma_limits(s: Scales) -> tuple[float, float]:
-    return 1e-3 * s.spread, 1e3 * s.spread * largest_kappa(s) ** (s.alpha - s.dimension / 2)
+    return 1e-3 * s.spread / s.gain, 1e3 * s.spread * largest_kappa(s) ** (
+        s.alpha - s.dimension / 2
+    )
 
 
 def _mu_limits(s: Scales) -> tuple[float, float]:

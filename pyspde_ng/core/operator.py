@@ -48,6 +48,8 @@ class Operator(ABC):
     output_pattern: sparse.csr_array | None = None
     #: How many copies of the mesh it ties together in time.
     steps = 1
+    #: How far its noise builds up, as a walk's does: the term's sd over that of one step.
+    gain = 1.0
 
     def __init__(self, elements: Elements) -> None:
         self.elements = elements

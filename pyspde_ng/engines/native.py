@@ -184,7 +184,7 @@ def _limit_notes(result: Result, estimate: Estimate) -> list[str]:
     if zero := result.names(
         result.harmless & result.model.parameters.exponential & _of_terms(problem)
     ):
-        notes.append(f"{zero} is at its limit: the data show no such variation.")
+        notes.append(f"All but zero, since the data show no such variation: {zero}.")
     for component in problem.components:
         if component.name in result.gaussian_limits and estimate.p_values is not None:
             p = estimate.p_values[problem.blocks[component.key("eta")].start]

@@ -32,12 +32,13 @@ def scales_of(component: Component | None, spread: float) -> Scales:
 
 def bounds_for(problem: Problem, free: np.ndarray) -> Bounds:
     """Limits beyond which the data or the mesh cannot tell values apart. The sites span 1."""
-    spread = residual_sd(problem)
+    spread, gain = residual_sd(problem), max(c.operator.gain for c in problem.components)
     lower, upper = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
     for key, (block, component) in problem.members.items():
         first = problem.blocks[key].start
         if block.limits and free[first]:
-            lower[first], upper[first] = block.predictor(block.limits(scales_of(component, spread)))
+            scales = scales_of(component, spread)._replace(gain=gain)
+            lower[first], upper[first] = block.predictor(block.limits(scales))
     return Bounds(free, lower, upper)
 
 

@@ -24,7 +24,7 @@ SIGMA_EPS = Block(
     "sites",
     "log",
     unit=lambda units: units.response,
-    limits=lambda scales: (1e-3 * scales.spread, 1e2 * scales.spread),
+    limits=lambda scales: (1e-3 * scales.spread / scales.gain, 1e2 * scales.spread),
     start=lambda scales: np.log(0.4 * scales.spread),
 )
 

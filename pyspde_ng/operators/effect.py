@@ -22,7 +22,7 @@ def standard_deviation(name: str, gain: float = 1.0, **changes: Any) -> Block:
     return Block(
         name,
         link="log",
-        limits=lambda scales: (NEGLIGIBLE * scales.spread / gain, 1e3 * scales.spread),
+        limits=lambda scales: (NEGLIGIBLE * scales.spread / scales.gain, 1e3 * scales.spread),
         start=lambda scales: np.log(0.7 * scales.spread / gain),
         harmless=("lower",),
         **changes,
@@ -37,8 +37,6 @@ class EffectOperator(Operator):
 
     blocks: tuple[Block, ...] = ()
     symmetric = False
-    #: The typical sd of the term, where σ is 1.
-    gain = 1.0
     #: Whether K has a scale of its noise beside it. If not, its own blocks hold all the scales.
     has_scale = True
 
@@ -99,7 +97,7 @@ class Copied(Operator):
 
     def __init__(self, elements: Elements, base: EffectOperator, gaussian: bool) -> None:
         super().__init__(elements)
-        self.base, self.blocks = base, base.blocks
+        self.base, self.blocks, self.gain = base, base.blocks, base.gain
         self.count = len(elements.h) // len(base.elements.h)
         self.pattern = patterns.repeated(base.pattern, self.count)
         scale = standard_deviation("sigma", base.gain, unit=SIGMA.unit, shown="sd" * gaussian)

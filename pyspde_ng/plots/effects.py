@@ -28,11 +28,11 @@ def curves(ax: Axes, table: pd.DataFrame, name: str, label: str) -> Axes:
     groups = table.groupby("curve", sort=False) if "curve" in table else [(None, table)]
     for curve, rows in groups:
         (line,) = ax.plot(rows["along"], rows["mean"], label=plain(curve))
-        band = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
+        band: dict[str, Any] = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
         ax.fill_between(rows["along"], rows["lower"], rows["upper"], **band)
     if "curve" in table:
         ax.legend(
-            ax.lines, [line.get_label() for line in ax.lines], frameon=False, fontsize="small"
+            ax.lines, [str(line.get_label()) for line in ax.lines], frameon=False, fontsize="small"
         )
     ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
     ax.set(xlabel=plain(name), ylabel=plain(label))

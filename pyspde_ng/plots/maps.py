@@ -72,9 +72,11 @@ def regions(
     """A choropleth map of polygons. Those whose value is NaN are grey."""
     if not np.isfinite(values).any():
         raise InputError(f"There is nothing to map: the {label} is NaN in every region.")
-    ax = _map_axes(plane, *shapely.total_bounds(shapes.to_numpy()).reshape(2, 2).T, ax)
+    bounds = shapely.total_bounds(shapes.to_numpy())
+    ax = _map_axes(plane, bounds[::2], bounds[1::2], ax)
     paths = [_path(shape) for shape in shapes]
-    own = {"edgecolors": "0.35", "linewidths": min(0.4, 40 / len(paths))} | _colours(values, style)
+    own: dict[str, Any] = {"edgecolors": "0.35", "linewidths": min(0.4, 40 / len(paths))}
+    own |= _colours(values, style)
     limits = own.pop("vmin", None), own.pop("vmax", None)
     drawn = PathCollection(paths, **own, transform=ax.transData)
     drawn.set(array=np.ma.masked_invalid(values), cmap=drawn.get_cmap().with_extremes(bad="0.88"))

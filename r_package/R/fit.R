@@ -93,9 +93,9 @@ saved_options <- function(fit) {
   meshes <- stats::setNames(own("mesh"), names(fields))
   settings <- fit$settings[!names(fit$settings) %in% names(fit$options)]
   options <- c(settings, fit$options[names(fit$options) != "seed"])
-  for (own in Filter(function(own) length(own[["regions"]]), lapply(fit[["terms"]], `[[`, "learnt"))) {
-    options$neighbours <- data.frame(from = c(own$regions, own$regions[own$from]),
-                                     to = c(own$regions, own$regions[own$to]))
+  for (graph in lapply(fit[["terms"]], `[[`, "learnt")) {
+    if (is.null(ids <- graph[["regions"]])) next
+    options$neighbours <- data.frame(from = c(ids, ids[graph$from]), to = c(ids, ids[graph$to]))
   }
   options$coords <- coordinate_names(as.character(options$coords))
   options$mesh <- if (length(unique(meshes)) == 1) meshes[[1]] else meshes
