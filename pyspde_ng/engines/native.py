@@ -55,6 +55,7 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
     with single_thread(), refusals.of_ill_conditioning(problem):
         refusals.check_drift(model, free)
+        refusals.check_crossing(model)
         identification.check_terms(model, free)
         detrend = options.method == "plain" and model.sites.far_from_zero
         search = _Search(problem, given, free, options, how, detrend)
@@ -95,7 +96,7 @@ class _Search:
         first = starts.from_gaussian(problem, starts.initial(simple, guess), given)
         self.how.runner.prepare(mcem.warm_up, problem, first)
         pilot = starts.search(simple, guess, free, 1.0).theta
-        theta = starts.from_gaussian(problem, pilot, given)
+        theta = starts.from_gaussian(problem, starts.off_zero(simple, pilot, free), given)
         refusals.check_conditioning(problem, theta, self.options.seed)
         testable = problem.heavy_tailed if problem.observation.is_deterministic else []
         self._test(pilot, [c for c in testable if np.isnan(given[self._shape(c)]).all()])

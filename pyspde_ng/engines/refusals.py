@@ -6,11 +6,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from pyspde_ng import limits
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.simulation import prior_state
 from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.engines.allowed import first_beyond
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.inference import starts
 from pyspde_ng.linalg import patterns
 from pyspde_ng.model.model import Model
@@ -90,6 +91,19 @@ def _check_held_beside_alpha(term: FieldOptions, fixed: Mapping[str, float]) -> 
                 f"{name} cannot be held while alpha is estimated, since its unit depends on alpha. "
                 "Free it, or give alpha a value."
             )
+
+
+def check_crossing(model: Model) -> None:
+    """Terms that cross link all their nodes, which leaves a dense block in the Cholesky factor."""
+    if not model.effects:
+        return
+    dense = int(np.diff(system_for(model.problem).cholesky.supernodes.first).max())
+    largest = max(model.effects, key=lambda effect: len(effect.component.h))
+    what = f"The term {largest.call} crosses the other terms, which ties {dense:,} nodes together"
+    remedy = "Use fewer levels or a coarser mesh. Levels that are each in one place cost little"
+    limits.check(dense, limits.MAX_DENSE_NODES, what, remedy)
+    if dense > limits.SLOW_DENSE_NODES:
+        warn(f"{what}, so the fit will take minutes or more. {remedy}.", DataWarning)
 
 
 def check_drift(model: Model, free: np.ndarray) -> None:

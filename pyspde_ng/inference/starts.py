@@ -17,6 +17,8 @@ LONGEST = (6.0, 20.0)
 #: In log-likelihood: how near the other sign must come to be tried, and what it must gain for a
 #: field. A field's default mesh follows from a rough estimate, which should not turn on less.
 _RIVAL, _FIELD_GAIN = 30.0, 2.0
+#: What the log-likelihood may lose as a scale is lifted from zero, in so many doublings at most.
+_LOSS, _DOUBLINGS = 2.0, 30
 
 
 def _fields(problem: Problem) -> list[Component]:
@@ -122,6 +124,26 @@ def _from_each_range(
     rough = [gaussian.maximise(problem, t, free, max(tolerance, 1.0)) for t in (first, *others)]
     best = max(rough, key=lambda found: _height(problem, found))
     return best if tolerance >= 1 else gaussian.maximise(problem, best.theta, free, tolerance)
+
+
+def off_zero(problem: Problem, theta: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """A Gaussian estimate, with the scales of its error and effects as large as the data allow.
+
+    Monte Carlo EM barely moves a scale that is near zero. An effect with a node for each row can
+    leave the Gaussian model no error, though the error is plain once the tails are heavy.
+    """
+    if all(component.is_field for component in problem.components):
+        return theta
+    least = gaussian.log_likelihood(settled(problem, theta)) - _LOSS
+    for key, (block, _) in problem.members.items():
+        first = problem.blocks[key].start
+        if free[first] and block.link == "log" and (key == "sigma_eps" or "lower" in block.harmless):
+            step = np.log(2) * (np.arange(problem.size) == first)
+            for _ in range(_DOUBLINGS):
+                if gaussian.log_likelihood(settled(problem, theta + step)) < least:
+                    break
+                theta = theta + step
+    return theta
 
 
 def from_gaussian(problem: Problem, simple: np.ndarray, given: np.ndarray) -> np.ndarray:

@@ -82,6 +82,11 @@ class Walk(Stepped):
             return level
         return level | {"slope": self.timeline.steps_in(values.to_frame()) - (self._steps - 1) / 2}
 
+    def trend_columns(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        """A walk has no level of its own to return to, so it needs one even after `0 +`."""
+        level = {} if self.by else {self.key("level"): np.ones(len(frame))}
+        return super().trend_columns(frame) | level
+
     def values_to_draw(self) -> pd.Series:
         labels = self.timeline.spanning(np.array([self._steps - 1])).labels
         return pd.Series(labels[: self._steps] if self._is_cyclic else labels)
