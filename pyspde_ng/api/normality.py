@@ -138,7 +138,7 @@ def nongaussianity(
     seed
         The same seed gives the same result. None picks one.
     part
-        The name of the field or term to test. By default the first.
+        The name of the field or term to test. By default the first that could take other noise.
 
     Returns
     -------
@@ -170,7 +170,13 @@ def nongaussianity(
     )
     problem, theta, _ = fit._result.arrays()
     model = fit._result.model
-    tested = model.terms[0] if part is None and model.terms else fit._jumping(part)
+    able = [term for term in model.terms if term.takes_noise]
+    tested = able[0] if part is None and able else fit._jumping(part)
+    if not tested.takes_noise:
+        raise InputError(
+            f"The term {tested.part!r} can only be Gaussian. Test a field, a series, iid(g) or "
+            'areal(id, model="sar").'
+        )
     with single_thread():
         state = settled(problem, theta)
         test = score_test(state, problem.nodes[tested.name], rng, simulations)

@@ -176,15 +176,20 @@ def _shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
     return f"{head}: {cause}, or hold a parameter that the data cannot identify with fixed=."
 
 
-def _of_terms(problem: Problem) -> np.ndarray:
-    return problem.mask([key for key, member in problem.members.items() if member.component])
+def _scales(problem: Problem) -> np.ndarray:
+    """Marks the parameters that set the size of a term."""
+    return problem.mask(
+        [
+            key
+            for key, (block, component) in problem.members.items()
+            if component and block.link == "log" and not block.needs and block.name != "kappa"
+        ]
+    )
 
 
 def _limit_notes(result: Result, estimate: Estimate) -> list[str]:
     notes, problem = [], result.model.problem
-    if zero := result.names(
-        result.harmless & result.model.parameters.exponential & _of_terms(problem)
-    ):
+    if zero := result.names(result.harmless & _scales(problem)):
         notes.append(f"All but zero, since the data show no such variation: {zero}.")
     for component in problem.components:
         if component.name in result.gaussian_limits and estimate.p_values is not None:

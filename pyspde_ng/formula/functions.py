@@ -122,7 +122,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "month": _of_dates("month"),
     "year": _of_dates("year"),
-    "yday": _of_dates("dayofyear"),
+    "yday": _of_dates("day_of_year"),
     "offset": lambda x: numeric(x),
     "pmin": lambda *values: functools.reduce(np.minimum, map(numeric, values)),
     "pmax": lambda *values: functools.reduce(np.maximum, map(numeric, values)),

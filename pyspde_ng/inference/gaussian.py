@@ -15,6 +15,8 @@ MAX_STEPS = 100
 TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
 #: From so many nodes on, the score is rough while the parameters are `FAR` standard errors off.
 LARGE, FAR = 20_000, 1.0
+#: A logarithm with less information than this, and so near its lower limit, counts as at that.
+_FAINT, _NEAR = 1e-8, 3.0
 
 
 def log_likelihood(state: Conditional) -> float:
@@ -72,9 +74,14 @@ def maximise(
                 state, value = trial, trial_value
                 break
         else:
-            if not rough:  # rounding hides any further gain
+            if rough:
+                rough = False
+                continue
+            # Rounding hides any further gain. A scale that it hides altogether is as good as zero.
+            faint = moving & (np.diag(information) < _FAINT) & (theta - bounds.lower < _NEAR)
+            if not faint.any():
                 break
-            rough = False
+            bounds = bounds._replace(free=bounds.free & ~faint)
     if not exact and tolerance <= TOLERANCE:
         # The average information takes the rows as Gaussian, which small counts are far from.
         covariance = steps.inverse(derivatives.curvature(moving), moving)

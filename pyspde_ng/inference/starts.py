@@ -137,7 +137,8 @@ def off_zero(problem: Problem, theta: np.ndarray, free: np.ndarray) -> np.ndarra
     least = gaussian.log_likelihood(settled(problem, theta)) - _LOSS
     for key, (block, _) in problem.members.items():
         first = problem.blocks[key].start
-        if free[first] and block.link == "log" and (key == "sigma_eps" or "lower" in block.harmless):
+        is_scale = block.link == "log" and "lower" in block.harmless and not block.needs
+        if free[first] and (is_scale or key == "sigma_eps"):
             step = np.log(2) * (np.arange(problem.size) == first)
             for _ in range(_DOUBLINGS):
                 if gaussian.log_likelihood(settled(problem, theta + step)) < least:

@@ -50,6 +50,8 @@ class EffectOperator(Operator):
 
         `neighbours` marks the rows between which a jump may move, by default those that K ties.
         """
+        if pattern.shape[0] != pattern.shape[1]:
+            raise ValueError(f"K must be square, not {pattern.shape}. Put constraints in the basis")
         self.pattern = patterns.ones_on(sparse.csr_array(pattern).sorted_indices())
         near, n = self.pattern if neighbours is None else neighbours, self.pattern.shape[0]
         graph = sparse.csr_array(near + near.T + sparse.eye_array(n)).sorted_indices()

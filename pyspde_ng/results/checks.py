@@ -19,7 +19,8 @@ Line = tuple[bool, str, str]
 
 def _reaches(result: Result) -> list[tuple[Field, Reach]]:
     problem, theta, _ = result.arrays()
-    return [(field, reach_of(field, problem, theta)) for field in result.model.fields]
+    shown = [field for field in result.model.fields if field not in result.vanished]
+    return [(field, reach_of(field, problem, theta)) for field in shown]
 
 
 def _limited(result: Result) -> str:

@@ -14,6 +14,8 @@ from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model
 from pyspde_ng.priors.shrinkage import shrinkage
+from pyspde_ng.results.ranges import reach_of
+from pyspde_ng.terms.field import Field
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,20 @@ class Result:
                 needs = [problem.blocks[component.key(n)].start for n in block.needs if component]
                 out[k] = ("lower" if low[k] else "upper") in block.harmless
                 out[k] |= (self.at_limit[needs] & low[needs]).any()
-        return out
+        keys = [each.key(name) for each in self.vanished for name in ("kappa", "sigma")]
+        return out | (self.at_limit & problem.mask(keys))
+
+    @functools.cached_property
+    def vanished(self) -> list[Field]:
+        """The fields that leave all the variation to other terms."""
+        model, (problem, theta, _) = self.model, self.arrays()
+        return [
+            each
+            for each in model.fields
+            if len(model.terms) > 1
+            and self.at_limit[model.problem.mask([each.key("sigma")])].any()
+            and reach_of(each, problem, theta).sd < 0.01 * steps.residual_sd(problem)
+        ]
 
     @functools.cached_property
     def degrees_of_freedom(self) -> dict[str, float]:

@@ -51,7 +51,8 @@ class Areal(Effect):
 
     def learn(self, values: pd.Series, saved: Saved, source: Source) -> None:
         self._model = self.given.choice("model", MOST_REGIONS, "bym2")
-        if self._model == "bym2" and self.noise != "gaussian":
+        self.takes_noise = self._model == "sar"
+        if not self.takes_noise and self.noise != "gaussian":
             raise InputError('the model "bym2" takes only Gaussian noise. Add model="sar".')
         self._graph = self._from_file(saved) if saved else self._from_table(source)
         self.levels, count = Levels(self._graph.regions), len(self._graph.regions)

@@ -96,7 +96,7 @@ class Grouped(Iid):
         self._names = [side.names[k] for k in own]
         self._units = np.sqrt(np.mean(side(source.data)[:, own] ** 2, axis=0))
         super().__init__(call, Arguments({"g": group}), source)
-        self.part = self.variable.name
+        self.part, self.takes_noise = self.variable.name, len(own) == 1
 
     @staticmethod
     def _sides(call: Call) -> tuple[str, list[str]]:

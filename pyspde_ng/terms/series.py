@@ -83,7 +83,9 @@ class _Decay(_Markov):
     """The correlation is exp(−2 distance / range), so about 0.14 at the range, as for a field."""
 
     def __init__(self, times: np.ndarray, span: float, is_driven: bool) -> None:
+        """A range of a third of the shorter gaps is as good as none."""
         super().__init__(np.r_[1.0, np.diff(times)], is_driven)
+        self._limits = np.quantile(np.diff(times), 0.1) / 3, 100 * span
         self._span = span
 
     @property
@@ -93,7 +95,8 @@ class _Decay(_Markov):
                 "range",
                 link="log",
                 unit=lambda units: units.length,
-                limits=lambda _: (0.01, 100 * self._span),
+                limits=lambda _: self._limits,
+                harmless=("lower",),
                 start=lambda _: np.log(2 * self._span) / 2,
                 needs=("sigma",),
             ),

@@ -50,6 +50,7 @@ def _cyclic(count: int) -> np.ndarray:
 class Spline(Effect):
     arguments = ("x", "k", "by", "period", "replicate", "name")
     has_degrees_of_freedom = True
+    takes_noise = False
 
     def default_name(self) -> str:
         return f"s({self.variable.name})"

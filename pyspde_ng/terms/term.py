@@ -40,6 +40,8 @@ class Term(ABC):
     columns: list[str]
     #: How many lengths make up a volume of its space, for a prior on its range.
     dimension: int = 1
+    #: Whether it could be driven by NIG or GAL noise, so that a test for that has a meaning.
+    takes_noise: bool = True
 
     @property
     @abstractmethod
