@@ -78,7 +78,8 @@ def maximise(
                 rough = False
                 continue
             # Rounding hides any further gain. A scale that it hides altogether is as good as zero.
-            faint = moving & (np.diag(information) < _FAINT) & (theta - bounds.lower < _NEAR)
+            faint = moving & (np.diag(derivatives.information) < _FAINT)
+            faint &= theta - bounds.lower < _NEAR
             if not faint.any():
                 break
             bounds = bounds._replace(free=bounds.free & ~faint)
