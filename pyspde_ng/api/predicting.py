@@ -10,8 +10,8 @@ from pyspde_ng import arguments
 from pyspde_ng.api import grids, limits, options, regions
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import InputError
-from pyspde_ng.model.parts import Parts
 from pyspde_ng.prediction import predict, targets
+from pyspde_ng.prediction.quantity import Quantity, quantity, warn_if_below_mean
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import plausible
 from pyspde_ng.results.result import Result
@@ -78,19 +78,10 @@ class Predicting:
         size = self._result.model.problem.n + len(self._result.model.y)
         return options.sampling(size, seed, chains, sweeps, workers, executor, progress, tasks)
 
-    def _rows(
-        self, new: Any, kind: str, parts: Parts
-    ) -> tuple[pd.DataFrame, grids.Flattened | None]:
+    def _rows(self, new: Any, of: Quantity) -> tuple[pd.DataFrame, grids.Flattened | None]:
         """The points of a table or a grid."""
-        kind, model = (
-            arguments.one_of("kind", kind, ("field", "observation", "link")),
-            self._result.model,
-        )
-        if kind == "link" and model.family.has_error:
-            raise InputError('kind="link" is for counts. Give "field", or part= for one field.')
-        if parts.part and kind == "observation":
-            raise InputError('A part has no measurement error. Leave kind="observation" out.')
-        grid = grids.Flattened(new, model, kind == "observation", parts) if is_grid(new) else None
+        model = self._result.model
+        grid = grids.Flattened(new, model, of.with_error, of.parts) if is_grid(new) else None
         shapes = bool(model.effects) or not model.fields
         frame = as_frame(new, shapes) if grid is None else grid.rows
         limits.check("The prediction", limits.POINTS, "Make it in parts.", points=len(frame))
@@ -102,18 +93,10 @@ class Predicting:
         return [self._result]
 
     def _target(
-        self,
-        frame: pd.DataFrame,
-        kind: str,
-        outside: str,
-        parts: Parts,
-        uncertainty: Any,
-        seed: int,
+        self, frame: pd.DataFrame, of: Quantity, outside: str, uncertainty: Any, seed: int
     ) -> predict.Target:
         allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
-        with_error, link = kind.lower() == "observation", kind.lower() == "link"
-        variants = self._variants(uncertainty, seed)
-        return targets.at_rows(variants, frame, parts, with_error, allowed, link)
+        return targets.at_rows(self._variants(uncertainty, seed), frame, of, allowed)
 
     def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
         """Limits what the chains keep for these points, and the work of summing it up."""
@@ -150,6 +133,7 @@ class Predicting:
         sweeps: int = SWEEPS,
         workers: int | None = None,
         executor: Any = None,
+        progress: bool = False,
     ) -> "pd.DataFrame | xarray.Dataset":
         """Predicts the response at new places, with its uncertainty.
 
@@ -166,8 +150,10 @@ class Predicting:
             may lie between or beyond the data's, and its levels and regions may be new.
         kind
             "field" for the true value at a place, or "observation" for what a new measurement there
-            would read, with its error. For counts these are the mean, which is a probability under
-            "binomial", and a new count; and "link" is the logarithm or the log odds of the mean.
+            would read, with its error. "mean" is the mean of such measurements, without any known
+            `error_sd`, which under a transform is more than "field". For counts, "field" and "mean"
+            are the mean, which is a probability under "binomial"; "observation" is a new count; and
+            "link" is the logarithm or the log odds of the mean.
         seed
             The same seed gives the same result. None picks one.
         part
@@ -191,6 +177,8 @@ class Predicting:
         workers, executor
             Where the chains run: on that many local processes, or on a Dask Client or a
             concurrent.futures.Executor. The result does not depend on them.
+        progress
+            Whether to show the chains' progress on stderr.
 
         Returns
         -------
@@ -220,14 +208,14 @@ class Predicting:
         [True, True]
         """
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
-        how = self._sampling(seed, chains, sweeps, workers, executor)
-        parts = self._result.model.parts(part, without)
-        (frame, grid), columns = self._rows(new, kind, parts), 3 + len(quantiles) + len(exceed)
+        how = self._sampling(seed, chains, sweeps, workers, executor, progress)
+        of = quantity(self._result.model, kind, part, without)
+        (frame, grid), columns = self._rows(new, of), 3 + len(quantiles) + len(exceed)
         size, fewer = len(grid.selected if grid else frame), "Give fewer points or levels."
         limits.check("The prediction", limits.VALUES, fewer, points=size, columns=columns)
         self._check_chains(how, len(frame), levels=columns)
         table = predict.predict(
-            self._target(frame, kind, outside, parts, uncertainty, how.seed), how, quantiles, exceed
+            self._target(frame, of, outside, uncertainty, how.seed), how, quantiles, exceed
         )
         return (
             regions.noted(table, self._result.model, frame) if grid is None else grid.restore(table)
@@ -248,6 +236,7 @@ class Predicting:
         sweeps: int = SWEEPS,
         workers: int | None = None,
         executor: Any = None,
+        progress: bool = False,
     ) -> "pd.DataFrame | xarray.DataArray":
         """Draws surfaces that could have given the data.
 
@@ -261,8 +250,7 @@ class Predicting:
         n
             The number of draws.
         kind
-            "field" for the true value at a place, or "observation" for what a new measurement there
-            would read, with its error.
+            "field", "mean", "observation" or "link", as for `predict`.
         seed
             The same seed gives the same result. None picks one.
         part
@@ -282,6 +270,8 @@ class Predicting:
         workers, executor
             Where the chains run: on that many local processes, or on a Dask Client or a
             concurrent.futures.Executor. The result does not depend on them.
+        progress
+            Whether to show the chains' progress on stderr.
 
         Returns
         -------
@@ -307,15 +297,16 @@ class Predicting:
         >>> print((draws.iloc[1] > draws.iloc[0]).mean() > 0.5)
         True
         """
-        n, how = limits.count("n", n, 1), self._sampling(seed, chains, sweeps, workers, executor)
-        parts = self._result.model.parts(part, without)
-        frame, grid = self._rows(new, kind, parts)
+        n, how = (
+            limits.count("n", n, 1),
+            self._sampling(seed, chains, sweeps, workers, executor, progress),
+        )
+        of = quantity(self._result.model, kind, part, without)
+        frame, grid = self._rows(new, of)
         size = len(grid.selected if grid else frame)
         limits.check("The sample", limits.VALUES, "Give fewer of either.", points=size, draws=n)
         self._check_chains(how, len(frame), n)
-        table = predict.sample(
-            self._target(frame, kind, outside, parts, uncertainty, how.seed), how, n
-        )
+        table = predict.sample(self._target(frame, of, outside, uncertainty, how.seed), how, n)
         return table if grid is None else grid.restore_draws(table)
 
     def average(
@@ -326,6 +317,7 @@ class Predicting:
         n: int = 1000,
         seed: int | None = 0,
         *,
+        kind: str | None = None,
         part: str | None = None,
         without: str | Sequence[str] = (),
         quantiles: Sequence[float] = (0.05, 0.95),
@@ -336,6 +328,7 @@ class Predicting:
         sweeps: int = SWEEPS,
         workers: int | None = None,
         executor: Any = None,
+        progress: bool = False,
     ) -> pd.DataFrame:
         """Predicts the field's average over areas, with its uncertainty.
 
@@ -355,6 +348,9 @@ class Predicting:
             table's points equally.
         n
             The number of joint draws that the result comes from.
+        kind
+            As for `predict`. Use "mean" for a mass or a total under a transform. By default it is
+            "field", with a warning where that is over 5% lower.
         seed
             The same seed gives the same result. None picks one.
         part
@@ -378,6 +374,8 @@ class Predicting:
         workers, executor
             Where the chains run: on that many local processes, or on a Dask Client or a
             concurrent.futures.Executor. The result does not depend on them.
+        progress
+            Whether to show the chains' progress on stderr.
 
         Returns
         -------
@@ -396,22 +394,25 @@ class Predicting:
         >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
         >>> import shapely
         >>> areas = {"west": shapely.box(-115, 35, -105, 45), "east": shapely.box(-90, 32, -83, 40)}
-        >>> means = fit.average(fit.grid(30), by=areas, n=200)["mean"]
+        >>> means = fit.average(fit.grid(30), by=areas, n=200, kind="mean")["mean"]
         >>> means.idxmax()
         'east'
         """
         from pyspde_ng.api import areas
 
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
-        n, how = limits.count("n", n, 2), self._sampling(seed, chains, sweeps, workers, executor)
+        n, how = (
+            limits.count("n", n, 2),
+            self._sampling(seed, chains, sweeps, workers, executor, progress),
+        )
         model, grid, has_polygons = self._result.model, None, areas.are_polygons(by)
-        parts = model.parts(part, without)
+        of = quantity(model, "field" if kind is None else kind, part, without)
         if areas.replace_points(model, new):
             if weights is not None:
                 raise InputError("weights= needs points or a grid. Give the polygons as by=.")
-            (frame, chosen), has_polygons = areas.own_cells(model, parts, new, by), True
+            (frame, chosen), has_polygons = areas.own_cells(model, of.parts, new, by), True
         else:
-            frame, grid = self._rows(new, "field", parts)
+            frame, grid = self._rows(new, of)
             if has_polygons:
                 chosen = areas.of_polygons(model, frame, grid, by, weights)
             else:
@@ -423,9 +424,11 @@ class Predicting:
             used = np.isin(points, chosen.weights.indices)
             frame, points, outside = frame[used], points[used], "nan"
         self._check_chains(how, len(frame), n)
-        target = self._target(frame, "field", outside, parts, uncertainty, how.seed)
+        target = self._target(frame, of, outside, uncertainty, how.seed)
         matrix, coverage = chosen.on(points[target.rows])
         table = predict.average(target, how, n, matrix, quantiles, exceed)
+        if kind is None and part is None:
+            warn_if_below_mean(self._result, table["mean"].to_numpy())
         table = table.assign(coverage=coverage) if has_polygons else table
         name = chosen.labels.name
         return table.set_axis(

@@ -39,7 +39,9 @@ def run(
     ] = None,
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     raster: o.Rasters = None,
-    kind: Annotated[str, o.option("field, observation, or for counts link.", "KIND")] = "field",
+    kind: Annotated[
+        str | None, o.option("field (the default), mean, observation or link.", "KIND")
+    ] = None,
     part: Annotated[str | None, o.option("One term alone, on the model's scale.", "NAME")] = None,
     without: Annotated[
         list[str] | None, o.option("Leave out a term, such as a group. Repeatable.", "NAME")
@@ -104,11 +106,10 @@ def run(
         raise InputError(f"--draws {draws} is over the limit of {limits.MOST['n']:,}. Give fewer.")
     if new is not None and grid is not None:
         raise InputError(f"Give either {new} or --grid, not both.")
-    if average and kind != "field":
-        raise InputError("An average is of the field. Leave --kind out.")
     how = o.given(
         quantiles=o.numbers("--quantiles", quantiles),
         exceed=[level for item in exceed or [] for level in o.numbers("--exceed", item)],
+        kind=kind,
         part=part,
         without=without,
         outside=outside,
@@ -152,7 +153,7 @@ def run(
             return table.rename_axis(table.index.name or "area")
         if replace_points(fitted, places):
             raise InputError(f"{new} holds polygons. Add --average, or give points.")
-        result: Any = model.predict(places, kind, **how | changes)
+        result: Any = model.predict(places, **how | changes)
         return result if on_grid else beside(places, result)
 
     try:

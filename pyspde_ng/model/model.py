@@ -137,7 +137,7 @@ class Model:
             columns += [c for c in field.columns if c == field.replicates.column]
         else:
             columns += [c for term in self.terms if term.name in parts.terms for c in term.columns]
-        if with_error and not isinstance(self.settings.known, Real | None):
+        if with_error and parts.known and not isinstance(self.settings.known, Real | None):
             columns.append(self.settings.known)
         coords = self.settings.coords
         placed = self.fields_in(parts) or (with_error and self._error.needs_places)
@@ -284,7 +284,8 @@ class Model:
         if predictor := self.predictors.get("sigma_eps"):
             error = predictor(frame, standard)
             input_checks.check_finite("the new data", predictor.names, error.T)
-        return Points(basis, trend, *self.family.at_points(error, self.sites.known(frame)))
+        known = self.sites.known(frame) if parts.known else None
+        return Points(basis, trend, *self.family.at_points(error, known))
 
     def own_points(self, problem: Problem, rows: np.ndarray) -> Points:
         """Some of the data's own sites."""

@@ -15,6 +15,8 @@ class Parts(NamedTuple):
     #: The `part=` that is taken alone, on the model's scale; or the parts that are left out.
     part: str | None = None
     without: tuple[str, ...] = ()
+    #: Whether the error, where it is asked for, includes what is known of each row.
+    known: bool = True
 
     @property
     def attributes(self) -> dict[str, str]:

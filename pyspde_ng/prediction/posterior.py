@@ -20,6 +20,7 @@ from pyspde_ng.engines.refusals import ill_conditioned
 from pyspde_ng.inference import sampler
 from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
 from pyspde_ng.likelihoods import AnyOutcome
+from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.gram import Gram
 from pyspde_ng.model.model import Points
@@ -183,6 +184,13 @@ def outcome_of(problem: Problem, theta: np.ndarray, unit: float, with_error: boo
     """How the linear predictor becomes y, whose `unit` that is."""
     own = {block.name: theta[problem.blocks[block.name]] for block in problem.observation.blocks}
     return problem.observation.predictive(own, unit, with_error, bool(problem.heavy_tailed))
+
+
+def expected_of(problem: Problem, theta: np.ndarray, unit: float) -> ExpectedOutcome:
+    """How it becomes the mean of a y that has an error."""
+    own = {block.name: theta[problem.blocks[block.name]] for block in problem.observation.blocks}
+    observed = problem.observation.predictive(own, unit, True, False)
+    return ExpectedOutcome(observed, outcome_of(problem, theta, unit, False))  # type: ignore[arg-type]
 
 
 def join(samples: list[Sample]) -> Sample:

@@ -7,13 +7,14 @@ import pandas as pd
 from scipy import sparse
 
 from pyspde_ng.errors import MomentWarning, warn
-from pyspde_ng.likelihoods import AnyMarginal, AnyOutcome
+from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.likelihoods.error_law import error_law
+from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.model.model import Points
 from pyspde_ng.prediction import posterior, sampling
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
-from pyspde_ng.prediction.uncertainty import Pooled
+from pyspde_ng.prediction.uncertainty import Law, Pooled
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
 
@@ -48,7 +49,7 @@ class Target:
         self,
         results: Sequence[Result],
         points: Points,
-        outcomes: Sequence[AnyOutcome],
+        outcomes: Sequence[AnyOutcome | ExpectedOutcome],
         index: pd.Index,
         rows: np.ndarray,
     ) -> None:
@@ -83,7 +84,7 @@ class Target:
                 out[:, variant == k] = outcome.respond(field, outcome.scale_at(error), rng)
             yield rows, out
 
-    def laws(self, how: Sampling) -> Iterator[tuple[slice, list[AnyMarginal]]]:
+    def laws(self, how: Sampling) -> Iterator[tuple[slice, list[Law]]]:
         """Each variant's law of y, for a run of points at a time."""
         at = self.interpolation
         samples = _samples(self.results, how, Request(at.nodes, at.pairs, 0))
@@ -111,7 +112,7 @@ def predict(
     values, apart = np.empty((len(target.rows), len(columns))), np.zeros(len(target.rows), bool)
     for rows, laws in target.laws(how) if len(target.rows) else ():
         first, pooled = laws[0], len(laws) > 1
-        law: AnyMarginal | Pooled = Pooled(laws) if pooled else first
+        law: Law | Pooled = Pooled(laws) if pooled else first
         means, variance = law.moments()
         parts = [means.mean(axis=1), np.sqrt(variance), *map(law.quantile, quantiles)]
         below = [law.distribution(np.full(len(means), t))[0] for t in (*exceed, *[0.0] * censored)]

@@ -10,12 +10,14 @@ from scipy import sparse
 from pyspde_ng.errors import DataWarning, MissingColumn, OutsideMesh, warn
 from pyspde_ng.formula import input_checks
 from pyspde_ng.likelihoods import AnyOutcome
+from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.model.model import Model, Points
 from pyspde_ng.model.parts import Parts
 from pyspde_ng.prediction import posterior
 from pyspde_ng.prediction.predict import Target
+from pyspde_ng.prediction.quantity import Quantity
 from pyspde_ng.results.result import Result
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.effect import Effect, Panel
@@ -40,18 +42,13 @@ def _complete(model: Model, new: pd.DataFrame, columns: list[str], parts: Parts)
 
 
 def at_rows(
-    results: Sequence[Result],
-    new: pd.DataFrame,
-    parts: Parts,
-    with_error: bool,
-    allow_outside: bool,
-    link: bool = False,
+    results: Sequence[Result], new: pd.DataFrame, of: Quantity, allow_outside: bool
 ) -> Target:
     """Rows with a missing value, or on request those outside the mesh, are left out.
 
-    A part that is taken alone is on the model's scale, as the `link` is.
+    A part that is taken alone is on the model's scale, as the link is.
     """
-    model, index = results[0].model, new.index
+    model, index, parts, with_error = results[0].model, new.index, of.parts, of.with_error
     sites, columns = model.sites, model.columns(parts, with_error)
     xy = np.broadcast_to(model.xy[0], (len(new), model.xy.shape[1]))
     if {*sites.space.coords} & {*columns}:
@@ -67,14 +64,16 @@ def at_rows(
         points = model.points(new, xy, with_error, parts)
     except OutsideMesh as error:
         raise OutsideMesh(f'{error} Or pass outside="nan".') from None
-    outcomes: list[AnyOutcome]
-    if parts.part or link:
+    outcomes: list[AnyOutcome | ExpectedOutcome]
+    arrays = (each.arrays()[:2] for each in results)
+    if parts.part or of.kind == "link":
         field = model.field_alone(parts)
         unit = field.units(sites.z_unit).response if field else sites.z_unit
         points = points._replace(shift=sites.z_shift if parts.trend else 0.0)
         outcomes = [Outcome(Transform(), unit)] * len(results)
+    elif of.kind == "mean":
+        outcomes = [posterior.expected_of(*a, sites.response_unit) for a in arrays]
     else:
-        arrays = (each.arrays()[:2] for each in results)
         outcomes = [posterior.outcome_of(*a, sites.response_unit, with_error) for a in arrays]
     return Target(results, points, outcomes, index, rows)
 

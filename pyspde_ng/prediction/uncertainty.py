@@ -7,6 +7,7 @@ import numpy as np
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import steps
 from pyspde_ng.likelihoods import AnyMarginal
+from pyspde_ng.likelihoods.expected import ExpectedMarginal
 from pyspde_ng.results.result import Result
 
 PAIRS = 12
@@ -52,11 +53,14 @@ def plausible(result: Result, seed: int) -> list[Result]:
     return out
 
 
+Law = AnyMarginal | ExpectedMarginal
+
+
 @dataclass(frozen=True)
 class Pooled:
     """An equal mixture of laws, each with its own transform and error."""
 
-    laws: list[AnyMarginal]
+    laws: list[Law]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """As `Marginal.moments`."""
