@@ -113,8 +113,9 @@ def compare(
         folds, blocks = divide(sites, folds, blocks, by, seed), None
     how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
     results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}
+    common = np.all([result.sites["pit"].notna() for result in results.values()], axis=0)
     rows = [
-        crossval.summarise(result, results[baseline])
+        crossval.summarise(result, results[baseline], common)
         | {"engine": fits[name].engine, "note": result.note}
         for name, result in results.items()
     ]

@@ -203,8 +203,8 @@ class Fit(Validating, TermPlots):
     def simulate(self, seed: int | None = None) -> pd.Series:
         """Makes up a new response from the fitted model, at the data's sites.
 
-        The field is drawn afresh, so the result should resemble the data in kind, not place by
-        place. The built-in terms `level` and `spread` of `varying` stay as observed.
+        Fields, series and groups are drawn afresh, so the result should resemble the data in kind,
+        not place by place. Smooths stay as fitted, and `level` and `spread` as observed.
 
         Parameters
         ----------
@@ -229,9 +229,9 @@ class Fit(Validating, TermPlots):
         >>> made_up.name, len(made_up)
         ('precip', 148)
         """
-        problem, theta, _ = self._result.arrays()
-        y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)))
-        model = self._result.model
+        (problem, theta, _), model = self._result.arrays(), self._result.model
+        smooths = [effect.name for effect in model.effects if effect.has_degrees_of_freedom]
+        y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)), smooths)
         return pd.Series(model.sites.response_unit * y, model.data.index, name=model.sites.response)
 
     def jumps(

@@ -70,7 +70,7 @@ def fit_many(
     formula: str,
     datasets: Mapping[Any, Any],
     folder: str | os.PathLike[str],
-    mesh: Any = None,
+    mesh: Any,
     *,
     overwrite: bool = False,
     workers: int | None = None,
@@ -94,7 +94,7 @@ def fit_many(
         Gets a file `<name>.rds` for each. A name that is no plain file name is reduced to one, with
         a digest.
     mesh
-        The mesh of all fits, in any form that `fit` takes. By default each fit makes its own.
+        The mesh of all fits, in any form that `fit` takes. With None, each makes its own.
     overwrite
         Whether to replace a file that holds anything but this very fit. By default the file is
         kept, and its name fails.

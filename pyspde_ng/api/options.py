@@ -38,7 +38,9 @@ def sampling(
 ) -> Sampling:
     chains, sweeps = limits.count("chains", chains, 2), limits.count("sweeps", sweeps, 4)
     where = runner(size, tasks or chains, workers, executor)
-    return Sampling(arguments.seed_from(seed), chains, sweeps, where, bool(progress))
+    return Sampling(
+        arguments.seed_from(seed), chains, sweeps, where, arguments.flag("progress", progress)
+    )
 
 
 def levels(name: str, values: Any) -> list[float]:

@@ -73,6 +73,7 @@ class Validating(Predicting):
         self, label: str, folds: Any, seed: Any, blocks: Any, by: Any, refit: bool, *options: Any
     ) -> crossval.Validation:
         """`options` are the chains, sweeps, workers, executor and progress."""
+        refit = arguments.flag("refit", refit)
         if isinstance(folds, str) and folds.lower() == "loo":
             if blocks is not None or refit:
                 raise InputError('folds="loo" takes neither blocks= nor refit=. Give a number.')
@@ -80,7 +81,7 @@ class Validating(Predicting):
         seed = arguments.seed_from(seed)
         fold, forward = divide(self._result.model.sites, folds, blocks, by, seed)
         how = self._sampling(seed, *options, tasks=fold.max() + 1)  # type: ignore[misc]
-        key = (fold.tobytes(), forward, seed, bool(refit), how.chains, how.sweeps)
+        key = (fold.tobytes(), forward, seed, refit, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, int(np.bincount(fold[fold >= 0]).max()), levels=1)
             made = crossval.cross_validate(self._result, fold, how, refit, label, None, forward)
@@ -88,7 +89,7 @@ class Validating(Predicting):
             self._validations[key] = made
         words = [f"{fold.max() + 1} folds", *[f"blocks of {blocks}"] * (blocks is not None)]
         words += [f"by {by}"] * isinstance(by, str)
-        words += [f"seed {seed}", *["refitted"] * bool(refit)]
+        words += [f"seed {seed}", *["refitted"] * refit]
         return self._remember(self._validations[key], *words)
 
     def _leave_out(self, label: str, by: Any, seed: Any, *options: Any) -> crossval.Validation:

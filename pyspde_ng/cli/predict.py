@@ -9,7 +9,7 @@ import typer
 import pyspde_ng as ng
 from pyspde_ng.cli import files
 from pyspde_ng.cli import options as o
-from pyspde_ng.errors import DataWarning, InputError, OutsideMesh, warn
+from pyspde_ng.errors import DataWarning, InputError, MissingColumn, OutsideMesh, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,8 +40,8 @@ def run(
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     raster: o.Rasters = None,
     kind: Annotated[
-        str | None, o.option("field (the default), mean, observation or link.", "KIND")
-    ] = None,
+        str, o.option("field, mean, observation, or for counts link.", "KIND")
+    ] = "field",
     part: Annotated[str | None, o.option("One term alone, on the model's scale.", "NAME")] = None,
     without: Annotated[
         list[str] | None, o.option("Leave out a term, such as a group. Repeatable.", "NAME")
@@ -109,7 +109,7 @@ def run(
     how = o.given(
         quantiles=o.numbers("--quantiles", quantiles),
         exceed=[level for item in exceed or [] for level in o.numbers("--exceed", item)],
-        kind=kind,
+        kind=None if _is_default(context, "kind") else kind,
         part=part,
         without=without,
         outside=outside,
@@ -142,8 +142,9 @@ def run(
     for name, path in rasters:
         places = _with_raster(model, places, files.read_raster(name, path), path)
     # A GeoTIFF is a rectangle, which often reaches beyond the mesh.
-    is_default = getattr(context.get_parameter_source("outside"), "name", "") == "DEFAULT"
-    is_clipped = is_default and new is not None and files.suffix(new) in files.GEOTIFF
+    is_clipped = (
+        _is_default(context, "outside") and new is not None and files.suffix(new) in files.GEOTIFF
+    )
     places = places if replicate is None else _one_replicate(model, places, replicate, parts)
     regions: Any = by if areas is None else _polygons(areas, by)
 
@@ -221,7 +222,14 @@ def _default_grid(
     return fit.grid(outline=outline, **o.given(cells=cells))
 
 
+def _is_default(context: Any, name: str) -> bool:
+    return getattr(context.get_parameter_source(name), "name", "") == "DEFAULT"
+
+
 def _one_replicate(fit: "ng.Fit", places: Any, text: str, parts: Any) -> Any:
+    from pyspde_ng.formula.labels import label, like_dates
+    from pyspde_ng.tables import match_column
+
     model = fit._result.model
     fields = model.fields_in(parts)
     if not (replicates := [f.replicates for f in fields if f.replicates.column is not None]):
@@ -233,11 +241,14 @@ def _one_replicate(fit: "ng.Fit", places: Any, text: str, parts: Any) -> Any:
     if text not in labels:
         raise InputError(f"The replicate {text!r} is not in the fit. Use one of {[*labels][:12]}.")
     if hasattr(places, "columns"):
-        return (
-            places[places[column] == labels[text]]
-            if column in places
-            else places.assign(**{column: labels[text]})
-        )
+        try:
+            given = like_dates(places[match_column(places, column)], known.dtype)
+        except MissingColumn:
+            return places.assign(**{column: labels[text]})
+        if not (chosen_rows := given.map(label, na_action="ignore") == label(labels[text])).any():
+            raise InputError(f"No row has {text!r} in {column!r}. Leave --replicate out.")
+        return places[chosen_rows]
+    column = next((name for name in places.dims if str(name).lower() == column.lower()), column)
     chosen = {column: labels[text]}
     return places.sel(chosen) if column in places.dims else places.assign_coords(chosen)
 

@@ -60,6 +60,15 @@ class Observation(ABC):
         """Whether its rows need no sampling."""
         return self.mixing is None and not self.censored.any()
 
+    def strain(self) -> str:
+        """Returns why these rows may be more than double precision can hold, with the remedy."""
+        return ""
+
+    def unbounded_side(self) -> np.ndarray:
+        """Returns 1 for each row whose likelihood rises for ever with its linear predictor, −1
+        for one where it does as that falls, and else 0."""
+        return np.zeros(len(self.y))
+
     @abstractmethod
     def working_response(self) -> np.ndarray:
         """The data on the scale of the linear predictor, for starts and limits."""

@@ -28,12 +28,20 @@ def check_terms(model: Model, free: np.ndarray) -> None:
         return values - span @ (span.T @ values)
 
     probe = np.random.default_rng(0).standard_normal(len(problem.y))
+    hides_rows = model.family.hides_rows(problem.observation)
+    hides_rows = hides_rows and unknown[problem.mask(["sigma_eps"])].all()
     left, images = beyond_trend(probe), {}
     bound = bind_operators(problem, starts.initial(problem, np.full(problem.size, np.nan)))
     for effect, operator in zip(model.effects, bound[len(model.fields) :], strict=True):
         own, basis = effect.component, effect.component.basis
         if not unknown[problem.mask([own.key(block.name) for block in own.blocks])].all():
             continue
+        if hides_rows and not own.operator.scale_blocks and len(own.h) >= len(problem.y):
+            raise InputError(
+                f"The term {effect.call} has {len(own.h):,} coefficients for {len(problem.y):,} "
+                "rows, so it cannot be told from the error of single rows. Drop a slope, or hold "
+                "sigma_eps with fixed=."
+            )
         whole, image = (
             basis @ operator.solve(own.h * operator.solve(values @ basis, transposed=True))
             for values in (probe, left)
@@ -44,7 +52,7 @@ def check_terms(model: Model, free: np.ndarray) -> None:
                 "which already give each of its levels a coefficient. Drop one or the other."
             )
         images[f"the term {effect.name!r}, {effect.call},"] = image, effect.noise
-    if model.family.hides_rows(problem.observation) and unknown[problem.mask(["sigma_eps"])].all():
+    if hides_rows:
         images["the error of single rows,"] = left, model.settings.error
     for (first, (a, noise)), (second, (b, other)) in itertools.combinations(images.items(), 2):
         if noise == other and 1 - a @ b / np.linalg.norm(a) / np.linalg.norm(b) < 1e-10:

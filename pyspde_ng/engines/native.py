@@ -1,5 +1,6 @@
 """The native engine: exact maximum likelihood where there is a likelihood, else Monte Carlo EM."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -30,13 +31,10 @@ def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) 
     try:
         return _fit(draft, options, how)
     except checkpoint.OtherFit as refusal:
-        # The first release ran data far from their origin in other standard units.
-        if (earlier := draft.model.unconditioned()) is None:
-            raise
-        try:
-            return _fit(draft._replace(model=earlier), options, how)
-        except InputError:
-            raise refusal from None
+        for earlier in draft.model.in_earlier_units():
+            with suppress(InputError):
+                return _fit(draft._replace(model=earlier), options, how)
+        raise refusal from None
 
 
 def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:

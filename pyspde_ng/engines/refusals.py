@@ -48,10 +48,11 @@ def check_fields(model: Model) -> None:
     """Refuses what no amount of data could identify."""
     fixed, varying = model.settings.fixed, model.settings.varying
     for field in model.fields:
-        if field.replicates.independent and len(field.replicates) == len(model.y):
+        is_of_rows = field.replicates.independent and len(field.replicates) == len(model.y)
+        if is_of_rows and model.family.hides_rows(model.problem.observation):
             raise InputError(
                 f"Each row has its own value of {field.replicates.column!r}, so a field for each "
-                "cannot be told from the measurement error. Give replicate= a column of groups."
+                "cannot be told from the rows' own variation. Give replicate= a column of groups."
             )
         if isinstance(field.options.alpha, str):
             _check_held_beside_alpha(field.options, fixed)
@@ -128,6 +129,8 @@ def check_drift(model: Model, free: np.ndarray) -> None:
 
 
 def ill_conditioned(problem: Problem) -> InputError:
+    if cause := problem.observation.strain():
+        return InputError(cause)
     worst = max(
         problem.components, key=lambda c: (c.operator.high_order, c.is_field, c.operator.alpha)
     )

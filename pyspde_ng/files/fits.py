@@ -30,6 +30,11 @@ _VECTORS = ("linear", "mc_error", "unsettled", "at_limit")
 _STORABLE = ("string", "boolean", "integer", "floating", "mixed-integer-float")
 
 
+def _is_huge(column: pd.Series) -> bool:
+    """Whether it has integers that R's numbers cannot hold."""
+    return column.dtype.kind in "iu" and bool((column.astype(float).abs() >= 2**53).any())
+
+
 def _storable(table: pd.DataFrame) -> pd.DataFrame:
     """Values that R has no vector for, such as periods or mixed objects, become their labels."""
     table = table.reset_index(drop=True)
@@ -38,7 +43,7 @@ def _storable(table: pd.DataFrame) -> pd.DataFrame:
             table[name] = column.cat.rename_categories(label)
         elif column.dtype.kind == "O" and infer_dtype(column) not in _STORABLE:
             table[name] = column.astype(object).map(label, na_action="ignore")
-        elif column.dtype.kind in "iu" and (column.astype(float).abs() >= 2**53).any():
+        elif _is_huge(column):
             table[name] = column.astype(str)
     return table
 
@@ -119,9 +124,10 @@ def to_list(result: Result) -> rds.RList:
         "index": _index_to_r(model.data.index),
         "sides": {key: predictor.side.saved for key, predictor in model.predictors.items()},
         "fingerprint": _fingerprint(model),
+        "integers": np.array([str(name) for name, c in model.data.items() if _is_huge(c)], object),
     }
-    if not model.sites.rules.r_formulas:
-        state["formula_version"] = 1
+    if not (rules := model.sites.rules).strict:
+        state["formula_version"] = 1 + rules.r_formulas
     fields = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -166,11 +172,14 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
     settings["coords"] = tuple(map(str, np.atleast_1d(settings["coords"])))
     settings |= {name: dict(settings[name] or {}) for name in ("varying", "fixed", "priors")}
     data = saved["data"].set_axis(_index_from_r(state["index"]))
+    for name in data.columns.intersection(np.atleast_1d(state["integers"])):
+        data[name] = pd.to_numeric(data[name].astype(object).map(int))
     fields = saved["fields"] or []
     first = as_mesh(saved["mesh"]) if fields else None
     meshes = [first if field["mesh"] is None else as_mesh(field["mesh"]) for field in fields]
     nodes = [saved["node_data"] if f["node_data"] is None else f["node_data"] for f in fields]
-    rules = Rules(r_formulas=state.get("formula_version", version) > 1)
+    written = state.get("formula_version", version)
+    rules = Rules(r_formulas=written > 1, strict=written > 2)
     read = Settings(**settings)
     model = Model(Sites(read, data, rules, _learnt(saved, read, data)), meshes, nodes)
     compared = list if version > 1 else _outlines

@@ -1,5 +1,6 @@
 """Brings a saved fit from each format version to the next."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -15,10 +16,24 @@ def _name_the_field(saved: Saved) -> Saved:
     return saved | {"settings": settings, "fields": [field], "state": state}
 
 
+def _integers(saved: Saved) -> list[str]:
+    """The columns of huge integers, which version 2 wrote as text and did not list."""
+    names = " ".join(saved["state"]["names"])
+    return [
+        name
+        for name, column in saved["data"].items()
+        if f"{name}[" not in names.replace("`", "")
+        and all(
+            isinstance(text, str) and re.fullmatch(r"0|-?[1-9]\d{0,18}", text) for text in column
+        )
+        and max(abs(int(text)) for text in column) >= 2**53
+    ]
+
+
 def _add_terms(saved: Saved) -> Saved:
     """Version 2 had fields alone, and left levels and knots to be found from the data again."""
     settings = saved["settings"] | {"spatial": True, "priors": {}}
-    state = saved["state"] | {"sides": {}, "fingerprint": None}
+    state = saved["state"] | {"sides": {}, "fingerprint": None, "integers": _integers(saved)}
     return saved | {"terms": [], "settings": settings, "state": state}
 
 

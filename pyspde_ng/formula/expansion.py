@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from pyspde_ng import limits
 from pyspde_ng.errors import InputError
+from pyspde_ng.formula.rules import Rules
 from pyspde_ng.formula.syntax import In, Interaction, Syntax
 
 #: The indices of the variables that a term multiplies.
@@ -16,9 +17,9 @@ _SUMS = (ast.Add, ast.Sub)
 class Expansion:
     """`terms` go from main effects to the highest interactions. The intercept is not among them."""
 
-    def __init__(self, syntax: Syntax, r_formulas: bool) -> None:
-        self._syntax, self.intercept = syntax, True
-        self._one: list[Term] = [] if r_formulas else [()]
+    def __init__(self, syntax: Syntax, rules: Rules) -> None:
+        self._syntax, self.intercept, self._strict = syntax, True, rules.strict
+        self._one: list[Term] = [] if rules.r_formulas else [()]
         self.variables: list[ast.expr] = []
         self._indices: dict[str, int] = {}
         try:
@@ -67,6 +68,8 @@ class Expansion:
                 reason = "| would give it several parts or a random effect"
                 remedy = "Add a random effect as + (1 | g), or write I(a | b) for a logical or"
                 raise self._syntax.error(reason, remedy)
+        if self._strict and not added and ast.unparse(getattr(node, "func", node)) == "offset":
+            raise self._syntax.error("an offset cannot be subtracted", "Write + offset(-x)")
         return [(self._variable(node),)]
 
     def _sum(self, node: ast.expr, added: bool) -> list[Term]:

@@ -1,10 +1,14 @@
 """Checks on the rows that a model is fitted to."""
 
+from collections.abc import Collection, Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.formula.conditioning import check_rank
+from pyspde_ng.formula.labels import near_copies
 from pyspde_ng.tables import match_column
 
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768)
@@ -53,6 +57,17 @@ def _warn_of_codes(name: str, values: np.ndarray) -> None:
         warn(
             f"The column {name!r} has {odd.sum():,} values of {found}, and the rest lie between "
             f"{low:g} and {high:g}. If they stand for missing values, replace them with NaN.",
+            DataWarning,
+        )
+
+
+def warn_of_near_copies(name: str, levels: Iterable[Any], among: Collection[Any]) -> None:
+    """Only groups of levels that have one `among` those count."""
+    if groups := [group for group in near_copies(levels) if any(each in among for each in group)]:
+        shown = "; ".join(" and ".join(map(repr, group[:3])) for group in groups[:3])
+        warn(
+            f"The column {name!r} has {shown}, which are taken as different levels. If they are "
+            "one, spell them alike.",
             DataWarning,
         )
 

@@ -20,13 +20,16 @@ def parse(
 ) -> tuple[sides.Side, int, float]:
     """The terms, and the size and prior sd of `smooth`, which only σ and σ_ε may have."""
     if block not in ("sigma", "sigma_eps"):
-        return sides.Side(text, frame, r_formulas=rules.r_formulas), 0, 1.0
+        return sides.Side(text, frame, rules=rules), 0, 1.0
     text, count, sd = smooth.take_smooth(text)
     made = {name: 0.0 for name in NEIGHBOURS if name not in frame}
-    return sides.Side(text, frame.assign(**made), r_formulas=rules.r_formulas), count, sd
+    return sides.Side(text, frame.assign(**made), rules=rules), count, sd
 
 
 class Predictor:
+    #: Whether an offset gets a standard unit, as it must where the response has one.
+    scales_offsets = False
+
     def __init__(
         self, block: str, key: str, text: str, frame: pd.DataFrame, sites: np.ndarray, rules: Rules
     ) -> None:
@@ -45,10 +48,8 @@ class Predictor:
     ) -> tuple[np.ndarray, list[str]]:
         return self.side.learn(frame, saved), self.side.names
 
-    def learn(
-        self, frame: pd.DataFrame, fixed: Collection[str], saved: Saved | None, rounded: bool = True
-    ) -> None:
-        """`fixed` names the parameters that are held. If not `rounded`, every bit is kept."""
+    def learn(self, frame: pd.DataFrame, fixed: Collection[str], saved: Saved | None) -> np.ndarray:
+        """Returns the columns in the user's units. `fixed` names the parameters that are held."""
         matrix, names = self._learn_columns(frame, saved)
         constant = names[:1] == [sides.INTERCEPT]
         what = "the formula" if self.block == "beta" else f"the formula for {self.key}"
@@ -75,13 +76,14 @@ class Predictor:
         free = np.array([self.shown(name).replace("`", "") not in held for name in names], bool)
         #: If not None, θ holds the coefficients times this matrix.
         self.upper = conditioning.gram_schmidt(matrix, free) if self._rules.conditioned else None
-        self._rounded = rounded and self.upper is None
+        self.is_rounded = self.upper is None
         scales = np.sqrt(np.mean(conditioning.orthogonalised(matrix, self.upper) ** 2, axis=0))
-        scales[np.isin(names, self.offsets)] = 1
+        scales[(np.isin(names, self.offsets) & (not self.scales_offsets)) | (scales == 0)] = 1
         bumps = [f"smooth[{k + 1}]" for k in range(self._count)]
         self.names = [f"`{name}`" if name in bumps else name for name in names] + bumps
         self.scales = np.r_[scales, np.ones(self._count)]
         self.penalty = np.r_[0 * scales, np.full(self._count, self._sd**-2)]
+        return matrix
 
     def shown(self, term: str) -> str:
         """The name of a term's parameter."""
@@ -99,4 +101,4 @@ class Predictor:
         if self._smooth is not None and xy is not None:
             matrix = np.c_[matrix, self._smooth(xy)]
         matrix = matrix / self.scales
-        return np.ascontiguousarray((on_grid(matrix, 32) if self._rounded else matrix).T)
+        return np.ascontiguousarray((on_grid(matrix, 32) if self.is_rounded else matrix).T)

@@ -1,4 +1,4 @@
-"""Where a model is built as format version 1 built it, so that the files of that version hold."""
+"""Where a model is built as an earlier format version built it, so that its files hold."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,11 @@ class Rules(NamedTuple):
     #: If false, data far from their origin get the standard units of any others, which is what a
     #: checkpoint's chains are in.
     conditioned: bool = True
+    #: If false, as in version 2, that is judged from the response alone and not from what its trend
+    #: leaves, and an offset has no standard unit.
+    by_trend: bool = True
+    #: If false, as in version 2, `- offset(x)` is no term, and 0.1 + 0.2 is another level than 0.3.
+    strict: bool = True
 
 
 CURRENT = Rules()

@@ -22,7 +22,8 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.formula.expansion import Expansion, Term
 from pyspde_ng.formula.expressions import Evaluator, is_logical
 from pyspde_ng.formula.functions import FUNCTIONS, State
-from pyspde_ng.formula.labels import as_factor, label, like_dates
+from pyspde_ng.formula.labels import as_factor, distinct, label, like_dates, places
+from pyspde_ng.formula.rules import CURRENT, Rules
 from pyspde_ng.formula.syntax import Syntax, referent
 from pyspde_ng.tables import match_column
 
@@ -48,12 +49,13 @@ def split(formula: Any) -> tuple[str, str]:
 class Side:
     """One side of a formula. `learn` fixes factor levels and the like; calling applies them.
 
-    An `expression` is one variable, as if inside I(). `Rules` explains `r_formulas`.
+    An `expression` is one variable, as if inside I().
     """
 
     def __init__(
-        self, text: str, frame: pd.DataFrame, expression: bool = False, r_formulas: bool = True
+        self, text: str, frame: pd.DataFrame, expression: bool = False, rules: Rules = CURRENT
     ) -> None:
+        r_formulas, self._strict = rules.r_formulas, rules.strict
         self.text, self._expression, self._r_formulas = text, expression, r_formulas
         self._syntax = syntax = Syntax(text, frame, FUNCTIONS, r_formulas)
         self.columns = syntax.columns
@@ -61,7 +63,7 @@ class Side:
         if expression:
             self._variables, self._terms, self._intercept = [syntax.tree], [(0,)], False
         else:
-            expansion = Expansion(syntax, r_formulas)
+            expansion = Expansion(syntax, rules)
             self._variables, self._terms = expansion.variables, expansion.terms
             self._intercept = expansion.intercept
         self._multipliers = self._find_multipliers(frame)
@@ -106,6 +108,8 @@ class Side:
                 return factor.cat.set_categories(order, ordered=True)
             return factor
         values = column.to_numpy(float, na_value=np.nan)
+        if column.dtype.kind in "iu" and np.abs(values).max(initial=0) >= 2**53:  # ids, most likely
+            return np.asarray(column, getattr(column.dtype, "numpy_dtype", column.dtype))
         logical = learnt.kind == "b" and self._r_formulas and np.isin(values, (0, 1)).all()
         return values == 1 if logical else values
 
@@ -146,8 +150,9 @@ class Side:
             values[k] = value
             if isinstance(value, pd.Series) and value.dtype.kind in "mM":
                 raise InputError(
-                    f"The column {self._name(k)!r} holds dates. Write factor({self._name(k)}) for "
-                    "an effect of each, or add a column of days for a trend."
+                    f"The column {self._name(k)!r} holds dates or durations. Write "
+                    f"factor({self._name(k)}) for an effect of each, or add a column of days for a "
+                    "trend."
                 )
             if isinstance(value, np.ndarray) and value.ndim == 2:
                 values[k] = value = {str(j): 1.0 * column for j, column in enumerate(value)}
@@ -201,6 +206,7 @@ class Side:
         for k, value in values.items():
             if isinstance(value, pd.Series):
                 found = value.cat.remove_unused_categories().cat.categories
+                found = distinct(found) if self._strict else found
                 self._levels[k] = list(saved.get("levels", {}).get(self._name(k, True), found))
                 limits.check_levels(self._name(k), len(self._levels[k]), len(frame))
             elif is_logical(value) and self._r_formulas and not self._expression:
@@ -254,7 +260,7 @@ class Side:
         factor = as_factor(value)
         if factor.isna().any():
             raise self._syntax.error(f"{self._name(variable)} has missing values", "Fill them in")
-        known = pd.Index(levels).get_indexer(factor.cat.categories)
+        known = places(pd.Index(levels), factor.cat.categories)
         if unseen := factor.cat.categories[known < 0].tolist():
             raise InputError(
                 f"The new data have factor levels that the fit of {self.text!r} has not seen: "

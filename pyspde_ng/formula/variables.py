@@ -10,7 +10,7 @@ import pandas as pd
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks
 from pyspde_ng.formula.calls import split_at
-from pyspde_ng.formula.labels import as_factor, like_dates
+from pyspde_ng.formula.labels import as_factor, distinct, like_dates, places
 from pyspde_ng.formula.sides import Side
 from pyspde_ng.rounding import on_grid
 from pyspde_ng.tables import match_column
@@ -68,7 +68,7 @@ class Levels:
 
     @classmethod
     def of(cls, values: pd.Series, saved: np.ndarray | None = None) -> "Levels":
-        return cls(as_factor(values).cat.categories if saved is None else saved)
+        return cls(distinct(as_factor(values).cat.categories) if saved is None else saved)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -76,13 +76,14 @@ class Levels:
     def index(self, values: pd.Series) -> np.ndarray:
         """Returns each value's place among the levels, or −1."""
         factor = as_factor(values)
-        return self.labels.get_indexer(factor.cat.categories)[factor.cat.codes]
+        return places(self.labels, factor.cat.categories)[factor.cat.codes]
 
     def reaching(self, values: pd.Series) -> Self:
         """Returns the same, with any further levels that these values have."""
         found = as_factor(values).cat.categories
-        if not len(new := found[self.labels.get_indexer(found) < 0]):
+        if not len(new := distinct(found[places(self.labels, found) < 0])):
             return self
+        input_checks.warn_of_near_copies(str(values.name), [*self.labels, *new], new)
         wider = copy.copy(self)
         wider.labels = self.labels.append(pd.Index(new, dtype=object))
         return wider

@@ -14,11 +14,17 @@ POISSON_SIZE = 50
 _GAMMA_TERMS = 12
 
 
+def nearly_whole(values: np.ndarray) -> np.ndarray:
+    """Rounds those that miss a whole number by no more than arithmetic does, as k / n * n can."""
+    whole = np.rint(values)
+    return np.where(np.abs(values - whole) <= 1e-12 * np.maximum(whole, 1), whole, values)
+
+
 def check_whole(what: str, values: np.ndarray, least: int, remedy: str) -> None:
     for fault, bad in ((f"below {least}", values < least), ("not whole", values % 1 != 0)):
         if bad.any():
             raise InputError(
-                f"{what} has {bad.sum():,} values that are {fault}, such as {values[bad][0]:g}. "
+                f"{what} has {bad.sum():,} values that are {fault}, such as {values[bad][0]:.12g}. "
                 f"{remedy}."
             )
 

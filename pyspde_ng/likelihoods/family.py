@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyspde_ng.core.observation import Observation
-from pyspde_ng.likelihoods.counts import check_whole
+from pyspde_ng.likelihoods.counts import check_whole, nearly_whole
 from pyspde_ng.likelihoods.likelihood import Likelihood
 from pyspde_ng.likelihoods.linked import Linked
 from pyspde_ng.likelihoods.separation import check_separation
@@ -62,8 +62,12 @@ class Family(ABC):
         as it is, but for its own parameters."""
         return self.has_error
 
-    def is_far_from_zero(self, y: np.ndarray) -> bool:
-        """Says whether the responses vary only in their last digits."""
+    def read(self, y: np.ndarray) -> np.ndarray:
+        """Returns the responses as they are meant."""
+        return y
+
+    def is_far_from_zero(self, y: np.ndarray, left: np.ndarray) -> bool:
+        """Says whether what the trend has `left` of the responses lies in their last digits."""
         return False
 
     def unit(self, y: np.ndarray, settings: Any, far_from_zero: bool, intercept: bool) -> float:
@@ -105,19 +109,21 @@ class LinkedFamily(Family):
 
     def read_known(self, source: Any, values: np.ndarray, unit: float, fitted: bool) -> np.ndarray:
         remedy = "Give whole numbers, and drop the rows that have no trial"
-        check_whole(f"trials={source!r}", values, int(fitted), remedy)
+        check_whole(f"trials={source!r}", values := nearly_whole(values), int(fitted), remedy)
         return values
 
     def observation(self, y: np.ndarray, known: np.ndarray | None, settings: Any) -> Linked:
         return Linked(y, self.name, self.kind, np.ones(len(y)) if known is None else known)
 
+    def read(self, y: np.ndarray) -> np.ndarray:
+        return nearly_whole(y) if self.kind.is_whole else y
+
     def hides_rows(self, of: Any) -> bool:
         return self.kind.has_trials and bool((of.trials == 1).all())
 
     def check_trend(self, name: str, of: Any, design: np.ndarray, terms: dict[str, bool]) -> None:
-        side = self.kind({}, of.trials).unbounded_side(of.y)
         free = [term for term, is_free in terms.items() if is_free]
-        check_separation(name, side, design[[*terms.values()]], free)
+        check_separation(name, of.unbounded_side(), design[[*terms.values()]], free)
 
     def at_points(
         self, error: np.ndarray, known: np.ndarray | None

@@ -11,7 +11,7 @@ from pyspde_ng.likelihoods.family import Family
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.rounding import round_significant
 
-#: A response whose sd is less than this share of its mean has its variation in its last digits.
+#: A variation of less than this share of a response's size lies in its last digits.
 _FAR_FROM_ZERO = 1e-4
 MANY_ZEROS = 0.2  # as a share of the rows
 SMALL_COUNT = 5  # the median of those above zero
@@ -64,8 +64,8 @@ class Gaussian(Family):
     ) -> tuple[np.ndarray, np.ndarray | None]:
         return error, known
 
-    def is_far_from_zero(self, y: np.ndarray) -> bool:
-        return bool(y.std() < _FAR_FROM_ZERO * abs(y.mean()))
+    def is_far_from_zero(self, y: np.ndarray, left: np.ndarray) -> bool:
+        return bool(left.std() < _FAR_FROM_ZERO * np.sqrt(np.mean(y**2)))
 
     def unit(self, y: np.ndarray, settings: Any, far_from_zero: bool, intercept: bool) -> float:
         """Under a logarithm it shifts z, which needs an intercept."""

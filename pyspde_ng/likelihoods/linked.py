@@ -51,6 +51,18 @@ class Linked(Observation):
     def working_response(self) -> np.ndarray:
         return self._first_rows[0]
 
+    def strain(self) -> str:
+        if self._first_rows[1].min() > 1e-6:
+            return ""
+        return (
+            f'Counts of up to {self.y.max():.3g} are too exact under family="{self.name}" to be '
+            'fitted in double precision. Give family="negbin", or fit them or their shares as a '
+            'continuous response, such as with transform="log".'
+        )
+
+    def unbounded_side(self) -> np.ndarray:
+        return self.kind({}, self.trials).unbounded_side(self.y)
+
     def gaussian(self) -> "Linked":
         return self
 

@@ -22,12 +22,17 @@ class NegativeBinomial(Count):
     def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
         odds = predictor - np.log(self.size)
         ways = -np.log(y + self.size) - special.betaln(y + 1, self.size)
-        return ways + y * odds - (y + self.size) * np.logaddexp(0, odds)
+        return ways - y * np.logaddexp(0, -odds) - self.size * np.logaddexp(0, odds)
 
     def slopes(self, y: np.ndarray, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         odds = predictor - np.log(self.size)
-        expected = (y + self.size) * special.expit(odds)
-        return y - expected, expected * special.expit(-odds)
+        above, below = special.expit(odds), special.expit(-odds)
+        return y * below - self.size * above, (y + self.size) * above * below
+
+    def first_row(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """However large a count is, the size keeps it from being exact."""
+        target, variance = super().first_row(y)
+        return target, np.maximum(variance, 1e-3)
 
     def cdf(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
         return special.betainc(self.size, y + 1, special.expit(np.log(self.size) - predictor))

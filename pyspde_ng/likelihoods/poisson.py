@@ -10,7 +10,12 @@ class Poisson(Count):
     advice = 'family="negbin", or an offset for the effort behind each count'
 
     def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
-        return y * predictor - np.exp(np.minimum(predictor, 300)) - special.gammaln(y + 1)
+        near = np.maximum(y, 1)  # about its mode, so that large counts keep their digits
+        excess, constant = (
+            predictor - np.log(near),
+            y * np.log(near) - near - special.gammaln(y + 1),
+        )
+        return y * excess - near * np.expm1(np.minimum(excess, 300)) + constant
 
     def slopes(self, y: np.ndarray, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean = self.link.inverse(predictor)

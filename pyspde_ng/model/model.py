@@ -3,7 +3,7 @@
 import copy
 import functools
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -97,13 +97,11 @@ class Model:
     def on(self, sites: Sites) -> "Model":
         return Model(sites, self.meshes, [field.nodes for field in self.fields])
 
-    def unconditioned(self) -> "Model | None":
-        """The same model in ordinary standard units, if it is in others."""
-        sites = self.sites
-        if not sites.far_from_zero and all(p.upper is None for p in self.predictors.values()):
-            return None
-        rules = sites.rules._replace(conditioned=False)
-        return self.on(Sites(self.settings, self.data, rules, sites.learnt))
+    def in_earlier_units(self) -> Iterator["Model"]:
+        """Yields the same model in the standard units of each earlier release."""
+        second = self.sites.rules._replace(by_trend=False)
+        for rules in (second, second._replace(conditioned=False)):
+            yield self.on(Sites(self.settings, self.data, rules, self.sites.learnt))
 
     def in_unit_of(self, rows: np.ndarray) -> "Model":
         """The same model, with the response's unit taken from those rows alone."""

@@ -25,6 +25,7 @@ from pyspde_ng.terms.copies import read_times
 from pyspde_ng.terms.effect import Source
 from pyspde_ng.terms.field_options import AT_NODES
 from pyspde_ng.terms.nodes import node_table
+from pyspde_ng.terms.time_codes import warn_if_coded
 
 LEAST_SITES = 10
 
@@ -56,7 +57,26 @@ def read_sites(
     input_checks.check_rows(len(rows), *((4, LEAST_SITES) if space.coords else (1, 0)))
     space = space.located(rows, " ".join([settings.formula, *settings.varying.values()]))
     effects = terms.build(settings.calls, Source(rows, frame, neighbours))
-    return Sites(settings.in_space(space), rows, learnt=Learnt(effects))
+    sites = Sites(settings.in_space(space), rows, learnt=Learnt(effects))
+    _warn_of_columns(sites)
+    return sites
+
+
+def _warn_of_columns(sites: Sites) -> None:
+    """Of those that may not be read as they are meant."""
+    data = sites.data
+    for name, column in data.items():
+        if column.dtype.kind == "O":
+            input_checks.warn_of_near_copies(
+                str(name), levels := dict.fromkeys(column.unique()), levels
+            )
+    times = [data[column] for column in sites.copies.in_time]
+    times += [e.variable(data) for e in sites.effects if e.times(data) is not None]
+    times += [data[sites.space.coords[0]]] if sites.space.times(sites.xy) is not None else []
+    for column in {each.name: each for each in times}.values():
+        warn_if_coded(column)
+    for doubt in (text for effect in sites.effects for text in effect.doubts()):
+        warn(doubt, DataWarning)
 
 
 def _other_columns(settings: Settings, frame: pd.DataFrame) -> list[Any]:

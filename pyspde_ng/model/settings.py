@@ -49,7 +49,7 @@ class Settings:
             "noise": arguments.one_of("noise", self.noise, NOISES),
             "error": arguments.one_of("error", self.error, ERRORS),
             "transform": arguments.one_of("transform", self.transform, transform.NAMES),
-            "censored": bool(self.censored),
+            "censored": _censored(self.censored),
             "alpha": check_alpha(self.alpha),
             "anisotropic": arguments.flag("anisotropic", self.anisotropic),
             "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
@@ -105,8 +105,8 @@ class Settings:
             if given and name.removesuffix("=") not in taken:
                 raise InputError(
                     f"{name} is for a continuous response with an additive error, not "
-                    f"family={self.family!r}. Leave it out. For counts that vary more than Poisson "
-                    'ones, give family="negbin".'
+                    f"family={self.family!r}. Leave it out, since the family has its own link and "
+                    "spread."
                 )
 
     def _checked_varying(self) -> dict[str, str]:
@@ -172,6 +172,16 @@ class Settings:
             return self._right_side[0]
         text = self.varying.get(key, "1")
         return sides.split(text if "~" in text else f"~ {text}")[1]
+
+
+def _censored(value: Any) -> bool:
+    try:
+        return value is not None and arguments.flag("censored", value)
+    except InputError:
+        raise InputError(
+            "censored= is True or False, and says that the zeros are censored. For one detection "
+            "limit, subtract it from the response, and give 0 for all that lie below it."
+        ) from None
 
 
 def _family(value: Any) -> str:

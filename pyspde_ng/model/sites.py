@@ -29,7 +29,7 @@ from pyspde_ng.terms.replicates import Replicates
 def response_side(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
     if not (text := sides.split(settings.formula)[0]):
         raise InputError(f'The formula {settings.formula!r} has no response. Write it as "y ~ 1".')
-    return sides.Side(text, frame, expression=True, r_formulas=rules.r_formulas)
+    return sides.Side(text, frame, expression=True, rules=rules)
 
 
 class Learnt(NamedTuple):
@@ -67,8 +67,6 @@ class Sites:
         self.response_side = response_side(settings, data, rules)
         self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_side.text)
         self.y = self._read_response()
-        #: If so, nothing in standard units is rounded, and the response's unit is its sd.
-        self.far_from_zero = rules.conditioned and self.family.is_far_from_zero(self.y)
         self.copies = (
             learnt.copies.of_rows(data) if learnt.copies else Copies.of(settings.fields, data)
         )
@@ -77,7 +75,15 @@ class Sites:
         self.effects = tuple(e if e.data is data else e.of_rows(data) for e in learnt.effects)
         self.learnt = Learnt(self.effects, self.copies, learnt.sides)
         self.trend = Trend(settings.terms_of("beta"), data, rules, self.effects)
-        self.trend.learn(data, settings.fixed, learnt.sides.get("beta"), not self.far_from_zero)
+        self.trend.scales_offsets = rules.by_trend and self.family.has_error
+        matrix = self.trend.learn(data, settings.fixed, learnt.sides.get("beta"))
+        left = self.y
+        if rules.by_trend and self.family.has_error and matrix.size:
+            span = np.linalg.qr(matrix)[0]
+            left = min(left, left - span @ (span.T @ left), key=np.std)
+        #: If so, nothing in standard units is rounded, and the response's unit is its sd.
+        self.far_from_zero = rules.conditioned and self.family.is_far_from_zero(self.y, left)
+        self.trend.is_rounded &= not self.far_from_zero
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Sites, (self.settings, self.data, self.rules, self.learnt)
@@ -90,10 +96,10 @@ class Sites:
                 f"The response {self.response} is not one number a row. Name one column."
             )
         input_checks.check_finite("the response", [self.response], y)
-        known = self._known(self.data, 1.0, fitted=True)
-        self.family.check(self.response, y[:, 0], known, self.settings)
-        input_checks.check_varies(self.response, y[:, 0])
-        return y[:, 0]
+        y, known = self.family.read(y[:, 0]), self._known(self.data, 1.0, fitted=True)
+        self.family.check(self.response, y, known, self.settings)
+        input_checks.check_varies(self.response, y)
+        return y
 
     def in_space(self, space: Space) -> "Sites":
         """The same rows, in another system."""

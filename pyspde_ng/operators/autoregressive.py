@@ -6,7 +6,7 @@ the covariance of one field, and κ and σ keep their meaning.
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import signal, sparse
@@ -14,6 +14,7 @@ from scipy import signal, sparse
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.elements import Elements
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
+from pyspde_ng.errors import InputError
 from pyspde_ng.linalg import patterns
 
 RHO = Block(
@@ -31,9 +32,11 @@ class InTime:
 
     in_space: Callable[[Elements], Operator]
     steps: int
+    #: How many of the steps make the one that ρ refers to.
+    parts: int = field(default=1, repr=False)
 
     def __call__(self, elements: Elements) -> Operator:
-        return Autoregressive(self.in_space(elements), self.steps)
+        return Autoregressive(self.in_space(elements), self.steps, self.parts)
 
 
 class Autoregressive(Operator):
@@ -41,8 +44,9 @@ class Autoregressive(Operator):
 
     symmetric = False
 
-    def __init__(self, base: Operator, steps: int) -> None:
+    def __init__(self, base: Operator, steps: int, parts: int = 1) -> None:
         super().__init__(base.elements)
+        self._parts = parts
         self.base, self.steps, self.nodes = base, steps, len(base.elements.h) // steps
         self.blocks, self.alpha = (*base.blocks, RHO), base.alpha
         self.output_pattern = base.output_pattern
@@ -78,8 +82,17 @@ class Autoregressive(Operator):
         out[len(own) - len(next_step) :] /= np.sqrt(1 - rho**2)
         return out
 
+    def rho(self, values: Values) -> float:
+        """Between one of its own steps and the next."""
+        if (rho := float(values["rho"][0])) < 0 and self._parts > 1:
+            raise InputError(
+                "A time lies between the fit's steps, where a negative rho says nothing. Round it, "
+                "or fit with a finer step=."
+            )
+        return rho if self._parts == 1 else rho ** (1 / self._parts)
+
     def entries(self, values: Values) -> np.ndarray:
-        return self.coupled(self.base.entries(values), values["rho"][0])
+        return self.coupled(self.base.entries(values), self.rho(values))
 
     def output(self, values: Values) -> np.ndarray:
         return self.base.output(values)
@@ -96,7 +109,7 @@ class BoundAutoregressive(BoundOperator):
     def __init__(self, operator: Autoregressive, coefficients: Values, designs: Values) -> None:
         super().__init__(operator, coefficients, designs)
         self._base = operator.base.bind(coefficients, designs)
-        self._rho = float(self.values["rho"][0])
+        self._rho = operator.rho(self.values)
         self._gain = 1 / np.sqrt(1 - self._rho**2)
 
     @functools.cached_property

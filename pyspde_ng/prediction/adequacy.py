@@ -11,7 +11,8 @@ from scipy import stats
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model
 from pyspde_ng.prediction import crossval, loo, spectrum
-from pyspde_ng.prediction.folds import NEVER, keeping_rare_rows, renumbered, spread_folds
+from pyspde_ng.prediction.estimable import Estimable
+from pyspde_ng.prediction.folds import NEVER, renumbered, spread_folds
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.checks import Line
 from pyspde_ng.results.ranges import reach_of
@@ -27,12 +28,10 @@ ENOUGH_ROWS = 2000  # held out, where each fold needs chains of its own
 def _held_out(result: Result, how: Sampling) -> pd.DataFrame:
     model, rows = result.model, np.arange(len(result.model.y))
     if loo.is_exact(result, rows):
-        return loo.exactly(
-            result, keeping_rare_rows(rows, loo.trend_design(result)), how.seed
-        ).sites
+        return loo.exactly(result, Estimable.of(result).keeping_rare_rows(rows), how.seed).sites
     fold = spread_folds(model.xy, rows, FOLDS, how.seed)
     fold[fold >= max(2, ENOUGH_ROWS * FOLDS / len(rows))] = NEVER
-    fold = renumbered(keeping_rare_rows(fold, loo.trend_design(result)))
+    fold = renumbered(Estimable.of(result).keeping_rare_rows(fold))
     return crossval.cross_validate(result, fold, how, False, "the intervals").sites
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.engines.refit import refit_without
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.model.model import Model
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
+from pyspde_ng.prediction.estimable import Estimable, explained
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
@@ -78,11 +79,15 @@ def cross_validate(
     """
     model, rngs = result.model, np.random.default_rng([how.seed, 2]).spawn(fold.max() + 1)
     scored = np.ones(len(fold), bool) if scored is None else scored
-    rows_of = [np.flatnonzero((fold == k) & scored) for k in range(len(rngs))]
-    tasks = []
+    estimable, lost = Estimable.of(result), np.zeros(len(fold), bool)
+    rows_of, tasks = [], []
     for k in tracked(range(len(rngs)), f"refitting {label}", len(rngs), how.progress and refit):
         hidden = fold >= k if forward else fold == k
-        rows, held_out = rows_of[k], np.flatnonzero(hidden)
+        lost |= estimable.lost(hidden) & (fold == k) & scored
+        rows, held_out = np.flatnonzero((fold == k) & scored & ~lost), np.flatnonzero(hidden)
+        if not len(rows):
+            continue
+        rows_of.append(rows)
         if refit:
             own = refit_without(result, held_out, how.runner)
             new = model.data.iloc[rows]
@@ -90,9 +95,11 @@ def cross_validate(
             arrays, points = own.arrays(), own.model.points(new, model.xy[rows], True)
         else:
             own = _blind(result, ~hidden)
-            arrays = own.arrays(held_out)
+            problem, theta, free = own.arrays(held_out)
+            free = free.copy()
+            free[free] = estimable.still_free(hidden)
+            arrays = problem, theta, free
             points = own.model.own_points(arrays[0], rows)
-            _check_identified(arrays[0].designs["beta"][arrays[2]][:, ~hidden], k)
         interpolation, plan = Interpolation(points), how.plan(arrays[0])
         tasks.append(
             (
@@ -105,6 +112,10 @@ def cross_validate(
                 rngs[k],
             )
         )
+    if not tasks:
+        raise InputError(f"No row can be predicted. {explained(result, lost)}")
+    if lost.any():
+        warn(explained(result, lost), DataWarning)
     finished = how.runner_for(tasks[0][0][0]).each(_run_fold, tasks)
     folds = dict(tracked(finished, f"validating {label}", len(tasks), how.progress))
     parts = [folds[k] for k in range(len(tasks))]
@@ -145,14 +156,6 @@ def _blind(result: Result, known: np.ndarray) -> Result:
     return replace(result, model=model.in_unit_of(known))
 
 
-def _check_identified(design: np.ndarray, fold: int) -> None:
-    if len(design) and np.linalg.matrix_rank(design, 1e-8 * np.sqrt(design.shape[1])) < len(design):
-        raise InputError(
-            f"Without fold {fold}, a coefficient cannot be estimated: all rows of a factor level "
-            "are in that fold. Merge rare levels, or give folds that split them."
-        )
-
-
 def _note(sites: pd.DataFrame, outcome: AnyOutcome) -> str:
     notes, zeros = [outcome.lacks], int((sites["observed"] == 0).sum())
     notes.append(outcome.log_score_note(zeros, sites["log_score"].isna().any()))
@@ -161,9 +164,11 @@ def _note(sites: pd.DataFrame, outcome: AnyOutcome) -> str:
     return " ".join(filter(None, notes))
 
 
-def summarise(validation: Validation, baseline: Validation) -> dict[str, float]:
-    """The paper's measures and ours. Standard errors take the sites as independent."""
-    both = validation.sites["pit"].notna().to_numpy() & baseline.sites["pit"].notna().to_numpy()
+def summarise(validation: Validation, baseline: Validation, both: np.ndarray) -> dict[str, float]:
+    """The paper's measures and ours, at the rows marked `both`.
+
+    Standard errors take the sites as independent.
+    """
     column = {name: values.to_numpy()[both] for name, values in validation.sites.items()}
     crps, root = column["crps"], np.sqrt(len(column["crps"]))
     difference, scaled = crps - baseline.sites["crps"].to_numpy()[both], column["scaled_crps"]

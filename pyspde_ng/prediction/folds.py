@@ -18,6 +18,20 @@ def _check_count(folds: int, rows: int) -> None:
     limits.check(folds, most, f"There are {folds:,} folds of {rows:,} rows", "Use fewer folds")
 
 
+def by_index(name: str, labels: Any, index: pd.Index) -> Any:
+    """A Series is matched to the fit's rows by its index, unless that merely counts from zero."""
+    if not isinstance(labels, pd.Series) or labels.index.equals(index):
+        return labels
+    if labels.index.is_unique and index.isin(labels.index).all():
+        return labels.reindex(index)
+    if labels.index.equals(pd.RangeIndex(len(index))):
+        return labels
+    raise InputError(
+        f"{name}= is a Series whose index does not name each fitted row once. Give it the data's "
+        "index, or pass .to_numpy() to match it by position."
+    )
+
+
 def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> np.ndarray:
     """Each row's fold, from zero.
 
@@ -81,7 +95,7 @@ def divide(sites: Sites, folds: Any, blocks: float | None, by: Any, seed: int) -
     if isinstance(folds, Folds):
         return folds
     if by is None:
-        return Folds(make_folds(sites.xy, folds, blocks, seed))
+        return Folds(make_folds(sites.xy, by_index("folds", folds, sites.data.index), blocks, seed))
     word = by if isinstance(by, str) else None
     in_time = word == "future" or _means_time(sites, by)
     if np.ndim(folds) or (blocks is not None and not in_time):
@@ -115,6 +129,7 @@ def make_groups(xy: np.ndarray, data: pd.DataFrame, by: Any) -> np.ndarray:
         by = np.unique(xy, axis=0, return_inverse=True)[1].ravel()
     elif word in data.columns:
         by = data[word]
+    by = by_index("by", by, data.index)
     group = pd.factorize(np.asarray(by))[0] if np.shape(by) == (len(xy),) else np.array([NEVER])
     if group.min() < 0 or group.max() == 0:
         raise InputError(
@@ -144,19 +159,6 @@ def spread_folds(xy: np.ndarray, group: np.ndarray, count: int, seed: int) -> np
         fold[k] = np.argmax((closest - sizes / len(places))[:count])
         sizes[fold[k]] += 1
     return fold[group]
-
-
-def keeping_rare_rows(fold: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """With NEVER for the rows without which a coefficient, a row of `design`, has no estimate."""
-    fold = fold.copy()
-    if len(design):
-        basis = np.linalg.svd(design, full_matrices=False)[2]
-        leverage = np.bincount(fold + 1, (basis**2).sum(axis=0))[1:]
-        for k in np.flatnonzero(leverage > 1 - 1e-8):
-            rows = np.flatnonzero(fold == k)
-            _, shares, directions = np.linalg.svd(basis[:, rows], full_matrices=False)
-            fold[rows[(directions[shares > 1 - 1e-8] ** 2).sum(axis=0) > 1e-12]] = NEVER
-    return fold
 
 
 def renumbered(fold: np.ndarray) -> np.ndarray:

@@ -6,14 +6,14 @@ a site would be cheaper, but they all have a jump wherever it needs one, which f
 """
 
 import numpy as np
-import pandas as pd
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, warn
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.prediction import crossval, exact_loo, posterior, scoring_rules
 from pyspde_ng.prediction.crossval import Validation
-from pyspde_ng.prediction.folds import NEVER, keeping_rare_rows, renumbered, spread_folds
+from pyspde_ng.prediction.estimable import Estimable, explained
+from pyspde_ng.prediction.folds import NEVER, renumbered, spread_folds
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.result import Result
@@ -85,7 +85,7 @@ def _by_folds(result: Result, group: np.ndarray, how: Sampling, label: str) -> V
     fold[used] = renumbered(group)[used]
     if not alone:
         fold[used] = spread_folds(model.xy[used], fold[used], FOLDS, how.seed)
-    fold = renumbered(keeping_rare_rows(fold, trend_design(result)))
+    fold = renumbered(Estimable.of(result).keeping_rare_rows(fold))
     validation = crossval.cross_validate(result, fold, how, False, label)
     with single_thread():
         near = used if alone else _effect_of_fold(result, group, fold) <= TOLERANCE
@@ -93,15 +93,9 @@ def _by_folds(result: Result, group: np.ndarray, how: Sampling, label: str) -> V
     return validation._replace(doubtful=validation.doubtful | noisy.to_numpy() | ~near)
 
 
-def trend_design(result: Result) -> np.ndarray:
-    """Of the coefficients that a prediction estimates again."""
-    problem, _, free = result.arrays()
-    return problem.designs["beta"][free]
-
-
 def leave_one_out(result: Result, group: np.ndarray, how: Sampling, label: str) -> Validation:
     """`group` numbers the rows that are left out together."""
-    used = keeping_rare_rows(group, trend_design(result))
+    used = Estimable.of(result).keeping_rare_rows(group)
     with single_thread():
         validation = exactly(result, used, how.seed) if is_exact(result, group) else None
     validation = validation or _by_folds(result, used, how, label)
@@ -109,20 +103,17 @@ def leave_one_out(result: Result, group: np.ndarray, how: Sampling, label: str) 
     missing, doubtful = sites["pit"].isna().to_numpy(), validation.doubtful
     sites.insert(0, "fold", group)
     sites["reliable"] = ~(missing | doubtful)
-    _warn(sites, missing, doubtful & ~missing)
+    if missing.any():
+        warn(explained(result, missing), DataWarning)
+    _warn_if_rough(doubtful & ~missing)
     return validation._replace(sites=sites)
 
 
-def _warn(sites: pd.DataFrame, missing: np.ndarray, doubtful: np.ndarray) -> None:
-    if missing.any():
-        warn(
-            f"{missing.sum():,} rows, such as {sites.index[missing][:5].tolist()}, are NaN: "
-            "without them a coefficient has no estimate. Merge the rare levels of factors.",
-            DataWarning,
-        )
+def _warn_if_rough(doubtful: np.ndarray) -> None:
     if doubtful.mean() > TOLERATED:
         warn(
-            f"Leave-one-out is only rough at {doubtful.sum():,} of {len(sites):,} rows, which the "
-            "column reliable marks. Raise sweeps=, or use cross_validate() with folds of your own.",
+            f"Leave-one-out is only rough at {doubtful.sum():,} of {len(doubtful):,} rows, which "
+            "the column reliable marks. Raise sweeps=, or use cross_validate() with folds of your "
+            "own.",
             ConvergenceWarning,
         )

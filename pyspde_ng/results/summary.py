@@ -75,14 +75,14 @@ def _paper(result: Result, field: Field, table: Table) -> Table:
         key("sigma"): sigma._replace(value=sigma.value * np.sqrt(scale)),
         "Intercept": intercept._replace(value=intercept.value - mean),
     }
-    return _replaced(table, {key("eta"): {key(name): Quantity(shape, 0.0)}})
+    return _replaced(table, {key("eta"): {key(name): Quantity(shape, 0.0, known=eta.known)}})
 
 
 def _derived(term: Term, table: Table) -> dict[str, Table]:
     changes = {}
     for name, replaces, inputs, function, is_correlation in term.derived():
         value = float(function(*(table[key].value for key in inputs)))
-        known = table[replaces].known or isinstance(term, Field)
+        known = table[replaces].known
         kind = {"middle": 0.0, "half": 1.0} if is_correlation else {"above": 0.0}
         changes[replaces] = {name: Quantity(value, known=known, **kind)}
     return changes
@@ -165,14 +165,15 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
             )
             effects[k] = np.where(np.isfinite(centre), change / 2e-5, 0.0)
     scale = np.where(error > 0, error, 1.0)
-    correlation = np.nan_to_num(result.covariance / np.outer(scale, scale))
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(result.covariance / np.outer(scale, scale))
 
     def combined(effects: np.ndarray) -> np.ndarray:
         return np.sqrt(np.maximum(np.einsum("ia,ij,ja->a", effects, correlation, effects), 0))
 
-    se, mc_error = combined(effects), combined(effects * (result.mc_error / scale)[:, None])
-    reach = np.minimum(_NORMAL_QUANTILE * np.hypot(se, mc_error), period / 2)
     with np.errstate(all="ignore"):
+        se, mc_error = combined(effects), combined(effects * (result.mc_error / scale)[:, None])
+        reach = np.minimum(_NORMAL_QUANTILE * np.hypot(se, mc_error), period / 2)
         excess, bounded = centre - above, np.isfinite(above)
         lower = np.where(bounded, above + excess * np.exp(-reach / excess), centre - reach)
         upper = np.where(bounded, above + excess * np.exp(reach / excess), centre + reach)

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import spatial, stats
 
 from pyspde_ng.model.sites import Sites
+from pyspde_ng.prediction.estimable import Estimable
 from pyspde_ng.prediction.folds import (
     divide,
-    keeping_rare_rows,
     make_folds,
     make_groups,
     renumbered,
@@ -92,6 +92,9 @@ def holdout(sites: Sites, new: np.ndarray | None, seed: int) -> Holdout:
         for other in designs:
             if (found := mismatch(other[0])) < least:
                 least, (fold, unit, words) = found, other
-    fold = renumbered(keeping_rare_rows(fold, sites.trend_design))
+    side = sites.family.observation(
+        sites.y, sites.known(sites.data), sites.settings
+    ).unbounded_side()
+    fold = renumbered(Estimable(sites.trend_design, side).keeping_rare_rows(fold))
     scored = _some(len(fold), MOST_SCORED, seed) & (fold >= 0)
     return Holdout(fold, scored, unit[scored], f"{fold.max() + 1} {words}")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.tables.geometry import flattened
+from pyspde_ng.tables.plain import plain_columns
 
 _R_INTEGER_NA = -(2**31)
 
@@ -39,13 +40,17 @@ def as_frame(obj: Any, shapes: bool = False) -> pd.DataFrame:
     if _is_geometry(obj):
         obj = obj.to_frame("geometry")
     if isinstance(obj, pd.DataFrame):
-        return _with_r_na(flattened(obj, points_only=not shapes))
+        return plain_columns(_with_r_na(flattened(obj, points_only=not shapes)))
     if _is_foreign(obj):
         return _from_foreign(obj)
     if not isinstance(obj, Mapping | np.ndarray):
         return _from_r(obj)
+    if len(getattr(obj, "dims", ())) > 1:
+        raise InputError(
+            "A grid is not a table. Give .to_dataframe().reset_index(), which has a row a cell."
+        )
     try:
-        return _with_r_na(pd.DataFrame(dict(obj) if isinstance(obj, Mapping) else obj))
+        return as_frame(pd.DataFrame(dict(obj) if isinstance(obj, Mapping) else obj), True)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The columns make no table ({error}). Give equal-length vectors."
@@ -100,9 +105,8 @@ def _from_foreign(obj: Any) -> pd.DataFrame:
 
 
 def with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Arrow's dates and decimals come as Python objects. This makes them dates and floats."""
+    """Arrow's dates come as Python objects. This makes them dates, and the rest plain."""
     for name in frame.columns[frame.dtypes.eq(object)]:
-        kind = pd.api.types.infer_dtype(frame[name])
-        if kind in ("date", "decimal"):
-            frame[name] = frame[name].astype("datetime64[us]" if kind == "date" else float)
-    return frame
+        if pd.api.types.infer_dtype(frame[name]) == "date":
+            frame[name] = frame[name].astype("datetime64[us]")
+    return plain_columns(frame)

@@ -72,13 +72,34 @@ def _of_pairs(first: Any, second: Any) -> Graph:
     return Graph.of(regions, *codes.reshape(2, -1))
 
 
+def _numberings(count: int) -> list[list[str]]:
+    return [[str(k) for k in range(start, start + count)] for start in (1, 0)]
+
+
+def _check_names(names: list[str], ids: pd.Series) -> None:
+    """Names that are shuffled row numbers may be left over from sorting a table."""
+    is_shuffled = any(sorted(names) == sorted(n) and names != n for n in _numberings(len(names)))
+    found = dict.fromkeys(pd.unique(as_factor(ids)))
+    if is_shuffled and [*found] != [name for name in names if name in found]:
+        raise InputError(
+            "neighbours= names its regions by numbers that are not their places in it, so the "
+            "table's ids could mean either. Remove its names to match by place, or give pairs of "
+            "ids."
+        )
+
+
 def _in_order(ids: pd.Series, count: int) -> list[str]:
     """The regions that the rows of a matrix, or the items of an nb, stand for."""
     factor = as_factor(ids)
     found = list(pd.unique(factor))
-    for start in (1, 0):
-        if {*found} <= {*(numbers := [str(k) for k in range(start, start + count)])}:
-            return numbers
+    if numberings := [each for each in _numberings(count) if {*found} <= {*each}]:
+        if len(numberings) > 1:
+            warn(
+                f"neighbours= has no names, and the table has no region 0 or {count}. Its ids are "
+                "taken to count from 1. If they count from 0, give pairs of ids.",
+                DataWarning,
+            )
+        return numberings[0]
     if len(found) != count:
         raise InputError(
             f"neighbours= has {count:,} regions with no names, and the table has {len(found):,}, "
@@ -97,6 +118,7 @@ def _of_numbered(given: Numbered, ids: pd.Series) -> Graph:
     lists, names = [np.atleast_1d(each) for each in given.lists], list(map(label, given.names))
     if not {*as_factor(ids).cat.categories} <= {*names} or len({*names}) != len(lists):
         names = _in_order(ids, len(lists))
+    _check_names(names, ids)
     first, second = np.repeat(np.arange(len(lists)), list(map(len, lists))), np.concatenate(lists)
     if not np.isin(second, np.arange(len(lists) + 1)).all():
         raise InputError(f"neighbours= cannot be read. {_FORMS}.")
@@ -118,6 +140,7 @@ def read(given: Any, ids: pd.Series) -> Graph:
         table = as_frame(given)
         if {*map(label, table.index)} == {*map(label, table.columns)} and len(table) > 2:
             names = [list(map(label, axis)) for axis in table.axes]
+            _check_names(names[0], ids)
             square = table.set_axis(names[1], axis=1)[names[0]].to_numpy(float)
             return Graph.of(names[0], *np.nonzero(square))
         given = table.to_numpy(object)

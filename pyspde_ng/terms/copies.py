@@ -54,6 +54,10 @@ class Copies:
                     else Timeline(column, data, _step(fields, field))
                 )
             of_fields[field.name] = made[key]
+        for each in made.values():
+            if isinstance(each, Timeline):
+                noises = {field.noise for field in fields if of_fields[field.name] is each}
+                each.is_divisible = noises == {"gaussian"}
         return cls(of_fields)
 
     @property

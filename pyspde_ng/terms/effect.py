@@ -158,6 +158,10 @@ class Effect(Term):
         """Returns a few words on its size, for a printed fit."""
         return f"{len(self.values_to_draw()):,} levels"
 
+    def doubts(self) -> list[str]:
+        """Returns what a user should know of how it has read the data."""
+        return []
+
     def changed(self, **attributes: Any) -> Self:
         """Returns a copy with other attributes, which has forgotten all that it had cached."""
         other, kind = copy.copy(self), type(self)
@@ -175,7 +179,15 @@ class Effect(Term):
         """Returns the same, with any further nodes and copies that a table's rows need."""
         wider = self.reaching(self.variable(frame))
         copies = self._copies.reaching(self._replicate(frame)) if self._replicate else self._copies
-        return wider if copies is self._copies else wider.changed(_copies=copies)
+        if copies is self._copies:
+            return wider
+        if self._replicate and self._left_to_trend(self.variable(frame)):
+            raise InputError(
+                f"The fit has not seen {copies.labels[len(self._copies)]!r} in "
+                f"{self._replicate.name!r}, and in {self.call} each has a level or a slope that "
+                f'only its own data can give. Drop those rows, or give without="{self.part}".'
+            )
+        return wider.changed(_copies=copies)
 
     @property
     def saved(self) -> Saved:
@@ -195,17 +207,18 @@ class Effect(Term):
         basis = in_copies(self.one_copy(frame), self._copy_of(frame), len(self._copies))
         return patterns.scaled_rows(basis, self.by(frame) if self.by else None)
 
-    def _unpenalised(self, values: pd.Series, copies: np.ndarray) -> dict[str, np.ndarray]:
+    def _left_to_trend(self, values: pd.Series) -> dict[str, np.ndarray]:
         own = self.null_space(values)
-        own = {k: v for k, v in own.items() if k != "level" or self.by or self._by_factor}
-        if self._replicate is None:
-            return {self.key(name): column for name, column in own.items()}
-        labels = self._copies.labels[: self._fitted_copies]
-        limits.check_columns(f"The term {self.call}", len(own) * len(labels), len(values))
-        return {
-            f"{self.key(name)}[{label}]": column * (copies == k)
+        return {k: v for k, v in own.items() if k != "level" or self.by or self._by_factor}
+
+    def _unpenalised(self, values: pd.Series, copies: np.ndarray) -> dict[str, np.ndarray]:
+        """The copies' mean, and then their departures from it, which sum to zero."""
+        own, last = self._left_to_trend(values), self._fitted_copies - 1
+        limits.check_columns(f"The term {self.call}", len(own) * (last + 1), len(values))
+        return {self.key(name): column for name, column in own.items()} | {
+            f"{self.key(name)}[{label}]": column * (1.0 * (copies == k) - (copies == last))
             for name, column in own.items()
-            for k, label in enumerate(labels)
+            for k, label in enumerate(self._copies.labels[:last])
         }
 
     def trend_columns(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:

@@ -24,6 +24,7 @@ from pyspde_ng.terms.iid import Iid
 from pyspde_ng.terms.term import Derived
 
 MOST_CORRELATED = 10
+_FAR = 10  # sds from zero, beyond which a covariate is centred
 
 
 def _root(partial: np.ndarray) -> np.ndarray:
@@ -94,7 +95,13 @@ class Grouped(Iid):
     def __init__(self, call: Call, group: str, source: Source, side: Side, own: list[int]) -> None:
         self._side, self._own = side, own
         self._names = [side.names[k] for k in own]
-        self._units = np.sqrt(np.mean(side(source.data)[:, own] ** 2, axis=0))
+        values = side(source.data)[:, own]
+        #: Far from the data, an intercept would have a correlation of all but 1 with each slope.
+        far = (np.abs(values.mean(axis=0)) > _FAR * values.std(axis=0)) & (
+            self._names[0] == INTERCEPT
+        )
+        self._centres = np.r_[0, np.where(far, values.mean(axis=0), 0)[1:]]
+        self._units = np.sqrt(np.mean((values - self._centres) ** 2, axis=0))
         super().__init__(call, Arguments({"g": group}), source)
         self.part, self.takes_noise = self.variable.name, len(own) == 1
 
@@ -135,6 +142,14 @@ class Grouped(Iid):
         first, group = self._names[0], self.variable.name
         return group if first == INTERCEPT else f"{group}.{first}"
 
+    def doubts(self) -> list[str]:
+        return [
+            f"In {self.call}, {name} lies far from zero, so the intercept's sd and correlations "
+            f"are given at {name} = {centre:.6g}. Centre it yourself to choose another place."
+            for name, centre in zip(self._names, self._centres, strict=True)
+            if centre
+        ]
+
     def operator(self) -> EffectOperator:
         if len(self._own) == 1:
             return super().operator()
@@ -148,7 +163,7 @@ class Grouped(Iid):
         return replace(own, borrowed=tuple((name, self.part) for name in names))
 
     def one_copy(self, frame: pd.DataFrame) -> sparse.csr_array:
-        values, count = self._side(frame)[:, self._own], len(self._own)
+        values, count = self._side(frame)[:, self._own] - self._centres, len(self._own)
         input_checks.check_finite("the new data", self._names, values)
         columns = count * self.levels.index(self.variable(frame))[:, None] + np.arange(count)
         parts = on_grid(values / self._units, 32).ravel(), columns.ravel()

@@ -50,18 +50,22 @@ class Iid(Effect):
 
 
 class _RowNumbers(Variable):
-    """The fit's own table, whole and unchanged, has its own rows. Any other has new ones."""
+    """A row is one of the fit's if it has its index and all its values. Any other is new.
+
+    Where an index repeats, only the whole table, in its order, is known.
+    """
 
     def __init__(self, data: pd.DataFrame) -> None:
         self.name, self.columns, self._data = "row", [], data
 
     def __call__(self, frame: pd.DataFrame) -> pd.Series:
-        data = self._data
-        is_own = frame is data or (
-            len(frame) == len(data)
-            and all(c in frame and np.array_equal(frame[c], data[c]) for c in data.columns)
-        )
-        return pd.Series(np.arange(len(frame)) + (0 if is_own else len(data)), name=self.name)
+        data, own = self._data, np.arange(len(frame))
+        if not frame.index.equals(data.index):
+            own = data.index.get_indexer(frame.index) if data.index.is_unique else -1 + 0 * own
+        for name, column in data.items() if frame is not data else ():
+            given = frame[name].to_numpy(object, na_value=None) if name in frame else None
+            own = np.where(column.to_numpy(object)[own] == given, own, -1)
+        return pd.Series(np.where(own < 0, len(data) + np.cumsum(own < 0) - 1, own), name=self.name)
 
 
 class EachRow(Effect):

@@ -64,6 +64,16 @@ class Spline(Effect):
             self._knots, self._centre = saved["knots"], saved["centre"][0]
             self._values = saved["basis"].reshape(len(self._knots), -1)
             return
+        gaps = np.diff(np.unique(x))
+        if (
+            self._period is not None
+            and values.dtype.kind == "M"
+            and (self._period < 2 * gaps).all()
+        ):
+            raise InputError(
+                f"period={self._period:g} is in days, and shorter than two gaps between the dates. "
+                "For a year, give period=365.25."
+            )
         count = arguments.whole("k", self.given.value("k", 10), 3)
         limits.check(count, MOST_FUNCTIONS, f"k={count} is asked for", "Give fewer")
         distinct = np.unique(x if self._period is None else (x - x.min()) % self._period)

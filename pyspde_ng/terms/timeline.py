@@ -1,6 +1,7 @@
 """The equally spaced times at which a field with `time=` has a copy."""
 
 import copy
+import math
 import re
 from collections.abc import Hashable
 from typing import Any, Self
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments, limits
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.formula.labels import label, like_dates
 from pyspde_ng.mesh.line import as_dates, as_days
 from pyspde_ng.operators.autoregressive import InTime
@@ -20,6 +21,7 @@ from pyspde_ng.terms.replicates import MakeOperator, Replicates
 TOLERANCE = 0.02
 #: The step is the least gap between two times, or a part of that down to this.
 FINEST_PART = 4
+MOST_PARTS = 4  # that a prediction splits a step into
 _WORK = 4e9  # of a default mesh: the steps times the cube of the nodes among the sites
 _DAY = pd.Timedelta(days=1)
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -66,6 +68,9 @@ class Timeline(Replicates):
     """Dates count in calendar months or local days where they can, and else in elapsed time."""
 
     option, independent, least_across = "time", False, 6
+    #: Whether a prediction may split its steps, which leaves a Gaussian AR(1) as it was.
+    is_divisible = False
+    _parts = 1  # into which each of the fit's steps has been split
 
     def __init__(self, column: Hashable, data: pd.DataFrame, step: Any = None) -> None:
         """`step` is a number, of days for dates, or text such as "2 weeks". None finds it."""
@@ -81,6 +86,8 @@ class Timeline(Replicates):
             self._step = self._common_step(self._elapsed(known))
         else:
             self._unit, self._step = _read_step(step, known)
+        #: The day of the month that a step of months lies on, if the data keep to one.
+        self._day = _day_of_month(known) if self._unit == "month" else None
         self._first, self._last = 0, int(self._steps(known)[-1])
         self._check_length()
         self.of_sites = self.index(data)
@@ -92,6 +99,8 @@ class Timeline(Replicates):
         """Since the first time of the data, in the unit."""
         origin = self._known[0]
         if self._unit == "number":
+            if times.dtype.kind == self._known.dtype.kind == "i":  # exact, however far from zero
+                return np.asarray(times - origin, float)
             return np.asarray(times, float) - float(origin)
         if self._unit == "month":
             return np.asarray(12 * (times.year - origin.year) + times.month - origin.month, float)
@@ -118,20 +127,51 @@ class Timeline(Replicates):
         if (off := ~(np.abs(steps - np.rint(steps)) <= TOLERANCE)).any():
             raise InputError(
                 f"The time {label(times[off][0])} lies between the fit's steps, which are "
-                f"{self.step} apart from {label(self._known[0])}. Round it to one."
+                f"{self.step} apart from {label(self._known[0])}. Round it, or fit with a finer "
+                "step=."
             )
         return np.rint(np.clip(steps, -1e15, 1e15)).astype(np.int64)
 
-    def steps_in(self, frame: pd.DataFrame) -> np.ndarray:
-        """Each row's number of steps from the first time of the data."""
+    def _times_in(self, frame: pd.DataFrame) -> pd.Index:
         column = frame[match_column(frame, self.column)]
-        if column.empty:
-            return np.zeros(0, np.int64)
         times = as_times(like_dates(column, self._known.dtype))
         if (times.dtype.kind == "M") != (self._unit != "number"):
             kind = "numbers" if self._unit == "number" else "dates"
             raise InputError(f"The fit's times in {self.column!r} are {kind}. Give these so too.")
-        return self._steps(pd.Index(like_dates(times, self._known.dtype)))
+        return pd.Index(like_dates(times, self._known.dtype))
+
+    def steps_in(self, frame: pd.DataFrame) -> np.ndarray:
+        """Each row's number of steps from the first time of the data."""
+        return np.zeros(0, np.int64) if frame.shape[0] == 0 else self._steps(self._times_in(frame))
+
+    def _check_days(self, times: Any, day: int) -> None:
+        """A date counts as its calendar month, unless it lies nearer to the step of another."""
+        days = np.abs(times.day - np.minimum(day, times.days_in_month))
+        own = "their last day" if day == 31 else f"day {day}"
+        if (far := days > times.days_in_month / 2).any():
+            raise InputError(
+                f"The fit's times in {self.column!r} are months, at {own}, and "
+                f"{label(times[far][0])} could mean either of two. Give it at {own} too."
+            )
+        if (off := days > 2).any():
+            warn(
+                f"The fit's times in {self.column!r} are months, at {own}. "
+                f"{label(times[off][0])} is taken as its calendar month.",
+                DataWarning,
+            )
+
+    def _split_for(self, times: pd.Index) -> Self:
+        """The same with the longest whole step that those times lie on, as surveys in every other
+        year need for the years between."""
+        whole, elapsed = round(self._step), self._elapsed(times)
+        if abs(self._step - whole) > 1e-9 or self._unit == "instant" or (elapsed % 1).any():
+            return self
+        if (parts := whole // math.gcd(whole, *map(int, elapsed))) == 1 or parts > MOST_PARTS:
+            return self
+        split = copy.copy(self)
+        split._step, split._parts = self._step / parts, self._parts * parts
+        split._first, split._last = self._first * parts, self._last * parts
+        return split
 
     def _check_length(self) -> None:
         limits.check(
@@ -178,7 +218,13 @@ class Timeline(Replicates):
 
     def reaching(self, frame: pd.DataFrame) -> Self:
         """The same, with any further steps that these rows need."""
-        return self.spanning(self.steps_in(frame))
+        if frame.shape[0] == 0:
+            return self
+        times = self._times_in(frame).unique()
+        if self._day is not None:
+            self._check_days(times, self._day)
+        own = self._split_for(times) if self.is_divisible else self
+        return own.spanning(own._steps(times))
 
     @property
     def before(self) -> int:
@@ -212,7 +258,7 @@ class Timeline(Replicates):
         return other
 
     def coupled(self, make_operator: MakeOperator) -> MakeOperator:
-        return InTime(make_operator, len(self))
+        return InTime(make_operator, len(self), self._parts)
 
     def check_size(self, nodes: int) -> None:
         limits.check_in_time(self.column, len(self), nodes)
@@ -232,11 +278,18 @@ class Timeline(Replicates):
         return [f"  a step of {self.column} is {self.step}"]
 
 
+def _day_of_month(times: Any) -> int | None:
+    """The one that dates keep to, give or take two. 31 stands for the last."""
+    if times.is_month_end.all():
+        return 31
+    return int(np.median(times.day)) if np.ptp(times.day.to_numpy()) <= 2 else None
+
+
 def _unit_of(times: pd.Index) -> str:
     if not isinstance(times, pd.DatetimeIndex):
         return "number"
     apart = (times[1:] - times[:-1]).min() >= 27 * _DAY
-    if apart and (times.is_month_end.all() or np.ptp(times.day.to_numpy()) <= 2):
+    if apart and _day_of_month(times):
         return "month"
     return "day" if len(set(times.time)) == 1 else "instant"
 

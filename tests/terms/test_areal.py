@@ -107,3 +107,14 @@ def test_regions_are_mapped_as_polygons_after_saving(tmp_path):
 def test_bad_regions_are_refused(term, options, message):
     with pytest.raises(ng.InputError, match=message):
         fit(f"z ~ {term}", DATA, **options)
+
+
+def test_numbers_that_could_mean_two_regions_are_not_matched_in_silence():
+    shuffled = np.random.default_rng(0).permutation(COUNT) + 1
+    named = pd.DataFrame(NEAR, shuffled, shuffled)
+    with pytest.raises(ng.InputError, match="could mean either"):
+        fit("z ~ areal(id)", DATA.assign(id=OF_ROWS + 1), neighbours=named)
+    found = fit("z ~ areal(id)", DATA.assign(id=shuffled[OF_ROWS]), neighbours=named)
+    assert found.log_likelihood == pytest.approx(fit("z ~ areal(id)", SHAPED).log_likelihood)
+    with pytest.warns(ng.DataWarning, match="taken to count from 1"):
+        fit("z ~ areal(id)", DATA.assign(id=OF_ROWS)[OF_ROWS > 0], neighbours=NEAR)

@@ -147,7 +147,7 @@ def test_auto_and_fit_many_keep_the_terms(tmp_path):
     best = ng.auto("z ~ s(depth) + (1 | boat)", DATA, spatial=False, workers=1, progress=False)
     assert {"s(depth).sd", "boat.sd"} <= set(best.params.index)
     tables = dict(list(DATA.groupby("side")))
-    each = ng.fit_many("z ~ (1 | boat)", tables, tmp_path, spatial=False, **QUIET)
+    each = ng.fit_many("z ~ (1 | boat)", tables, tmp_path, None, spatial=False, **QUIET)
     expected = fit("z ~ (1 | boat)", DATA[DATA.side == "north"]).params
     pd.testing.assert_series_equal(each["north"].params, expected)
 

@@ -102,3 +102,15 @@ def test_groups_that_cross_too_densely_are_announced_or_refused(monkeypatch):
     monkeypatch.setattr("pyspde_ng.limits.MAX_DENSE_NODES", 10)
     with pytest.raises(ng.InputError, match=r"crosses the other terms.*fewer levels"):
         fit("z ~ (1 | g) + (1 | k)", crossed)
+
+
+def test_a_slope_does_not_depend_on_the_origin_of_its_covariate():
+    expected, far = fit("z ~ a + (a | g)", DATA), DATA.assign(a=DATA.a + 2000)
+    with pytest.warns(ng.DataWarning, match="are given at a = 200"):
+        found = fit("z ~ a + (a | g)", far)
+    pd.testing.assert_frame_equal(found.predict(far), expected.predict(DATA), atol=0.01)
+
+
+def test_as_many_coefficients_as_rows_are_refused():
+    with pytest.raises(ng.InputError, match="200 coefficients for 200 rows"):
+        fit("z ~ (after | pair)", DATA.assign(pair=np.arange(N) // 2, after=np.arange(N) % 2))

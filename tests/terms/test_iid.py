@@ -39,7 +39,8 @@ def test_an_effect_of_each_row_is_the_nugget_of_a_count():
     row = fitted.summary().loc["row.sd"]
     assert abs(row["estimate"] - 0.7) < 3 * row["se"]
     assert np.corrcoef(fitted.predict(data, part="row")["mean"], effects)[0, 1] > 0.8
-    unseen = fitted.predict(data[:3], part="row")
+    pd.testing.assert_frame_equal(fitted.predict(data[5:9]), fitted.predict(data)[5:9])
+    unseen = fitted.predict(data[:3].assign(n=np.nan), part="row")
     np.testing.assert_allclose(unseen[["mean", "sd"]], [[0, row["estimate"]]] * 3, atol=1e-6)
 
 

@@ -63,3 +63,25 @@ def test_by_gives_a_curve_for_each_level_or_a_varying_slope():
 def test_what_cannot_be_smoothed_is_refused(term, message):
     with pytest.raises(ng.InputError, match=message):
         fit(f"z ~ {term}", DATA.assign(z=ERROR, few=DATA.a // 3))
+
+
+def test_copies_depart_from_a_mean_that_does_not_depend_on_their_names():
+    data = DATA.assign(z=np.where(DATA.f == "u", 10 + DATA.a, WAVE) + ERROR)
+    first, second = (fit("z ~ s(a, by=f)", d) for d in (data, data.replace({"u": "w"})))
+    shared = ["Intercept", "s(a).slope"]
+    np.testing.assert_allclose(first.params[shared], second.params[shared], rtol=1e-4)
+    with pytest.raises(ng.InputError, match="has not seen 'w' in 'f'"):
+        first.predict(data.assign(f="w"))
+
+
+def test_a_simulation_keeps_the_curve():
+    fitted = fit("z ~ s(a)", DATA.assign(z=WAVE + ERROR))
+    assert (fitted.simulate(0) - WAVE).std() == pytest.approx(0.3, rel=0.15)
+
+
+def test_a_period_of_dates_that_cannot_be_days_is_refused():
+    with pytest.raises(ng.InputError, match="in days"):
+        fit(
+            "z ~ s(d, period=12)",
+            DATA.assign(z=ERROR, d=pd.date_range("2000", periods=N, freq="MS")),
+        )
