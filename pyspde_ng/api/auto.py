@@ -17,6 +17,7 @@ from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.fitting import fit
 from pyspde_ng.api.options import runner
 from pyspde_ng.api.recording import Notice, recorded
+from pyspde_ng.arguments import typed
 from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
@@ -45,6 +46,7 @@ OUT_OF_TIME = "out of time"
 _NOT_TAKEN = ("formula", "data", "coords", "seed", "engine", *LOGISTICS)
 
 
+@typed(but=("seed", "workers"))
 def auto(
     formula: str,
     data: Any,
@@ -164,6 +166,8 @@ def _read_options(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _points(sites: Sites, new: Any) -> np.ndarray | None:
+    if new is not None and not (is_table(new) or sites.space.coords):
+        raise InputError("new= takes a table of the rows that are to be predicted.")
     if new is None or not sites.space.coords:
         return None
     places = sites.places()

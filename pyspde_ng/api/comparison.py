@@ -1,6 +1,6 @@
 """`compare`."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,7 @@ def compare(
     ):
         raise InputError('Give the fits by name, as in compare({"tGauss": a, "GAL": b}).')
     baseline = next(iter(fits)) if baseline is None else baseline
-    if baseline not in fits:
+    if not isinstance(baseline, Hashable) or baseline not in fits:
         raise InputError(f"baseline={baseline!r} is not among the fits. Give one of {list(fits)}.")
     reference = fits[baseline]._result.model
     tolerance = np.minimum(1e-9 * np.abs(reference.y), 1e-4 * np.ptp(reference.y))

@@ -10,6 +10,7 @@ from typing import Any
 from pyspde_ng.api import options
 from pyspde_ng.api.engines import by_inla, draft_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
+from pyspde_ng.arguments import typed
 from pyspde_ng.engines import native
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
@@ -17,6 +18,7 @@ from pyspde_ng.files import fits
 from pyspde_ng.progress import bar
 
 
+@typed(but=("censored", "replicate", "seed", "workers", "max_iterations"))
 def fit(
     formula: str,
     data: Any,
@@ -198,6 +200,7 @@ def _announce(line: str) -> None:
             print(line, file=sys.stderr, flush=True)
 
 
+@typed()
 def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:
     """Opens a saved fit, also after R has saved it again. Needs no R, and runs no code from it.
 

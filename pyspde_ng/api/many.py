@@ -17,6 +17,7 @@ from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.fitting import fit
 from pyspde_ng.api.options import runner
 from pyspde_ng.api.recording import Notice, recorded
+from pyspde_ng.arguments import typed
 from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation
@@ -66,6 +67,7 @@ class _Job:
         self.notices.append((DataWarning, f"The fit failed. {self.message}"))
 
 
+@typed(but=("folder", "workers"))
 def fit_many(
     formula: str,
     datasets: Mapping[Any, Any],

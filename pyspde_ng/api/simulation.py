@@ -11,7 +11,8 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.simulation import draw_response
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
+from pyspde_ng.likelihoods import LIKELIHOODS
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import as_mesh
@@ -151,6 +152,21 @@ def simulate(
     )
     if isinstance(s.alpha, str):
         raise InputError("There is nothing to estimate alpha from. Give a number above 1.")
+    own_blocks = [block.name for block in getattr(LIKELIHOODS.get(s.family), "blocks", ())]
+    unused = {
+        "eta": eta is not None and s.noise == "gaussian",
+        "mu": bool(np.any(mu)) and s.noise == "gaussian",
+        "eta_eps": eta_eps is not None and s.error == "gaussian",
+        "power": power != 0.5 and s.transform != "boxcox",
+        "trials": not np.array_equal(trials, 1) and "trials" not in s.response_family.options,
+        "size": size is not None and "size" not in own_blocks,
+    }
+    if names := [f"{name}=" for name, is_unused in unused.items() if is_unused]:
+        warn(
+            f"{', '.join(names)} has no part in this model, and is not used. See that noise=, "
+            "error=, transform= and family= are as you mean them.",
+            DataWarning,
+        )
     mesh, (term,) = as_mesh(mesh), s.fields
     basis, elements = (
         mesh.basis(points),
@@ -186,7 +202,7 @@ def simulate(
     if unknown := own.keys() - {"size"}:
         raise TypeError(f"simulate() got an unexpected keyword argument {min(unknown)!r}")
     component = Component("", elements, Recipe(term.kind, s.alpha), s.noise, basis)
-    if time is not None or rho:
+    if time is not None or arguments.number("rho", rho):
         component = _in_time(component, time, rho, designs)
     problem = Problem((component,), observation, designs)
     return draw_response(

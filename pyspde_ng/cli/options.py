@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import DataWarning, InputError, warn
 
 
 def option(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -133,3 +133,13 @@ def codes(items: list[str] | None) -> dict[str, float | None]:
 def given(**values: Any) -> dict[str, Any]:
     """Those that the user set, so that the others keep the library's defaults."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def is_default(context: Any, name: str) -> bool:
+    return getattr(context.get_parameter_source(name), "name", "") == "DEFAULT"
+
+
+def warn_if_unused(context: Any, is_unused: bool, needed: str, *names: str) -> None:
+    """Of those among the named options that were given, and do nothing without what is `needed`."""
+    if is_unused and (given := [f"--{name}" for name in names if not is_default(context, name)]):
+        warn(f"{', '.join(given)} is not used without {needed}.", DataWarning)

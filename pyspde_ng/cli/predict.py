@@ -95,6 +95,12 @@ def run(
         [(path, files.TABLES + files.NETCDF + of_grids) for path in outputs], inputs
     )
 
+    draws_figure = any(files.suffix(path) in files.FIGURES for path in outputs)
+    o.warn_if_unused(
+        context, not draws_figure, "a figure among the outputs", "what", "units", "scale"
+    )
+    o.warn_if_unused(context, not average, "--average", "draws")
+
     from pyspde_ng.api import limits
     from pyspde_ng.api.areas import replace_points
     from pyspde_ng.api.names import beside
@@ -109,7 +115,7 @@ def run(
     how = o.given(
         quantiles=o.numbers("--quantiles", quantiles),
         exceed=[level for item in exceed or [] for level in o.numbers("--exceed", item)],
-        kind=None if _is_default(context, "kind") else kind,
+        kind=None if o.is_default(context, "kind") else kind,
         part=part,
         without=without,
         outside=outside,
@@ -143,7 +149,7 @@ def run(
         places = _with_raster(model, places, files.read_raster(name, path), path)
     # A GeoTIFF is a rectangle, which often reaches beyond the mesh.
     is_clipped = (
-        _is_default(context, "outside") and new is not None and files.suffix(new) in files.GEOTIFF
+        o.is_default(context, "outside") and new is not None and files.suffix(new) in files.GEOTIFF
     )
     places = places if replicate is None else _one_replicate(model, places, replicate, parts)
     regions: Any = by if areas is None else _polygons(areas, by)
@@ -220,10 +226,6 @@ def _default_grid(
             "out with --without."
         )
     return fit.grid(outline=outline, **o.given(cells=cells))
-
-
-def _is_default(context: Any, name: str) -> bool:
-    return getattr(context.get_parameter_source(name), "name", "") == "DEFAULT"
 
 
 def _one_replicate(fit: "ng.Fit", places: Any, text: str, parts: Any) -> Any:

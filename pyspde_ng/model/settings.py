@@ -186,7 +186,9 @@ def _censored(value: Any) -> bool:
 
 def _family(value: Any) -> str:
     """R's name for the default serves too."""
-    name = arguments.one_of("family", value or "gaussian", ("gaussian", CONTINUOUS, *LIKELIHOODS))
+    name = arguments.one_of(
+        "family", "gaussian" if value is None else value, ("gaussian", CONTINUOUS, *LIKELIHOODS)
+    )
     return CONTINUOUS if name == "gaussian" else name
 
 

@@ -39,7 +39,8 @@ def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> n
     go to a fold, in random order and so that the folds stay about equal in size.
     """
     if np.ndim(folds):
-        fold = pd.factorize(np.asarray(folds), sort=True)[0]
+        labels = np.asarray(folds)
+        fold = pd.factorize(labels, sort=True)[0] if labels.shape == (len(xy),) else np.zeros(0)
         if len(fold) != len(xy) or fold.min() < 0 or fold.max() == 0 or blocks is not None:
             raise InputError(
                 f"folds must be a number, or a label for each of the {len(xy):,} rows that were "

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyspde_ng.arguments import one_of
+from pyspde_ng.arguments import one_of, typed
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.rds.unpack import byte_limit, unpack
 from pyspde_ng.tables import formats, limits
@@ -17,6 +17,7 @@ from pyspde_ng.tables.codes import warn_of_sentinels
 from pyspde_ng.tables.request import Request
 
 
+@typed(but=("date_format", "flagged"))
 def read_table(
     path: str | os.PathLike[str],
     name: str | None = None,
@@ -101,8 +102,8 @@ def read_table(
         decimal=decimal,
         encoding=encoding,
         header=header,
-        names=None if names is None else list(names),
-        text=[text] if isinstance(text, str) else list(text),
+        names=None if names is None else _texts("names", names),
+        text=_texts("text", text),
         missing=frozenset(map(str, missing)),
         codes=_checked_codes({} if codes is None else codes),
         flagged=one_of("flagged", flagged, (None, "keep", "missing")),
@@ -119,6 +120,13 @@ def read_table(
     if request.warnings:
         warn("\n".join(request.warnings), DataWarning)
     return frame
+
+
+def _texts(name: str, given: Any) -> list[str]:
+    texts = list(given) if pd.api.types.is_list_like(given) else [given]
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f'{name}= takes the names of columns, as in {name}=["id", "date"].')
+    return texts
 
 
 def _checked_codes(codes: Any) -> dict[str, float | None]:

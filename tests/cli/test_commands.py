@@ -227,3 +227,9 @@ def test_options_for_codes_flags_and_dates(run, tmp_path):
     assert rows == [["5.0", "5.0", "2024-02-01", "0.5"], ["6.0", "6.0", "2024-02-02", "NA"]]
     assert "--code" in run("predict root.rds new.txt").err
     assert "--code takes" in run("predict root.rds new.txt --code T", status=1).err
+
+
+def test_an_option_that_does_nothing_is_named(run):
+    printed = run("predict root.rds sites.csv --units mm --draws 5 -o out.csv")
+    assert "--units is not used" in printed.err
+    assert "--draws is not used" in printed.err

@@ -167,3 +167,19 @@ def test_the_command_line_fits_and_predicts_what_python_does(tmp_path, monkeypat
     expected = fit(formula, DATA, neighbours=CHAIN, priors=priors).predict(DATA, without="boat")
     np.testing.assert_allclose(pd.read_csv("out.csv")["mean"], expected["mean"], atol=1e-4)
     assert (tmp_path / "terms.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_command_line_keeps_one_replicate_whatever_the_case_of_its_column(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    fit("z ~ 1", DATA, replicate="side", **FIELD).save("fit.rds")
+    DATA.rename(columns={"side": "Side"}).to_csv("new.csv", index=False)
+    assert main(shlex.split("predict fit.rds new.csv --replicate north -o out.csv")) == 0
+    assert pd.read_csv("out.csv")["Side"].tolist() == ["north"] * (DATA.side == "north").sum()
+
+
+def test_a_binomial_row_may_have_a_field_of_its_own():
+    data = DATA[:40].assign(k=np.minimum(DATA.n, 9), row=np.arange(40))
+    options = {"family": "binomial", "trials": 9, "fixed": {"kappa": 1}, "replicate": "row"}
+    assert fit("k ~ 1", data, **options, **FIELD).converged
