@@ -2,17 +2,39 @@
 
 numba's own raises at import where it finds no folder to write to, and at the first call where the
 disk is full or a cached file is damaged. Here such a kernel is simply compiled in each process.
+
+numba also renews a kernel only when its own file changes, though its code includes that of the
+kernels it calls. Here a change to any file of kernels renews them all.
 """
 
+import functools
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 
 
+@functools.cache
+def _source_digest() -> str:
+    """Of the package's files that hold kernels, and of this one, which sets their options."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        with suppress(FileNotFoundError):  # an editor's lock is a link that leads nowhere
+            if b"njit" in (source := path.read_bytes()):
+                digest.update(source)
+    return digest.hexdigest()
+
+
 class _OptionalCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        index = self._cache_file
+        index._source_stamp = index._source_stamp, _source_digest()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)

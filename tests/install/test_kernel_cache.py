@@ -12,6 +12,7 @@ import numba
 import pytest
 
 import pyspde_ng as ng
+from pyspde_ng import compiled
 
 SOURCE = """
 from pyspde_ng.compiled import njit
@@ -79,3 +80,17 @@ print(compiled.cache_folder(), graph.partitioner(), tail_excess(np.random.defaul
         [sys.executable, "-c", code], env=environment, cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout == "None built-in True\n", done.stderr
+
+
+@pytest.mark.parametrize(("source", "is_kept"), [(SOURCE, False), ("LIMIT = 1", True)])
+def test_another_file_renews_the_cache_if_it_holds_kernels(
+    fresh, tmp_path, monkeypatch, source, is_kept
+):
+    other = tmp_path / "package" / "noise" / "other.py"
+    other.parent.mkdir(parents=True)
+    monkeypatch.setattr(compiled, "__file__", str(tmp_path / "package" / "compiled.py"))
+    monkeypatch.setattr(compiled, "_source_digest", compiled._source_digest.__wrapped__)
+    other.write_text(source)
+    fresh()(3)
+    other.write_text(source + "\nLIMIT = 2")
+    assert is_loaded_from_cache(fresh()) == is_kept
