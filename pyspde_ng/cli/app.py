@@ -1,6 +1,8 @@
 """The commands put together, and how a run ends."""
 
+import io
 import re
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Annotated
@@ -48,6 +50,7 @@ def _start(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command, and returns the exit status. Bad input gets one line on stderr."""
+    _allow_any_text()
     command = typer.main.get_command(app)
     options = {
         name: max(parameter.opts, key=len)
@@ -86,6 +89,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if status == _INTERRUPTED:
         say("interrupted")
     return status
+
+
+def _allow_any_text() -> None:
+    """Results that go to a file or a pipe are in UTF-8, as in the files that we write.
+
+    Elsewhere a character that the locale lacks is shown by its code.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_kept = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if is_kept else None, errors="backslashreplace")
 
 
 def _for_the_shell(message: str, options: dict[str, str]) -> str:

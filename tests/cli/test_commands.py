@@ -227,3 +227,15 @@ def test_options_for_codes_flags_and_dates(run, tmp_path):
     assert rows == [["5.0", "5.0", "2024-02-01", "0.5"], ["6.0", "6.0", "2024-02-02", "NA"]]
     assert "--code" in run("predict root.rds new.txt").err
     assert "--code takes" in run("predict root.rds new.txt --code T", status=1).err
+
+
+def test_any_text_is_printed_under_an_ascii_locale(run, tmp_path, monkeypatch):
+    (tmp_path / "new.csv").write_text("lon,lat,name\n5,5,Zoë\n", "utf-8")
+    out, err = (io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True) for _ in range(2))
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", out)
+        patch.setattr(sys, "stderr", err)
+        lines = ["predict root.rds new.csv", "--help", "predict root.rds Zoë.csv"]
+        assert [main(line.split()) for line in lines] == [0, 0, 1]
+    assert "Zoë" in out.buffer.getvalue().decode()
+    assert rb"Zo\xeb" in err.buffer.getvalue()
