@@ -13,6 +13,7 @@ from pyspde_ng.tables.request import Request, some
 
 _TOTAL = re.compile(r"((grand|monthly|annual) )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(avg|max(imum)?|min(imum)?|summe|mittel|normal)[.:]?", re.IGNORECASE)
+_YEAR = re.compile(r"(?<![\d.,])(1[89]|20)\d\d(?![\d.,])")
 
 
 class Layout(NamedTuple):
@@ -48,7 +49,7 @@ def arrange(rows: list[Row], sep: str, request: Request) -> Layout:
         _warn_of_upper_names(rows[start - 1], rows[start], request)
     body = [row for row in rows[start + 1 :] if row.cells != heading]
     body = _without_comments(body, shape, sep, request)
-    header_rows = _take_header_rows(body, shape, notes)
+    header_rows = _take_header_rows(body, shape, labels, notes)
     while shape.width > 1 and body and _is_footer(body[-1], shape, sep):
         notes.append(body.pop())
     _warn_of_notes(notes, header_rows, request)
@@ -97,7 +98,9 @@ def _without_comments(body: list[Row], shape: Shape, sep: str, request: Request)
     return body
 
 
-def _take_header_rows(body: list[Row], shape: Shape, notes: list[Row]) -> list[Row]:
+def _take_header_rows(
+    body: list[Row], shape: Shape, labels: list[str], notes: list[Row]
+) -> list[Row]:
     """Moves units from the top of `body` to `notes`, and takes rows such as the stations' lon."""
     taken = []
     while len(body) > 1:
@@ -108,7 +111,9 @@ def _take_header_rows(body: list[Row], shape: Shape, notes: list[Row]) -> list[R
             body.pop(0)
         elif is_prose and shape.kinds and _is_unit_row(row, shape):
             notes.append(body.pop(0))
-        elif is_labelled and len(row.cells) == shape.width and _describes_columns(row, shape):
+        elif (
+            is_labelled and len(row.cells) == shape.width and _describes_columns(row, shape)
+        ) or _numbers_columns(row, body[1], labels):
             taken.append(body.pop(0))
         else:
             break
@@ -133,6 +138,19 @@ def _describes_columns(row: Row, shape: Shape) -> bool:
     if shape.kinds[0] is Kind.DATE:
         return not any(map(str.isdigit, label))
     return names.is_key(label) or label.lower().startswith(("elev", "alt", "height"))
+
+
+def _numbers_columns(row: Row, below: Row, labels: list[str]) -> bool:
+    """Whether the row has no key, and only dates or counts that tell like columns apart."""
+    if row.cells[0] or not below.cells[0] or not len(row.cells) == len(below.cells) == len(labels):
+        return False
+    own = [k for k, cell in enumerate(row.cells) if cell and not is_units([cell])]
+    if not own or not all(row.cells[k].isdecimal() or kind(row.cells[k]) is Kind.DATE for k in own):
+        return False
+    if all(_YEAR.search(row.cells[k]) and not _YEAR.search(below.cells[k]) for k in own):
+        return True
+    is_shared = (not all(labels[k : k + 2]) or labels.count(labels[k]) > 1 for k in own)
+    return len({row.cells[k] for k in own}) > 1 and all(is_shared)
 
 
 def _is_footer(row: Row, shape: Shape, sep: str) -> bool:

@@ -350,3 +350,23 @@ def test_names_come_back_as_written(tmp_path, names, suffix):
     table = pd.DataFrame([["#1", 1.5], ["b", np.nan], ["c", 2.5]], columns=names)
     write_table(table, tmp_path / f"t{suffix}")
     pd.testing.assert_frame_equal(read_table(tmp_path / f"t{suffix}"), table)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "id,lon,lat,precip,precip\n,,,1996,1997",
+        "id,lon,lat,precip,\n,,,1,2",
+        "id,lon,lat,rain,snow\n,,,1996,1996",
+        "id,lon,lat,rain,snow\n,deg,deg,1996,1996",
+        "id,lon,lat,precip,precip\n,,,1996-01-31,1996-02-29",
+    ],
+)
+def test_a_second_line_of_years_or_months_is_not_data(read, head):
+    with pytest.warns(DataWarning, match="describe its columns"):
+        table = read(f"{head}\nA,-105.2,45.2,4.2,3\nB,-104.8,44.7,1,2\nC,-105.0,45.5,0.0,4\n")
+    assert list(table["id"]) == ["A", "B", "C"]
+
+
+def test_a_first_row_that_only_lacks_its_id_is_data(read):
+    assert len(read("id,opened,closed\n,1996,1997\nB,1950,1980\nC,1961,2001\n")) == 3
