@@ -15,6 +15,7 @@ from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.connection import Connection
 from multiprocessing.util import Finalize
 from typing import Any, TypeVar
 
@@ -24,26 +25,46 @@ from pyspde_ng.errors import InputError
 
 Result = TypeVar("Result")
 
+#: loky would take a large model's cached analysis for a leak, and restart the worker.
+_LEAK_BYTES = 10**15
 _WORKER_ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_THREAD_LIMIT": "1",
-    # loky would take a large model's cached analysis for a leak, and restart the worker.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
+    "LOKY_MAX_MEMORY_LEAK_SIZE": str(_LEAK_BYTES),
 }
 _IDLE_SECONDS = 120
 #: Pools that no call is using, by the process that owns them and their size. A forked child
 #: inherits its parent's pools without the threads that serve them, so it must not take those.
 _idle: dict[tuple[int, int], list[Executor]] = {}
+#: Both ends of a pipe that nothing is written to. It closes when this process ends, in any way.
+_lifeline: list[Any] = []
 
 
-def _start_worker(parent: int) -> None:
+def _lifeline_for_workers() -> Connection:
+    if not _lifeline:
+        _lifeline.extend(multiprocessing.Pipe(duplex=False))
+    return _lifeline[0]
+
+
+def _drop_lifeline() -> None:
+    """A forked child's copy would keep the pipe open after its parent has ended."""
+    while _lifeline:
+        _lifeline.pop().close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_drop_lifeline)
+
+
+def _start_worker(lifeline: Connection) -> None:
     """Ctrl-C is for the parent to handle. If the parent is killed, the worker follows it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = _LEAK_BYTES  # loky 3.5 reads no variable
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -62,7 +83,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
             workers,
             timeout=_IDLE_SECONDS,
             initializer=_start_worker,
-            initargs=(os.getpid(),),
+            initargs=(_lifeline_for_workers(),),
             env=_WORKER_ENVIRONMENT,
         )
         # A child of multiprocessing waits for its own children before loky's exit hook runs.

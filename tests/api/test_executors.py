@@ -1,13 +1,16 @@
 """Results do not depend on where the work runs, nor on who asks for it."""
 
+import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import loky
 import psutil
 import pytest
 from api.stations import SHORT, mesh, run_script, short_fit, start_script, table, wait_until
@@ -15,7 +18,7 @@ from api.stations import SHORT, mesh, run_script, short_fit, start_script, table
 import pyspde_ng as ng
 from pyspde_ng import rds
 from pyspde_ng.api.recording import recorded
-from pyspde_ng.parallel import Runner
+from pyspde_ng.parallel import Runner, _start_worker
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyspde_ng.ConvergenceWarning")
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals and fork")
@@ -257,3 +260,14 @@ short_fit(workers=2, checkpoint="run.rds", **{LONG})
     resumed = short_fit(checkpoint=path, **LONG)
     assert resumed.trace.equals(whole.trace)
     assert resumed.summary().equals(whole.summary())
+
+
+def test_a_worker_ends_with_its_pipe_and_takes_no_memory_for_a_leak():
+    """Its parent lives on, as it seems to on Windows. loky 3.5 reads no limit from a variable."""
+    reader, writer = multiprocessing.Pipe(duplex=False)
+    with loky.ProcessPoolExecutor(1, initializer=_start_worker, initargs=(reader,)) as pool:
+        limit = pool.submit(lambda: loky.process_executor._MAX_MEMORY_LEAK_SIZE)
+        assert limit.result(60) > 1e12
+        busy = pool.submit(time.sleep, 60)
+        writer.close()
+        assert isinstance(busy.exception(30), loky.BrokenProcessPool)
