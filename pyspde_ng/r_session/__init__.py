@@ -2,7 +2,8 @@
 
 The two exchange files in a private folder. R writes `request.rds`, and reads `reply.rds` when that
 appears, and `log` meanwhile. It writes `stop` to end the process, and `ended` says that it has.
+R also holds a pipe to its standard input, which closes when R ends, and so ends it too.
 """
 
 #: Rises when requests or replies change. `protocol` in r_package/R/python.R must equal it.
-PROTOCOL = 1
+PROTOCOL = 2

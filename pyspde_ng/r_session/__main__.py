@@ -1,79 +1,19 @@
-"""Watches the folder and the R process, and owns the server that does the work.
+"""Starts the supervisor on R's pipe and ends, since R waits for this process as it closes that.
 
-The server can be deep in compiled code, or crash, so another process has to end it and report it.
-Usage: python -m pyspde_ng.r_session FOLDER R_PROCESS_ID
+The folder and R's process id come in PYSPDE_NG_R_FOLDER and PYSPDE_NG_R_PROCESS, where no shell
+has to quote them.
 """
 
 import os
-import signal
 import subprocess
 import sys
-import time
-from contextlib import suppress
-from pathlib import Path
-
-POLL_SECONDS = 0.02
-
-
-def _is_running(process_id: int) -> bool:
-    if sys.platform == "win32":  # os.kill would end it. R's exit removes the folder instead.
-        return True
-    try:
-        os.kill(process_id, 0)
-    except OSError:
-        return False
-    return True
-
-
-def _end(server: subprocess.Popen[bytes]) -> None:
-    """Ends the server and its workers, which share its process group."""
-    with suppress(OSError):
-        if sys.platform == "win32":
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(server.pid)], check=False)
-        else:
-            os.killpg(server.pid, signal.SIGTERM)
-    try:
-        server.wait(2)
-    except subprocess.TimeoutExpired:
-        server.kill()
-        server.wait()
-
-
-def _publish(path: Path, value: object) -> None:
-    """R never sees the file half written."""
-    with suppress(OSError):  # R has ended, and removed the folder
-        draft = path.with_suffix(".part")
-        draft.write_text(f"{value}\n")
-        draft.replace(path)
-
-
-def supervise(folder: Path, r_process: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for R to handle
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    _publish(folder / "pid", os.getpid())
-    with (folder / "log").open("ab") as log:
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", "pyspde_ng.r_session.server", str(folder)],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            env=os.environ | {"PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"},
-            start_new_session=True,
-        )
-    assert server.stdin is not None
-    try:
-        while server.poll() is None and _is_running(r_process):
-            if not folder.exists() or (folder / "stop").exists():
-                break
-            with suppress(OSError):  # there is no request, or the server has just died
-                (folder / "request.rds").replace(folder / "accepted.rds")
-                server.stdin.write(b"\n")
-            time.sleep(POLL_SECONDS)
-    finally:
-        _end(server)
-        _publish(folder / "ended", server.returncode)
-
 
 if __name__ == "__main__":
-    supervise(Path(sys.argv[1]), int(sys.argv[2]))
+    arguments = [os.environ.pop(f"PYSPDE_NG_R_{name}") for name in ("FOLDER", "PROCESS")]
+    subprocess.Popen(
+        [sys.executable, "-P", "-m", "pyspde_ng.r_session.supervisor", *arguments],
+        stdin=sys.stdin,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )

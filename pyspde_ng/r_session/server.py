@@ -1,8 +1,9 @@
-"""Answers R's requests, one for each line on stdin. Errors and warnings go back as data."""
+"""Answers R's requests, one for each byte on stdin. Errors and warnings go back as data."""
 
 import os
 import re
 import sys
+import threading
 import traceback
 import warnings
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 from pyspde_ng import rds
 from pyspde_ng.errors import InputError
+from pyspde_ng.r_session.lifeline import watch_input
 from pyspde_ng.r_session.tasks import TASKS
 from pyspde_ng.r_session.values import from_r, to_r
 from pyspde_ng.r_session.wording import in_r_terms
@@ -45,5 +47,7 @@ def answer(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for _ in sys.stdin:
+    requests = threading.Semaphore(0)
+    watch_input(lambda: os._exit(1), requests.release)
+    while requests.acquire():
         answer(Path(sys.argv[1]))

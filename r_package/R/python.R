@@ -1,7 +1,7 @@
 # Finds a Python that has pyspde-ng, or sets one up.
 
 # Must equal PROTOCOL in pyspde_ng/r_session/__init__.py.
-protocol <- 1L
+protocol <- 2L
 
 is_clone <- function(path) {
   all(file.exists(file.path(path, c("pyproject.toml", "pyspde_ng"))))
@@ -30,19 +30,23 @@ chosen_python <- function() {
   named <- Sys.getenv("RETICULATE_PYTHON")
   if (dir.exists(named)) named <- python_in(named)
   if (nzchar(named)) return(program(named))
-  found <- vapply(c(python_in(own_environment()), "python3", "python"), program, "")
-  unname(c(found[nzchar(found)], "")[1])
+  found <- lapply(c(python_in(own_environment()), "python3", "python"), program)
+  # Each has to run, since on Windows these names may be stubs that point to the Store.
+  python <- Find(is_serving, found)
+  if (is.null(python)) Find(is_recent_python, found, nomatch = "") else python
 }
 
-# Runs Python with R's packages in reach. R puts the system's libraries first on the library path,
-# where a Python of another origin would take the system's libpython for its own.
-run_python <- function(python, arguments, ...) {
+# Evaluates `code`, which starts Python, with R's packages in reach and the variables in `...` set.
+# R puts the system's libraries first on the library path, where a Python of another origin would
+# take the system's libpython for its own.
+with_python_variables <- function(code, ...) {
   folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
   folders <- folders[!grepl("^(/usr)?/lib(64|/[^/]+-linux-[^/]+)?/?$", folders)]
   variables <- c(
     LD_LIBRARY_PATH = paste(folders, collapse = ":"),
     R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep),
-    R_TESTS = ""
+    R_TESTS = "",
+    ...
   )
   before <- Sys.getenv(names(variables), unset = NA)
   on.exit({
@@ -50,7 +54,11 @@ run_python <- function(python, arguments, ...) {
     if (!all(is.na(before))) do.call(Sys.setenv, as.list(before[!is.na(before)]))
   })
   do.call(Sys.setenv, as.list(variables))
-  suppressWarnings(system2(python, shQuote(arguments), ...))
+  code
+}
+
+run_python <- function(python, arguments, ...) {
+  with_python_variables(suppressWarnings(system2(python, shQuote(arguments), ...)))
 }
 
 python_output <- function(python, ...) {
@@ -61,7 +69,7 @@ python_output <- function(python, ...) {
 python_fault <- function(python) {
   named <- Sys.getenv("RETICULATE_PYTHON")
   if (!nzchar(python)) {
-    if (!nzchar(named)) return("No Python was found.")
+    if (!nzchar(named)) return("No Python 3.11 or later was found.")
     return(paste0("RETICULATE_PYTHON names ", named, ", which does not exist."))
   }
   code <- "from pyspde_ng.r_session import PROTOCOL; print(PROTOCOL)"
@@ -87,8 +95,10 @@ spde_setup <- function(source = NULL, python = NULL) {
   is_source <- is.character(source) && length(source) == 1 &&
     (is_clone(source) || (endsWith(source, ".whl") && file.exists(source)))
   if (!is_source) fail("Give `source` as the path of a clone of pyspde-ng, or of its wheel.")
-  candidates <- if (is.null(python)) c("python3", paste0("python3.", 14:11), "python") else python
-  base <- Find(is_recent_python, lapply(as.character(candidates), program))
+  if (!is.null(python) && !is.character(python)) fail("Give `python` as the path of a Python.")
+  usual <- c("python3", paste0("python3.", 14:11), "python", "py")
+  candidates <- if (is.null(python)) usual else python
+  base <- Find(is_recent_python, lapply(candidates, program))
   if (is.null(base)) {
     fail("No Python 3.11 or later was found. Install one, as reticulate::install_python() does, ",
          "and give its path as `python`.")

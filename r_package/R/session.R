@@ -11,10 +11,22 @@ owns_session <- function() identical(session$owner, Sys.getpid())
 has_ended <- function() {
   if (!dir.exists(session$folder) || file.exists(session_file("ended"))) return(TRUE)
   if (!file.exists(session_file("pid"))) return(Sys.time() > session$started + 60)
-  .Platform$OS.type == "unix" && !tools::pskill(as.integer(readLines(session_file("pid"))), 0L)
+  # Python removes the folder once the pipe has closed, which may be just now.
+  pid <- tryCatch(suppressWarnings(readLines(session_file("pid"))), error = function(e) NULL)
+  is.null(pid) || (.Platform$OS.type == "unix" && !tools::pskill(as.integer(pid), 0L))
 }
 
-is_serving <- function(python) owns_session() && identical(session$python, python) && !has_ended()
+# Python ends when this pipe closes, as it does when R ends. After closeAllConnections() its number
+# may be another connection's.
+holds_lifeline <- function() {
+  id <- function(connection) attr(connection, "conn_id")
+  held <- session$lifeline
+  !is.null(held) && held %in% getAllConnections() && identical(id(getConnection(held)), id(held))
+}
+
+is_serving <- function(python) {
+  owns_session() && identical(session$python, python) && holds_lifeline() && !has_ended()
+}
 
 start_session <- function(python, call) {
   stop_session()
@@ -27,8 +39,10 @@ start_session <- function(python, call) {
   list2env(envir = session, list(
     folder = folder, python = python, owner = Sys.getpid(), started = Sys.time(), relayed = 0
   ))
-  run_python(python, c("-P", "-m", "pyspde_ng.r_session", folder, Sys.getpid()),
-             stdout = FALSE, stderr = FALSE, wait = FALSE)
+  session$lifeline <- with_python_variables(
+    pipe(paste(shQuote(python), "-P -m pyspde_ng.r_session"), "w"),
+    PYSPDE_NG_R_FOLDER = folder, PYSPDE_NG_R_PROCESS = Sys.getpid()
+  )
 }
 
 stop_session <- function() {
@@ -38,6 +52,7 @@ stop_session <- function() {
     while (!has_ended() && Sys.time() < deadline) Sys.sleep(0.02)
     unlink(session$folder, recursive = TRUE)
   }
+  if (holds_lifeline()) suppressWarnings(close(session$lifeline))
   rm(list = ls(session), envir = session)
 }
 

@@ -142,6 +142,18 @@ def test_no_process_outlives_ctrl_c_a_crash_of_python_or_a_killed_r(environment,
     wait_until(lambda: not any(map(is_alive, processes)), 10)
 
 
+def test_python_ends_and_tidies_up_when_the_pipe_from_r_closes(tmp_path):
+    """This process stands for R and lives on, so that only the pipe can tell."""
+    folder = tmp_path / "Rtmp" / "pyspdeng"
+    folder.mkdir(parents=True)
+    given = {"PYSPDE_NG_R_FOLDER": str(folder), "PYSPDE_NG_R_PROCESS": str(os.getpid())}
+    command = [sys.executable, "-m", "pyspde_ng.r_session"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | given):
+        wait_until(lambda: len(descendants_of_session(tmp_path)) > 1, 60)
+        processes = descendants_of_session(tmp_path)
+    wait_until(lambda: not folder.exists() and not any(map(is_alive, processes)), 10)
+
+
 def test_setup_makes_a_python_that_is_then_used(environment, tmp_path):
     # Without the dependencies, which take minutes to install and which .ci/run's demo covers.
     build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, SOURCE.parent]
