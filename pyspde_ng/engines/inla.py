@@ -55,24 +55,28 @@ def chosen_priors(model: Model, used: Mapping[str, Any]) -> dict[str, Any]:
 
 def _in_users_terms(
     model: Model, linear: np.ndarray, estimated: np.ndarray, table: np.ndarray
-) -> np.ndarray:
-    """The coefficients' mean, sd and limits, from those of a design that was made orthogonal.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients' mean, sd and limits, and their covariance.
 
-    INLA gives no correlations, so these are the ones at the hyperparameters' mode.
+    `table` is of a design that may have been made orthogonal. INLA gives no correlations, so these
+    are the ones at the hyperparameters' mode.
     """
     problem, upper = model.problem, model.sites.trend.upper
-    if upper is None:
-        return table
+    if not len(estimated):
+        return table, np.zeros((0, 0))
     own = estimated - problem.blocks["beta"].start
-    back = np.linalg.inv(upper[np.ix_(own, own)])
+    back = np.eye(len(own)) if upper is None else np.linalg.inv(upper[np.ix_(own, own)])
     theta = model.parameters.standard(np.where(problem.mask(["beta"]), 0.0, linear))
     information = Derivatives(
         Conditional(problem, theta, prior_mean_auxiliary(problem))
     ).information
     covariance = np.linalg.inv(information[np.ix_(estimated, estimated)])
     effects = back * table[:, 1] / np.sqrt(np.diag(covariance))
-    mean, sd = back @ table[:, 0], np.sqrt(np.diag(effects @ covariance @ effects.T))
-    return np.c_[mean, sd, mean[:, None] + np.outer(sd, special.ndtri([0.025, 0.975]))]
+    covariance = effects @ covariance @ effects.T
+    if upper is not None:
+        mean, sd = back @ table[:, 0], np.sqrt(np.diag(covariance))
+        table = np.c_[mean, sd, mean[:, None] + np.outer(sd, special.ndtri([0.025, 0.975]))]
+    return table, covariance
 
 
 def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -> Result:
@@ -111,7 +115,7 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     hyper = [parameters.names.index(key) for key in keys.values()]
     linear[hyper] = np.log([fit.mode[name] for name in _HYPERPARAMETERS])
     coefficients = fit.coefficients[["mean", "sd", "lower", "upper"]].to_numpy()
-    coefficients = _in_users_terms(model, linear, estimated, coefficients)
+    coefficients, of_coefficients = _in_users_terms(model, linear, estimated, coefficients)
     linear[estimated] += coefficients[:, 0]
     natural = parameters.natural(linear)
     posterior = np.c_[np.zeros(problem.size), natural, natural]
@@ -122,6 +126,7 @@ def fit_inla(model: Model, priors: Mapping[str, Any], start: dict[str, float]) -
     # The covariance of (log κ, log σ) follows from the sd of the field, which is σ / κ in scale.
     variance = (posterior[:, 0] / np.where(parameters.exponential, natural, 1.0)) ** 2
     covariance = np.diag(variance)
+    covariance[np.ix_(estimated, estimated)] = of_coefficients
     of_ratio = (fit.hyperparameters.loc["sd", "sd"] / fit.mode["sd"]) ** 2
     kappa, sigma = hyper[:2]
     bound = np.sqrt(variance[kappa] * variance[sigma])

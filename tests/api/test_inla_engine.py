@@ -116,3 +116,14 @@ ng.load("fit.rds").predict(table())
 print([name for name in sys.modules if name.startswith("rpy2")])
 """
     assert run_script(tmp_path, script)[0].strip() == "[]"
+
+
+def test_the_coefficients_have_the_correlations_of_a_native_fit(inla):
+    def correlation(engine):
+        result = ng.fit("z ~ far", data, mesh=mesh(), engine=engine)._result
+        own = result.model.problem.blocks["beta"]
+        (first, shared), (_, second) = result.covariance[own, own]
+        return shared / np.sqrt(first * second)
+
+    data = table().assign(far=lambda d: 3 + np.cos(np.arange(len(d))))
+    assert correlation("inla") == pytest.approx(correlation("native"), rel=0.3)
