@@ -18,7 +18,7 @@ take_apart <- function(x) {
     list(kind = "date", days = floor(as.double(x)))
   } else if (inherits(x, "POSIXt")) {
     x <- as.POSIXct(x)
-    list(kind = "time", seconds = as.double(x), zone = c(attr(x, "tzone"), "")[1])
+    list(kind = "time", seconds = as.double(x), zone = zone_of(x))
   } else if (inherits(x, "difftime")) {
     list(kind = "duration", seconds = as.double(x, units = "secs"))
   } else if (inherits(x, "integer64")) {
@@ -121,4 +121,14 @@ point_table <- function(table, xy, crs) {
   name <- utils::tail(make.unique(c(names(table), "geometry")), 1)
   table[[name]] <- sf::st_sfc(points, crs = sf::st_crs(if (is.null(crs)) NA else crs))
   sf::st_sf(table, sf_column_name = name)
+}
+
+# An empty zone stands for the session's. Python knows zones by name alone, and takes "" for UTC.
+zone_of <- function(times) {
+  zone <- c(attr(times, "tzone"), "")[1]
+  if (!nzchar(zone)) zone <- sub("^:?(.*/zoneinfo/)?", "", Sys.getenv("TZ"))
+  if (!nzchar(zone)) zone <- suppressWarnings(Sys.timezone())
+  if (zone %in% OlsonNames()) return(zone)
+  if (!is.na(zone)) warning("The time zone ", zone, " is none of OlsonNames(), so its times are in UTC.")
+  ""
 }

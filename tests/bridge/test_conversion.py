@@ -178,3 +178,16 @@ def test_objects_of_rpy2s_high_level_interface_are_taken(r):
     assert is_r_object(cars)
     assert not is_r_object(pd.DataFrame())
     assert from_r(cars).loc["Valiant", "cyl"] == 6
+
+
+def test_a_time_with_no_zone_is_in_that_of_rs_session(r):
+    code = """local({
+        before <- Sys.getenv("TZ", NA); Sys.setenv(TZ = "Asia/Tokyo")
+        function() if (is.na(before)) Sys.unsetenv("TZ") else Sys.setenv(TZ = before)
+    })"""
+    restore = r(code)
+    try:
+        times = from_r(r('data.frame(t = as.POSIXct("2021-06-03"))'))["t"]
+    finally:
+        restore()
+    assert str(times.iloc[0]) == "2021-06-03 00:00:00+09:00"
