@@ -1,16 +1,41 @@
 # What a fit says of its parameters. These only read the fit, so they need no Python.
 
-nobs.pyspde_fit <- function(object, ...) nrow(object$data)
+nobs.pyspde_fit <- function(object, ...) {
+  pyspde_unused(list(...), "use.fallback")
+  nrow(object$data)
+}
 
-sigma.pyspde_fit <- function(object, ...) unname(coef(object)["sigma_eps"])
+sigma.pyspde_fit <- function(object, ...) {
+  pyspde_unused(list(...), "use.fallback")
+  unname(coef(object)["sigma_eps"])
+}
+
+# The square root's slope is infinite at zero, so the response has no density there.
+lacks_density <- function(fit) {
+  identical(fit$settings[["transform"]], "sqrt") && !fit$settings$censored && any(fit$response == 0)
+}
+
+# What takes the saved likelihood to the response's own scale. That of Box-Cox is there already.
+log_jacobian <- function(fit) {
+  y <- fit$response[fit$response > 0]
+  switch(c(fit$settings[["transform"]], "none")[1], log = -sum(log(y)), sqrt = -sum(log(4 * y)) / 2, 0)
+}
 
 logLik.pyspde_fit <- function(object, ...) {
+  pyspde_unused(list(...), harmless = list(REML = FALSE))
   if (is.na(object$log_likelihood)) {
     pyspde_stop("Only Gaussian fits by the native engine have a likelihood in closed form. ",
                 "Compare this fit with spde_compare().")
   }
   estimated <- nrow(object$parameters) - length(object$settings$fixed)
-  structure(object$log_likelihood, df = estimated, nobs = nobs(object), class = "logLik")
+  if (lacks_density(object)) {
+    warning(warningCondition(class = "pyspde_warning", paste(
+      'Zeros have no density under transform = "sqrt", so this likelihood compares only with',
+      "those of other such fits. Compare transforms with spde_compare()."
+    )))
+  }
+  structure(object$log_likelihood + log_jacobian(object), df = estimated, nobs = nobs(object),
+            class = "logLik")
 }
 
 # Where each row of `parameters` is in the vectors of `state`.
@@ -19,9 +44,12 @@ state_order <- function(fit) match(rownames(fit$parameters), fit$state$names)
 # The fit holds the covariance with positive parameters as logarithms. By the delta method the
 # correlations are the same on the scale of coef().
 vcov.pyspde_fit <- function(object, ...) {
+  pyspde_unused(list(...), "complete") # no coefficient is aliased
   order <- state_order(object)
   covariance <- object$state$covariance[order, order, drop = FALSE]
   sd <- sqrt(diag(covariance))
+  # The INLA engine leaves a zero where it knows no covariance.
+  if (object$engine == "inla") covariance[which(covariance == 0 & outer(sd, sd) > 0)] <- NA
   factor <- object$parameters$se / ifelse(sd > 0, sd, 1)
   structure(covariance * outer(factor, factor), dimnames = rep(list(rownames(object$parameters)), 2))
 }
@@ -45,25 +73,59 @@ at_level <- function(table, level) {
 }
 
 confint.pyspde_fit <- function(object, parm, level = 0.95, ...) {
+  pyspde_unused(list(...), harmless = list(method = "Wald"),
+                remedies = c(conf.level = "Give it as `level`."))
   limits <- as.matrix(at_level(object$parameters, level)[c("lower", "upper")])
   colnames(limits) <- paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3), "%")
   if (missing(parm)) return(limits)
-  if (!all(if (is.character(parm)) parm %in% rownames(limits) else abs(parm) <= nrow(limits))) {
-    pyspde_stop("`parm` must name some of ", toString(rownames(limits)), ".")
+  if (is.factor(parm)) parm <- as.character(parm)
+  rows <- seq_len(nrow(limits))
+  is_valid <- if (is.logical(parm)) {
+    !anyNA(parm) && length(parm) %in% c(1, length(rows))
+  } else if (is.numeric(parm)) {
+    all(parm %in% rows) || all(-parm %in% rows)
+  } else {
+    is.character(parm) && all(parm %in% rownames(limits))
   }
+  if (!is_valid) pyspde_stop("`parm` must name some of ", toString(rownames(limits)), ".")
   limits[parm, , drop = FALSE]
 }
 
-tidy.pyspde_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+# The names of the formula's coefficients. They come last in `state`, led by any intercept.
+coefficient_names <- function(fit) {
+  names <- fit$state$names
+  if ("Intercept" %in% names) return(names[match("Intercept", names):length(names)])
+  is_of_columns <- function(name) {
+    code <- gsub("\\[.*?\\](?=:|$)", "", name, perl = TRUE)
+    used <- tryCatch(all.vars(str2lang(code)), error = function(e) names(fit$data))
+    # A covariate that has the name of a parameter is in backticks.
+    any(used[1] == names(fit$data), na.rm = TRUE) && !paste0("`", used[1], "`") %in% setdiff(names, name)
+  }
+  names[rev(cumprod(rev(vapply(names, is_of_columns, NA)))) == 1]
+}
+
+tidy.pyspde_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE) {
+  pyspde_unused(list(...), harmless = list(conf.method = "Wald"), remedies = c(
+    level = "Give it as `conf.level`.", effects = "Choose rows of the result by their `term`."
+  ))
   table <- at_level(x$parameters, conf.level)
+  if (pyspde_flag(exponentiate, "exponentiate")) {
+    rows <- rownames(table) %in% coefficient_names(x)
+    columns <- c("estimate", "lower", "upper")
+    table[rows, columns] <- lapply(table[rows, columns], exp)
+  }
   result <- data.frame(term = rownames(table), estimate = table$estimate, std.error = table$se,
                        mc.error = table$mc_error)
-  if (conf.int) result[c("conf.low", "conf.high")] <- table[c("lower", "upper")]
+  if (pyspde_flag(conf.int, "conf.int")) {
+    result[c("conf.low", "conf.high")] <- table[c("lower", "upper")]
+  }
   like_tibble(result, given_data(x))
 }
 
 glance.pyspde_fit <- function(x, ...) {
-  known <- function(statistic) if (is.na(x$log_likelihood)) NA_real_ else as.numeric(statistic(x))
+  pyspde_unused(list(...))
+  is_known <- !is.na(x$log_likelihood) && !lacks_density(x)
+  known <- function(statistic) if (is_known) as.numeric(statistic(x)) else NA_real_
   result <- data.frame(
     logLik = known(logLik), AIC = known(stats::AIC), BIC = known(stats::BIC), nobs = nobs(x),
     nodes = sum(vapply(pyspde_fields(x), function(field) NROW(field$mesh$loc), 0L)),

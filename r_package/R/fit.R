@@ -3,14 +3,14 @@
 spde_fit <- function(formula, data, coords = NULL, ..., seed = NULL,
                      na.action = getOption("na.action")) {
   if (missing(formula) || missing(data)) pyspde_stop("Give both `formula` and `data`.")
-  options <- options_in(formula = formula, coords = coordinate_names(coords), ...)
+  options <- fitting_options(formula = formula, coords = coordinate_names(coords), ...)
   fit_with("fit", data, options, seed, na.action, match.call())
 }
 
 spde_auto <- function(formula, data, coords = NULL, newdata = NULL, ..., seed = NULL,
                       na.action = getOption("na.action")) {
   if (missing(formula) || missing(data)) pyspde_stop("Give both `formula` and `data`.")
-  options <- options_in(formula = formula, coords = coordinate_names(coords), new = newdata, ...)
+  options <- fitting_options(formula = formula, coords = coordinate_names(coords), new = newdata, ...)
   fit <- fit_with("auto", data, options, seed, na.action, match.call())
   fit$input$options <- NULL # update() starts from the model that was chosen
   fit
@@ -31,6 +31,7 @@ fit_with <- function(task, data, options, seed, na.action, call, ...) {
   # A checkpoint serves only the call that wrote it, so each call must not draw a new seed.
   used <- if (is.null(seed) && !is.null(options[["checkpoint"]])) 0 else seed_or_draw(seed)
   fit <- ask_python(task, options = c(options, list(data = data, seed = used)), ..., call = call)
+  check_contrasts(fit, data, call)
   dropped <- which(!row.names(data) %in% row.names(fit$data))
   if (length(dropped)) {
     fit$na.action <- structure(dropped, names = row.names(data)[dropped], class = treatment)
@@ -57,13 +58,21 @@ without_environments <- function(call) {
   }))
 }
 
-formula.pyspde_fit <- function(x, ...) stats::as.formula(x$settings$formula, globalenv())
+formula.pyspde_fit <- function(x, ..., env = globalenv()) {
+  pyspde_unused(list(...), harmless = list(fixed.only = FALSE))
+  if (!is.environment(env)) pyspde_stop("`env` must be an environment.")
+  stats::as.formula(x$settings$formula, env)
+}
 
 update.pyspde_fit <- function(object, formula., ...) {
-  changes <- options_in(...)
+  changes <- fitting_options(...)
   call <- if (is.null(object[["call"]])) quote(spde_fit()) else object[["call"]]
   written <- as.list(match.call(expand.dots = FALSE)$...)
   if (!missing(formula.)) {
+    formula. <- tryCatch(stats::as.formula(formula.), error = function(e) NULL)
+    if (!length(formula.)) {
+      pyspde_stop("`formula.` must be a formula, such as . ~ . + elev. Give other changes by name.")
+    }
     changes$formula <- written$formula <- stats::update(formula(object), formula.)
   }
   if ("coords" %in% names(changes)) changes["coords"] <- list(coordinate_names(changes[["coords"]]))

@@ -9,14 +9,18 @@ spde_mesh <- function(data, coords = NULL, ...) {
     return(data)
   }
   if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(data)
+  if (!is.null(coords) && !is_table(data)) {
+    pyspde_stop("`coords` names columns, and `data` has no names. Name them, or leave `coords` out.")
+  }
   mesh <- ask_python("mesh", points = data, coords = coordinate_names(coords),
                      options = options_in(...), call = sys.call())
   structure(mesh, class = c("pyspde_mesh", class(mesh)))
 }
 
-print.pyspde_mesh <- function(x, ...) {
+print.pyspde_mesh <- function(x, ..., digits = 4) {
+  pyspde_check_printing(digits, ...)
   nodes <- pyspde_flat(x$loc, x)
-  extent <- function(k) paste(vapply(range(nodes[, k]), format, "", digits = 4), collapse = " to ")
+  extent <- function(k) paste(vapply(range(nodes[, k]), format, "", digits = digits), collapse = " to ")
   cat("A mesh of ", nrow(nodes), " nodes", sep = "")
   if (NCOL(x$loc) == 1) {
     cat(", from ", extent(1), "\n", sep = "")
@@ -30,9 +34,12 @@ print.pyspde_mesh <- function(x, ...) {
 }
 
 plot.pyspde_mesh <- function(x, ..., add = FALSE, xlab = "x", ylab = "y", asp = 1) {
-  if (!add) {
+  style <- pyspde_style(list(...))
+  if (pyspde_flag(add, "add")) {
+    pyspde_unused(list(...), names(style))
+  } else {
     graphics::plot(pyspde_flat(x$loc, x), type = "n", xlab = xlab, ylab = ylab, asp = asp, ...)
   }
-  pyspde_draw_mesh(x)
+  pyspde_draw_mesh(x, style)
   invisible(x)
 }

@@ -11,6 +11,33 @@ pyspde_stop <- function(..., class = "pyspde_input_error", call = NULL) {
   stop(errorCondition(paste0(...), class = c(class, "pyspde_error"), call = call))
 }
 
+# Refuses the arguments in the list `given`, except those named in `any`, and those in `harmless`
+# that have the value there. `remedies` are by the arguments' names.
+pyspde_unused <- function(given, any = NULL, harmless = NULL, remedies = NULL) {
+  for (k in seq_along(given)) {
+    name <- c(names(given)[k], "")[1]
+    if (name %in% any || (name %in% names(harmless) && identical(given[[k]], harmless[[name]]))) next
+    if (!nzchar(name)) pyspde_stop("An argument without a name is not used. Name it, or leave it out.")
+    pyspde_stop("`", name, "` is not used here. ",
+                if (name %in% names(remedies)) remedies[[name]] else "Leave it out.")
+  }
+}
+
+pyspde_flag <- function(value, name) {
+  if (!(is.logical(value) || is.numeric(value)) || !isTRUE(value %in% 0:1)) {
+    pyspde_stop("`", name, "` must be TRUE or FALSE.")
+  }
+  as.logical(value)
+}
+
+# print() hands its own arguments to the method of each element of a list.
+pyspde_check_printing <- function(digits, ...) {
+  if (!is.null(digits) && !(is.numeric(digits) && isTRUE(digits %in% 0:22))) {
+    pyspde_stop("`digits` must be a whole number up to 22.")
+  }
+  pyspde_unused(list(...), c(names(formals(print.default)), names(formals(print.data.frame))))
+}
+
 read_pyspde <- function(path) {
   if (!is.character(path) || length(path) != 1) pyspde_stop("Give `path` as the name of one file.")
   if (!file.exists(path)) pyspde_stop("There is no file ", path, ".")
@@ -53,6 +80,7 @@ pyspde_fields <- function(fit) {
 }
 
 coef.pyspde_fit <- function(object, ...) {
+  pyspde_unused(list(...), "complete") # no coefficient is aliased
   stats::setNames(object$parameters$estimate, rownames(object$parameters))
 }
 
@@ -70,6 +98,10 @@ pyspde_package <- function(what) {
 }
 
 summary.pyspde_fit <- function(object, ..., form = "spde") {
+  pyspde_unused(list(...), harmless = list(correlation = FALSE), remedies = c(
+    correlation = "Use cov2cor(vcov(fit)).", digits = "Give it to print().",
+    level = "Use confint().", conf.level = "Use confint()."
+  ))
   s <- object$settings
   fields <- pyspde_fields(object)
   # Any other option of a field that is set to a name or a number is shown as it is.
@@ -107,12 +139,14 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
 }
 
 print.summary.pyspde_fit <- function(x, digits = 4, ...) {
+  pyspde_check_printing(digits, ...)
   writeLines(x$heading)
   print(x$parameters, digits = digits, ...)
   invisible(x)
 }
 
 print.pyspde_fit <- function(x, digits = 4, ...) {
+  pyspde_check_printing(digits, ...)
   writeLines(summary(x)$heading)
   print(coef(x), digits = digits, ...)
   if (!is.null(x[["directions"]])) print(x$directions[c("estimate", "lower", "upper")], digits = digits)
@@ -125,6 +159,9 @@ pyspde_draw <- function(draw, given, ...) {
   do.call(draw, c(defaults[!names(defaults) %in% names(given)], given))
 }
 
+# The graphical parameters in `given` that style points and lines, which an empty frame would drop.
+pyspde_style <- function(given) given[names(given) %in% c("col", "bg", "pch", "cex", "lty", "lwd")]
+
 # Nodes or sites as two columns. A line lies along the x axis, and a sphere is in degrees.
 pyspde_flat <- function(points, mesh) {
   if (NCOL(points) == 1) return(cbind(c(points), 0))
@@ -134,9 +171,12 @@ pyspde_flat <- function(points, mesh) {
 }
 
 # Adds a mesh to the plot, less any triangles that wrap around the sphere.
-pyspde_draw_mesh <- function(mesh) {
+pyspde_draw_mesh <- function(mesh, style = NULL) {
   nodes <- pyspde_flat(mesh$loc, mesh)
-  if (NCOL(mesh$loc) == 1) return(graphics::points(nodes, type = "o", pch = "|", col = "grey60"))
+  if (NCOL(mesh$loc) == 1) {
+    return(pyspde_draw(graphics::points, style, x = nodes, type = "o", pch = "|", col = "grey60"))
+  }
+  if (length(style)) names(style)[names(style) == "col"] <- "border"
   corners <- mesh$graph$tv
   fill <- ifelse(seq_len(nrow(corners)) %in% mesh[["barrier"]], "wheat", NA)
   if (identical(mesh$manifold, "S2")) {
@@ -145,7 +185,8 @@ pyspde_draw_mesh <- function(mesh) {
     corners <- corners[whole, , drop = FALSE]
     fill <- fill[whole]
   }
-  graphics::polygon(nodes[c(t(cbind(corners, NA))), ], border = "grey60", col = fill, lwd = 0.5)
+  pyspde_draw(graphics::polygon, style, x = nodes[c(t(cbind(corners, NA))), ], border = "grey60",
+              col = fill, lwd = 0.5)
 }
 
 pyspde_draw_trace <- function(trace, given) {
@@ -169,17 +210,21 @@ pyspde_draw_term <- function(panel, given) {
               ylim = range(table$lower, table$upper), ylab = "effect",
               xlab = paste0(panel$variable, if (!is_curve) ", by rank"))
   graphics::abline(h = 0, col = "grey60")
+  style <- pyspde_style(given)
   if (!is_curve) {
-    graphics::segments(x, table$lower, x, table$upper, col = "steelblue")
-    return(graphics::points(x, table$mean, pch = 16, cex = 0.6))
+    pyspde_draw(graphics::segments, style, x0 = x, y0 = table$lower, y1 = table$upper,
+                col = "steelblue")
+    return(pyspde_draw(graphics::points, style, x = x, y = table$mean, pch = 16, cex = 0.6))
   }
   curves <- split(table, if (is.null(table[["curve"]])) 1 else table$curve)
   colours <- grDevices::hcl.colors(length(curves), "Dark 3")
+  if (!is.null(style[["col"]])) colours <- rep_len(style[["col"]], length(curves))
+  style[["col"]] <- NULL
   for (k in seq_along(curves)) {
     rows <- curves[[k]]
     graphics::polygon(c(rows$along, rev(rows$along)), c(rows$lower, rev(rows$upper)), border = NA,
                       col = grDevices::adjustcolor(colours[k], 0.25))
-    graphics::lines(rows$along, rows$mean, col = colours[k])
+    pyspde_draw(graphics::lines, style, x = rows$along, y = rows$mean, col = colours[k])
   }
   if (length(curves) > 1) graphics::legend("topleft", names(curves), col = colours, lty = 1, bty = "n")
 }
@@ -197,9 +242,18 @@ pyspde_draw_terms <- function(fit, part, given) {
 # `part` names the field whose mesh is drawn, or the terms to draw.
 plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
                             part = NULL) {
-  what <- tryCatch(match.arg(what[1], c("data", "trace", "mesh", "terms")), error = function(e) {
-    pyspde_stop('`what` must be "data", "trace", "mesh" or "terms".')
+  if (identical(what, c("data", "trace", "mesh"))) what <- "data"
+  what <- tryCatch(match.arg(what, c("data", "trace", "mesh", "terms")), error = function(e) {
+    pyspde_stop('`what` must be one of "data", "trace", "mesh" and "terms".')
   })
+  columns <- unlist(lapply(pyspde_fields(x), function(f) f$replicate))
+  if (!is.null(replicate) && (what != "data" || is.null(columns) || length(replicate) != 1)) {
+    pyspde_stop("`replicate` names one replicate whose data are drawn, in a fit that has ",
+                "replicates. Give one, or leave it out.")
+  }
+  if (!is.null(part) && what == "trace") {
+    pyspde_stop('`part` is for "mesh" and "terms". Leave it out.')
+  }
   if (what == "terms") return(pyspde_draw_terms(x, part, list(...)))
   fields <- pyspde_fields(x)
   if (what == "mesh" && !length(fields)) pyspde_stop('This fit has no field. Try plot(fit, "terms").')
@@ -217,7 +271,7 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
                 ylab = trimws(sub("~.*", "", x$settings$formula)))
     return(invisible(x))
   }
-  marks <- given[intersect(names(given), c("pch", "cex"))]
+  marks <- pyspde_style(given)
   sites <- pyspde_flat(x$sites, mesh)
   on_line <- NCOL(x$sites) == 1
   projected <- !is.null(x$settings$crs) && !identical(mesh$manifold, "S2")
@@ -234,10 +288,9 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
     pyspde_draw(graphics::points, marks, x = sites, pch = 16, cex = 0.4, col = "red")
     return(invisible(x))
   }
-  columns <- unlist(lapply(fields, function(f) f$replicate))
   groups <- if (is.null(columns)) 1 else x$data[[columns[1]]]
   rows <- groups == if (is.null(replicate)) groups[1] else replicate
-  if (!any(rows)) pyspde_stop("The replicate ", replicate, " is not in the fit.")
+  if (!isTRUE(any(rows))) pyspde_stop("The replicate ", replicate, " is not in the fit.")
   response <- trimws(sub("~.*", "", x$settings$formula))
   if (on_line) {
     sites[, 2] <- x$response
@@ -249,11 +302,46 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
   frame(rbind(sites, c(max(sites[, 1]) + room, sites[1, 2])))
   pyspde_draw(graphics::points, marks, x = sites[rows, , drop = FALSE], pch = 16,
               cex = if (length(level) < 500) 1.1 else 0.7, col = colours[level])
-  if (!on_line) {
+  if (!on_line && is.null(marks[["col"]])) {
     graphics::legend("bottomright", levels(level), col = colours, pch = 16, cex = 0.7, bg = "white",
                      title = response)
   }
   invisible(x)
+}
+
+# The name of a zone in which `times` have the clock times that R shows. Python knows zones by name
+# alone, while R also takes "" for the session's, and rules such as "CET-1CEST".
+pyspde_zone <- function(times) {
+  zone <- c(attr(times, "tzone"), "")[1]
+  name <- sub("^:?(.*/zoneinfo/)?", "", if (nzchar(zone)) zone else Sys.getenv("TZ"))
+  if (name %in% c("UTC", "GMT")) return(name)
+  if (!nzchar(name)) name <- suppressWarnings(Sys.timezone())
+  known <- OlsonNames()
+  seconds <- as.numeric(times)[is.finite(times)]
+  seconds <- if (length(seconds)) range(seconds) else 0
+  probes <- .POSIXct(seq(min(seconds), max(seconds), length.out = 100))
+  clock <- function(zone) format(probes, "%d %H:%M", tz = zone)
+  shown <- clock(zone)
+  found <- Find(function(each) identical(clock(each), shown), c(intersect(name, known), "UTC", known))
+  if (!is.null(found)) return(found)
+  warning(warningCondition(class = c("pyspde_data_warning", "pyspde_warning"), paste0(
+    "The time zone ", name, " is none of OlsonNames(), so its times are read in UTC. Give them one."
+  )))
+  "UTC"
+}
+
+# Times, or a table's columns of times, as POSIXct in a zone that has a name.
+pyspde_zoned <- function(x) {
+  if (is.data.frame(x)) {
+    timed <- which(vapply(x, inherits, NA, "POSIXt"))
+    if (!length(timed)) return(x)
+    columns <- unclass(x) # a subclass's methods may not be loaded
+    columns[timed] <- lapply(columns[timed], pyspde_zoned)
+    return(structure(columns, class = class(x)))
+  }
+  if (!inherits(x, "POSIXt")) return(x)
+  x <- as.POSIXct(x)
+  structure(x, tzone = pyspde_zone(x))
 }
 
 # The last two are for calls through reticulate, whose older versions cannot convert matrices or
@@ -264,7 +352,7 @@ to_pyspde <- function(x) {
   ng <- reticulate::import("pyspde_ng", convert = FALSE)
   path <- tempfile(fileext = ".rds")
   on.exit(unlink(path))
-  saveRDS(x, path, compress = FALSE)
+  saveRDS(pyspde_zoned(x), path, compress = FALSE)
   if (inherits(x, "pyspde_fit")) return(ng$load(path))
   if (inherits(x, c("fm_mesh_2d", "inla.mesh"))) return(ng$read_mesh(path))
   values <- reticulate::import("pyspde_ng.r_session.values", convert = FALSE)

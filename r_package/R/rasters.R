@@ -5,7 +5,7 @@ is_raster <- function(x) inherits(x, c("SpatRaster", "stars"))
 # `axes` has each dimension's values, and `layers` a row a cell, both with the fastest dimension
 # first. `centres` has each cell's x and y where the axes do not give them.
 new_grid <- function(axes, layers, crs, centres = NULL) {
-  axes <- lapply(axes, function(values) data.frame(values = values))
+  axes <- lapply(axes, function(values) pyspde_zoned(data.frame(values = values)))
   crs <- if (!is.na(crs) && nzchar(crs)) crs
   structure(list(axes = axes, layers = layers, centres = centres, crs = crs), class = "pyspde_grid")
 }

@@ -52,6 +52,6 @@ spde_compare <- function(..., seed = NULL) {
   if (!length(fits)) pyspde_stop("Give the fits, as in spde_compare(gaussian = a, nig = b).")
   names <- if (is.null(names(fits))) character(length(fits)) else names(fits)
   names(fits) <- make.unique(ifelse(nzchar(names), names, paste0("fit", seq_along(fits))))
-  options <- c(options, list(seed = seed_or_draw(seed)))
+  options <- c(checked_options(options), list(seed = seed_or_draw(seed)))
   ask_python("compare", fits = fits, options = options, call = sys.call())
 }

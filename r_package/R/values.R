@@ -9,11 +9,12 @@ for_python <- function(x, name = "argument") {
     x$meta$call <- NULL # which may hold whole functions and data sets
     return(x)
   }
-  if (is_table(x)) return(as_table(x))
+  if (is_table(x)) return(pyspde_zoned(as_table(x)))
+  if (inherits(x, "POSIXt")) return(pyspde_zoned(x))
   if (inherits(x, "sfg")) return(as_table(sf::st_sfc(x)))
   if (inherits(x, "crs")) return(if (!is.na(x$wkt)) x$wkt)
   if (inherits(x, "formula")) return(formula_text(x))
-  if (is.function(x) && name == "family") x <- x()
+  if (is.function(x) && name == "family") x <- tryCatch(x(), error = function(e) x)
   if (inherits(x, "family")) return(family_name(x))
   if (is.factor(x)) return(as.character(x))
   if (is.atomic(x)) return(x)
@@ -72,13 +73,47 @@ with_fits_as_files <- function(x, folder) {
   if (is.list(x) && !is.object(x)) lapply(x, with_fits_as_files, folder) else x
 }
 
+# What to do in place of the arguments of other packages' models.
+foreign_options <- c(
+  subset = "Give those rows alone, as subset() returns them.",
+  weights = "Give known standard errors as `error_sd`, or a binomial's numbers of trials as `trials`.",
+  contrasts = "Use relevel(), or give the columns of model.matrix() as covariates.",
+  REML = "Fits are by maximum likelihood, so leave it out.",
+  se.fit = "predict() always gives the column `sd`, and augment() `.se.fit`.",
+  interval = paste('Give the limits as `quantiles`, with kind = "observation" for those of a new',
+                   "measurement."),
+  level = "Give the limits as `quantiles`, such as c(0.025, 0.975).",
+  re.form = "Name the terms to leave out in `without`.",
+  allow.new.levels = "New levels are always allowed, so leave it out.",
+  terms = "Name one term as `part`."
+)
+
+# Takes the names alone, since such arguments may be columns, which cannot be evaluated.
+refuse_foreign <- function(names, remedies = foreign_options) {
+  for (name in intersect(names, names(remedies))) {
+    pyspde_stop("There is no option '", name, "'. ", remedies[[name]])
+  }
+}
+
 # The options in `...`, which Python takes by name.
 options_in <- function(...) {
-  # Before the arguments are evaluated, since lm's would name columns.
-  if ("subset" %in% ...names()) {
-    pyspde_stop("There is no option `subset`. Give those rows alone, as subset() returns them.")
-  }
-  options <- list(...)
+  refuse_foreign(...names(), foreign_options["subset"])
+  checked_options(list(...))
+}
+
+fitting_options <- function(...) {
+  refuse_foreign(...names(), c(foreign_options[c("weights", "contrasts", "REML")],
+                               offset = "Add offset() to the formula."))
+  options_in(...)
+}
+
+predicting_options <- function(...) {
+  refuse_foreign(...names(), foreign_options[c("se.fit", "interval", "level", "re.form",
+                                               "allow.new.levels", "terms")])
+  options_in(...)
+}
+
+checked_options <- function(options) {
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     pyspde_stop("An argument in `...` has no name. Write each as name = value.")
   }
@@ -90,7 +125,12 @@ options_in <- function(...) {
 
 # Names, also from a formula such as ~ x + y. As a list, so that a single one stays a sequence.
 coordinate_names <- function(coords) {
-  if (inherits(coords, "formula")) coords <- all.vars(coords)
+  if (inherits(coords, "formula")) {
+    if (length(setdiff(all.names(coords), c(all.vars(coords), "~", "+", "(", "c", "cbind")))) {
+      pyspde_stop("`coords` can only name columns, as in ~ x + y. Compute them in the data first.")
+    }
+    coords <- all.vars(coords)
+  }
   if (is.character(coords)) as.list(unname(coords)) else coords
 }
 
