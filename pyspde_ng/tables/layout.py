@@ -107,13 +107,12 @@ def _take_header_rows(
         row = body[0]
         is_prose = not shape.values(row) and not count_values(row.cells)
         is_labelled = 0 in shape.kinds and (kind(row.cells[0]) is Kind.WORD or not row.cells[0])
+        is_about = is_labelled and len(row.cells) == shape.width and _describes_columns(row, shape)
         if RULE.fullmatch("".join(row.cells)) and all(len(c) > 2 for c in row.cells if c):
             body.pop(0)
         elif is_prose and shape.kinds and _is_unit_row(row, shape):
             notes.append(body.pop(0))
-        elif (
-            is_labelled and len(row.cells) == shape.width and _describes_columns(row, shape)
-        ) or _numbers_columns(row, body[1], labels):
+        elif is_about or _numbers_columns(row, body[1], labels):
             taken.append(body.pop(0))
         else:
             break

@@ -69,7 +69,9 @@ update.pyspde_fit <- function(object, formula., ...) {
   call <- if (is.null(object[["call"]])) quote(spde_fit()) else object[["call"]]
   written <- as.list(match.call(expand.dots = FALSE)$...)
   if (!missing(formula.)) {
-    formula. <- tryCatch(stats::as.formula(formula.), error = function(e) NULL)
+    formula. <- if (is.language(formula.) || is.character(formula.)) {
+      tryCatch(stats::as.formula(formula.), error = function(e) NULL)
+    }
     if (!length(formula.)) {
       pyspde_stop("`formula.` must be a formula, such as . ~ . + elev. Give other changes by name.")
     }

@@ -25,7 +25,11 @@ generic of the package generics, as in broom.}
   raster with a layer for each covariate. It may be in any coordinate system that it states. By
   default the fitted rows.}
 \item{...}{Options of Python's \code{Fit.predict}, or for \code{simulate} with \code{newdata} of
-  \code{Fit.sample}, by name. \code{kind = "observation"} adds the measurement error.
+  \code{Fit.sample}, by name. \code{kind} is \code{"field"}, the true value at a place;
+  \code{"observation"}, which adds the measurement error; \code{"mean"}, the mean of such
+  observations, which under a transform is more than the field; or for counts \code{"link"}.
+  \code{type = "response"} stands for \code{"mean"}, and \code{type = "link"} for \code{"link"}.
+  The default is \code{"field"} in \code{predict} and \code{simulate}, and else \code{"mean"}.
   \code{quantiles} are by default 0.05 and 0.95. Each threshold in \code{exceed} adds the
   probability of exceeding it. \code{part} names one field or term, or \code{"trend"}, to
   predict alone, and \code{without} names terms to leave out.
@@ -40,11 +44,12 @@ generic of the package generics, as in broom.}
 cells. The columns or layers are \code{mean}, \code{sd}, the quantiles, and \code{mc_error}, the
 mean's Monte Carlo error. They are \code{NA} where a covariate is.
 
-\code{fitted} is that mean at the fitted rows, and \code{residuals} the response less it, as named
+\code{fitted} is the response's mean at the fitted rows, and \code{residuals} the response less it, as named
 vectors. The field has seen those rows: \code{\link{spde_loo}} gives held-out residuals.
 
 \code{augment} adds \code{.fitted}, \code{.se.fit}, the other columns with a dot before their
-names and, without \code{newdata}, \code{.resid} to the table.
+names and, without \code{newdata}, \code{.resid} to the table. There is no \code{.resid} where
+\code{.fitted} is on another scale than the response.
 
 \code{simulate} has \code{sim_1}, \code{sim_2} and so on. Without \code{newdata} each is a new
 response at the fitted rows, from a new field. With \code{newdata} each is a joint draw there, given

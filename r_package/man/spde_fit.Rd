@@ -21,7 +21,9 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
   \code{by}, a covariate that multiplies the field. Other random terms are lme4's, such as
   \code{(1 | g)} and \code{(x | g)}; \code{iid(g)}; the spline \code{s(x)}; the series \code{ar1(t)},
   \code{ou(t)}, \code{rw1(t)} and \code{rw2(t)}; and \code{areal(id)} for regions.}
-\item{data}{A data frame, a tibble, or an sf table of points or, for \code{areal}, of polygons.}
+\item{data}{A data frame, a tibble, or an sf table of points or, for \code{areal}, of polygons.
+  Factors get treatment contrasts, with a warning where \code{lm} would use others. Times with no
+  zone are in the session's.}
 \item{coords}{The two columns of coordinates, as \code{c("x", "y")} or \code{~ x + y}. By default
   the geometry, or columns with usual names such as lon and lat. One column, of numbers or dates,
   gives a field on a line.}

@@ -19,7 +19,7 @@ spde_mesh(data, coords = NULL, ...)
   share a node. \code{boundary}, \code{holes} and \code{barrier} are sf polygons or matrices of
   corners. A barrier is land that correlation must go round; \code{"outside"} is all beyond the
   boundary. \code{crs} is the mesh's coordinate system, or \code{"sphere"}, with lengths in km.
-  For \code{plot}, graphical parameters.}
+  For \code{plot}, graphical parameters; \code{col}, \code{lty} and \code{lwd} style the edges.}
 \item{x}{A mesh.}
 \item{add}{Whether to draw on the current plot.}
 \item{xlab, ylab, asp}{As for \code{\link{plot.default}}.}

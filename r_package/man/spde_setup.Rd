@@ -8,7 +8,8 @@ under \code{tools::R_user_dir("pyspdeng")}. Call it once, and again after upgrad
 it replaces that environment.
 
 The Python in use is the one that the environment variable \env{RETICULATE_PYTHON} names; else that
-of \code{spde_setup}; else \command{python3} on the path.
+of \code{spde_setup}; else \command{python3} or \command{python} on the path, whichever runs and is
+3.11 or later.
 }
 \usage{
 spde_setup(source = NULL, python = NULL)

@@ -31,7 +31,7 @@
 
 \method{logLik}{pyspde_fit}(object, ...)
 
-\method{tidy}{pyspde_fit}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{pyspde_fit}(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
 
 \method{glance}{pyspde_fit}(x, ...)
 }
@@ -42,17 +42,22 @@
 \item{parm}{Names or positions of parameters. By default all.}
 \item{level, conf.level}{The intervals' level.}
 \item{conf.int}{Whether to add the intervals.}
-\item{...}{Not used.}
+\item{exponentiate}{Whether to give the exponentials of the formula's coefficients and of their
+  limits, such as odds ratios. Standard errors and the other parameters stay as they are.}
+\item{...}{Refused, unless they change nothing, as \code{REML = FALSE}.}
 }
 \details{
 Intervals are Wald intervals that include the Monte Carlo error, and for positive parameters are
 symmetric in the logarithm. The fit holds those at 95\%. Those at another level are derived from
 them, which is approximate for a parameter that is bounded on both sides, such as \code{alpha}.
-\code{vcov} is on the scale of \code{coef}, by the delta method. \code{sigma} is \code{sigma_eps}.
+\code{vcov} is on the scale of \code{coef}, by the delta method. For a fit by INLA it has the
+covariances among the coefficients, and that of \code{kappa} and \code{sigma}; the others are \code{NA}.
+\code{sigma} is \code{sigma_eps}.
 
-\code{logLik}, and so \code{AIC} and \code{BIC}, exist for Gaussian fits. Under
-\code{transform = "sqrt"} or \code{"log"} they are of the transformed response, so compare different
-transforms with \code{\link{spde_compare}}.
+\code{logLik}, and so \code{AIC} and \code{BIC}, exist for Gaussian fits. They are of the response
+on its own scale, so they compare transforms, while the fit's element \code{log_likelihood} lacks the
+Jacobian of \code{"sqrt"} and \code{"log"}. Zeros have no density under \code{"sqrt"}: then
+\code{logLik} warns and \code{glance} has \code{NA}. \code{\link{spde_compare}} compares any fits.
 }
 \value{
 \code{summary} has the data frame \code{parameters}. \code{tidy} has a row for each parameter, and

@@ -37,3 +37,16 @@ test_that("a missing Python, and a wrong source to install from, are errors of s
   expect_error(spde_mesh(stations), "RETICULATE_PYTHON names", class = "pyspde_setup_error")
   expect_error(spde_setup("pyspde-ng"), "path of a clone", class = "pyspde_setup_error")
 })
+
+test_that("a python3 that does not run is passed over", {
+  skip_without_python()
+  skip_on_os("windows")
+  real <- pyspdeng:::chosen_python()
+  folder <- withr::local_tempdir()
+  writeLines(c("#!/bin/sh", "exit 49"), file.path(folder, "python3"))
+  file.symlink(real, file.path(folder, "python"))
+  Sys.chmod(file.path(folder, "python3"))
+  withr::local_envvar(RETICULATE_PYTHON = NA, R_USER_DATA_DIR = folder)
+  withr::local_path(folder)
+  expect_identical(basename(pyspdeng:::chosen_python()), "python")
+})

@@ -27,3 +27,19 @@ test_that("a field follows Dates, and a saved fit forecasts", {
   ahead <- predict(fit, data.frame(x = 5, y = 5, day = max(d$day) + 0:3))
   expect_false(is.unsorted(ahead$sd, strictly = TRUE))
 })
+
+test_that("times with no zone are in the session's, in data and in new data", {
+  skip_without_python()
+  days <- format(as.Date("2021-03-26") + 0:4) # summer time starts on the 28th
+  d <- data.frame(z = 10 * rep(days >= "2021-03-28", 4) + sin(1:20) / 10)
+  for (zone in c("Europe/Berlin", "CET-1CEST,M3.5.0,M10.5.0/3")) {
+    withr::local_envvar(TZ = zone)
+    d$date <- rep(as.POSIXct(days), 4)
+    fit <- spde_fit(z ~ I(date >= "2021-03-28"), d, spatial = FALSE)
+    expect_equal(coef(fit)[[3]], 10, tolerance = 0.01)
+    expect_identical(format(fit$data$date), rep(days, 4))
+    new <- data.frame(id = 1:2)
+    new$date <- as.POSIXlt(days[2:3])
+    expect_equal(round(predict(fit, new)$mean), c(0, 10))
+  }
+})

@@ -66,3 +66,29 @@ test_that("graphical parameters take the place of the plots' own", {
 test_that("sigma is that of the measurement error", {
   expect_identical(sigma(the_fit()), coef(the_fit())[["sigma_eps"]])
 })
+
+test_that("the likelihood is that of the response itself, under any transform", {
+  skip_without_python()
+  found <- function(...) c(logLik(spde_fit(rain ~ elev, complete, spatial = FALSE, ...)))
+  of_logs <- lm(log(rain) ~ elev, complete)
+  densities <- dlnorm(complete$rain, fitted(of_logs), sqrt(mean(residuals(of_logs)^2)), log = TRUE)
+  expect_equal(found(transform = "log"), sum(densities), tolerance = 1e-5)
+  expect_equal(found(transform = "boxcox", fixed = c(power = 1)), found(), tolerance = 1e-5)
+  expect_equal(found(transform = "boxcox", fixed = c(power = 0.5)), found(transform = "sqrt"),
+               tolerance = 1e-5)
+})
+
+test_that("zeros under a square root leave no likelihood to compare", {
+  skip_without_python()
+  dry <- transform(complete, rain = pmax(rain - 11, 0))
+  fit <- suppressWarnings(spde_fit(rain ~ elev, dry, spatial = FALSE, transform = "sqrt"))
+  expect_warning(AIC(fit), "Zeros", class = "pyspde_warning")
+  expect_identical(glance(fit)$AIC, NA_real_)
+})
+
+test_that("a covariance that INLA's fit lacks is NA", {
+  fit <- the_fit()
+  fit$engine <- "inla"
+  fit$state$covariance <- diag(diag(fit$state$covariance))
+  expect_identical(unname(is.na(vcov(fit))), diag(length(coef(fit))) == 0)
+})

@@ -66,3 +66,15 @@ test_that("an sf table gives an sf table, in its own system", {
   expect_equal(got$mean, predict(elev_fit(), complete[4:6, ])$mean, tolerance = 1e-5)
   expect_s3_class(augment(fit), "sf")
 })
+
+test_that("under a transform, fitted values are the mean of the response", {
+  skip_without_python()
+  fit <- spde_fit(rain ~ elev, complete, spatial = FALSE, transform = "log")
+  expected <- predict(fit)$mean * exp(sigma(fit)^2 / 2)
+  expect_equal(unname(fitted(fit)), expected)
+  expect_equal(unname(residuals(fit)), complete$rain - expected)
+  expect_equal(augment(fit)$.fitted, expected)
+  expect_equal(predict(fit, type = "response")$mean, expected)
+  expect_equal(predict(fit, kind = "mean")$mean, expected)
+  expect_null(augment(fit, part = "trend")[[".resid"]])
+})
