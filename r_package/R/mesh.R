@@ -36,7 +36,8 @@ print.pyspde_mesh <- function(x, ..., digits = 4) {
 plot.pyspde_mesh <- function(x, ..., add = FALSE, xlab = "x", ylab = "y", asp = 1) {
   style <- pyspde_style(list(...))
   if (pyspde_flag(add, "add")) {
-    pyspde_unused(list(...), names(style))
+    of_frame <- intersect(names(match.call()), c("xlab", "ylab", "asp"))
+    pyspde_unused(c(list(...), mget(of_frame)), names(style))
   } else {
     graphics::plot(pyspde_flat(x$loc, x), type = "n", xlab = xlab, ylab = ylab, asp = asp, ...)
   }

@@ -78,7 +78,8 @@ fitted.pyspde_fit <- function(object, ...) {
 
 residuals.pyspde_fit <- function(object, ...) {
   options <- predicting_options(...)
-  is_response <- is.null(options[["type"]]) || identical(pmatch(options[["type"]], "response"), 1L)
+  type <- options[["type"]]
+  is_response <- is.null(type) || (is.character(type) && identical(pmatch(type, "response"), 1L))
   if (!is_response || !is_like_response(object, options)) {
     pyspde_stop("Residuals are on the response's scale, so leave `type`, `kind` and `part` out. ",
                 "spde_loo() gives each row's `pit`, which is comparable between rows.")

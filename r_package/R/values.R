@@ -120,7 +120,15 @@ checked_options <- function(options) {
   if (repeated <- anyDuplicated(names(options))) {
     pyspde_stop("`", names(options)[repeated], "` is given twice. Give it once.")
   }
+  for (name in setdiff(names(options), "crs")) refuse_na(options[[name]], name)
   options
+}
+
+# Python would get None, and take it for the default.
+refuse_na <- function(value, name) {
+  if (is.atomic(value) && length(value) == 1 && is.na(value)) {
+    pyspde_stop("`", name, "` is NA. Give a value, or leave it out.")
+  }
 }
 
 # Names, also from a formula such as ~ x + y. As a list, so that a single one stays a sequence.
@@ -136,5 +144,6 @@ coordinate_names <- function(coords) {
 
 # Python has a generator of its own. Seeding it from R's lets set.seed() repeat a run.
 seed_or_draw <- function(seed) {
+  refuse_na(seed, "seed")
   if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
 }

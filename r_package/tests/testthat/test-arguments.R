@@ -28,6 +28,7 @@ test_that("other packages' arguments are refused with what to do instead", {
   refused(predict(fit, type = "terms"), "`part`")
   refused(predict(fit, type = "link", kind = "observation"), "disagree")
   refused(residuals(fit, type = "pearson"), "response's scale")
+  refused(update(fit, censored = NA), "`censored` is NA")
   refused(fitted(fit, exceed = 3), "predict")
   refused(spde_compare(fit, folds = 2, folds = 3), "twice")
   refused(spde_mesh(cbind(1:3, c(1, 3, 2)), c("x", "y")), "no names")
