@@ -8,10 +8,11 @@ kernels it calls. Here a change to any file of kernels renews them all.
 """
 
 import functools
+import glob
 import hashlib
+import os
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,10 +22,10 @@ from numba.core.caching import FunctionCache
 @functools.cache
 def _source_digest() -> str:
     """Of the package's files that hold kernels, and of this one, which sets their options."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        with suppress(FileNotFoundError):  # an editor's lock is a link that leads nowhere
-            if b"njit" in (source := path.read_bytes()):
+    digest, package = hashlib.sha256(), os.path.dirname(__file__)
+    for name in sorted(glob.glob("**/*.py", root_dir=package, recursive=True)):
+        with open(os.path.join(package, name), "rb") as file:
+            if b"njit" in (source := file.read()):
                 digest.update(source)
     return digest.hexdigest()
 
