@@ -26,7 +26,7 @@ test_that("terms are printed, predicted and drawn", {
 test_that("update keeps the terms and the priors, also of a fit that Python saved", {
   fit <- mixed_fit()
   fit$input <- NULL
-  again <- update(fit, . ~ . + t)
+  again <- update(fit, . ~ . + I(a > 3))
   expect_equal(again$settings$priors, fit$settings$priors)
   expect_equal(coef(again)["g.sd"], coef(fit)["g.sd"], tolerance = 0.02)
 })
