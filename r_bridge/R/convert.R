@@ -125,8 +125,9 @@ point_table <- function(table, xy, crs) {
 
 # An empty zone stands for the session's. Python knows zones by name alone, and takes "" for UTC.
 zone_of <- function(times) {
-  zone <- c(attr(times, "tzone"), "")[1]
-  if (!nzchar(zone)) zone <- sub("^:?(.*/zoneinfo/)?", "", Sys.getenv("TZ"))
+  # Sys.timezone() comes last, since it runs a program that complains where systemd is absent.
+  names <- c(attr(times, "tzone")[1], Sys.getenv("TZ"), Sys.readlink("/etc/localtime"))
+  zone <- sub("^:?(.*/zoneinfo/)?", "", c(names[!is.na(names) & nzchar(names)], "")[1])
   if (!nzchar(zone)) zone <- suppressWarnings(Sys.timezone())
   if (zone %in% OlsonNames()) return(zone)
   if (!is.na(zone)) warning("The time zone ", zone, " is none of OlsonNames(), so its times are in UTC.")

@@ -313,7 +313,9 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
 # alone, while R also takes "" for the session's, and rules such as "CET-1CEST".
 pyspde_zone <- function(times) {
   zone <- c(attr(times, "tzone"), "")[1]
-  name <- sub("^:?(.*/zoneinfo/)?", "", if (nzchar(zone)) zone else Sys.getenv("TZ"))
+  # Sys.timezone() comes last, since it runs a program that complains where systemd is absent.
+  names <- c(zone, Sys.getenv("TZ"), Sys.readlink("/etc/localtime"))
+  name <- sub("^:?(.*/zoneinfo/)?", "", c(names[!is.na(names) & nzchar(names)], "")[1])
   if (name %in% c("UTC", "GMT")) return(name)
   if (!nzchar(name)) name <- suppressWarnings(Sys.timezone())
   known <- OlsonNames()
