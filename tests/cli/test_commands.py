@@ -233,3 +233,15 @@ def test_an_option_that_does_nothing_is_named(run):
     printed = run("predict root.rds sites.csv --units mm --draws 5 -o out.csv")
     assert "--units is not used" in printed.err
     assert "--draws is not used" in printed.err
+
+
+def test_any_text_is_printed_under_an_ascii_locale(run, tmp_path, monkeypatch):
+    (tmp_path / "new.csv").write_text("lon,lat,name\n5,5,Zoë\n", "utf-8")
+    out, err = (io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True) for _ in range(2))
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", out)
+        patch.setattr(sys, "stderr", err)
+        lines = ["predict root.rds new.csv", "--help", "predict root.rds Zoë.csv"]
+        assert [main(line.split()) for line in lines] == [0, 0, 1]
+    assert "Zoë" in out.buffer.getvalue().decode()
+    assert rb"Zo\xeb" in err.buffer.getvalue()
