@@ -78,12 +78,19 @@ def size():
 
 
 def crossed():
-    """Levels that are dealt to the rows at random, so that each occurs all over the map."""
+    """Levels that are dealt to the rows at random, so that each occurs all over the map.
+
+    The meshes are the default ones.
+    """
     rng, rows = np.random.default_rng(0), {}
     warnings.simplefilter("ignore", ng.DataWarning)
-    for count in (100, 1000):
-        rows[count] = beside_a_field(rng, lambda d, count=count: rng.integers(count, size=len(d)))
-    show("Terms, crossed", pd.DataFrame(rows, ["a field alone", "with the levels"]).T)
+    data, _ = survey(rng, 100_000)
+    for count in (0, 100, 1000, 10_000):
+        level = rng.integers(count or 1, size=len(data))
+        own = data.assign(g=level, z=data["z"] + rng.normal(0, 0.5, count or 1)[level])
+        fit, seconds = cost("z ~ (1 | g)" if count else "z ~ 1", own)
+        rows[count] = {"seconds": seconds, "nodes": fit.mesh.n, **fit.params}
+    show("Terms, crossed", pd.DataFrame(rows).T)
 
 
 def simulated(case):

@@ -14,12 +14,14 @@ import numpy as np
 from pyspde_ng.engines.pilot import pilot_fit
 from pyspde_ng.engines.remeshing import remeshed
 from pyspde_ng.formula import sides
+from pyspde_ng.linalg import patterns
 from pyspde_ng.mesh import mesh_2d
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import bind, given_meshes, in_space_of
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.ranges import Reach
 from pyspde_ng.spaces.region import Demand, Layout
+from pyspde_ng.terms.replicates import Replicates
 
 #: Nodes along one range: enough for a rough field, for the shortest field, and for any other.
 ROUGH, SHORTEST, OTHER = 40, 24, 12
@@ -29,6 +31,9 @@ FEWEST = 3.5  # that show a field at all
 SEPARATION = 5
 MOST_STRETCH = np.log(4.0)
 _PILOT_COARSENING = 1.8
+#: Levels that occur all over the region tie a mesh's nodes together. The smaller of the two sets
+#: then makes a dense block of the factor, and the mesh keeps that to about this size.
+MOST_CROSSED = 2000
 
 
 class Draft(NamedTuple):
@@ -53,14 +58,16 @@ def draft(
     sites = in_space_of(sites, meshes)
     settings, terms = sites.settings, sites.settings.fields
     wanted = [k for k, given in enumerate(meshes) if given is None]
-    if wanted and sites.space.has_directions and len(terms) == 1 and terms[0].is_classic:
+    most = MOST_CROSSED if wanted and _widespread_levels(sites) > MOST_CROSSED else np.inf
+    is_classic = len(terms) == 1 and terms[0].is_classic and most == np.inf
+    if wanted and sites.space.has_directions and is_classic:
         mesh = mesh_2d(sites.xy, engine=mesher, crs=settings.crs or settings.data_crs)
         first = bind(sites, [mesh], node_data)
         return Draft(*remeshed(first, node_data, start, mesher), released=first)
     if not wanted:
         return Draft(bind(sites, meshes, node_data))
 
-    layout, spacings = _layout(sites), np.zeros(len(terms))
+    layout, spacings = _layout(sites, most), np.zeros(len(terms))
     region, demands = sites.space.region(layout), layout.demands
     for k in wanted:
         term, rank = terms[k], sum(terms[k].rivals(other) for other in terms[:k])
@@ -98,7 +105,17 @@ def _stretch(reach: Reach) -> np.ndarray | None:
     return reach._replace(anisotropy=reach.anisotropy / excess).metric
 
 
-def _layout(sites: Sites) -> Layout:
+def _widespread_levels(sites: Sites) -> int:
+    """Counts the effects' nodes whose rows have an sd of over a twentieth of the region."""
+    count, xy = 0, sites.standard_xy
+    for effect in sites.effects:
+        uses = patterns.ones_on(effect.component.basis).T
+        rows = np.maximum(uses.sum(axis=1), 1)[:, None]
+        count += int(((uses @ xy**2 / rows - (uses @ xy / rows) ** 2).sum(axis=1) > 0.05**2).sum())
+    return count
+
+
+def _layout(sites: Sites, most: float) -> Layout:
     settings, copies = sites.settings, sites.copies.of_fields
 
     def plain_range(mesh: Any) -> float:
@@ -114,9 +131,10 @@ def _layout(sites: Sites) -> Layout:
         )
         return pilot_fit(bind(Sites(plain, sites.data), [mesh], None), {}).reaches[0].typical
 
-    demands = [
-        Demand(t.alpha, len(copies[t.name]), copies[t.name].most_nodes) for t in settings.fields
-    ]
+    def demand(alpha: float | str, own: Replicates) -> Demand:
+        return Demand(alpha, len(own), lambda count, cost: min(own.most_nodes(count, cost), most))
+
+    demands = [demand(term.alpha, copies[term.name]) for term in settings.fields]
     across, crs = (
         min(each.least_across for each in copies.values()),
         settings.crs or settings.data_crs,

@@ -1,5 +1,7 @@
 """lme4's random effects."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,3 +116,17 @@ def test_a_slope_does_not_depend_on_the_origin_of_its_covariate():
 def test_as_many_coefficients_as_rows_are_refused():
     with pytest.raises(ng.InputError, match="200 coefficients for 200 rows"):
         fit("z ~ (after | pair)", DATA.assign(pair=np.arange(N) // 2, after=np.arange(N) % 2))
+
+
+def test_the_default_mesh_is_small_beside_many_levels_that_occur_everywhere(monkeypatch):
+    monkeypatch.setattr("pyspde_ng.engines.default_meshes.MOST_CROSSED", 15)
+    x, y = np.random.default_rng(1).uniform(0, 10, (2, N))
+    data = DATA.assign(
+        x=x, y=y, z=DATA.z + 9 * np.sin(x), village=(2 * x).astype(int) * 100 + (2 * y).astype(int)
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ng.ConvergenceWarning)
+        crossed, nested = (
+            fit(f"z ~ (1 | {g})", data, spatial=True).mesh.n for g in ("g", "village")
+        )
+    assert crossed < nested / 2
