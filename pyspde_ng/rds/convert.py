@@ -9,8 +9,8 @@ import pandas as pd
 from rdata.parser import CharFlags, RObject
 from rdata.parser import RObjectType as Type
 
-from pyspde_ng.rds import sp, sparse
-from pyspde_ng.rds.objects import RList, crs_text, unique_names, with_points
+from pyspde_ng.rds import bare, sp, sparse
+from pyspde_ng.rds.objects import RList, crs_text, unique_names, with_points, with_shapes
 
 _ATOMIC = (Type.LGL, Type.INT, Type.REAL, Type.CPLX, Type.STR, Type.RAW)
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
@@ -57,6 +57,11 @@ class Converter:
                 return self._frame(obj, attributes)
         converter = self._parts if classes else self
         items = [converter.convert(item) for item in obj.value]
+        if "sfc" in classes:
+            rows, crs = pd.DataFrame(index=range(len(items))), self.convert(attributes.get("crs"))
+            if points := self._points(obj):
+                return bare.Sfc(items, with_points(rows, *points))
+            return bare.Sfc(items, with_shapes(rows, items, crs_text(crs)))
         if "names" not in attributes:
             return items
         named = dict(zip(unique_names(self._strings(attributes["names"])), items, strict=True))

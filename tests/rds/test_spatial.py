@@ -7,6 +7,7 @@ import pytest
 from resources import require_r
 
 from pyspde_ng import rds
+from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.tables import read_table
 
 SCRIPT = """
@@ -20,6 +21,8 @@ saveRDS(file = "spatial.rds", list(
   general = st_cast(table(a, b), "GEOMETRY"), multi = st_cast(table(a, b), "MULTIPOINT"),
   heights = table(st_point(c(1, 4, 9)), st_point(c(2, 5, 9))),
   gap = table(a, st_geometrycollection(), b), mixed = table(a, line),
+  bare = st_sfc(a, b, crs = 4326),
+  ring = st_sfc(st_difference(st_buffer(a, 2), st_buffer(a, 1)), crs = 3035),
   grid = grid, old = old, pixels = pixels, points = as(pixels, "SpatialPointsDataFrame"),
   xy = lapply(list(grid = grid, old = grid, pixels = pixels, points = pixels),
               function(x) unname(coordinates(x)))
@@ -60,3 +63,10 @@ def test_sp_points_of_any_class(path, name):
     content = rds.read(path)
     for frame in (content[name], read_table(path, name)):
         np.testing.assert_array_equal(coordinates(frame), content["xy"][name])
+
+
+def test_a_geometry_with_no_table_keeps_its_shapes_and_system(path):
+    assert coordinates(read_table(path, "bare")).tolist() == [[1, 4], [2, 5]]
+    assert "3035" in read_table(path, "ring").attrs["crs"]
+    for given in (read_table(path, "ring"), rds.read(path)["ring"]):
+        assert as_polygons(given, "area").area == pytest.approx(3 * np.pi, rel=1e-3)
