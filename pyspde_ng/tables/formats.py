@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.rds import find, sp
+from pyspde_ng.rds import bare, find, sp
 from pyspde_ng.rds.objects import holds
 from pyspde_ng.rds.reader import decode as decode_r
 from pyspde_ng.rds.unpack import check_size, is_r_file
@@ -67,10 +67,10 @@ def _r_table(data: bytes, request: Request) -> pd.DataFrame:
         return isinstance(obj, pd.DataFrame) or sp.has_table(obj)
 
     # Shapes with no table of their own count only where no table can be meant.
-    choices = (is_table, sp.is_spatial)
+    choices = (is_table, bare.is_geometry)
     wanted = next((test for test in choices if holds(content, test, request.name)), is_table)
     found = find(content, wanted, name=request.name, what="table", source=request.path)
-    return found if isinstance(found, pd.DataFrame) else sp.as_table(found)
+    return found if isinstance(found, pd.DataFrame) else bare.as_table(found)
 
 
 def _archive(data: bytes, request: Request) -> pd.DataFrame:
