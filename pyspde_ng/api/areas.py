@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pyspde_ng.api import grids, limits
 from pyspde_ng.errors import DataWarning, InputError, warn
-from pyspde_ng.mesh.polygons import as_polygons, stated_system
+from pyspde_ng.mesh.polygons import as_polygons
+from pyspde_ng.mesh.rings import stated_system
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.parts import Parts
@@ -74,7 +75,9 @@ def replace_points(model: Model, new: Any) -> bool:
     return are_polygons(new) and not (is_table and all(c in new for c in model.settings.coords))
 
 
-def _shapes(obj: Any, column: Any, system: System, default: str | None) -> pd.Series:
+def _shapes(
+    obj: Any, column: Any, system: System, default: str | None, whole: bool = False
+) -> pd.Series:
     """A polygon for each label: a table's `column` or index, a dict's key or a list's position."""
     groups: dict[Any, Any] = {}
     if isinstance(obj, pd.DataFrame | pd.Series):
@@ -91,7 +94,9 @@ def _shapes(obj: Any, column: Any, system: System, default: str | None) -> pd.Se
         listed = dict(enumerate(obj)) if isinstance(obj, list | tuple) else {"all": obj}
         name, groups = None, dict(obj) if isinstance(obj, Mapping) else listed
         limits.check("The average", limits.AREAS, "Give fewer.", polygons=len(groups))
-    shapes = [as_polygons(parts, "area", system, default) for parts in groups.values()]
+    shapes = [
+        as_polygons(parts, "area", system, default, in_one_piece=whole) for parts in groups.values()
+    ]
     return pd.Series(shapes, pd.Index(list(groups), name=name, tupleize_cols=False), object)
 
 
@@ -145,7 +150,7 @@ def own_cells(model: Model, parts: Parts, polygons: Any, by: Any) -> tuple[pd.Da
     if by is not None and not (isinstance(polygons, pd.DataFrame) and isinstance(by, Hashable)):
         raise InputError("With polygons in the place of points, by= names a column of their table.")
     places = _with_area(model)
-    shapes = _shapes(polygons, by, places.system, None)
+    shapes = _shapes(polygons, by, places.system, None, whole=True)
     side, points, sizes = int(np.clip(np.sqrt(_OWN_CELLS / len(shapes)), *_SIDE)), [], []
     for shape in shapes:
         x, y = np.linspace(shape.bounds[:2], shape.bounds[2:], side + 1).T
@@ -156,6 +161,28 @@ def own_cells(model: Model, parts: Parts, polygons: Any, by: Any) -> tuple[pd.Da
     weights = np.concatenate(sizes) * true_area(xy, places.system.crs)
     matrix = sparse.csr_array((weights, np.arange(len(xy)), ends), (len(shapes), len(xy)))
     return places.table(xy), Areas(shapes.index, matrix, _totals(matrix))
+
+
+def warn_of_pooling(
+    model: Model,
+    parts: Parts,
+    rows: pd.DataFrame,
+    grid: grids.Flattened | None,
+    weights: sparse.csr_array,
+) -> None:
+    """Says so if an area holds several times or replicates. `weights` is areas × `rows`."""
+    beyond = [dim for dim in grid.sizes if dim not in grid.raster.plane] if grid else []
+    starts = weights.indptr[:-1][np.diff(weights.indptr) > 0]
+    for name in model.columns(parts, False):
+        if name in model.sites.replicates or name in beyond:
+            codes = pd.factorize(rows[match_column(rows, name)])[0][weights.indices]
+            if (np.maximum.reduceat(codes, starts) > np.minimum.reduceat(codes, starts)).any():
+                one = f"grid.sel({name}=...)" if grid else "its rows"
+                warn(
+                    f"The average pools {len(np.unique(codes)):,} values of {name!r} in an area. "
+                    f"For an average at one of them, give {one} alone.",
+                    DataWarning,
+                )
 
 
 def _with_area(model: Model) -> Places:

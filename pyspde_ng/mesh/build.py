@@ -98,7 +98,8 @@ def mesh_2d(
     import shapely
 
     from pyspde_ng.mesh import domain as domains
-    from pyspde_ng.mesh.polygons import as_polygons, filled, polygons_of
+    from pyspde_ng.mesh.polygons import as_polygons
+    from pyspde_ng.mesh.shapes import filled, polygons_of
     from pyspde_ng.mesh.sizes import choose_sizes
     from pyspde_ng.mesh.units import GRID, UnitSquare
 
@@ -145,6 +146,7 @@ def mesh_2d(
         offset=offset,
     )
     detail = sizes.cutoff / 4
+    border, gaps = (domains.joined(shape, sizes.max_edge[0], sites) for shape in (border, gaps))
     gaps = domains.simplified(gaps, detail, sites, is_hole=True)
     if boundary is None:
         bays = hull if isinstance(hull, str) else units.length(hull)
@@ -160,6 +162,7 @@ def mesh_2d(
     elif land is not None:
         land = shapely.make_valid(shapely.transform(land, units.points))
         land = shapely.MultiPolygon(polygons_of(land.intersection(domain.whole.buffer(4 * detail))))
+        land = domains.joined(land, sizes.max_edge[0], sites)
         detail = domains.coast_detail(land, detail)
         domain = domain.with_barrier(domains.simplified(land, detail, sites, is_hole=True))
     if barrier is not None and domain.barrier.is_empty:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import elements
 from pyspde_ng.mesh.domain import Domain
-from pyspde_ng.mesh.polygons import rings_of
+from pyspde_ng.mesh.shapes import rings_of
 from pyspde_ng.mesh.sizes import Sizes
 from pyspde_ng.mesh.units import GRID
 

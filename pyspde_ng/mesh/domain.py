@@ -8,8 +8,10 @@ import shapely
 from scipy.spatial import KDTree
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.mesh.polygons import filled, polygons_of
+from pyspde_ng.mesh.shapes import filled, polygons_of, without_slivers
 from pyspde_ng.mesh.sizes import MIN_CUTOFF, NODE_DENSITY, Sizes
+
+_SLIVER = 0.005  # the width of a gap that is closed, as a share of the inner edge
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,22 @@ def simplified(shape: Any, tolerance: float, sites: np.ndarray, *, is_hole: bool
             return candidate
         tolerance /= 2
     return shape
+
+
+def joined(shape: shapely.Geometry, edge: float, sites: np.ndarray) -> shapely.Geometry:
+    """Without the slivers between polygons that nearly touch, unless a site lies in one.
+
+    A gap takes about as many nodes as its length divided by its width.
+    """
+    width = _SLIVER * min(edge, 0.1)
+    rough = shape.simplify(width / 2)  # a detailed coast is slow to buffer
+    gaps = polygons_of(without_slivers(rough, width).difference(rough))
+    if not any(gap.length > 40 * width for gap in gaps):
+        return shape
+    closed = without_slivers(shape, width)
+    shapely.prepare([shape, closed])
+    changed = shapely.contains_xy(closed, sites) & ~shapely.intersects_xy(shape, sites)
+    return shape if changed.any() else closed
 
 
 def coast_detail(land: shapely.Geometry, detail: float) -> float:

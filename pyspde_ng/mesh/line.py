@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyspde_ng import limits
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh.mesh import Mesh
 from pyspde_ng.tables import as_frame, is_table
@@ -17,6 +18,13 @@ if TYPE_CHECKING:
 
 _EPOCH, _DAY = pd.Timestamp(0, tz="UTC"), pd.Timedelta(days=1)
 _TOLERANCE = 1e-6  # as a share of the mesh's extent
+MAX_NODES = 500_000
+
+
+def check_size(nodes: int) -> None:
+    """For a mesh that a user gives."""
+    remedy = "Give fewer: a tenth of the range apart is enough. Or leave mesh= out"
+    limits.check(nodes, MAX_NODES, f"The mesh on the line has {nodes:,} nodes", remedy)
 
 
 def as_days(dates: Any) -> np.ndarray:

@@ -11,11 +11,13 @@ from scipy import sparse
 
 from pyspde_ng import rds
 from pyspde_ng.errors import InputError
-from pyspde_ng.mesh import elements
+from pyspde_ng.mesh import elements, globe, line, systems
 from pyspde_ng.mesh.line import LineMesh
 from pyspde_ng.mesh.mesh import Mesh
 from pyspde_ng.mesh.sphere import SphereMesh
 from pyspde_ng.rds.objects import crs_text
+
+_GEOCENTRIC = f"+proj=geocent +R={1000 * globe.RADIUS:.0f} +units=km"
 
 
 def read_mesh(
@@ -65,6 +67,7 @@ def as_mesh(obj: Any) -> Mesh:
     if isinstance(obj, Mapping):
         return _from_list(obj, None, "the list")
     if isinstance(obj, np.ndarray | pd.Index | pd.Series | list | range) and _is_flat(obj):
+        line.check_size(len(obj))
         return LineMesh.through(pd.Series(obj))
     import r_bridge
 
@@ -99,8 +102,11 @@ def _from_list(obj: Any, name: str | None, source: object) -> Mesh:
     found = rds.find(obj, is_mesh_list, name=name, what="2D mesh", source=source)
     manifold = str(found.get("manifold", "R2"))
     meta = found.get("meta")
-    engine = str(meta.get("engine", "fmesher") if isinstance(meta, Mapping) else "fmesher")
+    is_ours = isinstance(meta, Mapping) and "engine" in meta
+    engine = str(meta["engine"]) if is_ours else "fmesher"
     if manifold == "R1":
+        if not is_ours:  # a saved fit opens at any size
+            line.check_size(np.size(found["loc"]))
         return LineMesh.through(np.atleast_1d(found["loc"]), engine)
     if manifold not in ("R2", "S2"):
         raise InputError(
@@ -115,7 +121,11 @@ def _from_list(obj: Any, name: str | None, source: object) -> Mesh:
         raise InputError(f"The mesh in {source} is damaged. Make and save it again.") from error
     if manifold == "S2":
         return SphereMesh(vertices, triangles, engine, barrier=barrier)
-    return Mesh(vertices, triangles, engine, crs_text(found.get("crs")), barrier)
+    crs = found.get("crs")
+    # `input` has the system as it was given, unless R has since transformed the mesh.
+    given = crs_text(crs.get("input")) if is_ours and isinstance(crs, Mapping) else None
+    is_current = systems.readable(given) and systems.same(given, systems.readable(crs_text(crs)))
+    return Mesh(vertices, triangles, engine, given if is_current else crs_text(crs), barrier)
 
 
 def mesh_to_r_list(mesh: Mesh) -> rds.RList:
@@ -137,7 +147,6 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
         "tti": np.ma.masked_where(twins < 0, twins % 3 + 1),
         "vv": adjacency,
     }
-    crs = np.ma.masked_all((), "U1") if mesh.crs is None or on_sphere else mesh.crs
     fields = {
         "meta": {"is.refined": True, "engine": mesh.engine},
         "manifold": "S2" if on_sphere else "R2",
@@ -149,11 +158,18 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
             "bnd": _segments(ends[twins.ravel() < 0], True),
         },
         "idx": {"segm": None, "lattice": None, "loc": None},
-        "crs": rds.RList({"input": crs, "wkt": crs}, "crs"),
+        "crs": _sf_system(_GEOCENTRIC if on_sphere else mesh.crs),
     }
     if mesh.barrier is not None:
         fields["barrier"] = mesh.barrier + 1
     return rds.RList(fields, ("fm_mesh_2d", "inla.mesh"))
+
+
+def _sf_system(crs: str | None) -> rds.RList:
+    """sf reads `wkt` alone, and only as WKT."""
+    text = np.ma.masked_all((), "U1") if crs is None else crs
+    wkt = systems.wkt(crs) if crs and systems.readable(crs) else text
+    return rds.RList({"input": text, "wkt": wkt}, "crs")
 
 
 def _line_to_r_list(mesh: LineMesh) -> rds.RList:

@@ -1,4 +1,4 @@
-"""Coordinate systems, and the one step by which points and shapes enter one."""
+"""Coordinate systems, and the one step by which points enter one."""
 
 import functools
 from collections.abc import Sequence
@@ -13,8 +13,10 @@ from pyspde_ng.tables import names as column_names
 WGS84 = "EPSG:4326"
 #: Not one of PROJ's systems: its points are the positions of `globe`, in three columns.
 SPHERE = "sphere"
+_EQUIDISTANT = 'METHOD["Azimuthal Equidistant",ID["EPSG",1125]]'
+#: PROJ 9.1, which the sf and GDAL of Debian 12 use, knows only this name.
+_OLDER_EQUIDISTANT = 'METHOD["Modified Azimuthal Equidistant",ID["EPSG",9832]]'
 _NORTH_FIRST = (("y", "x"), ("northing", "easting"), ("north", "east"))
-_EDGE_PIECES = 200  # along a shape's extent, since a straight edge bends in another system
 
 
 def parse(crs: Any) -> Any:
@@ -50,10 +52,35 @@ def is_geographic(crs: str) -> bool:
 
 
 @functools.lru_cache(64)
+def angle_unit(crs: str) -> float:
+    """That of a geographic system, in degrees."""
+    return round(float(np.degrees(parse(crs).axis_info[0].unit_conversion_factor)), 9)
+
+
+def is_in_degrees(crs: str) -> bool:
+    return is_geographic(crs) and angle_unit(crs) == 1
+
+
+@functools.lru_cache(64)
+def is_as_on_globe(crs: str) -> bool:
+    """Whether it counts degrees from Greenwich, about the Earth's own pole."""
+    system = parse(crs)
+    system = system.source_crs if system.is_bound else system
+    return is_in_degrees(crs) and not system.is_derived and not system.prime_meridian.longitude
+
+
+@functools.lru_cache(64)
 def same(first: str | None, second: str | None) -> bool:
     if first == second or {first, second} & {None, SPHERE}:
         return first == second
-    return parse(first).equals(parse(second), ignore_axis_order=True)
+    ways = ((first, second), (wkt(str(first)), wkt(str(second))))
+    return any(parse(a).equals(parse(b), ignore_axis_order=True) for a, b in ways)
+
+
+@functools.lru_cache(64)
+def wkt(crs: str) -> str:
+    """As other programs can read it. PROJ computes the equidistant map alike under both names."""
+    return str(parse(crs).to_wkt()).replace(_EQUIDISTANT, _OLDER_EQUIDISTANT)
 
 
 def title(crs: str) -> str:
@@ -66,20 +93,25 @@ def project(xy: np.ndarray, source: str | None, target: str | None) -> np.ndarra
     if source is None or target is None or same(source, target):
         return xy
     if target == SPHERE:
-        return globe.positions(xy if is_geographic(source) else project(xy, source, WGS84))
+        return globe.positions(xy if is_as_on_globe(source) else project(xy, source, WGS84))
     if source == SPHERE:
-        return project(globe.degrees(xy), target if is_geographic(target) else WGS84, target)
+        return project(globe.degrees(xy), target if is_as_on_globe(target) else WGS84, target)
+    # pyproj would take an array of one point for a scalar.
+    columns = xy.T if len(xy) > 1 else xy.T.tolist()
+    return np.column_stack(_transformer(source, target).transform(*columns))
+
+
+@functools.lru_cache(64)
+def _transformer(source: str, target: str) -> Any:
     import pyproj
 
     try:
-        transformer = pyproj.Transformer.from_crs(parse(source), parse(target), always_xy=True)
+        return pyproj.Transformer.from_crs(parse(source), parse(target), always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(
             f"There is no transformation from {title(source)} to {title(target)}. "
             "Give all input in one coordinate system."
         ) from None
-    # pyproj would take an array of one point for a scalar.
-    return np.column_stack(transformer.transform(*(xy.T if len(xy) > 1 else xy.T.tolist())))
 
 
 def equidistant(xy: np.ndarray, source: str) -> str:
@@ -165,43 +197,3 @@ class System(NamedTuple):
         """Corners that are in this system, moved as one into its range of longitude."""
         middle = (xy.min(axis=0) + xy.max(axis=0))[None] / 2
         return xy + 360 * np.round((self.points(middle, None) - middle) / 360)
-
-    def shape(self, shape: Any, crs: str | None, what: str) -> Any:
-        """Likewise for a shapely polygon, which stays whole across the seam of the longitudes."""
-        import shapely
-
-        if crs and self.crs and not same(crs, self.crs):
-            extent = np.ptp(np.reshape(shape.bounds, (2, 2)), axis=0).max()
-            shape = shapely.segmentize(shape, _longest_piece(shape, crs, extent))
-        plain = self._replace(longitudes=None)
-        shape = shapely.transform(shape, lambda xy: plain.points(xy, crs, what))
-        if not np.isfinite(shapely.get_coordinates(shape)).all():
-            raise InputError(
-                f"The {what} cannot be projected to {title(self.crs or '')}. Check its system."
-            )
-        if self.longitudes is None:
-            return shape
-        parts = [self._ring_by_ring(part) for part in shapely.get_parts(shape)]
-        return parts[0] if len(parts) == 1 else shapely.union_all(shapely.make_valid(parts))
-
-    def _ring_by_ring(self, polygon: Any) -> Any:
-        import shapely
-
-        if not isinstance(polygon, shapely.Polygon):
-            return polygon
-        rings = []
-        for ring in map(shapely.get_coordinates, shapely.get_rings(polygon)):
-            lon = np.unwrap(ring[:, 0], period=360)
-            if abs(lon[0] - lon[-1]) < 180 and np.ptp(ring[:, 0]) < 360:
-                ring[:, 0] += 360 * np.round((lon - ring[:, 0]) / 360)
-            rings.append(self.together(ring))
-        return shapely.Polygon(rings[0], rings[1:])
-
-
-def _longest_piece(shape: Any, crs: str, extent: float) -> float:
-    """An edge that jumps across the seam of the longitudes must not be cut: it would go round."""
-    import shapely
-
-    rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape)))
-    jumps = is_geographic(crs) and any(np.abs(np.diff(r[:, 0])).max() > 180 for r in rings)
-    return 720.0 if jumps else extent / _EDGE_PIECES

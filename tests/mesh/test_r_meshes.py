@@ -3,6 +3,7 @@
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from resources import require_r, shared
 
@@ -91,6 +92,26 @@ def test_fmesher_accepts_a_written_mesh(mesh, tmp_path):
     subprocess.run(["Rscript", "-e", code, path], check=True, timeout=60)
     assert read_mesh(path) == mesh
     assert abs(rds.read(path)["g1"] - mesh.fem()[1]).max() < 1e-10
+
+
+def test_fmesher_places_sf_points_on_a_written_mesh_as_we_do(tmp_path):
+    require_r("fmesher", "sf")
+    sites = pd.DataFrame((8, 48) + 4 * POINTS, columns=["lon", "lat"])
+    meshes = [mesh_2d(sites, crs=c, engine="builtin") for c in ("EPSG:32632", "auto", "sphere")]
+    write_rds({"sites": sites, "meshes": meshes}, path := tmp_path / "meshes.rds")
+    code = """
+        x <- readRDS(commandArgs(TRUE)); p <- sf::st_as_sf(x$sites, coords = 1:2, crs = 4326)
+        saveRDS(lapply(x$meshes, function(m) as.matrix(fmesher::fm_basis(m, p))), commandArgs(TRUE))
+    """
+    subprocess.run(["Rscript", "-e", code, path], check=True, timeout=60)
+    for mesh, basis in zip(meshes, rds.read(path), strict=True):
+        np.testing.assert_allclose(basis, mesh.basis(sites).toarray(), atol=1e-3)
+
+
+@pytest.mark.parametrize("nodes", [range(10**12), {"manifold": "R1", "loc": np.arange(500_001.0)}])
+def test_a_line_of_too_many_nodes_is_refused(nodes):
+    with pytest.raises(InputError, match="limit is 500,000"):
+        as_mesh(nodes)
 
 
 def test_a_mesh_goes_to_a_live_r_session_and_back(mesh):
