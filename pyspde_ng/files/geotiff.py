@@ -5,12 +5,15 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from xml.sax.saxutils import escape
 
 import numpy as np
 
+from pyspde_ng.atomic import write_bytes
 from pyspde_ng.errors import InputError
+from pyspde_ng.mesh import systems
 from pyspde_ng.rds.objects import unique_names
-from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces import georeference, packing
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.tables.gis import library
 
@@ -62,6 +65,37 @@ def _coordinates(source: Any) -> tuple[tuple[str, str], dict[str, Any]]:
     return dims, {"y": (dims, f + d * column + e * row), "x": (dims, c + a * column + b * row)}
 
 
+def write(raster: Raster, path: Path) -> None:
+    """A system that GeoTIFF's keys cannot hold goes in a second file, where GDAL looks for it."""
+    data = encode(raster, path)
+    beside = Path(f"{path.expanduser()}.aux.xml")
+    write_bytes(path, data)
+    if raster.crs and not _holds_system(data, raster, path):
+        wkt = escape(systems.wkt(raster.crs))
+        write_bytes(beside, f"<PAMDataset><SRS>{wkt}</SRS></PAMDataset>\n".encode())
+        return
+    try:
+        beside.unlink(missing_ok=True)  # that of an earlier file would overrule this one's system
+    except OSError as error:
+        raise InputError(f"{beside} describes an earlier file. Remove it.") from error
+
+
+def _holds_system(data: bytes, raster: Raster, path: Path) -> bool:
+    """Whether the file's own system puts the cells where the raster's does."""
+    with library("rasterio", f"Writing {path}").MemoryFile(data) as memory, memory.open() as file:
+        if not file.crs:
+            return False
+        found, cell = file.crs.to_wkt(version="WKT2_2019"), min(file.res)
+    centres = raster.centres()
+    some = centres[np.linspace(0, len(centres) - 1, 7).astype(int)]
+    try:
+        moved = raster.system.points(some, found)
+    except InputError:
+        return False
+    known = np.isfinite(moved).all(axis=1)
+    return bool(known.any() and np.abs(moved - some)[known].max() < _TOLERANCE * cell)
+
+
 def encode(raster: Raster, path: Path) -> bytes:
     """North up, with a band for each layer and each step of any further dimension."""
     rasterio = library("rasterio", f"Writing {path}")
@@ -87,7 +121,7 @@ def encode(raster: Raster, path: Path) -> bytes:
 
 
 def _bands(raster: Raster, path: Path) -> list[tuple[str, "xarray.DataArray"]]:
-    layers = [georeference.decoded(raster.grid[name]) for name in raster.layers]
+    layers = [packing.decoded(raster.grid[name]) for name in raster.layers]
     if text := [layer.name for layer in layers if layer.dtype.kind not in "biuf"]:
         raise InputError(f"Cannot write {path}: {text[0]!r} is not numbers. Write a .nc.")
     count = sum(layer.size for layer in layers) // max(len(raster.centres()), 1)

@@ -13,7 +13,7 @@ import pandas as pd
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import systems
 from pyspde_ng.rds.objects import unique_names
-from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces import axis_units, calendars, georeference, packing
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.tables.gis import library
 
@@ -68,10 +68,18 @@ def from_table(table: pd.DataFrame, coords: Any = None, crs: Any = None) -> "xar
 
 def described(raster: Raster) -> "xarray.Dataset":
     """With what CF and GDAL need to place it: its system, its axes' roles, and those axes last."""
-    grid = georeference.with_system(raster.grid.set_coords(list(raster.axes)), raster.crs)
-    for name, values in raster.in_system_units().items():
-        if not values.equals(grid.variables[name]):  # GDAL would take km for metres
-            grid = grid.assign_coords({name: (values.dims, values.data)})
+    grid = packing.all_decoded(raster.grid.set_coords(list(raster.axes)))
+    # The mapping is made anew, since one of CF's parameters alone depends on the axes' unit.
+    given = georeference.mappings(grid)
+    grid = georeference.with_system(grid.drop_vars(given), raster.crs)
+    grid = grid.rename(dict(zip(georeference.mappings(grid), given, strict=False)))
+    grid = georeference.with_system(grid, raster.crs)
+    for name in raster.axes:
+        if (factor := axis_units.factor(grid[name], raster.crs)) != 1:  # GDAL takes km for metres
+            ends = grid[name].attrs.get("bounds") or grid[name].encoding.get("bounds")
+            scaled = {n: (grid[n].dims, grid[n].data * factor) for n in (name, ends) if n in grid}
+            grid = grid.assign_coords(scaled)
+            grid.variables[name].attrs = {"bounds": ends} if ends in scaled else {}
     if raster.is_rectilinear and raster.system.longitudes:
         name = raster.axes[0]
         grid = grid.assign_coords({name: raster.x.variable.copy()}).sortby(name)
@@ -133,7 +141,10 @@ def _storable(variable: "xarray.Variable") -> "xarray.Variable":
     encoding: dict[str, Any] = {
         k: v for k, v in variable.encoding.items() if k == "_FillValue" and v is None
     }
-    if values.dtype.kind == "O":
+    if calendar := calendars.calendar_of(values):
+        units = variable.encoding.get("units", "seconds since 1970-01-01")
+        encoding |= {"calendar": calendar, "units": units, "dtype": "float64", "_FillValue": None}
+    elif values.dtype.kind == "O":
         column = pd.Series(values.ravel()).infer_objects()
         kind = pd.api.types.infer_dtype(column)
         if isinstance(column.dtype, pd.DatetimeTZDtype):
@@ -148,4 +159,6 @@ def _storable(variable: "xarray.Variable") -> "xarray.Variable":
         values = values.astype(np.int32 if largest < 2**31 else float if largest < 2**53 else str)
     if values.dtype.kind in "mM":
         encoding["dtype"] = "float64"
+        if values.dtype.kind == "M" and "bounds" in variable.attrs:  # they share its unit
+            encoding["units"] = "seconds since 1970-01-01"
     return xarray.Variable(variable.dims, values, _attributes(variable.attrs), encoding)
