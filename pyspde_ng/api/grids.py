@@ -13,7 +13,7 @@ from pyspde_ng.errors import DataWarning, InputError, MissingColumn, warn
 from pyspde_ng.mesh import systems
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.parts import Parts
-from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces import calendars, georeference, packing
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.tables import as_frame, match_column
@@ -68,7 +68,9 @@ def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset"
 
     check_outline(model, outline)
     places, replicates, space = places_of(model), model.sites.replicates, model.sites.space
-    shape = None if outline is None else as_polygons(outline, "outline", map_system(model))
+    shape = None
+    if outline is not None:
+        shape = as_polygons(outline, "outline", map_system(model), in_one_piece=True)
     corners = site_coordinates(model) if shape is None else np.reshape(shape.bounds, (2, 2))
 
     def position(centres: np.ndarray) -> np.ndarray:
@@ -141,7 +143,10 @@ class Flattened:
             mask_name(model), bool(set(sources.values()) & {*raster.layers})
         )
         table = pd.DataFrame(
-            {name: self.column(source) for name, source in sources.items()},
+            {
+                name: self._like_data(source, model.data.get(name))
+                for name, source in sources.items()
+            },
             index=range(len(self.selected)),
         )
         xy = np.column_stack([self.flat(axis) for axis in raster.coordinates])
@@ -149,6 +154,10 @@ class Flattened:
         self.rows = places.assign(
             table[usable], places.system.points(xy[usable], raster.crs, "grid")
         )
+
+    def _like_data(self, source: Any, fitted: pd.Series | None) -> np.ndarray:
+        values = self.column(source)
+        return values if fitted is None else calendars.as_dates_of(values, fitted.dtype, source)
 
     def _sources(self, needed: list[str], model: Model) -> dict[str, Any]:
         """Each column's variable. A lone layer may stand for a lone missing covariate."""
@@ -196,7 +205,7 @@ class Flattened:
         return self.flat(xarray.DataArray(values.reshape(shape), dims=self.raster.plane))
 
     def column(self, name: Any) -> np.ndarray:
-        return self.flat(georeference.decoded(self._grid[self.variable(name)]))
+        return self.flat(packing.decoded(self._grid[self.variable(name)]))
 
     def restore(self, table: pd.DataFrame) -> "xarray.Dataset":
         """A layer for each column."""
@@ -234,7 +243,7 @@ def places_in(new: Any, places: Places) -> pd.DataFrame:
     axes = (axis.variable.set_dims(raster.sizes).values.ravel() for axis in raster.coordinates)
     xy = np.column_stack(list(axes)).astype(float)
     for name in raster.layers:
-        layer = raster.grid[name].variable.set_dims(raster.sizes).values.ravel()
+        layer = packing.decoded(raster.grid[name]).variable.set_dims(raster.sizes).values.ravel()
         if (filled := layer if layer.dtype == bool else pd.notna(layer)).any():
             xy[~filled] = np.nan
     return places.table(places.system.points(xy[np.isfinite(xy).all(axis=1)], raster.crs, "grid"))

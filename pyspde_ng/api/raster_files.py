@@ -13,7 +13,7 @@ from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.files import geotiff, netcdf
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import describe_extent
-from pyspde_ng.spaces import georeference, space_of
+from pyspde_ng.spaces import georeference, packing, space_of
 from pyspde_ng.spaces.coordinates import find_coordinates
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.rasters import Raster
@@ -74,6 +74,7 @@ def read_grid(path: str | os.PathLike[str], *, name: str | None = None) -> "xarr
         grid = geotiff.read(file, check_size)
     elif start in netcdf.SIGNATURES:
         grid = georeference.as_dataset(netcdf.read(file, start in netcdf.CLASSIC, check_size))
+        grid = packing.all_decoded(grid)
     else:
         raise InputError(f"{path} is neither GeoTIFF nor NetCDF. Save it as one of them.")
     if name is None:
@@ -123,13 +124,12 @@ def write_grid(grid: Any, path: str | os.PathLike[str], *, crs: Any = None) -> N
         )
     raster = Raster(georeference.with_system(grid, crs))
     if file.suffix.lower() == ".nc":
-        data = netcdf.encode(netcdf.described(raster), file)
+        write_bytes(path, netcdf.encode(netcdf.described(raster), file))
     else:
-        data = geotiff.encode(raster, file)
+        geotiff.write(raster, file)
     if raster.crs is None:
         message = f"{path} is written with no coordinate system, so a GIS cannot place it."
         warn(message, DataWarning)
-    write_bytes(path, data)
 
 
 def values_at(grid: Any, points: Any, *, coords: Any = None) -> pd.DataFrame:

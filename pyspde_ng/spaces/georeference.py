@@ -1,15 +1,15 @@
-"""What an xarray grid says of its axes, its coordinate system and its missing values.
+"""What an xarray grid says of its axes and its coordinate system.
 
 The conventions are those of CF and of rioxarray.
 """
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import systems
+from pyspde_ng.spaces import axis_units
 from pyspde_ng.spaces.coordinates import USUAL
 from pyspde_ng.tables import names as column_names
 
@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     import xarray
 
 UNNAMED = "value"
-_NODATA = ("_FillValue", "missing_value", "nodata", "nodatavals")
-_PACKING = ("scale_factor", "add_offset", "valid_range", "valid_min", "valid_max")
-_HUGE = 1e30  # GDAL's and NetCDF's default marks for a missing float lie beyond this
+_PROJECTED = "EPSG:3857"  # any projection, to find the axes of one that is not yet read
 _STANDARD = (
     ("projection_x_coordinate", "projection_y_coordinate"),
     ("grid_longitude", "grid_latitude"),
@@ -41,7 +39,25 @@ def as_dataset(grid: Any) -> "xarray.Dataset":
     if not hasattr(grid, "data_vars"):
         name = UNNAMED if grid.name is None or grid.name in grid.coords else grid.name
         grid = grid.to_dataset(name=name)
+    # A result on the grid does not say which mapping is whose, so it gets that of the axes alone.
+    if len(listed := _listed_mappings(grid)) > 1:
+        _, *others = sorted(listed, key=lambda name: not {*listed[name]} <= {*grid.dims})
+        grid = grid.drop_vars(others)
     return grid.set_coords([*mappings(grid), *bounds(grid)])
+
+
+def _references(grid: "xarray.Dataset") -> list[str]:
+    named = (v.attrs.get("grid_mapping") or v.encoding.get("grid_mapping") for v in grid.values())
+    return [str(text) for text in named if text]
+
+
+def _listed_mappings(grid: "xarray.Dataset") -> dict[str, list[str]]:
+    """Each mapping's coordinates, from CF's extended form: "osgb: x y wgs84: lat lon"."""
+    listed: dict[str, list[str]] = {}
+    for text in _references(grid):
+        words = re.split(r"(\S+?)\s*:", text)[1:]
+        listed |= {name: own.split() for name, own in zip(words[::2], words[1::2], strict=True)}
+    return {name: own for name, own in listed.items() if name in grid.variables}
 
 
 def bounds(grid: "xarray.Dataset") -> list[Any]:
@@ -53,7 +69,7 @@ def bounds(grid: "xarray.Dataset") -> list[Any]:
 def mappings(grid: "xarray.Dataset") -> list[Any]:
     """The variables that hold a coordinate system, first those that a layer refers to."""
     marks = {"crs_wkt", "spatial_ref", "grid_mapping_name"}
-    used = [v.attrs.get("grid_mapping") or v.encoding.get("grid_mapping") for v in grid.values()]
+    used = [*_references(grid), *_listed_mappings(grid)]
     found = [name for name, v in grid.variables.items() if v.size == 1 and marks & v.attrs.keys()]
     return sorted(found, key=lambda name: name not in used)
 
@@ -63,7 +79,7 @@ def stated_system(grid: "xarray.Dataset") -> str | None:
 
     for name in mappings(grid):
         try:
-            return pyproj.CRS.from_cf(dict(grid[name].attrs)).to_wkt()
+            return pyproj.CRS.from_cf(_in_metres(grid, dict(grid[name].attrs))).to_wkt()
         except (pyproj.exceptions.CRSError, KeyError) as error:
             raise InputError(
                 f"The grid's coordinate system, in {name!r}, cannot be read ({error}). Drop that "
@@ -73,14 +89,23 @@ def stated_system(grid: "xarray.Dataset") -> str | None:
     return systems.as_text(next((crs for crs in stated if crs is not None and crs != ""), None))
 
 
+def _in_metres(grid: "xarray.Dataset", mapping: dict[str, Any]) -> dict[str, Any]:
+    """CF gives a false origin in the unit of its axis, and pyproj takes it for metres."""
+    keys = ("false_easting", "false_northing")
+    if {"crs_wkt", "spatial_ref"} & mapping.keys() or not any(mapping.get(key) for key in keys):
+        return mapping
+    units = (axis_units.metres(grid[name]) or 1 for name in find_axes(grid, (), _PROJECTED))
+    return mapping | {k: float(mapping.get(k, 0)) * u for k, u in zip(keys, units, strict=True)}
+
+
 def with_system(grid: "xarray.Dataset", crs: str | None) -> "xarray.Dataset":
     """Every layer refers to the grid's mapping, which is made from `crs` if there is none."""
     if not mappings(grid) and crs is not None:
         name = "spatial_ref"
         while name in grid.variables:
             name += "_"
-        system = systems.parse(crs)
-        grid = grid.assign_coords({name: ((), 0, system.to_cf() | {"crs_wkt": system.to_wkt()})})
+        mapping = systems.parse(crs).to_cf() | {"crs_wkt": systems.wkt(crs)}
+        grid = grid.assign_coords({name: ((), 0, mapping)})
     grid = grid.copy()
     for name in mappings(grid)[:1]:
         for layer in grid.data_vars:
@@ -118,6 +143,8 @@ def find_axes(grid: "xarray.Dataset", wanted: Sequence[Any], crs: str | None) ->
     pairs = [pair for pair in pairs if None not in pair]
     if crs is not None:  # A projected grid often has each cell's longitude and latitude besides.
         pairs.sort(key=lambda pair: not set(pair) <= set(grid.dims))
+    if crs and systems.is_as_on_globe(crs):  # that is their system
+        pairs.sort(key=lambda pair: not is_longitude(grid[pair[0]]))
     if not pairs and not wanted:  # for writing: rows and columns come last, as in CF
         pairs = [
             [*v.dims[:-3:-1]]
@@ -136,33 +163,3 @@ def find_axes(grid: "xarray.Dataset", wanted: Sequence[Any], crs: str | None) ->
 def is_longitude(axis: "xarray.DataArray") -> bool:
     stated = axis.attrs.get("standard_name") == "longitude"
     return stated or axis.attrs.get("units") == "degrees_east" or systems.is_longitude(axis.name)
-
-
-def unit_factor(axis: "xarray.DataArray", crs: str | None) -> float:
-    """From the axis' own unit to that of its system: CF allows km in a system of metres."""
-    lengths = dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0)
-    metres = lengths.get(str(axis.attrs.get("units")).lower())
-    if metres is None or crs is None or systems.is_geographic(crs):
-        return 1.0
-    return metres / systems.parse(crs).axis_info[0].unit_conversion_factor
-
-
-def decoded(layer: "xarray.DataArray") -> "xarray.DataArray":
-    """With NaN where it has no data, and unpacked, if whatever read it has left that undone."""
-    if layer.dtype.kind not in "iuf":
-        return layer
-    attrs, values = layer.attrs, layer.to_numpy()
-    marks = [mark for key in _NODATA for mark in np.ravel(attrs.get(key, ())) if mark is not None]
-    low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-    missing = np.isin(values, np.array(marks, values.dtype if values.dtype.kind == "f" else float))
-    if values.dtype.kind == "f":
-        missing |= np.abs(values) > np.float64(_HUGE)
-    if "scale_factor" not in layer.encoding:  # else the range is of the packed values
-        missing |= False if low is None else values < low
-        missing |= False if high is None else values > high
-    if missing.any():
-        values = np.where(missing, np.nan, values)
-    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    out = layer.copy(data=values if (scale, offset) == (1, 0) else values * float(scale) + offset)
-    out.attrs = {key: value for key, value in attrs.items() if key not in _NODATA + _PACKING}
-    return out

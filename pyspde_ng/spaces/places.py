@@ -13,6 +13,7 @@ from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.line import as_dates
 from pyspde_ng.mesh.points import GivenPoints
 from pyspde_ng.mesh.systems import System
+from pyspde_ng.spaces import calendars
 from pyspde_ng.spaces.coordinates import along, find_coordinates, numbers, with_dates
 from pyspde_ng.tables import match_column
 
@@ -62,6 +63,11 @@ class Places:
         except MissingColumn:
             if not has_geometry and (found := self._degrees_in(frame)):
                 return found
+            if not has_geometry and frame.attrs.get("geometry") in frame:
+                raise MissingColumn(
+                    f"The table has polygons or lines, and no points or columns {self.axes}. Give "
+                    "points, such as the shapes' centroids, or average over the polygons."
+                ) from None
             if not has_geometry:
                 raise
             names = geometry
@@ -111,6 +117,9 @@ class LinePlaces(Places):
 
     def _column(self, frame: pd.DataFrame) -> pd.Series:
         column = frame[match_column(frame, self.axes[0])]
+        if calendars.calendar_of(values := column.to_numpy()):
+            dates = calendars.as_dates_of(values, self._dtype, column.name)
+            column = pd.Series(dates, column.index, name=column.name)
         column = like_dates(with_dates(like_dates(column, self._dtype)), self._dtype)
         is_dated = self._dtype.kind == "M"
         if is_dated != (column.dtype.kind == "M") and column.notna().any():

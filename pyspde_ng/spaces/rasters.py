@@ -7,9 +7,9 @@ import numpy as np
 from scipy import spatial
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.mesh import systems
+from pyspde_ng.mesh import globe, systems
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces import axis_units, georeference, packing
 
 if TYPE_CHECKING:
     import xarray
@@ -31,12 +31,12 @@ class Raster:
             raise InputError(f"The grid's axes {self.axes} are not numbers. Convert them.")
         is_rotated = x.attrs.get("standard_name") == "grid_longitude"
         if georeference.is_longitude(x) and abs(x).max() <= 360 and not is_rotated:
-            usable = (c for c in (crs, default) if c and _is_plain_degrees(c))
+            usable = (c for c in (crs, default) if c and _is_unrotated(c))
             # Axes that are named as the sites' are, and state nothing, are as the sites' are.
             as_sites = not crs and not default and tuple(wanted) == self.axes
             crs = None if as_sites else next(usable, systems.WGS84)
         self.crs, crs = crs, crs or default
-        self.x, self.y = (a.astype(float) * georeference.unit_factor(a, crs) for a in (x, y))
+        self.x, self.y = (a.astype(float) * axis_units.factor(a, crs) for a in (x, y))
         self.system = System(crs)
         if crs and systems.is_geographic(crs) and x.size:
             if self.x.ndim:
@@ -74,9 +74,7 @@ class Raster:
     def in_system_units(self) -> dict[Any, "xarray.Variable"]:
         """The grid's axes, in the unit of its system."""
         axes = {name: self.grid[name] for name in self.axes}
-        return {
-            n: a.variable * georeference.unit_factor(a, self.system.crs) for n, a in axes.items()
-        }
+        return {n: a.variable * axis_units.factor(a, self.system.crs) for n, a in axes.items()}
 
     def centres(self) -> np.ndarray:
         return np.column_stack([self.on_plane(axis).ravel() for axis in self.coordinates])
@@ -87,13 +85,23 @@ class Raster:
         for lone, other in ((x, y), (y, x)):
             if lone.shape[1] == 1:
                 lone += np.array([[-0.5], [0.5]]) * (np.diff(other, axis=0).min() or 1.0)
-        return x, y
+        return x, (y.clip(-90, 90) if self._is_in_degrees else y)
+
+    @property
+    def _is_in_degrees(self) -> bool:
+        return bool(self.system.crs and systems.is_in_degrees(self.system.crs))
 
     def areas(self) -> np.ndarray:
         """Over `plane`, up to a factor. They are areas on the globe if the system is known."""
         if len(self.plane) < 2:
             return np.ones([self.grid.sizes[dim] for dim in self.plane])
         x, y = self.on_plane(self.x), self.on_plane(self.y)
+        if self._is_in_degrees and self.is_rectilinear:  # a cell centred on a pole has an area too
+            lon, lat = np.radians(self.edges()[0]), np.radians(self.edges()[1])
+            return np.outer(np.diff(np.sin(lat), axis=0), np.diff(lon, axis=0))
+        if self._is_in_degrees and x.ndim == 2 and min(x.shape) > 1:  # it may cross the seam
+            places = globe.positions(self.centres()).reshape(*x.shape, 3)
+            return np.linalg.norm(np.cross(*np.gradient(places, axis=(0, 1))), axis=2)
         if self.is_rectilinear:
             widths, heights = (np.diff(ends, axis=0)[0] for ends in self.edges())
             flat: np.ndarray = np.outer(heights, widths)
@@ -110,7 +118,7 @@ class Raster:
         layer = layer.squeeze([d for d in layer.dims if d not in self.plane and layer.sizes[d] < 2])
         if layer.ndim != 2 or len(self.plane) != 2:
             raise InputError(f"The raster has the dimensions {layer.dims}. Select a layer of it.")
-        return georeference.decoded(layer)
+        return packing.decoded(layer)
 
     def locate(self, xy: np.ndarray, system: System) -> np.ndarray:
         """Points in `system`, as this raster writes them."""
@@ -164,7 +172,7 @@ def true_area(xy: np.ndarray, crs: str | None) -> np.ndarray:
     import pyproj
 
     if crs and systems.is_geographic(crs):
-        return np.maximum(np.cos(np.radians(xy[:, 1])), 0)
+        return np.maximum(np.cos(np.radians(xy[:, 1] * systems.angle_unit(crs))), 0)
     if not crs or len(xy) < 2 or not (system := systems.parse(crs)).is_projected:
         return np.ones(len(xy))
     projection = pyproj.Proj(system)
@@ -174,7 +182,7 @@ def true_area(xy: np.ndarray, crs: str | None) -> np.ndarray:
     return 1 / np.concatenate(scales)
 
 
-def _is_plain_degrees(crs: str) -> bool:
+def _is_unrotated(crs: str) -> bool:
     """Not about a rotated pole."""
     return systems.is_geographic(crs) and not systems.parse(crs).is_derived
 

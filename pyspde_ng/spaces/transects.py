@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh.systems import System
-from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces import georeference, packing
 from pyspde_ng.spaces.places import LinePlaces, Places
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.space import NO_COORDINATES
@@ -46,7 +46,7 @@ class Transect(Raster):
 
     def at(self, name: Any, xy: np.ndarray, fill: bool = False) -> np.ndarray:
         """Linear. Beyond the values it is NaN, or with `fill` the nearest."""
-        layer = georeference.decoded(self.grid[name])
+        layer = packing.decoded(self.grid[name])
         if layer.dims != self.plane:
             raise InputError(f"{name!r} has the dimensions {layer.dims}. Select a layer of it.")
         known = pd.Series(layer.to_numpy(), self.x.to_numpy(), float).dropna().sort_index()
