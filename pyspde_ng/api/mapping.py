@@ -11,6 +11,7 @@ from scipy import spatial
 from pyspde_ng.api import grids, limits, regions
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.labels import like_dates
+from pyspde_ng.mesh import longitudes
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
@@ -18,7 +19,7 @@ from pyspde_ng.model.parts import Parts
 from pyspde_ng.plots import curves, effects, maps
 from pyspde_ng.plots.canvas import plain
 from pyspde_ng.plots.globe import View
-from pyspde_ng.spaces import Line, Nowhere, Sphere
+from pyspde_ng.spaces import Line, Nowhere, Sphere, calendars
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.terms.effect import Effect
@@ -73,7 +74,8 @@ class Mapper:
         """The part of a grid that is this replicate's."""
         for column in (column for column in self._model.sites.replicates if column in grid.coords):
             dtype = self._model.sites.replicates[column].labels.dtype
-            held = pd.Index(like_dates(pd.Series(np.atleast_1d(grid[column])), dtype))
+            labels = calendars.as_dates_of(np.atleast_1d(grid[column]), dtype, column)
+            held = pd.Index(like_dates(pd.Series(labels), dtype))
             if column not in self.replicate:  # the field is the same in all
                 grid = grid.isel({column: 0}) if grid[column].ndim else grid
                 continue
@@ -102,7 +104,8 @@ class Mapper:
         limits.check("The map", limits.POINTS, "Coarsen the prediction.", cells=layer.size)
         raster = Raster(layer.rename(None), self._places.axes, self._places.system.crs)
         extra = [dim for dim in layer.dims if dim not in raster.plane]
-        if len(raster.plane) != 2 or any(layer.sizes[dim] > 1 for dim in extra):
+        are_points = len(raster.plane) == 1 and raster.x.dims == raster.y.dims
+        if not (are_points or len(raster.plane) == 2) or any(layer.sizes[dim] > 1 for dim in extra):
             raise InputError(
                 f"The prediction has the dimensions {layer.dims}, and a map needs "
                 f"{self._places.axes}. Select a layer of it, or predict on fit.grid()."
@@ -112,6 +115,8 @@ class Mapper:
             raise InputError("No cell is in the outline. Check its coordinate system.")
         values = raster.on_plane(layer.squeeze(extra))
         values = np.where(inside.reshape(values.shape), values, np.nan)
+        if are_points:
+            return self._dots(plane, raster.centres(), values, label, ax, **style)
         if raster.is_rectilinear:
             x, y = raster.x.to_numpy(), raster.y.to_numpy()
             x, y, values = np.sort(x), np.sort(y), values[np.ix_(np.argsort(y), np.argsort(x))]
@@ -121,6 +126,20 @@ class Mapper:
         else:
             x, y = raster.on_plane(raster.x), raster.on_plane(raster.y)
         return self._titled(maps.cells(plane, x, y, values, label, ax, **style))
+
+    def _dots(
+        self,
+        plane: maps.Plane,
+        xy: np.ndarray,
+        values: np.ndarray,
+        label: str,
+        ax: "Axes | None",
+        **style: Any,
+    ) -> "Axes":
+        if not (shown := np.isfinite(values)).any():
+            raise InputError(f"There is nothing to map: the {label} is NaN at every point.")
+        plane = self._viewed(plane, xy[shown])
+        return self._titled(maps.points(plane, xy[shown], values[shown], label, ax, **style))
 
     def band(self, ax: "Axes", prediction: "xarray.Dataset") -> None:
         """Adds a prediction's interval to the picture of its mean, where there is room for it."""
@@ -137,6 +156,7 @@ class Mapper:
             return maps.Plane(names, bool(system.longitudes)), np.ones(len(xy), bool)
         shape = as_polygons(self.outline, "outline", system, self._places.system.crs)
         rings = tuple(map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(shape))))
+        rings = tuple(longitudes.borders(shape)) if system.longitudes else rings
         return maps.Plane(names, bool(system.longitudes), rings), shapely.intersects_xy(
             shape, *xy.T
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api import grids, limits, regions
+from pyspde_ng.api import grids, limits, regions, table_maps
 from pyspde_ng.errors import InputError
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
@@ -126,9 +126,10 @@ class Plotting(ABC):
         what
             "mean", "sd" for the standard deviation, or any other variable of `prediction`.
         prediction
-            The result of `predict` on a grid. By default one is made on `grid()` and kept, which is
-            possible if the formula has no covariates besides the coordinates. For regions, the
-            result of `predict` on a table with a row for each.
+            The result of `predict` on a grid or a table. A table's rows are drawn as cells if they
+            lie on a regular grid, as regions if the model has them, and otherwise as dots. By
+            default one is made on `grid()` and kept, which is possible if the formula has no
+            covariates besides the coordinates.
         part
             The name of one field or term, to map it alone, on the model's scale. A field then needs
             no covariate.
@@ -170,7 +171,7 @@ class Plotting(ABC):
         'precip: mean (mm)'
         """
         if part is None and prediction is not None:
-            part = getattr(prediction, "attrs", {}).get("part")
+            part = table_maps.part_of(prediction)
         model = self._result.model
         if part not in (None, "trend") and what == "mean":
             style = {"centred": True} | style
@@ -208,8 +209,8 @@ class Plotting(ABC):
         self,
         other: "Plotting",
         what: str = "mean",
-        prediction: "xarray.Dataset | None" = None,
-        other_prediction: "xarray.Dataset | None" = None,
+        prediction: "xarray.Dataset | pd.DataFrame | None" = None,
+        other_prediction: "xarray.Dataset | pd.DataFrame | None" = None,
         *,
         ax: "Axes | None" = None,
         replicate: Any = None,
@@ -276,6 +277,11 @@ class Plotting(ABC):
         )
         try:
             ours, theirs = xarray.align(ours, theirs, join="exact")
+            beside = (
+                name for name, axis in ours.coords.items() if axis.ndim and name in theirs.coords
+            )
+            if not all(ours[name].variable.equals(theirs[name].variable) for name in beside):
+                raise ValueError("align() compares only the coordinates that are dimensions")
         except ValueError:
             raise InputError(
                 "The two predictions are on different grids. Predict both models on one, and "
@@ -601,8 +607,11 @@ class Plotting(ABC):
                 prediction = self.predict(grid, part=part, without=without)
             if mapper.outline is None:
                 self._maps[key] = prediction
+        if table_maps.is_prediction(prediction):
+            grids.site_coordinates(self._result.model)  # which says so if there are none
+            prediction = table_maps.as_grid(self._result.model, prediction, part)
         if not (is_grid(prediction) and hasattr(prediction, "data_vars")):
-            raise InputError("prediction must be the Dataset that fit.predict(fit.grid()) returns.")
+            raise InputError("prediction must be the Dataset or the table that predict() returns.")
         if prediction.attrs.get("part") != part:
             raise InputError(
                 f"The prediction is of {prediction.attrs.get('part') or 'the whole model'}, not of "
