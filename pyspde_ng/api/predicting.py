@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api import grids, limits, options, regions
+from pyspde_ng.api import grids, limits, options, regions, table_maps
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import InputError
 from pyspde_ng.model.parts import Parts
@@ -229,9 +229,10 @@ class Predicting:
         table = predict.predict(
             self._target(frame, kind, outside, parts, uncertainty, how.seed), how, quantiles, exceed
         )
-        return (
-            regions.noted(table, self._result.model, frame) if grid is None else grid.restore(table)
-        )
+        if grid is not None:
+            return grid.restore(table)
+        model = self._result.model
+        return table_maps.noted(regions.noted(table, model, frame), model, frame, parts)
 
     def sample(
         self,
@@ -425,6 +426,7 @@ class Predicting:
         self._check_chains(how, len(frame), n)
         target = self._target(frame, "field", outside, parts, uncertainty, how.seed)
         matrix, coverage = chosen.on(points[target.rows])
+        areas.warn_of_pooling(model, parts, frame.iloc[target.rows], grid, matrix)
         table = predict.average(target, how, n, matrix, quantiles, exceed)
         table = table.assign(coverage=coverage) if has_polygons else table
         name = chosen.labels.name
