@@ -63,8 +63,12 @@ def are_polygons(obj: Any) -> bool:
     if isinstance(obj, Mapping):
         return bool(obj) and all(map(are_polygons, obj.values()))
     if isinstance(obj, pd.Series | list | tuple):
-        return any(isinstance(item, shapely.Polygon | shapely.MultiPolygon) for item in obj)
-    return isinstance(obj, shapely.Polygon | shapely.MultiPolygon)
+        return any(map(_has_area, obj))
+    return _has_area(obj)
+
+
+def _has_area(obj: Any) -> bool:
+    return isinstance(obj, shapely.Geometry) and shapely.get_dimensions(obj) == 2
 
 
 def replace_points(model: Model, new: Any) -> bool:

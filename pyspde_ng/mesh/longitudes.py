@@ -90,6 +90,12 @@ def within_turn(shape: shapely.Geometry, middle: float) -> shapely.Geometry:
     return dissolved(pieces)
 
 
+def seam_between(shapes: list[shapely.Geometry]) -> list[shapely.Geometry]:
+    """The shapes, in the one range of longitude that parts the fewest neighbours."""
+    whole = in_one_piece(dissolved([part.envelope for s in shapes for part in polygons_of(s)]), 0)
+    return [within_turn(shape, (whole.bounds[0] + whole.bounds[2]) / 2) for shape in shapes]
+
+
 def borders(shape: shapely.Geometry) -> list[np.ndarray]:
     """The lines round a shape, less the edges that only run along a pole or the seam."""
     west, _, east, _ = shape.bounds
@@ -104,14 +110,16 @@ def borders(shape: shapely.Geometry) -> list[np.ndarray]:
 
 def in_one_piece(shape: shapely.Geometry, middle: float) -> shapely.Geometry:
     """With the seam in the widest gap between its parts, and as near to `middle` as may be."""
-    shape = within_turn(shape, middle)
+    given, shape = shape, within_turn(shape, middle)
     if shape.is_empty:
         return shape
     bounds = shapely.bounds(polygons_of(shape))
     west, east = bounds[np.argsort(bounds[:, 0])][:, ::2].T
     east = np.maximum.accumulate(east)
     gaps = np.r_[west[1:], west[0] + 360] - east
-    if (widest := gaps.argmax()) == len(gaps) - 1 or gaps[widest] <= _SLACK:
+    if gaps.max() <= _SLACK:  # it goes all round, and gets one of the two usual seams
+        return within_turn(given, 180 * np.round(middle / 180))
+    if (widest := gaps.argmax()) == len(gaps) - 1:
         return shape
     centre = east[widest] + gaps[widest] / 2 + 180
     return within_turn(shape, centre - 360 * np.round((centre - middle) / 360))

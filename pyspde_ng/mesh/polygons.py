@@ -52,6 +52,16 @@ def as_polygons(
     return shape
 
 
+def as_regions(shapes: list[shapely.Geometry], crs: str | None) -> list[shapely.Geometry]:
+    """Polygons that stay apart. Those in degrees are made neighbours across the date line."""
+    if not (crs and systems.readable(crs) and systems.is_in_degrees(crs)):
+        return shapes
+    corners = shapely.get_coordinates(shapes)
+    if not longitudes.could_be(corners) or np.ptp(corners[:, 0]) <= 180:
+        return shapes
+    return longitudes.seam_between([as_polygons(s, "region", systems.System(crs)) for s in shapes])
+
+
 def _area(given: rings.Rings, in_degrees: bool, what: str) -> shapely.Geometry:
     """What the rings enclose, in their own system."""
     corners = [ring for ring in given.rings if len(ring) > 3]
