@@ -24,6 +24,8 @@ _MAX_FIELDS = 1998  # SQLite's limit, less a GeoPackage's own two columns
 
 def encode(frame: pd.DataFrame, path: Path, coords: Any, crs: Any) -> bytes:
     """Made in memory, as GDAL does not report every failure to write to a disk."""
+    from pyproj.exceptions import CRSError
+
     suffix, task = path.suffix.lower(), f"Writing {path}"
     geopandas = library("geopandas", task)
     fields, shapes, crs = _located(frame, coords, crs)
@@ -62,6 +64,8 @@ def encode(frame: pd.DataFrame, path: Path, coords: Any, crs: Any) -> bytes:
             pyogrio.write_dataframe(fields, buffer, layer=layer, **options)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise InputError(f"Cannot write {path}: {error}. Write a .parquet or .csv.") from error
+    except CRSError as error:
+        raise InputError(f"{path} cannot hold this coordinate system. Write a .parquet.") from error
     return buffer.getvalue()
 
 

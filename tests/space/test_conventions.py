@@ -167,3 +167,9 @@ def test_cells_of_a_polar_grid_have_one_area_by_either_pair_of_coordinates():
     )
     first, second = (Raster(grid).areas() for grid in (flat, curved))
     np.testing.assert_allclose(first / first.sum(), second / second.sum(), rtol=3e-3)
+
+
+def test_a_system_that_a_geopackage_cannot_take_is_refused():
+    pytest.importorskip("geopandas")
+    with pytest.raises(ng.InputError, match="cannot hold this coordinate system"):
+        ng.write_table(region.as_geometry(region.stations(), ROTATED), "a.gpkg")
