@@ -11,6 +11,8 @@ from scipy import sparse
 import r_bridge
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.formula.labels import as_factor, label
+from pyspde_ng.mesh.polygons import as_regions
+from pyspde_ng.mesh.systems import as_text
 from pyspde_ng.tables import as_frame, is_table
 from pyspde_ng.tables.geometry import as_shape, shape_column
 
@@ -52,7 +54,8 @@ def shapes_by_region(table: pd.DataFrame, ids: pd.Series) -> pd.Series | None:
             parts.setdefault(region, {})[shape.wkb] = shape
     each = ([*own.values()] for own in parts.values())
     joined = [s[0] if len(s) == 1 else shapely.union_all(shapely.make_valid(s)) for s in each]
-    return pd.Series(joined, list(parts), object) if parts else None
+    crs = as_text(table.attrs.get("crs"))
+    return pd.Series(as_regions(joined, crs), list(parts), object) if parts else None
 
 
 def touching(shapes: pd.Series) -> Graph:

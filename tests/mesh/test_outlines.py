@@ -11,6 +11,7 @@ import pyspde_ng as ng
 from pyspde_ng.mesh import globe, longitudes
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import WGS84, System
+from pyspde_ng.terms import adjacency
 
 pytestmark = pytest.mark.filterwarnings("error")
 SQUARE = np.array([[0, 0], [4, 0], [4, 4], [0, 4.0]])
@@ -185,3 +186,16 @@ def test_a_sphere_places_any_angles_where_pyproj_does(crs):
     mesh = ng.mesh_2d(PLACES[::400], crs="sphere", engine="builtin")
     expected = mesh.basis(moved(points.to_numpy(), crs, WGS84))
     assert abs(mesh.basis(points) - expected).max() < 1e-6
+
+
+def test_a_band_round_the_globe_keeps_the_usual_seam():
+    system = System(WGS84, (-179.9, 178.1))
+    band = as_polygons(box(-180, 0, 180, 5), "outline", system, in_one_piece=True)
+    assert band.bounds == (-180, 0, 180, 5)
+
+
+def test_regions_are_neighbours_across_the_date_line():
+    across = shapely.Polygon([(175, 1), (-175, 1), (-175, 2), (175, 2)])
+    shapes = [box(170, 0, 180, 0.5), box(-180, 0, -170, 0.5), across, box(160, 1, 165, 2)]
+    regions = adjacency.shapes_by_region(table(shapes, WGS84), pd.Series([*"abcd"], name="id"))
+    assert adjacency.touching(regions).pairs.tolist() == [[0, 1]]
