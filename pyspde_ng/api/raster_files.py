@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.api import limits
+from pyspde_ng.arguments import typed
 from pyspde_ng.atomic import write_bytes
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.files import geotiff, netcdf
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import xarray
 
 
+@typed()
 def read_grid(path: str | os.PathLike[str], *, name: str | None = None) -> "xarray.Dataset":
     """Reads a raster, such as a map of elevation, from a GeoTIFF or NetCDF file.
 

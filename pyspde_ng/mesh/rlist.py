@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from pyspde_ng import rds
+from pyspde_ng.arguments import typed
 from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import elements, globe, line, systems
 from pyspde_ng.mesh.line import LineMesh
@@ -20,6 +21,7 @@ from pyspde_ng.rds.objects import crs_text
 _GEOCENTRIC = f"+proj=geocent +R={1000 * globe.RADIUS:.0f} +units=km"
 
 
+@typed()
 def read_mesh(
     path: str | os.PathLike[str], name: str | None = None, *, max_bytes: int | None = None
 ) -> Mesh:

@@ -21,6 +21,8 @@ CALLS = {
     ng.nongaussianity: {"fit": FIT},
     ng.load: {"path": "fit.rds"},
     ng.read_table: {"path": "data.csv"},
+    ng.read_mesh: {"path": "fit.rds"},
+    ng.read_grid: {"path": "grid.nc"},
     FIT.predict: {"new": DATA},
     FIT.sample: {"new": DATA},
     FIT.average: {"new": DATA},
@@ -37,6 +39,7 @@ CALLS = {
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__name__)
 def test_a_value_of_no_use_is_refused_by_every_argument(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    ng.write_grid(FIT.grid(3), "grid.nc")
     FIT.save("fit.rds"), DATA.to_csv("data.csv", index=False)
     for name in inspect.signature(call).parameters.keys() - {"na_values", "options", "mesh"}:
         with pytest.raises(ng.InputError):
