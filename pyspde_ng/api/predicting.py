@@ -220,7 +220,7 @@ class Predicting:
         if grid is not None:
             return grid.restore(table)
         model = self._result.model
-        return table_maps.noted(regions.noted(table, model, frame), model, frame, parts)
+        return table_maps.noted(regions.noted(table, model, frame), model, frame, of.parts)
 
     def sample(
         self,
@@ -427,7 +427,7 @@ class Predicting:
         self._check_chains(how, len(frame), n)
         target = self._target(frame, of, outside, uncertainty, how.seed)
         matrix, coverage = chosen.on(points[target.rows])
-        areas.warn_of_pooling(model, parts, frame.iloc[target.rows], grid, matrix)
+        areas.warn_of_pooling(model, of.parts, frame.iloc[target.rows], grid, matrix)
         table = predict.average(target, how, n, matrix, quantiles, exceed)
         if kind is None and part is None:
             warn_if_below_mean(self._result, table["mean"].to_numpy())
