@@ -16,6 +16,8 @@ test: test-python
 
 # Python compiles the few modules that it uses, and keeps them. pip would compile them all.
 test-python: export PYTHONDONTWRITEBYTECODE =
+# With a test on each core, BLAS threads that spin while they wait only hold up the others.
+test-python: export OPENBLAS_THREAD_TIMEOUT = 4
 test-python: $(BIN)/pip
 	.ci/install-system-packages
 	$(BIN)/pip install --quiet --no-compile -e ".[test]"

@@ -21,6 +21,7 @@ from pyspde_ng.spaces.rasters import Raster, true_area
 from pyspde_ng.tables import match_column
 from pyspde_ng.tables.geometry import as_shape, geometry_columns, shape_column
 
+EQUAL = object()  # as weights: 1 for each point or cell
 WHOLE = 0.999  # the share of an area from which it counts as covered
 _OWN_CELLS = 250_000  # for all polygons together, where no grid is given
 _SIDE = (6, 100)  # the fewest and most cells along one polygon
@@ -46,7 +47,7 @@ class Areas(NamedTuple):
             labels = self.labels[short[:5]].tolist()
             listed = ", ".join(f"{n!r} {s:.1%}" for n, s in zip(labels, share[short], strict=False))
             warn(
-                f"The average covers only part of {len(short):,} of {len(share):,} areas "
+                f"The result covers only part of {len(short):,} of {len(share):,} areas "
                 f"({listed}). The rest is masked, lacks a value, or is beyond the grid or mesh.",
                 DataWarning,
             )
@@ -144,6 +145,36 @@ def of_polygons(
     return Areas(shapes.index, matrix, _totals(matrix) / np.maximum(on_grid, 1e-300))
 
 
+def of_groups(
+    model: Model, frame: pd.DataFrame, grid: grids.Flattened | None, by: Any, weights: Any
+) -> Areas:
+    """`by` is as for `of_labels` or `of_polygons`, or a list of one such and further columns."""
+    is_list = isinstance(by, list | tuple) and len(by) and all(isinstance(c, str) for c in by[1:])
+    first, *columns = by if is_list else [by]
+    if are_polygons(first):
+        chosen = of_polygons(model, frame, grid, first, weights)
+    else:
+        chosen = of_labels(frame, grid, first, weights)
+    for column in columns:
+        given = grid.column(column) if grid else frame[match_column(frame, column)].to_numpy()
+        (codes, labels), entries = pd.factorize(given, sort=True), chosen.weights.tocoo()
+        kept = codes[entries.col] >= 0
+        pairs = entries.row[kept].astype(np.int64) * len(labels) + codes[entries.col[kept]]
+        found, row = np.unique(pairs, return_inverse=True)
+        area, own = np.divmod(found, len(labels))
+        matrix = sparse.csr_array(
+            (entries.data[kept], (row, entries.col[kept])), (len(found), len(codes))
+        )
+        index = chosen.labels[area].to_frame(index=False).assign(**{column: labels[own]})
+        beyond = (chosen.totals / np.maximum(_totals(chosen.weights), 1e-300))[area]
+        chosen = Areas(
+            pd.MultiIndex.from_frame(index.rename(columns={0: "area"})),
+            matrix,
+            _totals(matrix) * beyond,
+        )
+    return chosen
+
+
 def own_cells(model: Model, parts: Parts, polygons: Any, by: Any) -> tuple[pd.DataFrame, Areas]:
     """For polygons that come with no grid: a small grid over each."""
     if lacking := grids.covariates(model, parts) + list(model.sites.replicates):
@@ -183,8 +214,8 @@ def warn_of_pooling(
             if (np.maximum.reduceat(codes, starts) > np.minimum.reduceat(codes, starts)).any():
                 one = f"grid.sel({name}=...)" if grid else "its rows"
                 warn(
-                    f"The average pools {len(np.unique(codes)):,} values of {name!r} in an area. "
-                    f"For an average at one of them, give {one} alone.",
+                    f"The result pools {len(np.unique(codes)):,} values of {name!r} in an area. "
+                    f"For one of them, give {one} alone.",
                     DataWarning,
                 )
 
@@ -202,6 +233,8 @@ def _totals(matrix: sparse.csr_array) -> np.ndarray:
 
 
 def _sizes(frame: pd.DataFrame, grid: grids.Flattened | None, weights: Any) -> np.ndarray:
+    if weights is EQUAL:
+        return np.ones(len(grid.selected if grid else frame))
     if grid is None:
         return np.ones(len(frame)) if weights is None else numbers(frame, weights)
     if weights is None:

@@ -106,6 +106,7 @@ def fit(
     family
         "gaussian" for a continuous response. For counts: "poisson", "negbin" (negative binomial,
         with the variance m + m² / `size`), or "binomial", which includes presence as 0 and 1.
+        "gamma" is for positive amounts, "tweedie" for amounts with zeros, and "beta" for shares.
     trials
         For "binomial": the column of the numbers of trials, or one number. By default 1.
     anisotropic

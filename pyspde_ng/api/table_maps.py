@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 _OFF_CENTRE = 0.05  # of a cell: coordinates are often rounded
 _LEAST_FILLED = 0.02  # of a lattice's cells; any whole numbers lie on some lattice
-_CHECKED = ["mean", "sd"]
 _RESULT = re.compile(r"mean|sd|q0\.|p_")
 _REMEDY = "Give it with its coordinates, as in table.join(fit.predict(table))."
 
@@ -35,7 +34,7 @@ class Origin(str):
     """
 
     rows: pd.DataFrame  # the coordinates and any replicates
-    values: np.ndarray  # of the prediction, to tell that a row's label is still its own
+    values: pd.DataFrame  # two of its columns, to tell that a row's label is still its own
     parts: dict[str, Any]
 
     def __deepcopy__(self, memo: Any) -> Self:
@@ -50,8 +49,11 @@ def noted(prediction: pd.DataFrame, model: Model, new: pd.DataFrame, parts: Part
         rows = _places(model, new)
     except InputError:  # a term may be predicted alone, with no coordinates
         return prediction
-    values = prediction[_CHECKED].to_numpy(copy=True)
-    origin = Origin(f"{len(rows)} rows, {hashlib.sha256(values.tobytes()).hexdigest()[:12]}")
+    values = prediction.iloc[:, :2].copy()
+    values.attrs = {}
+    origin = Origin(
+        f"{len(rows)} rows, {hashlib.sha256(values.to_numpy().tobytes()).hexdigest()[:12]}"
+    )
     origin.rows, origin.values, origin.parts = rows, values, dict(parts.attributes)
     prediction.attrs["places"] = origin
     return prediction
@@ -92,8 +94,8 @@ def _recalled(table: pd.DataFrame) -> pd.DataFrame:
     if not index.equals(table.index):
         at = index.get_indexer(table.index) if index.is_unique else np.full(len(table), -1)
     is_same = (
-        name in table and np.array_equal(table[name], values[at], equal_nan=True)
-        for name, values in zip(_CHECKED, origin.values.T, strict=True)
+        name in table and np.array_equal(table[name], values.iloc[at], equal_nan=True)
+        for name, values in origin.values.items()
     )
     if (at < 0).any() or not any(is_same):
         raise InputError(f"The table's rows are no longer those that were predicted. {_REMEDY}")

@@ -23,6 +23,8 @@ Examples:
   pyspde-ng predict fit.rds dem.tif --areas basins.gpkg --by name -o basins.csv
   pyspde-ng predict fit.rds covariates.nc --what q0.95 -o upper.png
   pyspde-ng predict fit.rds cells.csv --by basin --weights area -o basins.csv
+  pyspde-ng predict fit.rds cells.csv --total --area 4 --by year -o index.csv
+  pyspde-ng predict fit.rds --excursion 500 -o region.png
 """
 
 
@@ -58,6 +60,12 @@ def run(
     by: Annotated[str | None, o.option("Average over each of these areas.", "COLUMN")] = None,
     areas: Annotated[Path | None, o.option("Average over these polygons.", "FILE")] = None,
     weights: Annotated[str | None, o.option("Average with these weights.", "COLUMN")] = None,
+    total: Annotated[bool, o.option("Sum the mean times the area.", None, "--total")] = False,
+    area: Annotated[str | None, o.option("The cells' areas, or one number.", "COLUMN")] = None,
+    excursion: Annotated[
+        float | None, o.option("Find the region that exceeds it everywhere.", "LEVEL")
+    ] = None,
+    probability: Annotated[float, o.option("That of the whole region.", "P")] = 0.9,
     draws: Annotated[int, o.option("The joint draws behind an average.", "N")] = 1000,
     what: Annotated[str, o.option("The columns that a figure maps.", "A,B,...")] = "mean,sd",
     outline: Annotated[
@@ -87,7 +95,16 @@ def run(
 ) -> None:
     """Predict at points or on a grid, or average over areas."""
     outputs, rasters = output or [], files.raster_files(raster)
-    average = average or any(option is not None for option in (by, weights, areas))
+    total, is_region = total or area is not None, excursion is not None
+    if total + is_region + (average or weights is not None) > 1 or (part and (total or is_region)):
+        raise InputError("Give only one of --average, --total, --excursion and --part.")
+    average = (
+        average
+        or total
+        or any(each is not None for each in (None if is_region else by, weights, areas))
+    )
+    if is_region and o.is_default(context, "what"):
+        what = "p,inside"
     on_grid = new is None or files.is_grid(new)
     of_grids = () if average else files.GEOTIFF + files.FIGURES if on_grid else files.FIGURES
     inputs = [fit, new, areas, outline, *(path for _, path in rasters)]
@@ -99,7 +116,8 @@ def run(
     o.warn_if_unused(
         context, not draws_figure, "a figure among the outputs", "what", "units", "scale"
     )
-    o.warn_if_unused(context, not average, "--average", "draws")
+    o.warn_if_unused(context, not (average or is_region), "--average", "draws")
+    o.warn_if_unused(context, not is_region, "--excursion", "probability")
 
     from pyspde_ng.api import limits
     from pyspde_ng.api.areas import replace_points
@@ -155,6 +173,16 @@ def run(
     regions: Any = by if areas is None else _polygons(areas, by)
 
     def compute(**changes: Any) -> Any:
+        shared = {k: v for k, v in (how | changes).items() if k != "part"}
+        if total:
+            groups = by.split(",") if by and areas is None else regions
+            size = o.column_or_number(area, places)
+            table = model.total(places, size, groups, draws, **shared)
+            return table.rename_axis([name or "area" for name in table.index.names])
+        if excursion is not None:
+            shared = {k: v for k, v in shared.items() if k not in ("quantiles", "exceed")}
+            found: Any = model.excursion(places, excursion, probability, by, draws, **shared)
+            return found if on_grid else beside(places, found)
         if average:
             table = model.average(places, regions, weights, draws, **how | changes)
             return table.rename_axis(table.index.name or "area")
@@ -166,7 +194,10 @@ def run(
     try:
         result = compute()
     except OutsideMesh as error:
-        if not is_clipped or not (result := compute(outside="nan"))["mean"].notnull().any():
+        if (
+            not is_clipped
+            or not (result := compute(outside="nan"))["p" if is_region else "mean"].notnull().any()
+        ):
             raise
         message = f"{str(error).partition('. ')[0]}, and are left without a value."
         warn(message, DataWarning)

@@ -78,7 +78,8 @@ class Predictor:
         self.upper = conditioning.gram_schmidt(matrix, free) if self._rules.conditioned else None
         self.is_rounded = self.upper is None
         scales = np.sqrt(np.mean(conditioning.orthogonalised(matrix, self.upper) ** 2, axis=0))
-        scales[(np.isin(names, self.offsets) & (not self.scales_offsets)) | (scales == 0)] = 1
+        for k in np.flatnonzero(np.isin(names, self.offsets)):  # it may lie in the others' span
+            scales[k] = (self.scales_offsets and np.sqrt(np.mean(matrix[:, k] ** 2))) or 1
         bumps = [f"smooth[{k + 1}]" for k in range(self._count)]
         self.names = [f"`{name}`" if name in bumps else name for name in names] + bumps
         self.scales = np.r_[scales, np.ones(self._count)]

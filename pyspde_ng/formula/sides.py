@@ -182,6 +182,14 @@ class Side:
                 raise self.misplaced_offset(":".join(map(self._name, term)))
         return [self._name(term[0]) for term in found]
 
+    @property
+    def covariates(self) -> list[str]:
+        """Its columns, less those that only offsets use."""
+        used = (self._variables[k] for k in self._used if self._name(k) not in self.offsets)
+        names = (n for node in used for n in ast.walk(node) if isinstance(n, ast.Name))
+        found = {self._syntax.name(name) for name in names}
+        return [column for column in self.columns if str(column) in found]
+
     def misplaced_offset(self, name: str) -> InputError:
         return InputError(
             f"In the formula {self.text!r}, {name} cannot be used. Add offset() as a term of its "

@@ -14,10 +14,12 @@ from pyspde_ng.registry import Registry
 LIKELIHOODS = Registry[type[Likelihood]](
     __name__,
     {
+        "beta": "beta.Beta",
         "binomial": "binomial.Binomial",
         "gamma": "gamma.Gamma",
         "negbin": "negbin.NegativeBinomial",
         "poisson": "poisson.Poisson",
+        "tweedie": "tweedie.Tweedie",
     },
 )
 #: The name of the default family in settings and saved fits.

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.core.block import Block
-from pyspde_ng.errors import InputError
-from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.links import LOG
 
 SHAPE = Block("shape", link="log", limits=lambda _: (1e-2, 1e6), start=lambda _: np.log(2))
@@ -20,12 +19,7 @@ class Gamma(Likelihood):
         return self.values["shape"]
 
     def check(self, name: str, y: np.ndarray) -> None:
-        if (bad := y <= 0).any():
-            raise InputError(
-                f"{name!r} has {bad.sum():,} values that are zero or negative, which "
-                'family="gamma" cannot take. For zeros, use the default family with '
-                'transform="sqrt" and censored=True.'
-            )
+        check_support(name, y <= 0, "zero or negative", "gamma", 'For zeros, give family="tweedie"')
 
     def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
         scaled = self.shape * y * self.link.inverse(-predictor)

@@ -8,10 +8,21 @@ from typing import ClassVar
 import numpy as np
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods.links import Link
 
 _STEP = 1e-4  # of central differences in a parameter
 _FARTHEST = 300.0  # of a threshold from zero
+
+
+def check_support(name: str, outside: np.ndarray, what: str, family: str, remedy: str) -> None:
+    """Refuses the responses that are marked. `what` says what they are."""
+    if outside.any():
+        raise InputError(
+            f'{name!r} has {outside.sum():,} values that are {what}, which family="{family}" '
+            "cannot take. Counted from 1 among the complete rows, the first are "
+            f"{(np.flatnonzero(outside)[:5] + 1).tolist()}. {remedy}."
+        )
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,9 @@ class Likelihood(ABC):
     blocks: ClassVar[tuple[Block, ...]] = ()
     #: Whether the response is a whole number, so that `log_density` is a log probability.
     is_whole: ClassVar[bool] = False
+    #: Whether a response that is not whole can be exactly zero. `log_density` is then its log
+    #: probability there.
+    has_zeros: ClassVar[bool] = False
     has_trials: ClassVar[bool] = False
     #: What `check` advises where held-out intervals do not cover as they should.
     advice: ClassVar[str] = "a finer mesh, more covariates, or another field, of shorter range"
@@ -60,6 +74,11 @@ class Likelihood(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, predictor: np.ndarray) -> np.ndarray:
         """Returns a response for each predictor, as floats."""
+
+    @classmethod
+    def blocks_for(cls, y: np.ndarray) -> tuple[Block, ...]:
+        """Returns `blocks`, with any starts that depend on the responses."""
+        return cls.blocks
 
     def first_row(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns a finite predictor near each response, and a rough variance for it.

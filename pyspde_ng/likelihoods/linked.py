@@ -35,7 +35,7 @@ class Linked(Observation):
 
     @property
     def blocks(self) -> tuple[Block, ...]:
-        return self.kind.blocks
+        return self.kind.blocks_for(self.y)
 
     @functools.cached_property
     def censored(self) -> np.ndarray:

@@ -34,12 +34,14 @@ class LinkedOutcome:
 
     @property
     def shows_zero(self) -> bool:
-        return self.is_whole
+        return self.is_whole or (self.observed and self.kind.has_zeros)
 
     def log_score_note(self, zeros: int, undefined: bool) -> str:
         """Returns what a reader of the log score should know, if anything."""
         if self.is_whole:
             return "The log score is of probabilities: compare it among models of counts."
+        if self.shows_zero and zeros:
+            return "The log score takes zeros as probabilities: compare it among models that do."
         return ""
 
     def scale_at(self, design: np.ndarray) -> np.ndarray:
@@ -139,6 +141,9 @@ class LinkedMarginal:
         low, high = np.full(count, -np.inf), np.full(count, np.inf)
         now, last, last_miss = start.copy(), start - 1, np.full(count, np.nan)
         rows = np.arange(count)
+        if self.outcome.shows_zero:
+            is_zero = self._below(np.zeros(count), rows) >= probability
+            now[is_zero], rows = -np.inf, rows[~is_zero]
         for _ in range(100):
             at, below = now[rows], self._below(back(now[rows]), rows)
             miss = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - special.ndtri(probability)
@@ -164,7 +169,7 @@ class LinkedMarginal:
 
     def just_below(self, y: np.ndarray, below: np.ndarray) -> np.ndarray:
         """P(Y < y)."""
-        return self.distribution(y - 1)[0] if self.outcome.is_whole else below
+        return self.distribution(y - 1)[0] if self.outcome.is_whole else np.where(y == 0, 0, below)
 
     def distances(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """E|Y − y| and E|Y − Y′|, where they need no draws."""

@@ -96,7 +96,8 @@ def step(state: Conditional, law: Likelihood, share: float = 1.0) -> tuple[Condi
 def settle(state: Conditional, law: Likelihood, tolerance: float) -> Conditional:
     share, last = 1.0, np.inf
     for _ in range(MOST_STEPS):
-        moved, change = step(state, law, share)
+        with np.errstate(all="ignore"):  # rows that lose their digits do not settle
+            moved, change = step(state, law, share)
         if change < tolerance:
             return state
         # All rows move at once, so those that share a node can overshoot together.

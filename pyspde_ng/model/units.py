@@ -133,7 +133,7 @@ class Parameters:
                 if not abs(value - (middle := self.middle[k])) < half:
                     raise InputError(
                         f"{argument}[{name!r}]={value:g} cannot be used. Give a "
-                        f"{'share' if middle else 'correlation'} between {middle - half:g} and "
+                        f"{'number' if middle else 'correlation'} between {middle - half:g} and "
                         f"{middle + half:g}."
                     )
                 value = np.arctanh((value - middle) / half)

@@ -93,6 +93,11 @@ class Target:
             yield rows, [o.marginal(*at.components(s, rows), o.scale_at(error)) for s, o in pairs]
 
 
+def pooled_laws(target: Target, how: Sampling) -> Iterator[tuple[slice, Pooled]]:
+    """The law of y over all variants, for a run of points at a time."""
+    return ((rows, Pooled(laws)) for rows, laws in target.laws(how))
+
+
 def _labels(quantiles: Sequence[float], exceed: Sequence[float]) -> list[str]:
     above = (f"p_above_{text}" for text in _distinct(exceed))
     return ["mean", "sd", *(f"q{text}" for text in _distinct(quantiles)), *above]
@@ -139,15 +144,19 @@ def average(
     weights: sparse.csr_array,
     quantiles: Sequence[float],
     exceed: Sequence[float],
+    summed: bool = False,
 ) -> pd.DataFrame:
-    """Weighted means of joint draws. `weights` is areas × the target's rows. No weight is NaN."""
+    """Weighted means, or sums, of joint draws.
+
+    `weights` is areas × the target's rows. No weight gives NaN.
+    """
     sums, by_point = weights.sum(axis=1), sparse.csc_array(weights)
     totals = np.zeros((len(sums), count))
     for rows, draws in target.draws(how, count):
         part = by_point[:, rows].tocsr()
         areas = np.flatnonzero(np.diff(part.indptr))
         totals[areas] += part[areas] @ draws
-    totals /= np.where(sums > 0, sums, 1)[:, None]
+    totals /= np.where((sums > 0) & (not summed), sums, 1)[:, None]
     finite = np.where(np.arange(2) < target.outcome.moments, 1.0, np.nan)
     parts = [finite[0] * totals.mean(axis=1), finite[1] * totals.std(axis=1, ddof=1)]
     parts += [*np.quantile(totals, quantiles, axis=1), *((totals > t).mean(axis=1) for t in exceed)]

@@ -67,6 +67,16 @@ def predict(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
     return cells_for_r(result, new) if is_grid(new) else result.reset_index(drop=True)
 
 
+def total(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
+    table = _called(fit.total, options, new=new)
+    return table.reset_index(drop=table.index.names == [None] and len(table) == 1)
+
+
+def excursion(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
+    result = _called(fit.excursion, options, new=new)
+    return cells_for_r(result, new) if is_grid(new) else result.reset_index(drop=True)
+
+
 def simulate(fit: ng.Fit, new: Any, nsim: Any, seed: Any, options: Options) -> pd.DataFrame:
     """New responses at the fitted rows, or else draws at `new` given the data."""
     count = limits.count("n", nsim, 1)
@@ -117,5 +127,18 @@ def compare(fits: dict[str, ng.Fit], options: Options) -> pd.DataFrame:
 
 TASKS: dict[str, Callable[..., Any]] = {
     task.__name__: task
-    for task in (fit, auto, mesh, predict, simulate, terms, summary, check, loo, compare)
+    for task in (
+        fit,
+        auto,
+        mesh,
+        predict,
+        total,
+        excursion,
+        simulate,
+        terms,
+        summary,
+        check,
+        loo,
+        compare,
+    )
 }

@@ -112,6 +112,20 @@ class Raster:
             flat = np.ones(x.shape)
         return flat * true_area(self.centres(), self.system.crs).reshape(x.shape)
 
+    @property
+    def area_unit(self) -> float:
+        """What turns `areas` into km², or with no system into the square of the axes' unit."""
+        if len(self.plane) < 2 or not self.system.crs:
+            return 1.0
+        if self._is_in_degrees:
+            return globe.RADIUS**2
+        system = systems.parse(self.system.crs)
+        return (
+            (system.axis_info[0].unit_conversion_factor / 1000) ** 2
+            if system.is_projected
+            else np.nan
+        )
+
     def layer(self, name: Any) -> "xarray.DataArray":
         """One value a cell, with NaN where there is none."""
         layer = self.grid[name]

@@ -145,5 +145,5 @@ def test_inlas_coefficients_are_taken_back_to_the_users_terms():
     estimate = gaussian.maximise(model.problem, result.arrays()[1], result.free)
     orthogonal = np.c_[estimate.theta, np.sqrt(np.diag(estimate.covariance))][beta]
     orthogonal *= model.parameters.factor[beta, None]
-    found = inla._in_users_terms(model, result.linear, beta, orthogonal)
+    found, _ = inla._in_users_terms(model, result.linear, beta, orthogonal)
     np.testing.assert_allclose(found, summary[["estimate", "se", "lower", "upper"]], rtol=0.03)

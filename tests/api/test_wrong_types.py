@@ -26,6 +26,8 @@ CALLS = {
     FIT.predict: {"new": DATA},
     FIT.sample: {"new": DATA},
     FIT.average: {"new": DATA},
+    FIT.total: {"new": DATA, "area": 1},
+    FIT.excursion: {"new": DATA, "above": 1},
     FIT.cross_validate: {"folds": 2},
     FIT.loo: {},
     FIT.check: {},
@@ -39,7 +41,7 @@ CALLS = {
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__name__)
 def test_a_value_of_no_use_is_refused_by_every_argument(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    ng.write_grid(FIT.grid(3), "grid.nc")
+    ng.write_grid(FIT.grid(3), "grid.nc", crs=4326)
     FIT.save("fit.rds"), DATA.to_csv("data.csv", index=False)
     for name in inspect.signature(call).parameters.keys() - {"na_values", "options", "mesh"}:
         with pytest.raises(ng.InputError):

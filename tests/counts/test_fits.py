@@ -181,7 +181,8 @@ def test_presence_saves_and_simulates(tmp_path):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_simulate_has_the_family_s_law(family):
     points, law = np.full((3000, 2), 5.0), given(family, 0.4)
-    options = {"sigma": 1e-9, "mean": 0.4, "family": family, "trials": 40, "size": 2.5}
+    options = {"sigma": 1e-9, "mean": 0.4, "family": family}
+    options |= {"binomial": {"trials": 40}, "negbin": {"size": 2.5}}.get(family, {})
     y = ng.simulate(synthetic.square_mesh(2.0), points, seed=1, **options)
     pit = law.cdf(y) - np.random.default_rng(0).random(3000) * law.pmf(y)
     assert stats.kstest(pit, "uniform").pvalue > 1e-3

@@ -57,3 +57,14 @@ test_that("a Gamma family is taken only with its log link", {
   expect_equal(unname(coef(model(Gamma("log")))[-1]), unname(coef(peer)), tolerance = 0.01)
   expect_error(model(Gamma()), "inverse link is not available")
 })
+
+test_that("a total sums the means, and a region has the shape of its cells", {
+  skip_if_not(spde_available())
+  set.seed(1)
+  d <- data.frame(year = rep(1:2, 20), g = rep(1:4, each = 10), w = rgamma(40, 3))
+  fit <- spde_fit(w ~ factor(year), d, family = "gamma", spatial = FALSE)
+  found <- spde_total(fit, d, area = 4, by = c("year", "g"))
+  expect_equal(names(found)[1:3], c("year", "g", "mean"))
+  expect_equal(sum(found$mean), 4 * sum(fitted(fit)), tolerance = 0.02)
+  expect_equal(spde_excursion(fit, d, above = 0.1)$inside, rep(TRUE, 40))
+})
