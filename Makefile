@@ -19,13 +19,7 @@ test-python: export PYTHONDONTWRITEBYTECODE =
 # With a test on each core, BLAS threads that spin while they wait only hold up the others.
 test-python: export OPENBLAS_THREAD_TIMEOUT = 4
 test-python: $(BIN)/pip
-	.ci/install-system-packages
-	$(BIN)/pip install --quiet --no-compile -e ".[test]"
-	.ci/install-bindings $(BIN)/python
-	$(BIN)/ruff check
-	$(BIN)/ruff format --check
-	$(BIN)/python tests/compile_kernels.py & $(BIN)/mypy && wait $$!
-	$(BIN)/lint-imports
+	.ci/install-and-check $(BIN)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The tests at the lowest versions that pyproject.toml allows, with neither METIS nor R's bridge.

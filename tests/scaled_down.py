@@ -10,6 +10,7 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import pyspde_ng as ng
 
@@ -71,4 +72,5 @@ if __name__ == "__main__":
     wrap(ng, "mesh_2d", coarsen)
     wrap(ng.datasets, "us_precip", change_result=thinned)
     wrap(ng, "read_table", change_result=lambda t: thinned(t, 400) if len(t) > LARGE_FILE else t)
+    wrap(Figure, "savefig", lambda given: given["kwargs"].update(dpi=20, bbox_inches=None))
     runpy.run_path(str(Path(__file__).parents[1] / "vignettes/render.py"), run_name="__main__")

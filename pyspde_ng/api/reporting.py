@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
-from pyspde_ng.api import limits, options, table_maps
+from pyspde_ng.api import limits, options, regions, table_maps
 from pyspde_ng.api.predicting import SWEEPS, Predicting
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import excursion, predict
@@ -194,4 +194,5 @@ class Reporting(Predicting):
         inside = table["joint"] >= probability
         if grid is not None:
             return grid.restore(table.assign(inside=inside.astype(float).where(table["p"].notna())))
-        return table_maps.noted(table.assign(inside=inside), model, frame, of.parts)
+        table = regions.noted(table.assign(inside=inside), model, frame)
+        return table_maps.noted(table, model, frame, of.parts)
