@@ -22,6 +22,7 @@ from pyspde_ng.engines import native
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, warn
+from pyspde_ng.formula import dot, sides
 from pyspde_ng.model.prepare import given_meshes, in_space_of, read_meshes
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.parallel import Runner
@@ -113,7 +114,8 @@ def auto(
     plan = Estimation(**taken_by(Estimation, base), engine="native", seed=seed)  # type: ignore[arg-type]
     with recorded([]):  # the winner's warnings are given below
         sites = sites_from(base)
-    formula = sites.settings.formula
+    if dot.has_dot(formula):  # candidates add terms, which must not change what the dot stands for
+        formula = f"{sides.split(formula)[0]} ~ {sides.split(sites.settings.formula)[1]}"
     base["mesh"] = read_meshes(sites.settings, base["mesh"])
     sites = in_space_of(sites, given_meshes(sites.settings, base["mesh"]))
     ahead = (

@@ -34,6 +34,7 @@ def fit(
     spatial: bool = True,
     neighbours: Any = None,
     family: str = "gaussian",
+    link: str | None = None,
     trials: str | float | None = None,
     anisotropic: bool = False,
     error: str = "gaussian",
@@ -107,8 +108,11 @@ def fit(
         "gaussian" for a continuous response. For counts: "poisson", "negbin" (negative binomial,
         with the variance m + m² / `size`), or "binomial", which includes presence as 0 and 1.
         "gamma" is for positive amounts, "tweedie" for amounts with zeros, and "beta" for shares.
+    link
+        For "binomial": "logit", the default, "probit" or "cloglog".
     trials
-        For "binomial": the column of the numbers of trials, or one number. By default 1.
+        For "binomial": the column of the numbers of trials, or one number. By default 1. R's
+        ``cbind(k, n - k)`` as the response serves too.
     anisotropic
         Whether the range depends on the direction. ``summary("matern")`` gives the ratio and angle.
     error_sd

@@ -12,6 +12,7 @@ from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import DataWarning, InputError, warn
+from pyspde_ng.formula.input_checks import by_index
 from pyspde_ng.likelihoods import LIKELIHOODS
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.likelihoods.transform import Transform
@@ -152,6 +153,17 @@ def simulate(
     )
     if isinstance(s.alpha, str):
         raise InputError("There is nothing to estimate alpha from. Give a number above 1.")
+    if isinstance(points, pd.DataFrame | pd.Series):
+        of_points = {
+            "mean": mean,
+            "sigma_eps": sigma_eps,
+            "error_sd": error_sd,
+            "trials": trials,
+            "time": time,
+        }
+        mean, sigma_eps, error_sd, trials, time = (
+            by_index(*item, points.index) for item in of_points.items()
+        )
     own_blocks = [block.name for block in getattr(LIKELIHOODS.get(s.family), "blocks", ())]
     unused = {
         "eta": eta is not None and s.noise == "gaussian",

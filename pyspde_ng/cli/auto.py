@@ -33,6 +33,7 @@ def run(
     neighbours: o.Neighbours = None,
     prior: o.Priors = None,
     family: o.Family = None,
+    link: o.Link = None,
     trials: o.Trials = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
     error_sd: Annotated[str | None, o.option("Known standard errors.", "COLUMN")] = None,
@@ -65,7 +66,7 @@ def run(
         new=points, budget=budget, replicate=replicate, crs=crs, workers=workers, seed=seed
     )
     chosen |= o.given(error_sd=o.column_or_number(error_sd, rows))
-    chosen |= o.given(family=family, trials=o.column_or_number(trials, rows))
+    chosen |= o.given(family=family, link=link, trials=o.column_or_number(trials, rows))
     chosen |= o.given(
         spatial=spatial,
         neighbours=files.read_neighbours(neighbours, max_bytes),

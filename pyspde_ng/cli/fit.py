@@ -44,6 +44,7 @@ def run(
     spatial: o.Spatial = True,
     neighbours: o.Neighbours = None,
     family: o.Family = None,
+    link: o.Link = None,
     trials: o.Trials = None,
     transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
     error: Annotated[str, o.option("Of measurements: gaussian, nig or t.", "LAW")] = "gaussian",

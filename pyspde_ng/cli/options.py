@@ -29,6 +29,7 @@ Rasters = Annotated[
     option("A covariate from a GeoTIFF or NetCDF file. Repeatable.", "[NAME=]FILE"),
 ]
 Family = Annotated[str | None, option("poisson, negbin, binomial, gamma, tweedie or beta.", "NAME")]
+Link = Annotated[str | None, option("Of a binomial: logit, probit or cloglog.", "NAME")]
 Trials = Annotated[str | None, option("Of a binomial count; by default 1.", "COLUMN")]
 Spatial = Annotated[bool, option("Whether the model has a field.", None, "--spatial/--no-spatial")]
 Neighbours = Annotated[

@@ -27,6 +27,20 @@ def missing(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     ).astype(bool)
 
 
+def by_index(name: str, labels: Any, index: pd.Index) -> Any:
+    """A Series is matched to the rows by its index, unless that merely counts from zero."""
+    if not isinstance(labels, pd.Series) or labels.index.equals(index):
+        return labels
+    if labels.index.is_unique and index.isin(labels.index).all():
+        return labels.reindex(index)
+    if labels.index.equals(pd.RangeIndex(len(index))):
+        return labels
+    raise InputError(
+        f"{name}= is a Series whose index does not name each row once. Give it the data's "
+        "index, or pass .to_numpy() to match it by position."
+    )
+
+
 def complete_rows(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """The columns, less the rows with a missing value. A warning counts those."""
     gaps = missing(frame, columns)

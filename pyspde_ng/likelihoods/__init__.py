@@ -10,12 +10,14 @@ from pyspde_ng.likelihoods.linked_marginal import LinkedMarginal, LinkedOutcome
 from pyspde_ng.likelihoods.marginal import Marginal, Outcome
 from pyspde_ng.registry import Registry
 
-#: By the name that `family=` takes.
+#: By the name that `family=` takes, with any other than its usual link in brackets.
 LIKELIHOODS = Registry[type[Likelihood]](
     __name__,
     {
         "beta": "beta.Beta",
         "binomial": "binomial.Binomial",
+        "binomial(cloglog)": "binomial_links.Cloglog",
+        "binomial(probit)": "binomial_links.Probit",
         "gamma": "gamma.Gamma",
         "negbin": "negbin.NegativeBinomial",
         "poisson": "poisson.Poisson",

@@ -15,6 +15,7 @@ from pyspde_ng.formula.sides import Side
 from pyspde_ng.mesh import as_mesh, is_mesh_list
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.pairs import paired_columns, unbound
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Learnt, Sites, response_side
 from pyspde_ng.spaces import holding, space_of
@@ -48,9 +49,10 @@ def read_sites(
             options[name] = match_column(frame, value)
     names = find_coordinates(frame, coords) if spatial or coords is not None else ()
     space, frame = space_of(names, None, crs).read(frame)
-    settings = Settings(formula, space.coords, **options)
+    settings, frame = unbound(Settings(formula, space.coords, **options), frame)
     if dot.has_dot(formula):
-        settings = replace(settings, formula=dot.expanded(formula, _other_columns(settings, frame)))
+        others = _other_columns(settings, frame, paired_columns(formula, frame))
+        settings = replace(settings, formula=dot.expanded(settings.formula, others))
     rows = input_checks.complete_rows(frame, _used_columns(settings, frame)).copy()
     rows.attrs = {}
     read_times(settings.fields, rows, space.coords)
@@ -79,12 +81,12 @@ def _warn_of_columns(sites: Sites) -> None:
         warn(doubt, DataWarning)
 
 
-def _other_columns(settings: Settings, frame: pd.DataFrame) -> list[Any]:
+def _other_columns(settings: Settings, frame: pd.DataFrame, paired: list[str]) -> list[Any]:
     """All but the response, a geometry, and what a random term or an option has taken."""
     taken = [*response_side(settings, frame).columns, settings.known, shape_column(frame)]
     taken += [*(frame.attrs.get("coords") or ()), *terms.columns_of(settings.calls, frame)]
     taken += [match_column(frame, f.copied_by) for f in settings.fields if f.copied_by is not None]
-    return [column for column in frame.columns if column not in taken]
+    return [column for column in frame.columns if column not in taken + paired]
 
 
 def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:

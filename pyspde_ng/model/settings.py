@@ -42,6 +42,8 @@ class Settings:
     #: Whether a formula that names no field gets one.
     spatial: bool = True
     priors: dict[str, Any] = field(default_factory=dict)
+    #: It becomes a part of `family`, and is then None.
+    link: str | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -54,7 +56,8 @@ class Settings:
             "anisotropic": arguments.flag("anisotropic", self.anisotropic),
             "priors": named("priors", self.priors, '{"range": (5, 0.5)}'),
             "spatial": arguments.flag("spatial", self.spatial),
-            "family": _family(self.family),
+            "family": _with_link(_family(self.family), self.link),
+            "link": None,
             "fixed": named("fixed", self.fixed, '{"kappa": 1.5}'),
         }
         for name, value in checked.items():
@@ -89,10 +92,10 @@ class Settings:
                 'trials= is a column or a number, for family="binomial". For the effort behind '
                 "other counts, add offset(log(effort)) to the formula."
             )
-        if sides.split(self.formula)[0].startswith("cbind("):
+        has_pairs = sides.split(self.formula)[0].startswith("cbind(")
+        if has_pairs and ("trials" not in taken or self.trials is not None):
             raise InputError(
-                'Give the successes alone as the response, with family="binomial" and the column '
-                'of their totals as trials=, as in fit("sick ~ 1", data, ..., trials="tested").'
+                'cbind(successes, failures) is for family="binomial", in place of trials=.'
             )
         continuous = {
             "transform=": self.transform,
@@ -190,6 +193,15 @@ def _family(value: Any) -> str:
         "family", "gaussian" if value is None else value, ("gaussian", CONTINUOUS, *LIKELIHOODS)
     )
     return CONTINUOUS if name == "gaussian" else name
+
+
+def _with_link(family: str, link: Any) -> str:
+    if link is None:
+        return family
+    if family != "binomial":
+        raise InputError('link= is for family="binomial". Each other family has one link.')
+    link = arguments.one_of("link", link, ("logit", "probit", "cloglog"))
+    return family if link == "logit" else f"{family}({link})"
 
 
 def named(name: str, value: Any, example: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from scipy import spatial
 
 from pyspde_ng import arguments, limits
 from pyspde_ng.errors import InputError
+from pyspde_ng.formula.input_checks import by_index
 from pyspde_ng.model.sites import Sites
 
 NEVER = -1  # the fold of a row that is never held out
@@ -16,20 +17,6 @@ NEVER = -1  # the fold of a row that is never held out
 def _check_count(folds: int, rows: int) -> None:
     most = limits.MAX_FOLD_ROWS // rows
     limits.check(folds, most, f"There are {folds:,} folds of {rows:,} rows", "Use fewer folds")
-
-
-def by_index(name: str, labels: Any, index: pd.Index) -> Any:
-    """A Series is matched to the fit's rows by its index, unless that merely counts from zero."""
-    if not isinstance(labels, pd.Series) or labels.index.equals(index):
-        return labels
-    if labels.index.is_unique and index.isin(labels.index).all():
-        return labels.reindex(index)
-    if labels.index.equals(pd.RangeIndex(len(index))):
-        return labels
-    raise InputError(
-        f"{name}= is a Series whose index does not name each fitted row once. Give it the data's "
-        "index, or pass .to_numpy() to match it by position."
-    )
 
 
 def make_folds(xy: np.ndarray, folds: Any, blocks: float | None, seed: int) -> np.ndarray:

@@ -36,6 +36,13 @@ def as_times(column: pd.Series) -> pd.Series:
         column = column.astype(object).infer_objects()
     if column.dtype.kind in "iufM":
         return column
+    calendar = getattr(next(iter(column), None), "calendar", "standard")
+    if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
+        warn(
+            f"The times in {column.name!r} are on the calendar {calendar}, and are read as "
+            "ordinary dates. For daily steps, give a count of days in their place.",
+            DataWarning,
+        )
     text = column.astype(object).map(label, na_action="ignore")
     try:
         return pd.to_datetime(text, format="ISO8601")

@@ -14,7 +14,7 @@ is_like_response <- function(fit, options) {
   kind <- tolower(options[["kind"]])
   is_linear <- family == "continuous" && is.null(fit$settings[["transform"]])
   (is_linear || is.null(options[["part"]])) && !identical(kind, "link") &&
-    !(family == "binomial" && identical(kind, "observation") && !is.null(fit$settings[["trials"]]))
+    !(startsWith(family, "binomial") && identical(kind, "observation") && !is.null(fit$settings[["trials"]]))
 }
 
 # `options` with glm()'s `type` as Python's `kind`. `usual` is the kind where neither is given.

@@ -47,6 +47,9 @@ as_nb <- function(x) {
 # One of stats' families, such as poisson(), stands for its name.
 family_name <- function(family) {
   links <- c(gaussian = "identity", poisson = "log", binomial = "logit", Gamma = "log")
+  if (family$family == "binomial" && family$link %in% c("probit", "cloglog")) {
+    return(paste0("binomial(", family$link, ")"))
+  }
   if (!isTRUE(links[family$family] == family$link)) {
     pyspde_stop("The ", family$family, " family with the ", family$link, " link is not available. ",
                 "Give a family's name, which has its usual link, or Gamma(link = \"log\").")

@@ -45,8 +45,10 @@ for \code{None}. The usual ones are:
 \item{\code{spatial}}{\code{FALSE} gives a model with no field, which needs no coordinates.}
 \item{\code{neighbours}}{For \code{areal}, unless \code{data} has polygons: spdep's \code{nb}, a
   square matrix, or a data frame of pairs of ids.}
-\item{\code{family}, \code{trials}}{\code{"poisson"}, \code{"negbin"}, \code{"gamma"} or
-  \code{"binomial"}; and for the last, a column of the numbers of trials.}
+\item{\code{family}, \code{trials}}{\code{"poisson"}, \code{"negbin"}, \code{"gamma"},
+  \code{"tweedie"}, \code{"beta"} or \code{"binomial"}. The last takes a column of the numbers of
+  trials, or \code{cbind(k, n - k)} as the response, and also serves as \code{binomial("probit")} or
+  \code{binomial("cloglog")}.}
 \item{\code{priors}}{By name, as in \code{list(range = c(10, 0.1), village.sd = c(1, 0.05),
   elev = list("normal", 0, 1))}. A pair is a penalised-complexity prior, as in R-INLA.}
 \item{\code{noise}}{\code{"gaussian"}, the default, \code{"nig"} or \code{"gal"}.}

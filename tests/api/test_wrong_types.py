@@ -58,3 +58,10 @@ def test_what_is_not_known_is_nan_in_every_form():
     white = ng.fit("z ~ 1", DATA, mesh=MESH, engine="native", fixed={"sigma": 1e4, "sigma_eps": 3})
     assert np.isnan(white.summary().loc["kappa", "se"])
     assert white.summary("matern").loc["range", ["se", "lower", "upper"]].isna().all()
+
+
+def test_a_simulation_matches_a_series_by_its_index():
+    found, expected = (
+        ng.simulate(MESH, DATA[["x", "y"]], mean=z, seed=0) for z in (DATA.z[::-1], DATA.z)
+    )
+    np.testing.assert_array_equal(found, expected)

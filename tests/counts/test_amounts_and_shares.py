@@ -42,9 +42,11 @@ def test_the_tweedie_law_is_the_sum_over_its_terms(power, mean):
     np.testing.assert_allclose(tweedie.cdf(y, tweedie.threshold(y, np.array(0.3))), 0.7, atol=3e-3)
 
 
-@pytest.mark.parametrize("family", TRUE)
-def test_the_slopes_are_those_of_the_density(family):
-    y, predictor, own = np.array([0.02, 0.4, 0.97]), np.array([1.0, -3, 0.5]), law(family)
+@pytest.mark.parametrize("family", LIKELIHOODS)
+def test_the_slopes_of_each_family_are_those_of_its_density(family):
+    kind, predictor = LIKELIHOODS[family], np.array([1.0, -3, 0.5])
+    own = kind({block.name: 1.4 for block in kind.blocks}, np.full(3, 4))
+    y = np.array([0, 1, 4] if kind.is_whole else [0.02, 0.4, 0.97])
     up, middle, down = (own.log_density(y, predictor + step) for step in (1e-4, 0, -1e-4))
     expected = (up - down) / 2e-4, (2 * middle - up - down) / 1e-8
     np.testing.assert_allclose(own.slopes(y, predictor), expected, rtol=1e-4, atol=1e-5)

@@ -72,5 +72,5 @@ def test_a_nig_field_is_recovered():
 
 
 def test_a_zero_is_refused():
-    with pytest.raises(ng.InputError, match=r"1 values that are zero.*censored=True"):
+    with pytest.raises(ng.InputError, match=r"1 values that are zero.*tweedie"):
         fit("y ~ 1", grouped(1).assign(y=lambda d: d.y * (d.index > 0)), family="gamma")

@@ -18,6 +18,11 @@ keep(as.data.frame(lme4::VarCorr(sleep)), "lmer")
 keep(lme4::cbpp, "cbpp")
 herds <- lme4::glmer(cbind(incidence, size - incidence) ~ period + (1 | herd), lme4::cbpp, binomial)
 keep(as.data.frame(lme4::VarCorr(herds)), "glmer")
+links <- sapply(c("probit", "cloglog"), function(link) {
+  other <- update(herds, family = binomial(link), nAGQ = 15)
+  c(lme4::fixef(other), other@theta)
+})
+keep(links, "links")
 smooth <- mgcv::gam(accel ~ s(times), data = MASS::mcycle, method = "ML")
 keep(cbind(MASS::mcycle, as.data.frame(predict(smooth, se.fit = TRUE))), "mcycle")
 
@@ -53,6 +58,19 @@ def test_cbpp_agrees_with_glmer(from_r):
     formula = "incidence ~ factor(period) + (1 | herd)"
     found = fit(formula, from_r("cbpp"), family="binomial", trials="size").params
     assert found["herd.sd"] == pytest.approx(from_r("glmer")["sdcor"][0], rel=0.05)
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+@pytest.mark.parametrize("failures", ["size - incidence", "healthy"])
+def test_other_links_and_cbind_agree_with_its_quadrature(from_r, link, failures, tmp_path):
+    data = from_r("cbpp").eval("healthy = size - incidence")
+    formula = f"cbind(incidence, {failures}) ~ factor(period) + (1 | herd)"
+    fit(formula, data, family="binomial", link=link).save(tmp_path / "fit.rds")
+    fitted = ng.load(tmp_path / "fit.rds")
+    np.testing.assert_allclose(np.roll(fitted.params, -1), from_r("links")[link], atol=0.01)
+    assert 0.8 < fitted.loo()["pit"].between(0.05, 0.95).mean() < 1
+    chance, counts = (fitted.predict(fitted.data, kind) for kind in ("field", "observation"))
+    np.testing.assert_allclose(counts["mean"], chance["mean"] * data["size"])
 
 
 def test_mcycle_agrees_with_gam(from_r):

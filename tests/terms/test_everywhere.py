@@ -137,6 +137,8 @@ def test_the_normality_test_takes_only_terms_that_could_be_otherwise():
 def test_a_dot_and_the_parts_of_a_date_are_as_in_r():
     found = fit("z ~ . - t + (1 | boat)", DATA[["z", "depth", "side", "t", "boat"]]).params
     pd.testing.assert_series_equal(found, fit("z ~ depth + side + (1 | boat)", DATA).params)
+    found = fit("cbind(n, t) ~ .", DATA[["n", "t", "depth"]], family="binomial").params
+    assert found.index.tolist() == ["Intercept", "depth"]
     dates = DATA.date.dt
     plain = DATA.assign(m=dates.month, a=dates.year, d=dates.day_of_year)
     found = fit("z ~ month(date) + year(date) + yday(date)", DATA).params
@@ -146,6 +148,8 @@ def test_a_dot_and_the_parts_of_a_date_are_as_in_r():
 def test_auto_and_fit_many_keep_the_terms(tmp_path):
     best = ng.auto("z ~ s(depth) + (1 | boat)", DATA, spatial=False, workers=1, progress=False)
     assert {"s(depth).sd", "boat.sd"} <= set(best.params.index)
+    pairs = ng.auto("cbind(n, t) ~ (1 | boat)", DATA, family="binomial", spatial=False, workers=1)
+    assert "n + t" in pairs.data
     tables = dict(list(DATA.groupby("side")))
     each = ng.fit_many("z ~ (1 | boat)", tables, tmp_path, None, spatial=False, **QUIET)
     expected = fit("z ~ (1 | boat)", DATA[DATA.side == "north"]).params

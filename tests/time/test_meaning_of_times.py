@@ -50,3 +50,11 @@ def test_a_fit_to_month_ends_does_not_take_the_first_for_the_last():
     with pytest.warns(ng.DataWarning, match="taken as its calendar month"):
         found = fitted.predict(SITES.assign(t="2021-03-20"))
     pd.testing.assert_frame_equal(found, fitted.predict(SITES.assign(t="2021-03-31")))
+
+
+def test_a_climate_calendar_is_not_read_in_silence():
+    days = np.array(
+        [pytest.importorskip("cftime").DatetimeNoLeap(2000, 3, k + 1) for k in range(6)]
+    )
+    with pytest.warns(ng.DataWarning, match="calendar noleap"):
+        in_time(days)

@@ -26,7 +26,7 @@ test_that("what cannot go to Python is refused in R", {
   refused(spde_fit(rain ~ 1, stations, node_data = sin), "`node_data` is of class function")
   refused(spde_fit(rain ~ 1, stations, na.action = na.pass), "na.exclude")
   refused(spde_fit(rain ~ 1, stations, subset = elev > 5), "subset\\(\\)")
-  refused(spde_fit(rain ~ 1, stations, family = binomial("probit")), "probit link")
+  refused(spde_fit(rain ~ 1, stations, family = binomial("cauchit")), "cauchit link")
   refused(spde_loo(lm(rain ~ 1, stations)), "class lm")
   refused(spde_compare(a = lm(rain ~ 1, stations)), "class lm")
 })

@@ -68,3 +68,15 @@ test_that("a total sums the means, and a region has the shape of its cells", {
   expect_equal(sum(found$mean), 4 * sum(fitted(fit)), tolerance = 0.02)
   expect_equal(spde_excursion(fit, d, above = 0.1)$inside, rep(TRUE, 40))
 })
+
+test_that("cbind() and the probit link give glm's fit", {
+  skip_if_not(spde_available())
+  set.seed(1)
+  d <- data.frame(a = rnorm(60))
+  d$k <- rbinom(60, 9, pnorm(d$a))
+  d$rest <- 9 - d$k
+  fit <- spde_fit(cbind(k, rest) ~ a, d, family = binomial("probit"), spatial = FALSE)
+  expected <- glm(cbind(k, rest) ~ a, binomial("probit"), d)
+  expect_equal(unname(coef(fit)), unname(coef(expected)), tolerance = 0.01)
+  expect_equal(residuals(fit), residuals(expected, "response"), tolerance = 0.05)
+})
