@@ -26,7 +26,7 @@ from pyspde_ng.terms.copies import read_times
 from pyspde_ng.terms.effect import Source
 from pyspde_ng.terms.field_options import AT_NODES
 from pyspde_ng.terms.nodes import node_table
-from pyspde_ng.terms.time_codes import warn_if_coded
+from pyspde_ng.terms.times import warn_if_coded
 
 LEAST_SITES = 10
 

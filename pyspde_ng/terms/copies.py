@@ -9,7 +9,8 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.field_options import FieldOptions
 from pyspde_ng.terms.replicates import Replicates
-from pyspde_ng.terms.timeline import Timeline, as_times
+from pyspde_ng.terms.timeline import Timeline
+from pyspde_ng.terms.times import as_times
 
 
 def read_times(fields: Sequence[FieldOptions], rows: pd.DataFrame, coords: tuple[str, ...]) -> None:

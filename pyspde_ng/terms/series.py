@@ -20,7 +20,8 @@ from pyspde_ng.operators.effect import EffectOperator
 from pyspde_ng.rounding import on_grid
 from pyspde_ng.terms.effect import Effect, Saved, Source
 from pyspde_ng.terms.term import Derived, noise_sd
-from pyspde_ng.terms.timeline import Timeline, as_numbers, as_times, from_numbers
+from pyspde_ng.terms.timeline import Timeline
+from pyspde_ng.terms.times import as_numbers, as_times, from_numbers
 
 
 class Stepped(Effect):

@@ -14,7 +14,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.operators.effect import Constant, EffectOperator
 from pyspde_ng.rounding import on_grid
 from pyspde_ng.terms.effect import Effect, Saved, Source
-from pyspde_ng.terms.timeline import as_numbers, from_numbers
+from pyspde_ng.terms.times import as_numbers, from_numbers
 
 MOST_FUNCTIONS = 200
 #: The basis is that of so many of the distinct values, or of three for each function.

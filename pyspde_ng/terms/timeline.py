@@ -12,10 +12,10 @@ import pandas as pd
 from pyspde_ng import arguments, limits
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.formula.labels import label, like_dates
-from pyspde_ng.mesh.line import as_dates, as_days
 from pyspde_ng.operators.autoregressive import InTime
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.replicates import MakeOperator, Replicates
+from pyspde_ng.terms.times import as_times
 
 #: How far a time may lie from its step, as a share of one.
 TOLERANCE = 0.02
@@ -26,49 +26,6 @@ _WORK = 4e9  # of a default mesh: the steps times the cube of the nodes among th
 _DAY = pd.Timedelta(days=1)
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _DAYS = {"second": 1 / 86_400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
-
-
-def as_times(column: pd.Series) -> pd.Series:
-    """Numbers or dates."""
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return column.dt.to_timestamp()
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
-        column = column.astype(object).infer_objects()
-    if column.dtype.kind in "iufM":
-        return column
-    calendar = getattr(next(iter(column), None), "calendar", "standard")
-    if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
-        warn(
-            f"The times in {column.name!r} are on the calendar {calendar}, and are read as "
-            "ordinary dates. For daily steps, give a count of days in their place.",
-            DataWarning,
-        )
-    text = column.astype(object).map(label, na_action="ignore")
-    try:
-        return pd.to_datetime(text, format="ISO8601")
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The times in {column.name!r}, such as {text.dropna().iloc[0]!r}, are neither numbers "
-            "nor dates written as 2005-10-31. Convert them, or give date_format= to read_table."
-        ) from None
-
-
-def as_numbers(
-    values: pd.Series, remedy: str = "Give it as numbers", like: Any = None
-) -> np.ndarray:
-    """Numbers, or dates in days. They must be of the same kind as the dtype `like`, if given."""
-    is_dated = values.dtype.kind == "M"
-    if not (is_dated or pd.api.types.is_numeric_dtype(values) or values.empty):
-        raise InputError(f"{values.name} holds text or a factor, and not numbers. {remedy}.")
-    if like is not None and is_dated != (like.kind == "M") and len(values):
-        kind = "dates" if like.kind == "M" else "numbers"
-        raise InputError(f"The fit's {values.name} holds {kind}. Give these so too.")
-    return as_days(values) if is_dated else values.to_numpy(float)
-
-
-def from_numbers(values: np.ndarray, like: Any) -> pd.Series:
-    """The way back from `as_numbers`, to the kind of that dtype."""
-    return pd.Series(as_dates(values, getattr(like, "tz", None)) if like.kind == "M" else values)
 
 
 class Timeline(Replicates):
