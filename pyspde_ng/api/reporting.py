@@ -10,7 +10,7 @@ import pandas as pd
 from pyspde_ng import arguments
 from pyspde_ng.api import limits, options, regions, table_maps
 from pyspde_ng.api.predicting import SWEEPS, Predicting
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import InputError, MomentWarning, warn
 from pyspde_ng.prediction import excursion, predict
 from pyspde_ng.prediction.extrapolation import warn_of_extrapolation
 from pyspde_ng.prediction.quantity import quantity
@@ -105,6 +105,16 @@ class Reporting(Predicting):
         (matrix, _), rows = chosen.on(points[target.rows]), frame.iloc[target.rows]
         areas.warn_of_pooling(model, of.parts, rows, grid, matrix)
         warn_of_extrapolation(model, of.parts, rows)
+        if (
+            model.family.has_log_link
+            and of.kind != "link"
+            and self._result.arrays()[0].heavy_tailed
+        ):
+            warn(
+                "The exponential of a heavy-tailed term need not have a mean, so the total's mean "
+                "and sd may rest on a few draws. Report its quantiles, such as 0.5.",
+                MomentWarning,
+            )
         table = predict.average(target, how, n, unit * matrix, quantiles, exceed, summed=True)
         return table.set_axis(chosen.labels)
 

@@ -11,6 +11,7 @@ from pyspde_ng.core.observation import Observation
 from pyspde_ng.likelihoods.counts import check_whole, nearly_whole
 from pyspde_ng.likelihoods.likelihood import Likelihood
 from pyspde_ng.likelihoods.linked import Linked
+from pyspde_ng.likelihoods.links import LOG, LOG_COUNT
 from pyspde_ng.likelihoods.separation import check_separation
 
 
@@ -23,6 +24,8 @@ class Family(ABC):
     known_option: str
     #: Whether the response is its linear predictor plus an error, with a scale `sigma_eps`.
     has_error = False
+    #: Whether its mean is the exponential of the linear predictor, whatever the options.
+    has_log_link = False
     #: Its name in the description of a model. The default family has none.
     label = ""
     #: What `check` advises where intervals do not cover, unless the advice depends on the model.
@@ -103,6 +106,10 @@ class LinkedFamily(Family):
     @property
     def advice(self) -> str:  # type: ignore[override]
         return self.kind.advice
+
+    @property
+    def has_log_link(self) -> bool:  # type: ignore[override]
+        return self.kind.link in (LOG, LOG_COUNT)
 
     def check(self, name: str, y: np.ndarray, known: np.ndarray | None, settings: Any) -> None:
         self.kind({}, np.ones(len(y)) if known is None else known).check(name, y)

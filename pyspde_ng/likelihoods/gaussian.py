@@ -96,6 +96,7 @@ class Gaussian(Family):
             yield (
                 f"{share:.0%} of {name!r} is exactly zero, to which this model gives no "
                 "probability",
-                'give censored=True, with transform="sqrt" if the rest is skewed; for presence '
-                'alone, fit whether it is above zero, with family="binomial"',
+                'give censored=True, with transform="sqrt" if the rest is skewed, or '
+                'family="tweedie"; for presence alone, fit whether it is above zero, with '
+                'family="binomial"',
             )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray
-from terms.covariances import fit
+from terms.covariances import fit, short_fit
 
 import pyspde_ng as ng
 from pyspde_ng.cli import main
@@ -102,3 +102,10 @@ def test_the_command_line_gives_the_same(tmp_path, monkeypatch):
     )
     expected = FIT.excursion(YEARS, 0.7, by="year", n=1000)["inside"]
     assert pd.read_csv("region.csv")["inside"].tolist() == expected.tolist()
+
+
+def test_a_total_of_heavy_tails_under_a_log_link_points_to_its_quantiles():
+    data = pd.DataFrame({"g": np.arange(40) % 8, "n": np.arange(40) % 7 + 1})
+    fitted = short_fit("n ~ iid(g, noise='nig')", data, family="poisson", fixed={"g.eta": 1})
+    with pytest.warns(ng.MomentWarning, match="Report its quantiles"):
+        fitted.total(data, 1, n=20, sweeps=4)
