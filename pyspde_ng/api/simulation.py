@@ -151,6 +151,12 @@ def simulate(
         anisotropic=ratio != 1,
         family=family,
     )
+    if len(s.submodels) > 1:
+        raise InputError(
+            f"family={s.family!r} has a field for presence and another for the amount. Multiply a "
+            'draw of family="binomial" by one of family="gamma" or transform="log"; or use '
+            "Fit.simulate."
+        )
     if isinstance(s.alpha, str):
         raise InputError("There is nothing to estimate alpha from. Give a number above 1.")
     if isinstance(points, pd.DataFrame | pd.Series):

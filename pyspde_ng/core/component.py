@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +32,8 @@ class Component:
     replicates: object = None
     #: The blocks that it takes from another component, each with that one's name.
     borrowed: tuple[tuple[str, str], ...] = ()
+    #: Which of a site's linear predictors it is a term of.
+    submodel: int = 0
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Component, tuple(getattr(self, item.name) for item in fields(self))
@@ -66,6 +68,14 @@ class Component:
     @property
     def weighted_basis(self) -> sparse.csr_array:
         return patterns.scaled_rows(self.basis, self.weights)
+
+    def among(self, submodels: int) -> "Component":
+        """Returns the same with that many rows for each site, of which it touches its own."""
+        if submodels == 1:
+            return self
+        weights = None if self.weights is None else self.weights.repeat(submodels)
+        basis = patterns.spaced(self.basis, self.submodel, submodels)
+        return replace(self, basis=basis, weights=weights)
 
     def key(self, name: str) -> str:
         return qualified(dict(self.borrowed).get(name, self.name), name)

@@ -31,9 +31,11 @@ Slopes = tuple[np.ndarray | float, np.ndarray | float]
 
 
 class Observation(ABC):
-    """The responses `y` of N sites, and their law given the linear predictor."""
+    """The responses `y` of N rows, and their law given the linear predictor."""
 
     y: np.ndarray
+    #: How many linear predictors a site has. Each has a row, and a site's rows are consecutive.
+    submodels = 1
 
     @property
     @abstractmethod
@@ -68,6 +70,14 @@ class Observation(ABC):
         """Returns 1 for each row whose likelihood rises for ever with its linear predictor, −1
         for one where it does as that falls, and else 0."""
         return np.zeros(len(self.y))
+
+    def observed(self) -> np.ndarray:
+        """Marks the rows that the data say anything about."""
+        return np.ones(len(self.y), bool)
+
+    def rows_of(self, sites: np.ndarray) -> np.ndarray:
+        """Returns the numbers of those sites' rows."""
+        return (self.submodels * sites[:, None] + np.arange(self.submodels)).ravel()
 
     @abstractmethod
     def working_response(self) -> np.ndarray:

@@ -102,9 +102,15 @@ class System:
 
     @functools.cached_property
     def placement(self) -> sparse.csr_array:
-        """Sites × nodes: where each site lies in the largest mesh, or else the largest term."""
+        """Sites × nodes: where each site lies in the largest mesh, or else the largest term, of
+        each submodel."""
+        first, *others = map(self._placement, {c.submodel for c in self._components})
+        return sum(others, first)
+
+    def _placement(self, submodel: int) -> sparse.csr_array:
         pairs = zip(self.parts, self._components, strict=True)
-        part, component = max(pairs, key=lambda pair: (pair[1].is_field, len(pair[1].h)))
+        own = (pair for pair in pairs if pair[1].submodel == submodel)
+        part, component = max(own, key=lambda pair: (pair[1].is_field, len(pair[1].h)))
         basis = component.basis if component.is_field else _most_local(component.basis)
         index, shape = basis.indices + part.nodes.start, (basis.shape[0], self.pattern.shape[1])
         return sparse.csr_array((basis.data, index, basis.indptr), shape)

@@ -88,7 +88,10 @@ def draft(
             if reach.typical < spacings[k]:  # from the pilot's estimate it would stay white noise
                 guess = {name: v for name, v in guess.items() if not name.startswith(term.key(""))}
         else:
-            across = OTHER if rank else ROUGH if term.alpha != 2 and reach.alpha < 2.5 else SHORTEST
+            across = ROUGH if term.alpha != 2 and reach.alpha < 2.5 else SHORTEST
+            across = (
+                OTHER if any(terms[j].submodel == term.submodel for j in order[:rank]) else across
+            )
             enough = region.enough(demands[k], reach.typical, across)
             spacings[k] = max(region.finest(demands[k], reach.typical), enough)
             enough = enough if sites.copies.of_fields[term.name].independent else np.inf
@@ -108,7 +111,7 @@ def _stretch(reach: Reach) -> np.ndarray | None:
 def _widespread_levels(sites: Sites) -> int:
     """Counts the effects' nodes whose rows have an sd of over a twentieth of the region."""
     count, xy = 0, sites.standard_xy
-    for effect in sites.effects:
+    for effect in (effect for effect in sites.effects if not effect.submodel.place):
         uses = patterns.ones_on(effect.component.basis).T
         rows = np.maximum(uses.sum(axis=1), 1)[:, None]
         count += int(((uses @ xy**2 / rows - (uses @ xy / rows) ** 2).sum(axis=1) > 0.05**2).sum())

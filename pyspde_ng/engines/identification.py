@@ -33,12 +33,12 @@ def check_terms(model: Model, free: np.ndarray) -> None:
     left, images = beyond_trend(probe), {}
     bound = bind_operators(problem, starts.initial(problem, np.full(problem.size, np.nan)))
     for effect, operator in zip(model.effects, bound[len(model.fields) :], strict=True):
-        own, basis = effect.component, effect.component.basis
+        basis = (own := problem.component(effect.name)).basis
         if not unknown[problem.mask([own.key(block.name) for block in own.blocks])].all():
             continue
-        if hides_rows and not own.operator.scale_blocks and len(own.h) >= len(problem.y):
+        if hides_rows and not own.operator.scale_blocks and len(own.h) >= len(model.y):
             raise InputError(
-                f"The term {effect.call} has {len(own.h):,} coefficients for {len(problem.y):,} "
+                f"The term {effect.call} has {len(own.h):,} coefficients for {len(model.y):,} "
                 "rows, so it cannot be told from the error of single rows. Drop a slope, or hold "
                 "sigma_eps with fixed=."
             )
@@ -53,7 +53,8 @@ def check_terms(model: Model, free: np.ndarray) -> None:
             )
         images[f"the term {effect.name!r}, {effect.call},"] = image, effect.noise
     if hides_rows:
-        images["the error of single rows,"] = left, model.settings.error
+        is_first = np.arange(len(left)) % problem.observation.submodels == 0
+        images["the error of single rows,"] = left * is_first, model.settings.error
     for (first, (a, noise)), (second, (b, other)) in itertools.combinations(images.items(), 2):
         if noise == other and 1 - a @ b / np.linalg.norm(a) / np.linalg.norm(b) < 1e-10:
             raise InputError(

@@ -61,8 +61,8 @@ def check_fields(model: Model) -> None:
         for pair in itertools.combinations([fields[c.name] for c in group], 2):
             first, second = (field.options for field in pair)
             held = [
-                {k.partition(".")[2]: v for k, v in fixed.items() if k.startswith(t.key(""))}
-                for t in (first, second)
+                {k.removeprefix(own): v for k, v in fixed.items() if k.startswith(own)}
+                for own in (first.key(""), second.key(""))
             ]
             shape = [block.name for block in pair[0].component.operator.blocks]
             alike = (first.kind, first.alpha) == (second.kind, second.alpha) and all(

@@ -31,10 +31,10 @@ def in_order(
     Those whose meshes were `chosen` for them take their meshes along.
     """
     problem, settings, fields = model.problem, model.settings, model.fields
-    named = {str(key).split(".")[0] for key in (*settings.fixed, *settings.varying, *start)}
+    keys = [str(key) for key in (*settings.fixed, *settings.varying, *start)]
     groups: dict[tuple, list[int]] = {}
     for k, field in enumerate(fields):
-        if field.name not in named and not field.shares_range:
+        if not any(key.startswith(field.key("")) for key in keys) and not field.shares_range:
             mesh = None if field.name in chosen else field.mesh
             groups.setdefault((replace(field.options, name=""), mesh), []).append(k)
     source, index = np.arange(len(fields)), np.arange(problem.size)

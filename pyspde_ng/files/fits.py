@@ -104,7 +104,8 @@ def _learnt(saved: dict[str, Any], settings: Settings, data: pd.DataFrame) -> Le
         key: {kind: _vectors(values) for kind, values in side.items()}
         for key, side in dict(saved["state"]["sides"] or {}).items()
     }
-    return Learnt(terms.build(settings.calls, Source(data, saved=of_terms)), None, sides)
+    effects = terms.build(settings.calls, Source(data, saved=of_terms), settings.submodels)
+    return Learnt(effects, None, sides)
 
 
 def to_list(result: Result) -> rds.RList:

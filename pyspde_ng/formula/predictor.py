@@ -48,13 +48,16 @@ class Predictor:
     ) -> tuple[np.ndarray, list[str]]:
         return self.side.learn(frame, saved), self.side.names
 
+    def _offset_names(self) -> list[str]:
+        return self.side.offsets
+
     def learn(self, frame: pd.DataFrame, fixed: Collection[str], saved: Saved | None) -> np.ndarray:
         """Returns the columns in the user's units. `fixed` names the parameters that are held."""
         matrix, names = self._learn_columns(frame, saved)
         constant = names[:1] == [sides.INTERCEPT]
         what = "the formula" if self.block == "beta" else f"the formula for {self.key}"
         #: The terms whose coefficient is 1.
-        self.offsets = self.side.offsets
+        self.offsets = self._offset_names()
         if self.offsets and self.block != "beta":
             raise self.side.misplaced_offset(self.offsets[0])
         estimated = [k for k, name in enumerate(names) if name not in self.offsets]

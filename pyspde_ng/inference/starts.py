@@ -59,7 +59,8 @@ def initial(problem: Problem, given: np.ndarray, longest: float = LONGEST[0]) ->
 
 def _spacing(component: Component) -> float:
     """Of the nodes around the sites."""
-    return float(np.median(component.basis @ component.h) ** (1 / component.elements.dimension))
+    sizes = component.basis @ component.h
+    return float(np.median(sizes[sizes > 0]) ** (1 / component.elements.dimension))
 
 
 def rivals(problem: Problem) -> list[list[Component]]:
@@ -67,7 +68,7 @@ def rivals(problem: Problem) -> list[list[Component]]:
     groups: dict[tuple, list[Component]] = {}
     for c in _fields(problem):
         weights = None if c.weights is None or np.ptp(c.weights) == 0 else c.weights.tobytes()
-        groups.setdefault((weights, c.replicates), []).append(c)
+        groups.setdefault((weights, c.replicates, c.submodel), []).append(c)
     return list(groups.values())
 
 
@@ -76,10 +77,11 @@ def _kappas(problem: Problem, longest: float) -> list[float]:
     from the finest mesh to the coarsest, and none starts shorter than its mesh can show."""
     if not (fields := _fields(problem)):
         return []
-    sites = max(len(problem.y) / max(c.operator.steps for c in fields), 10)
+    sites = len(problem.y) / problem.observation.submodels
+    sites = max(sites / max(c.operator.steps for c in fields), 10)
     per_side = sites ** (1 / fields[0].elements.dimension) / 2
-    if len(fields) == 1:
-        return [per_side]
+    if len(fields) == problem.observation.submodels:
+        return [per_side] * len(fields)
     out: dict[str, float] = {}
     for group in rivals(problem):
         group = sorted(group, key=_spacing)

@@ -3,6 +3,8 @@
 A new one is a `Likelihood` in a file here, and a line of `LIKELIHOODS`.
 """
 
+from pyspde_ng.likelihoods.delta import DeltaFamily
+from pyspde_ng.likelihoods.delta_marginal import DeltaMarginal, DeltaOutcome
 from pyspde_ng.likelihoods.family import Family, LinkedFamily
 from pyspde_ng.likelihoods.gaussian import Gaussian
 from pyspde_ng.likelihoods.likelihood import Likelihood
@@ -24,12 +26,22 @@ LIKELIHOODS = Registry[type[Likelihood]](
         "tweedie": "tweedie.Tweedie",
     },
 )
+#: The law of the amounts above zero in each delta family, likewise.
+DELTAS = Registry[type[Likelihood]](
+    __name__, {"delta_gamma": "gamma.Gamma", "delta_lognormal": "lognormal.Lognormal"}
+)
 #: The name of the default family in settings and saved fits.
 CONTINUOUS = "continuous"
 
-AnyOutcome = Outcome | LinkedOutcome
-AnyMarginal = Marginal | LinkedMarginal
+AnyOutcome = Outcome | LinkedOutcome | DeltaOutcome
+AnyMarginal = Marginal | LinkedMarginal | DeltaMarginal
+
+
+def family_names() -> list[str]:
+    return [CONTINUOUS, *LIKELIHOODS, *DELTAS]
 
 
 def family_named(name: str) -> Family:
+    if name in DELTAS:
+        return DeltaFamily(name, DELTAS[name])
     return Gaussian() if name == CONTINUOUS else LinkedFamily(name, LIKELIHOODS[name])

@@ -26,6 +26,8 @@ class Family(ABC):
     has_error = False
     #: Whether its mean is the exponential of the linear predictor, whatever the options.
     has_log_link = False
+    #: The names of its linear predictors, each of which gets all of the formula's terms.
+    submodels: tuple[str, ...] = ("",)
     #: Its name in the description of a model. The default family has none.
     label = ""
     #: What `check` advises where intervals do not cover, unless the advice depends on the model.

@@ -19,7 +19,13 @@ class Gamma(Likelihood):
         return self.values["shape"]
 
     def check(self, name: str, y: np.ndarray) -> None:
-        check_support(name, y <= 0, "zero or negative", "gamma", 'For zeros, give family="tweedie"')
+        check_support(
+            name,
+            y <= 0,
+            "zero or negative",
+            "gamma",
+            'For zeros, give family="tweedie" or "delta_gamma"',
+        )
 
     def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
         scaled = self.shape * y * self.link.inverse(-predictor)

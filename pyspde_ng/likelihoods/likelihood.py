@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -23,6 +23,27 @@ def check_support(name: str, outside: np.ndarray, what: str, family: str, remedy
             "cannot take. Counted from 1 among the complete rows, the first are "
             f"{(np.flatnonzero(outside)[:5] + 1).tolist()}. {remedy}."
         )
+
+
+class RowLaw(Protocol):
+    """What a fit needs of the law of all its rows. `Likelihood` describes each member."""
+
+    @property
+    def blocks(self) -> tuple[Block, ...]: ...
+
+    def by_nodes(self) -> "RowLaw": ...
+
+    def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray: ...
+
+    def slopes(self, y: np.ndarray, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def near_mode(self, y: np.ndarray, mean: np.ndarray) -> np.ndarray: ...
+
+    def score(self, block: Block, y: np.ndarray, predictor: np.ndarray) -> np.ndarray: ...
+
+    def variance_slope(self, block: Block, variance: np.ndarray) -> np.ndarray | None: ...
+
+    def draw(self, rng: np.random.Generator, predictor: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -79,6 +100,10 @@ class Likelihood(ABC):
     def blocks_for(cls, y: np.ndarray) -> tuple[Block, ...]:
         """Returns `blocks`, with any starts that depend on the responses."""
         return cls.blocks
+
+    def by_nodes(self) -> "Likelihood":
+        """Returns the same, for arrays that have a second axis."""
+        return replace(self, trials=self.trials[:, None])
 
     def first_row(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns a finite predictor near each response, and a rough variance for it.

@@ -14,7 +14,7 @@ from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.core.scheme import Kernels, RowScheme
 from pyspde_ng.likelihoods import propagation, samplers
 from pyspde_ng.likelihoods.counts import Count
-from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.likelihood import Likelihood, RowLaw
 from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
 
 _FOLLOWING_STEPS = 3
@@ -41,8 +41,11 @@ class Linked(Observation):
     def censored(self) -> np.ndarray:
         return np.zeros(len(self.y), bool)
 
-    def law(self, values: Values) -> Likelihood:
-        return self.kind({b.name: float(values[b.name][0]) for b in self.blocks}, self.trials)
+    def _numbers(self, values: Values) -> dict[str, float]:
+        return {block.name: float(values[block.name][0]) for block in self.blocks}
+
+    def law(self, values: Values) -> RowLaw:
+        return self.kind(self._numbers(values), self.trials)
 
     @functools.cached_property
     def _first_rows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -87,11 +90,9 @@ class Linked(Observation):
     ) -> np.ndarray:
         return self.law(values).draw(rng, predictor)
 
-    def predictive(
-        self, coefficients: Values, unit: float, with_error: bool, heavy: bool
-    ) -> LinkedOutcome:
+    def predictive(self, coefficients: Values, unit: float, with_error: bool, heavy: bool) -> Any:
         values = {block.name: block.value(coefficients[block.name]) for block in self.blocks}
-        return LinkedOutcome(self.kind, self.law(values).values, with_error)
+        return LinkedOutcome(self.kind, self._numbers(values), with_error)
 
     def description(self) -> tuple[list[Any], list[np.ndarray]]:
         return [self.name], [self.trials]
@@ -105,7 +106,7 @@ class _Matched(RowScheme):
 
     is_exact = False
 
-    def _law(self, state: Conditional) -> Likelihood:
+    def _law(self, state: Conditional) -> RowLaw:
         return self.observation.law(state.problem.observation_values(state.theta))
 
     def settle(self, state: Conditional, tolerance: float) -> Conditional:

@@ -11,6 +11,7 @@ from scipy import special
 
 from pyspde_ng.likelihoods import mixture_kernels as kernels
 from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.marginal import ZEROS_AS_PROBABILITIES
 from pyspde_ng.likelihoods.quadrature import NODES, WEIGHTS, Tilted
 
 _INNER = np.abs(NODES) < 6  # beyond which a threshold's quantiles lose their digits
@@ -41,7 +42,7 @@ class LinkedOutcome:
         if self.is_whole:
             return "The log score is of probabilities: compare it among models of counts."
         if self.shows_zero and zeros:
-            return "The log score takes zeros as probabilities: compare it among models that do."
+            return ZEROS_AS_PROBABILITIES
         return ""
 
     def scale_at(self, design: np.ndarray) -> np.ndarray:
@@ -124,7 +125,7 @@ class LinkedMarginal:
         if not self.outcome.observed:
             return self._law().link.inverse(link)
         if not self.outcome.is_whole:
-            return self._root(probability, link)
+            return self.solve(np.full(len(link), probability), link)
         # The quantile lies in (low, high]. The trial doubles until it is above, and then bisects.
         low, high = np.full(len(link), -1.0), np.full(len(link), np.inf)
         trial = np.floor(self._law().moments(link[:, None])[0][:, 0])
@@ -134,7 +135,7 @@ class LinkedMarginal:
             trial = np.where(np.isinf(high), 2 * low + 1, np.floor((low + high) / 2))
         return high
 
-    def _root(self, probability: float, start: np.ndarray) -> np.ndarray:
+    def solve(self, probability: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The quantile of a continuous response, by secants on the scales of the link and the
         probit. A step that leaves what is known to hold the quantile gives way to bisection."""
         back, count = self._law().link.inverse, len(start)
@@ -146,7 +147,9 @@ class LinkedMarginal:
             now[is_zero], rows = -np.inf, rows[~is_zero]
         for _ in range(100):
             at, below = now[rows], self._below(back(now[rows]), rows)
-            miss = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - special.ndtri(probability)
+            miss = special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - special.ndtri(
+                probability[rows]
+            )
             low[rows], high[rows] = np.where(miss < 0, [at, high[rows]], [low[rows], at])
             with np.errstate(all="ignore"):
                 secant = at - np.clip(miss * (at - last[rows]) / (miss - last_miss[rows]), -30, 30)

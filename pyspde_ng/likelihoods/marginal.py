@@ -9,6 +9,7 @@ from pyspde_ng.likelihoods import mixture_kernels as kernels
 from pyspde_ng.likelihoods.error_law import GAUSSIAN, ErrorLaw
 from pyspde_ng.likelihoods.transform import Transform
 
+ZEROS_AS_PROBABILITIES = "The log score takes zeros as probabilities: compare it among such models."
 #: Where a variance is less than this share of E y², subtracting (E y)² would lose its digits.
 _NARROW = 1e-5
 _NODES = np.linspace(-7, 10, 681)  # further up, where the mean of a log-normal law lies
@@ -47,7 +48,7 @@ class Outcome:
         if undefined:
             return "No log score: some observations have a density that rounds to zero."
         if zeros and self.transform.has_atom:
-            return "The log score takes zeros as probabilities: compare it among censored models."
+            return ZEROS_AS_PROBABILITIES
         return ""
 
     def scale_at(self, design: np.ndarray) -> np.ndarray:

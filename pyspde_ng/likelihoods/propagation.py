@@ -6,13 +6,12 @@ approximate log-likelihood is that of the Gaussian model with the rows held, so 
 core serves as it is.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.likelihood import RowLaw
 from pyspde_ng.likelihoods.quadrature import Tilted
 
 MOST_STEPS = 80
@@ -20,7 +19,7 @@ MOST_STEPS = 80
 #: the rows are, but the trend's score still needs them settled.
 _LEAST_SPREAD = 1.0
 #: Of a row whose likelihood is flat, or curved upwards, across all that the other rows allow.
-_LEAST_PRECISION = 1e-7
+LEAST_PRECISION = 1e-7
 
 
 class Matched(NamedTuple):
@@ -46,23 +45,19 @@ def cavities(state: Conditional) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.where(used, np.maximum(variance * leverage / (1 - leverage), 1e-8), 1.0)
 
 
-def _by_nodes(law: Likelihood) -> Likelihood:
-    return replace(law, trials=law.trials[:, None])
-
-
-def match(law: Likelihood, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Matched:
+def match(law: RowLaw, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> Matched:
     """Returns the rows for sites whose linear predictors have those normal laws without them."""
-    tilted = Tilted.of(_by_nodes(law), y[:, None], mean[:, None], variance[:, None])
+    tilted = Tilted.of(law.by_nodes(), y[:, None], mean[:, None], variance[:, None])
     centre = tilted.average(tilted.nodes)
     spread = tilted.average((tilted.nodes - centre[:, None]) ** 2)
-    precision = np.maximum(1 / spread - 1 / variance, _LEAST_PRECISION)
+    precision = np.maximum(1 / spread - 1 / variance, LEAST_PRECISION)
     target = centre + (centre - mean) / (precision * variance)
     return Matched(target, 1 / precision, tilted.log_mass)
 
 
-def scores(state: Conditional, law: Likelihood) -> dict[str, np.ndarray]:
+def scores(state: Conditional, law: RowLaw) -> dict[str, np.ndarray]:
     """Returns each site's share of the score of each of the law's own parameters."""
-    law, y, (mean, variance) = _by_nodes(law), state.problem.y[:, None], cavities(state)
+    law, y, (mean, variance) = law.by_nodes(), state.problem.y[:, None], cavities(state)
     tilted = Tilted.of(law, y, mean[:, None], variance[:, None])
     return {block.name: tilted.average(law.score(block, y, tilted.nodes)) for block in law.blocks}
 
@@ -78,7 +73,7 @@ def with_rows(state: Conditional, target: np.ndarray, variance: np.ndarray) -> C
     return Conditional(problem, state.theta, auxiliary, state.held_out)
 
 
-def step(state: Conditional, law: Likelihood, share: float = 1.0) -> tuple[Conditional, float]:
+def step(state: Conditional, law: RowLaw, share: float = 1.0) -> tuple[Conditional, float]:
     """Moves all rows that share of the way. Also gives how far they were from settled."""
     (used, target, variance), (mean, spread) = own_rows(state), cavities(state)
     new = match(law, state.problem.y, mean, spread)
@@ -93,7 +88,7 @@ def step(state: Conditional, law: Likelihood, share: float = 1.0) -> tuple[Condi
     return with_rows(state, pull / precision, 1 / precision), float(change[used].max())
 
 
-def settle(state: Conditional, law: Likelihood, tolerance: float) -> Conditional:
+def settle(state: Conditional, law: RowLaw, tolerance: float) -> Conditional:
     share, last = 1.0, np.inf
     for _ in range(MOST_STEPS):
         with np.errstate(all="ignore"):  # rows that lose their digits do not settle
@@ -106,7 +101,7 @@ def settle(state: Conditional, law: Likelihood, tolerance: float) -> Conditional
     raise np.linalg.LinAlgError("expectation propagation does not settle")
 
 
-def log_correction(state: Conditional, law: Likelihood) -> float:
+def log_correction(state: Conditional, law: RowLaw) -> float:
     """What turns the log-likelihood of the Gaussian rows into that of the observations."""
     (_, target, variance), (mean, spread) = own_rows(state), cavities(state)
     normal = np.log(2 * np.pi * (variance + spread)) + (target - mean) ** 2 / (variance + spread)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.likelihood import RowLaw
 
 NODES, _WEIGHTS = special.roots_hermitenorm(32)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -19,7 +19,7 @@ class Tilted(NamedTuple):
     log_mass: np.ndarray  # the log density of y
 
     @classmethod
-    def of(cls, law: Likelihood, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> "Tilted":
+    def of(cls, law: RowLaw, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> "Tilted":
         """The last axis of each array has the length 1."""
         mode = law.near_mode(y, mean)
         reach = np.full(np.shape(mode), 4.0)

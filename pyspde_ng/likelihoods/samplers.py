@@ -11,7 +11,7 @@ from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.core.scheme import ROUGH, Kernels
 from pyspde_ng.likelihoods import propagation
 from pyspde_ng.likelihoods.counts import Count
-from pyspde_ng.likelihoods.likelihood import Likelihood
+from pyspde_ng.likelihoods.likelihood import RowLaw
 
 CYCLES = 3  # of drawing x and then V
 
@@ -44,7 +44,7 @@ def augmented(
 
 
 def hamiltonian(
-    state: Conditional, law: Likelihood, rng: np.random.Generator, kernels: Kernels
+    state: Conditional, law: RowLaw, rng: np.random.Generator, kernels: Kernels
 ) -> Auxiliary:
     """Draws x given V by a Metropolis step, and V given x, in turn. It serves any likelihood.
 
@@ -59,7 +59,7 @@ def hamiltonian(
 
 
 def _trajectory(
-    state: Conditional, law: Likelihood, x: np.ndarray, rng: np.random.Generator
+    state: Conditional, law: RowLaw, x: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """One step of split Hamiltonian Monte Carlo (Shahbaba, Lan, Johnson and Neal, 2014).
 

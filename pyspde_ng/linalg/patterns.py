@@ -80,3 +80,10 @@ def selection(columns: np.ndarray, width: int) -> sparse.csr_array:
     """A row for each of `columns`, with a one in that column."""
     count = len(columns)
     return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, width))
+
+
+def spaced(matrix: sparse.csr_array, first: int, step: int) -> sparse.csr_array:
+    """`step` times as many rows, which are empty but for `[first::step]`."""
+    starts = matrix.indptr.repeat(step)[step - 1 - first :][: step * matrix.shape[0] + 1]
+    shape = step * matrix.shape[0], matrix.shape[1]
+    return sparse.csr_array((matrix.data, matrix.indices, starts), shape)

@@ -38,6 +38,12 @@ class Points(NamedTuple):
     error: np.ndarray  # that of log σ_ε, or a row of trials
     known_sd: np.ndarray | None = None
     shift: float = 0.0  # is added to the linear predictor
+    #: `basis` and `trend` have so many consecutive rows for each point.
+    submodels: int = 1
+
+    def of_submodel(self, place: int) -> "Points":
+        own = slice(place, None, self.submodels)
+        return self._replace(basis=self.basis[own], trend=self.trend[:, own], submodels=1)
 
 
 class Model:
@@ -110,7 +116,7 @@ class Model:
         return self.on(sites)
 
     def parts(self, part: Any = None, without: Any = None) -> Parts:
-        return choose(self.terms, part, without)
+        return choose(self.terms, self.settings.submodels, part, without)
 
     def term(self, part: Any) -> Term:
         """The first term of that part."""
@@ -221,9 +227,11 @@ class Model:
             if predictor.neighbour_terms and held_out is not None:
                 designs[key] = predictor(*self._covariates(key, held_out), afresh=True)
         y = sites.response_in(sites.response_unit)
+        observation = self.family.observation(y, sites.known(self.data), self.settings)
+        components = tuple(term.component.among(observation.submodels) for term in self.terms)
         return Problem(
-            tuple(term.component for term in self.terms) or (placeholder(len(y)),),
-            self.family.observation(y, sites.known(self.data), self.settings),
+            components or (placeholder(len(observation.y)),),
+            observation,
             designs,
             tuple(Ridge(key, p.penalty) for key, p in self.predictors.items() if p.penalty.any()),
             self._layout,
@@ -263,16 +271,17 @@ class Model:
         self, frame: pd.DataFrame, xy: np.ndarray, with_error: bool, parts: Parts | None = None
     ) -> Points:
         """For new rows that are complete. The error is described only if it is asked for."""
-        parts = parts or self.parts()
-        if field := self.field_alone(parts):
-            bases = {field.name: field.alone(frame, xy)}
-        else:
-            bases = {t.name: t.basis(frame, xy) for t in self.terms if t.name in parts.terms}
-        basis = self.widened(bases, len(frame))
+        parts, count = parts or self.parts(), len(self.settings.submodels)
+        field, bases = self.field_alone(parts), {}
+        for term in (term for term in self.terms if term.name in parts.terms):
+            own = field.alone(frame, xy) if field else term.basis(frame, xy)
+            bases[term.name] = patterns.spaced(own, term.submodel.place, count)
         trend = self.sites.trend.of_parts(frame, parts.terms, parts.trend)
         input_checks.check_finite("the new data", self.sites.trend.names, trend.T)
+        basis = self.widened(bases, count * len(frame))
         if not with_error:
-            return Points(basis, trend, np.zeros((0, len(xy))))
+            every = Points(basis, trend, np.zeros((0, len(xy))), submodels=count)
+            return every if parts.submodel is None else every.of_submodel(parts.submodel)
         standard = self.sites.standard(xy)
         if names := self._error.neighbour_terms:
             groups = self._error_groups
@@ -283,11 +292,12 @@ class Model:
             error = predictor(frame, standard)
             input_checks.check_finite("the new data", predictor.names, error.T)
         known = self.sites.known(frame) if parts.known else None
-        return Points(basis, trend, *self.family.at_points(error, known))
+        return Points(basis, trend, *self.family.at_points(error, known), submodels=count)
 
     def own_points(self, problem: Problem, rows: np.ndarray) -> Points:
         """Some of the data's own sites."""
-        basis = patterns.side_by_side([c.weighted_basis[rows] for c in problem.components])
-        trend, frame = problem.designs["beta"][:, rows], self.data.iloc[rows]
+        own, count = problem.observation.rows_of(rows), problem.observation.submodels
+        basis = patterns.side_by_side([c.weighted_basis[own] for c in problem.components])
+        trend, known = problem.designs["beta"][:, own], self.sites.known(self.data.iloc[rows])
         error = problem.designs.get("sigma_eps", np.zeros((0, len(self.y))))[:, rows]
-        return Points(basis, trend, *self.family.at_points(error, self.sites.known(frame)))
+        return Points(basis, trend, *self.family.at_points(error, known), submodels=count)

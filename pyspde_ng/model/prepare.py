@@ -58,7 +58,7 @@ def read_sites(
     read_times(settings.fields, rows, space.coords)
     input_checks.check_rows(len(rows), *((4, LEAST_SITES) if space.coords else (1, 0)))
     space = space.located(rows, " ".join([settings.formula, *settings.varying.values()]))
-    effects = terms.build(settings.calls, Source(rows, frame, neighbours))
+    effects = terms.build(settings.calls, Source(rows, frame, neighbours), settings.submodels)
     sites = Sites(settings.in_space(space), rows, learnt=Learnt(effects))
     _warn_of_columns(sites)
     return sites

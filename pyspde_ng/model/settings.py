@@ -10,11 +10,12 @@ from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import sides
 from pyspde_ng.formula.calls import Call, take_calls
-from pyspde_ng.likelihoods import CONTINUOUS, LIKELIHOODS, Family, family_named, transform
+from pyspde_ng.likelihoods import CONTINUOUS, Family, family_named, family_names, transform
 from pyspde_ng.noise import ERRORS, NOISES
 from pyspde_ng.spaces import Space, space_of
 from pyspde_ng.terms import EFFECTS
 from pyspde_ng.terms.field_options import AT_NODES, FieldOptions, check_alpha, read_fields
+from pyspde_ng.terms.term import Submodel
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Settings:
     crs: str | None = None
     anisotropic: bool = False
     error_sd: Any = None  # a column, or one number
-    #: A name in `LIKELIHOODS`, or that of the default family.
+    #: One of `family_names()`.
     family: str = CONTINUOUS
     trials: Any = None  # a column, or one number
     #: Whether a formula that names no field gets one.
@@ -79,6 +80,10 @@ class Settings:
     @property
     def response_family(self) -> Family:
         return family_named(self.family)
+
+    @property
+    def submodels(self) -> tuple[Submodel, ...]:
+        return tuple(map(Submodel._make, enumerate(self.response_family.submodels)))
 
     @property
     def known(self) -> Any:
@@ -143,7 +148,8 @@ class Settings:
         calls = [call for call in self._right_side[1] if call.function == "field"]
         default = FieldOptions("", self.noise, self.alpha, self.anisotropic, None, self.replicate)
         if self.spatial:
-            return read_fields(calls, default) or (default,)
+            own = read_fields(calls, default) or (default,)
+            return tuple(each.within(submodel) for submodel in self.submodels for each in own)
         if calls:
             raise InputError(f"spatial=False leaves no place for {calls[0]}. Drop one of them.")
         for name, plain in {"noise": "gaussian", "alpha": 2, "anisotropic": False}.items():
@@ -190,7 +196,7 @@ def _censored(value: Any) -> bool:
 def _family(value: Any) -> str:
     """R's name for the default serves too."""
     name = arguments.one_of(
-        "family", "gaussian" if value is None else value, ("gaussian", CONTINUOUS, *LIKELIHOODS)
+        "family", "gaussian" if value is None else value, ("gaussian", *family_names())
     )
     return CONTINUOUS if name == "gaussian" else name
 

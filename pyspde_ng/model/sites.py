@@ -74,7 +74,7 @@ class Sites:
         self.replicates = self.copies.by_column
         self.effects = tuple(e if e.data is data else e.of_rows(data) for e in learnt.effects)
         self.learnt = Learnt(self.effects, self.copies, learnt.sides)
-        self.trend = Trend(settings.terms_of("beta"), data, rules, self.effects)
+        self.trend = Trend(settings.terms_of("beta"), data, rules, self.effects, settings.submodels)
         self.trend.scales_offsets = rules.by_trend and self.family.has_error
         matrix = self.trend.learn(data, settings.fixed, learnt.sides.get("beta"))
         left = self.y
@@ -182,7 +182,7 @@ class Neighbours:
         z = Transform(sites.settings.transform).forward(scaled[known])
         self._own = np.full(len(y), -1)
         self._own[known] = np.arange(len(known))
-        trend = sites.trend_design[:, known]
+        trend = sites.trend_design[:, len(sites.settings.submodels) * known]
         self._around = Neighbourhood(self._sites[known], self._replicate[known], z, trend)
 
     def at(self, names: list[str], xy: np.ndarray, replicate: np.ndarray) -> dict[str, np.ndarray]:

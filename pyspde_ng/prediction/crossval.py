@@ -44,7 +44,7 @@ def _run_fold(
     plan: tuple[int, int],
     rng: np.random.Generator,
 ) -> _Fold:
-    chains, sweeps = plan
+    (chains, sweeps), submodels = plan, interpolation.points.submodels
     draws = -(-JOINT_DRAWS // chains)
     request = Request(interpolation.nodes, interpolation.pairs, sweeps, draws, held_out)
     sample = posterior.join(
@@ -55,7 +55,7 @@ def _run_fold(
     for rows in interpolation.chunks(scoring_rules.DRAWS):
         law = outcome.marginal(*interpolation.components(sample, rows), scale[rows])
         parts.append(scoring_rules.site_scores(law, y[rows], chains, rng))
-        apart.append(sampling.disagrees(law.mean, law.link_variance, chains))
+        apart.append(sampling.disagrees(law.mean, law.link_variance, chains, submodels))
     joint = outcome.respond(interpolation.draws(sample, slice(None), rng), scale, rng)
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return _Fold(joined, joint, np.concatenate(apart), outcome)
@@ -104,7 +104,7 @@ def cross_validate(
         tasks.append(
             (
                 arrays,
-                None if refit else held_out,
+                None if refit else arrays[0].observation.rows_of(held_out),
                 interpolation,
                 own.model.sites.response_unit,
                 model.y[rows],

@@ -7,6 +7,7 @@ coefficient would be infinite without them, so its value comes from the held-out
 import numpy as np
 from scipy import linalg
 
+from pyspde_ng.core.observation import Observation
 from pyspde_ng.prediction.folds import NEVER
 from pyspde_ng.results.result import Result
 
@@ -14,11 +15,14 @@ _WHOLE = 1 - 1e-8  # the share of the information on a direction at which none i
 
 
 class Estimable:
-    def __init__(self, design: np.ndarray, side: np.ndarray) -> None:
-        """`design` is free coefficients × rows, and `side` is the rows' `unbounded_side`."""
-        self._design, self._bases = design, []
-        bounding = [side != sign for sign in (-1, 1) if (side == sign).any()]
-        for rows in [np.ones(len(side), bool), *bounding] if len(design) else []:
+    """Its methods take an entry for each site, whatever its number of rows."""
+
+    def __init__(self, design: np.ndarray, observation: Observation) -> None:
+        """`design` is free coefficients × rows."""
+        side, seen = observation.unbounded_side(), observation.observed()
+        self._design, self._seen, self._each, self._bases = design, seen, observation.submodels, []
+        bounding = [seen & (side != sign) for sign in (-1, 1) if (side == sign).any()]
+        for rows in [seen, *bounding] if len(design) else []:
             directions, sizes, _ = np.linalg.svd(design[:, rows], full_matrices=False)
             kept = sizes > 1e-9 * sizes.max(initial=0)
             self._bases.append((rows, (directions[:, kept] / sizes[kept]).T @ design))
@@ -26,29 +30,31 @@ class Estimable:
     @classmethod
     def of(cls, result: Result) -> "Estimable":
         problem, _, free = result.arrays()
-        return cls(problem.designs["beta"][free], problem.observation.unbounded_side())
+        return cls(problem.designs["beta"][free], problem.observation)
 
     def lost(self, hidden: np.ndarray) -> np.ndarray:
-        """Marks those of the `hidden` rows that cannot be predicted."""
+        """Marks those of the `hidden` sites that cannot be predicted."""
+        hidden = hidden.repeat(self._each)
         lost = np.zeros(len(hidden), bool)
         for rows, basis in self._bases:
             shares, directions = np.linalg.eigh((own := basis[:, hidden & rows]) @ own.T)
             loadings = directions[:, shares > _WHOLE].T @ basis[:, hidden]
             lost[hidden] |= (loadings**2).sum(axis=0) > 1e-12
-        return lost
+        return lost.reshape(-1, self._each).sum(axis=1) > 0
 
     def keeping_rare_rows(self, fold: np.ndarray) -> np.ndarray:
-        """Returns the folds, with NEVER for the rows that would be lost."""
-        kept = fold.copy()
+        """Returns the folds, with NEVER for the sites that would be lost."""
+        kept, of_rows = fold.copy(), fold.repeat(self._each)
         for rows, basis in self._bases:
-            leverage = np.bincount(fold[rows] + 1, (basis[:, rows] ** 2).sum(axis=0))[1:]
+            leverage = np.bincount(of_rows[rows] + 1, (basis[:, rows] ** 2).sum(axis=0))[1:]
             for k in np.flatnonzero(leverage > _WHOLE):
                 kept[self.lost(fold == k)] = NEVER
         return kept
 
     def still_free(self, hidden: np.ndarray) -> np.ndarray:
-        """Marks as many coefficients as the other rows determine. They span all that those do."""
-        known, free = self._design[:, ~hidden].T, np.zeros(len(self._design), bool)
+        """Marks as many coefficients as the other sites determine. They span all that those do."""
+        known = self._design[:, self._seen & ~hidden.repeat(self._each)].T
+        free = np.zeros(len(self._design), bool)
         if known.size:
             triangle, order = linalg.qr(known, mode="r", pivoting=True)
             free[order[: (np.abs(np.diag(triangle)) > 1e-8 * np.sqrt(len(known))).sum()]] = True
@@ -58,7 +64,7 @@ class Estimable:
 def explained(result: Result, lost: np.ndarray) -> str:
     """Returns why those rows have no prediction, with the terms that mostly belong to them."""
     sites = result.model.sites
-    used = sites.trend_design != 0
+    used = (sites.trend_design != 0).reshape(len(sites.trend.names), len(lost), -1).any(axis=2)
     own = [
         name
         for name, rows in zip(sites.trend.names, used, strict=True)

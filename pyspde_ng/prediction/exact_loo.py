@@ -44,11 +44,13 @@ def _rows_tied_across_time(problem: Problem, group: np.ndarray) -> int:
     for component in (c for c in problem.components if c.operator.steps > 1):
         basis, steps = component.basis, component.operator.steps
         step = patterns.first_columns(basis) // (basis.shape[1] // steps)
-        tied |= np.bincount(np.unique(group * steps + step) // steps) > 1
+        pairs = np.unique((group * steps + step)[np.diff(basis.indptr) > 0])
+        tied |= np.bincount(pairs // steps, minlength=len(tied)) > 1
     return int(tied[group].sum())
 
 
 def is_affordable(problem: Problem, group: np.ndarray) -> bool:
+    group = group.repeat(problem.observation.submodels)
     sizes = np.bincount(_linked(problem, group))
     if _rows_tied_across_time(problem, group) > MOST_ROWS_ACROSS_TIME:
         return False
@@ -82,7 +84,8 @@ def leave_out(
     draws: int,
     rng: np.random.Generator,
 ) -> LeftOut:
-    """`free` marks the coefficients to integrate out. Rows whose `group` is negative get NaN."""
+    """`free` marks the coefficients to integrate out. Sites whose `group` is negative get NaN."""
+    group = group.repeat(problem.observation.submodels)
     used, group = group >= 0, np.where(group >= 0, group, group.max() + 1 + np.arange(len(group)))
     linked, n = _linked(problem, group), problem.n
     state = settled(_covering(problem, linked), theta)

@@ -44,10 +44,11 @@ def exactly(result: Result, group: np.ndarray, seed: int) -> Validation:
     scale = outcome.scale_at(model.own_points(problem, np.arange(len(group))).error)
     scale = 0 * scale if model.family.has_error else scale  # `left` includes the error
     for own in np.array_split(rows, 1 + len(rows) // _CHUNK):
-        law = outcome.marginal(left.mean[own, None], left.variance[own, None], scale[own])
+        each = problem.observation.rows_of(own)
+        law = outcome.marginal(left.mean[each, None], left.variance[each, None], scale[own])
         parts.append(scoring_rules.site_scores(law, model.y[own], 1, rng))
     scores = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    draws = outcome.respond(left.draws[rows], scale[rows], rng)
+    draws = outcome.respond(left.draws[problem.observation.rows_of(rows)], scale[rows], rng)
     return crossval.tabulate(model, rows, scores, draws, outcome, np.zeros(len(rows), bool))
 
 
@@ -60,20 +61,21 @@ def _nearest_gaussian(result: Result) -> tuple[Problem, np.ndarray, np.ndarray]:
 def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.ndarray:
     """How far the rest of its fold would change each prediction, in the Gaussian model."""
     (problem, theta, free), rng = _nearest_gaussian(result), np.random.default_rng(0)
-    effect = np.zeros(len(group))
+    effect, observation = np.zeros(len(group)), problem.observation
     if not exact_loo.is_affordable(problem, np.maximum(group, 0)):
         return effect + np.inf
     alone = exact_loo.leave_out(problem, theta, free, group, 0, rng)
-    error = problem.observation.rows(problem.observation_values(theta)).scale
+    error = observation.rows(problem.observation_values(theta)).scale
     error = error if result.model.family.has_error else 0 * error
     for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
-        at = Interpolation(result.model.own_points(problem, rows))
+        at, each = Interpolation(result.model.own_points(problem, rows)), observation.rows_of(rows)
         sample = posterior.run_chain(
-            problem, theta, free, Request(at.nodes, at.pairs, 1, 0, rows), rng
+            problem, theta, free, Request(at.nodes, at.pairs, 1, 0, each), rng
         )
         mean, variance = (values[:, 0] for values in at.components(sample, slice(None)))
-        sd, own = np.sqrt(variance + error[rows]), np.sqrt(alone.variance[rows])
-        effect[rows] = np.maximum(np.abs(mean - alone.mean[rows]), sd - own) / own
+        sd, own = np.sqrt(variance + error[each]), np.sqrt(alone.variance[each])
+        change = np.maximum(np.abs(mean - alone.mean[each]), sd - own) / own
+        effect[rows] = change.reshape(len(rows), -1).max(axis=1)
     return effect
 
 

@@ -156,10 +156,15 @@ class Interpolation:
     def chunks(self, width: int) -> list[slice]:
         """Runs of points whose arrays, `width` wide, stay in the cache."""
         size = max(1, 200_000 // width)
-        return [slice(k, k + size) for k in range(0, self._basis.shape[0], size)]
+        count = self._basis.shape[0] // self.points.submodels
+        return [slice(k, k + size) for k in range(0, count, size)]
+
+    def _rows(self, points: slice) -> slice:
+        return slice(*(k and self.points.submodels * k for k in (points.start, points.stop)))
 
     def components(self, sample: Sample, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of B β + A w, with any known error: points × sweeps."""
+        rows = self._rows(rows)
         basis, trend, known = self._basis[rows], self.points.trend[:, rows].T, self.points.known_sd
         variance = self._gram.quadratic_forms(self._basis.data, rows) @ sample.covariance
         response = basis @ sample.response.reshape(len(self.nodes), sample.beta.size)
@@ -172,6 +177,7 @@ class Interpolation:
 
     def draws(self, sample: Sample, rows: slice, rng: np.random.Generator) -> np.ndarray:
         """Joint draws of the same."""
+        rows = self._rows(rows)
         trend, known = self.points.trend[:, rows].T, self.points.known_sd
         draws = self._basis[rows] @ sample.field_draws + trend @ sample.beta_draws
         draws += self.points.shift

@@ -124,7 +124,9 @@ def predict(
         parts += [1 - p for p in below[: len(exceed)]] + below[len(exceed) :]
         values[rows] = np.column_stack([*parts, sampling.mc_error(means, 1 if pooled else chains)])
         if chains > 1 and not pooled:
-            apart[rows] = sampling.disagrees(first.mean, first.variance, chains)
+            apart[rows] = sampling.disagrees(
+                first.mean, first.variance, chains, target.points.submodels
+            )
     target.warn_of_moments()
     sampling.warn_of_disagreement(apart, target.index[target.rows])
     return target.table(values, columns)

@@ -31,7 +31,19 @@ def _is_bent(model: Model) -> bool:
 
 
 def quantity(model: Model, kind: Any, part: Any, without: Any) -> Quantity:
-    kind, parts = arguments.one_of("kind", kind, KINDS), model.parts(part, without)
+    submodels = [name for name in model.family.submodels if name]
+    kind, parts = arguments.one_of("kind", kind, (*KINDS, *submodels)), model.parts(part, without)
+    if kind in submodels:
+        if parts.part:
+            raise InputError(f'A part is on the model\'s scale. Leave kind="{kind}" out.')
+        place = submodels.index(kind)
+        own = (t.name for t in model.terms if t.name in parts.terms and t.submodel.place == place)
+        return Quantity(kind, parts._replace(terms=tuple(own), submodel=place))
+    if kind == "link" and submodels and not parts.part:
+        raise InputError(
+            f'family="{model.family.label}" has two links. Give kind="{submodels[0]}" or '
+            f"\"{submodels[1]}\" for either part's mean, or part= for one term on its link's scale."
+        )
     if kind == "link" and model.family.has_error:
         raise InputError('kind="link" is for counts. Give "field", or part= for one field.')
     if parts.part and kind == "observation":

@@ -43,11 +43,12 @@ def mc_error(values: np.ndarray, chains: int) -> np.ndarray:
     return batches.std(axis=1, ddof=1) / np.sqrt(batches.shape[1])
 
 
-def disagrees(mean: np.ndarray, variance: np.ndarray, chains: int) -> np.ndarray:
-    """At which points, given the components of the linear predictor."""
+def disagrees(mean: np.ndarray, variance: np.ndarray, chains: int, submodels: int) -> np.ndarray:
+    """At which points, given the components of their linear predictors."""
     centre, means = mean.mean(axis=1), by_chain(mean, chains)
     spread = variance.mean(axis=1) + mean.var(axis=1)
-    return ((means - centre[:, None]) ** 2).max(axis=1) > FAR**2 * spread
+    far = ((means - centre[:, None]) ** 2).max(axis=1) > FAR**2 * spread
+    return far.reshape(-1, submodels).any(axis=1)
 
 
 def warn_of_disagreement(where: np.ndarray, labels: np.ndarray) -> None:

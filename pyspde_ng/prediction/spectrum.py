@@ -76,7 +76,8 @@ def excesses(result: Result, seed: int) -> tuple[Excess, Excess | None]:
 
     e = _residuals(result, 199 if len(xy) < 20_000 else 99, rng)
     copy = model.fields[0].replicates.of_sites if model.fields else np.zeros(len(xy))
-    power = _power(e, xy, copy, omega)
+    count = len(model.settings.submodels)
+    power = np.sum([_power(e[:, k::count], xy, copy, omega) for k in range(count)], axis=0)
     power = (power / power[1:].mean(axis=0)).reshape(len(e), bands, WAVES)
     wavelengths = model.sites.length * np.median(lengths, axis=1)
 

@@ -75,6 +75,8 @@ def at_rows(
         outcomes = [posterior.expected_of(*a, sites.response_unit) for a in arrays]
     else:
         outcomes = [posterior.outcome_of(*a, sites.response_unit, with_error) for a in arrays]
+        if of.kind in model.family.submodels:
+            outcomes = [getattr(outcome, of.kind) for outcome in outcomes]
     return Target(results, points, outcomes, index, rows)
 
 

@@ -69,11 +69,11 @@ def _paper(result: Result, field: Field, table: Table) -> Table:
     mu, eta = table[key("mu")], table[key("eta")]
     name, shape, scale = family.paper_form(eta.value)
     mean = mu.value / table[field.component.key("kappa")].value ** _alpha(field, table)
-    intercept = table.get("Intercept", Quantity(0.0))
+    intercept = table.get(constant := field.submodel.key("Intercept"), Quantity(0.0))
     table = table | {
         key("mu"): mu._replace(value=mu.value * scale),
         key("sigma"): sigma._replace(value=sigma.value * np.sqrt(scale)),
-        "Intercept": intercept._replace(value=intercept.value - mean),
+        constant: intercept._replace(value=intercept.value - mean),
     }
     return _replaced(table, {key("eta"): {key(name): Quantity(shape, 0.0, known=eta.known)}})
 

@@ -1,7 +1,9 @@
 """The random terms of a formula: fields on meshes, and the effects that are listed here."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,6 +11,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.formula.calls import Call
 from pyspde_ng.registry import Registry
 from pyspde_ng.terms.effect import Effect, Source
+from pyspde_ng.terms.term import Submodel
 
 #: By the function that a formula calls. lme4's terms are listed under their bars.
 EFFECTS = Registry[type[Effect]](
@@ -46,12 +49,14 @@ def columns_of(calls: Sequence[Call], table: pd.DataFrame) -> list[str]:
     return columns
 
 
-def build(calls: Sequence[Call], source: Source) -> tuple[Effect, ...]:
-    """Returns the terms of those calls."""
+def build(
+    calls: Sequence[Call], source: Source, submodels: Sequence[Submodel]
+) -> tuple[Effect, ...]:
+    """Returns the terms of those calls, for each submodel in turn."""
     effects: list[Effect] = []
-    for call in calls:
+    for submodel, call in itertools.product(submodels, calls):
         with _within(call):
-            effects += EFFECTS[call.function].build(call, source)
+            effects += EFFECTS[call.function].build(call, replace(source, submodel=submodel))
     if source.neighbours is not None and not any(effect.takes_neighbours for effect in effects):
         raise InputError("neighbours= is for a term areal(id). Add one, or leave neighbours out.")
     return tuple(effects)

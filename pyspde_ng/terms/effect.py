@@ -21,7 +21,7 @@ from pyspde_ng.linalg import patterns
 from pyspde_ng.noise import NOISES
 from pyspde_ng.operators.effect import Copied, EffectOperator
 from pyspde_ng.terms.replicates import in_copies
-from pyspde_ng.terms.term import Derived, Term, noise_sd
+from pyspde_ng.terms.term import ONLY, Derived, Submodel, Term, noise_sd
 
 #: What a term has learnt from the data, as vectors of numbers or of text by name.
 Saved = dict[str, np.ndarray]
@@ -38,6 +38,7 @@ class Source:
     neighbours: Any = None
     #: By the terms' names, where a saved fit is opened.
     saved: Mapping[str, Saved] = field(default_factory=dict)
+    submodel: Submodel = ONLY
 
 
 class Panel(NamedTuple):
@@ -74,7 +75,8 @@ class Effect(Term):
     def __init__(self, call: Call, given: Arguments, source: Source) -> None:
         self.call, self.given, self.data = call, given, source.data
         self.variable = self.read_variable(source.data)
-        self.name = self.part = given.word("name") or self.default_name()
+        self.submodel = source.submodel
+        self.name = self.part = self.submodel.key(given.word("name") or self.default_name())
         self.noise = given.choice("noise", NOISES, "gaussian")
         by, replicate = given.expression("by"), given.expression("replicate")
         self._by_factor = by is not None and not is_numeric(Variable(by, self.data)(self.data))
@@ -238,7 +240,8 @@ class Effect(Term):
         limits.check(nodes, limits.MAX_REPLICATED_NODES, what, remedy)
         make = functools.partial(Copied, base=base, gaussian=self.noise == "gaussian")
         elements = base.elements.copies(count)
-        return Component(self.name, elements, make, self.noise, self.basis(self.data))
+        basis, place = self.basis(self.data), self.submodel.place
+        return Component(self.name, elements, make, self.noise, basis, submodel=place)
 
     def units(self, response: float) -> Units:
         return Units(response / (self.by.unit if self.by else 1.0), 1.0)

@@ -49,9 +49,11 @@ class Field(Term):
         self, options: FieldOptions, sites: "Sites", mesh: Any, nodes: pd.DataFrame
     ) -> None:
         self.options, self.name, self.sites, self.mesh = options, options.name, sites, mesh
-        self.noise, self.part = options.noise, options.name or "field"
-        if not self.name and any(effect.part == "field" for effect in sites.effects):
-            self.part = "spatial"
+        self.noise, self.part = options.noise, options.name
+        self.submodel = sites.settings.submodels[options.submodel]
+        if self.name == self.submodel.name:
+            is_taken = any(effect.part == self.submodel.key("field") for effect in sites.effects)
+            self.part = self.submodel.key("spatial" if is_taken else "field")
         self.geometry = sites.space.geometry(mesh, sites.standard)
         self.dimension = self.geometry.dimension
         self.replicates = sites.copies.of_fields[options.name]
@@ -126,6 +128,7 @@ class Field(Term):
             self.by(data) if self.by else None,
             (hashlib.sha256(self.replicates.of_sites.tobytes()).digest(), options.time),
             (("kappa", options.range),) if options.range else (),
+            options.submodel,
         )
 
     def units(self, response: float) -> Units:

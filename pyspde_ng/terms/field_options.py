@@ -17,6 +17,7 @@ from pyspde_ng.formula.sides import Side
 from pyspde_ng.noise import NOISES
 from pyspde_ng.operators import OPERATORS, Matern
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.term import Submodel
 
 #: The blocks of a field that `varying` can give covariates.
 AT_NODES = ("kappa", "sigma", "mu", "drift")
@@ -51,6 +52,12 @@ class FieldOptions:
     step: float | str | None = None
     #: The name of the field whose κ it shares.
     range: str | None = None
+    #: The place of the linear predictor that it is a term of.
+    submodel: int = 0
+
+    def within(self, submodel: Submodel) -> "FieldOptions":
+        shared = self.range and submodel.key(self.range)
+        return replace(self, name=submodel.key(self.name), range=shared, submodel=submodel.place)
 
     def key(self, name: str) -> str:
         return qualified(self.name, name)
@@ -89,7 +96,8 @@ class FieldOptions:
 
     def rivals(self, other: "FieldOptions") -> bool:
         """Says whether the two act on the sites alike, so that only their scales differ."""
-        return (self.by, self.replicate, self.time) == (other.by, other.replicate, other.time)
+        names = "by", "replicate", "time", "submodel"
+        return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def describe(self) -> str:
         parts = [f"{self.noise} noise", f"alpha {self.alpha}".replace(ESTIMATE, "estimated")]

@@ -103,7 +103,7 @@ class Grouped(Iid):
         self._centres = np.r_[0, np.where(far, values.mean(axis=0), 0)[1:]]
         self._units = np.sqrt(np.mean((values - self._centres) ** 2, axis=0))
         super().__init__(call, Arguments({"g": group}), source)
-        self.part, self.takes_noise = self.variable.name, len(own) == 1
+        self.part, self.takes_noise = self.submodel.key(self.variable.name), len(own) == 1
 
     @staticmethod
     def _sides(call: Call) -> tuple[str, list[str]]:
@@ -194,7 +194,7 @@ class Grouped(Iid):
         return self.values_to_draw().repeat(len(self._own))
 
     def panels(self) -> list[Panel]:
-        along, count = self.values_to_draw().rename(self.part), len(self._own)
+        along, count = self.values_to_draw().rename(self.variable.name), len(self._own)
         return [
             Panel(
                 self.part if name == INTERCEPT else f"{self.part}: slope of {name}",

@@ -28,6 +28,20 @@ def noise_sd(sigma: float, mu: float = 0.0, eta: float = 1.0) -> float:
     return np.sqrt(sigma**2 + mu**2 / eta)
 
 
+class Submodel(NamedTuple):
+    """One of a response's linear predictors. A hurdle has two, and each has all the terms."""
+
+    place: int = 0
+    #: It comes before the names of its terms and coefficients. An only one has none.
+    name: str = ""
+
+    def key(self, name: str) -> str:
+        return qualified(self.name, name) if name else self.name
+
+
+ONLY = Submodel()
+
+
 class Term(ABC):
     """A term, bound to the N rows of the data. It sees tables, and hands the core arrays."""
 
@@ -36,6 +50,7 @@ class Term(ABC):
     #: What `part=` and `without=` call it. Several terms may make one part.
     part: str
     noise: str
+    submodel: Submodel
     #: The columns that a row needs for its contribution, other than the coordinates.
     columns: list[str]
     #: How many lengths make up a volume of its space, for a prior on its range.

@@ -106,7 +106,7 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
   fields <- pyspde_fields(object)
   # Any other option of a field that is set to a name or a number is shown as it is.
   others <- function(f) {
-    f[c("name", "noise", "alpha", "anisotropic", "replicate", "operator")] <- NULL
+    f[c("name", "noise", "alpha", "anisotropic", "replicate", "operator", "submodel")] <- NULL
     f <- Filter(function(value) is.atomic(value) && length(value) == 1 && !isFALSE(value), f)
     paste(names(f), f)
   }
