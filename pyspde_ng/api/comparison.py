@@ -98,6 +98,11 @@ def compare(
                 "were fitted to different responses. Fit both to the same rows in the same order, "
                 "with missing values dropped first, and give a transform as transform=."
             )
+        if (model.sites.marks != reference.sites.marks).any():
+            raise InputError(
+                f"{name!r} and {baseline!r} take different rows as limits, so their scores are not "
+                "of the same data. Give both the same below= and above=."
+            )
     seed = arguments.seed_from(seed)
     # All models get the folds of one: the first that has the times or the column that `by` names,
     # or else the coordinates.

@@ -40,6 +40,8 @@ def fit(
     error: str = "gaussian",
     error_sd: str | float | None = None,
     censored: bool = False,
+    below: str | None = None,
+    above: str | None = None,
     varying: Mapping[str, str] | None = None,
     node_data: Any = None,
     replicate: str | None = None,
@@ -108,6 +110,8 @@ def fit(
         "gaussian" for a continuous response. For counts: "poisson", "negbin" (negative binomial,
         with the variance m + m² / `size`), or "binomial", which includes presence as 0 and 1.
         "gamma" is for positive amounts, "tweedie" for amounts with zeros, and "beta" for shares.
+        "delta_gamma" and "delta_lognormal" model the presence and the amount apart, each with all
+        of the formula's terms, as `presence.…` and `positive.…`.
     link
         For "binomial": "logit", the default, "probit" or "cloglog".
     trials
@@ -122,6 +126,9 @@ def fit(
         The law of the error: "gaussian", or for outliers "nig" or "t". Its shape is `eta_eps`.
     censored
         Whether a zero stands for any value of the field at or below zero, as at a dry station.
+    below, above
+        Columns of booleans, for detection limits and saturation. In a marked row the response is
+        the limit, and the true value lies beyond it. Predictions are of the true value.
     varying
         Formulas for "kappa", "sigma" and "sigma_eps" (their logarithms), "mu" and "drift", as in
         ``{"sigma": "~ elev + level + spread + smooth(30)"}``. The last three terms are built in,

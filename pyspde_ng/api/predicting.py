@@ -87,16 +87,21 @@ class Predicting:
         limits.check("The prediction", limits.POINTS, "Make it in parts.", points=len(frame))
         return frame, grid
 
-    def _variants(self, uncertainty: Any, seed: int) -> list[Result]:
-        if arguments.flag("uncertainty", uncertainty):
-            return plausible(self._result, seed)
-        return [self._result]
+    def _variants(self, uncertainty: Any, seed: int, result: Result | None = None) -> list[Result]:
+        result = result or self._result
+        return plausible(result, seed) if arguments.flag("uncertainty", uncertainty) else [result]
 
     def _target(
-        self, frame: pd.DataFrame, of: Quantity, outside: str, uncertainty: Any, seed: int
+        self,
+        frame: pd.DataFrame,
+        of: Quantity,
+        outside: str,
+        uncertainty: Any,
+        seed: int,
+        result: Result | None = None,
     ) -> predict.Target:
         allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
-        return targets.at_rows(self._variants(uncertainty, seed), frame, of, allowed)
+        return targets.at_rows(self._variants(uncertainty, seed, result), frame, of, allowed)
 
     def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
         """Limits what the chains keep for these points, and the work of summing it up."""
@@ -153,7 +158,8 @@ class Predicting:
             would read, with its error. "mean" is the mean of such measurements, without any known
             `error_sd`, which under a transform is more than "field". For counts, "field" and "mean"
             are the mean, which is a probability under "binomial"; "observation" is a new count; and
-            "link" is the logarithm or the log odds of the mean.
+            "link" is the logarithm or the log odds of the mean. A delta family has "presence" for
+            the probability of a value above zero, and "positive" for the mean of such values.
         seed
             The same seed gives the same result. None picks one.
         part

@@ -9,18 +9,20 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.api import limits, options, regions, table_maps
+from pyspde_ng.api.plotting import Plotting
 from pyspde_ng.api.predicting import SWEEPS, Predicting
 from pyspde_ng.errors import InputError, MomentWarning, warn
 from pyspde_ng.prediction import excursion, predict
-from pyspde_ng.prediction.extrapolation import warn_of_extrapolation
+from pyspde_ng.prediction.extrapolation import levelled, warn_of_extrapolation
 from pyspde_ng.prediction.quantity import quantity
 from pyspde_ng.tables import match_column
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
 
 
-class Reporting(Predicting):
+class Reporting(Predicting, Plotting):
     def total(
         self,
         new: Any,
@@ -44,7 +46,7 @@ class Reporting(Predicting):
         """Sums the response's mean times the area over cells, as for a mass or a survey's index.
 
         The sum is taken in joint draws, so it needs no correction for bias. A warning names any
-        covariate that lies far beyond the data.
+        covariate that lies far beyond the data. Under a logarithm, a smooth is held level there.
 
         Parameters
         ----------
@@ -101,7 +103,7 @@ class Reporting(Predicting):
         used = np.isin(points, chosen.weights.indices)
         frame, points = frame[used], points[used]
         self._check_chains(how, len(frame), n)
-        target = self._target(frame, of, outside, uncertainty, how.seed)
+        target = self._target(frame, of, outside, uncertainty, how.seed, levelled(self._result))
         (matrix, _), rows = chosen.on(points[target.rows]), frame.iloc[target.rows]
         areas.warn_of_pooling(model, of.parts, rows, grid, matrix)
         warn_of_extrapolation(model, of.parts, rows)
@@ -117,6 +119,90 @@ class Reporting(Predicting):
             )
         table = predict.average(target, how, n, unit * matrix, quantiles, exceed, summed=True)
         return table.set_axis(chosen.labels)
+
+    def plot_total(
+        self,
+        total: pd.DataFrame,
+        *,
+        ax: "Axes | None" = None,
+        units: str | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Draws totals with their intervals, as for an index over the years.
+
+        Parameters
+        ----------
+        total
+            A table of `total` or `average`. Its last grouping runs along the axis, and any others
+            get a line each. The interval joins its lowest and its highest quantile. Where it has
+            `q0.5`, the line is that median, and else the mean.
+        ax
+            The matplotlib axes to draw on, such as those of another fit's totals. By default a new
+            figure is made.
+        units
+            Text for the axis, such as "tonnes".
+        **style
+            Passed to matplotlib, such as `color` and `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.total, Fit.plot_excursion
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> cells = data.assign(band=data["lon"] // 10 * 10)
+        >>> fit.plot_total(fit.total(cells, area=4, by="band", n=200)).get_xlabel()
+        'band'
+        """
+        from pyspde_ng.plots import totals
+
+        return totals.draw(total, self._result.model.sites.response, units, ax, **style)
+
+    def plot_excursion(
+        self, region: "pd.DataFrame | xarray.Dataset", *, ax: "Axes | None" = None, **options: Any
+    ) -> "Axes":
+        """Maps the region that `excursion` found, beside the places that are likely each alone.
+
+        Parameters
+        ----------
+        region
+            A result of `excursion`.
+        ax
+            The matplotlib axes to draw on. By default a new figure is made.
+        **options
+            As for `plot_map`, such as `replicate`, `time` and `outline`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        Fit.excursion, Fit.plot_map
+
+        Examples
+        --------
+        >>> import pyspde_ng as ng
+        >>> data = ng.datasets.us_precip_1948()[::40]
+        >>> fit = ng.fit("precip ~ 1", data, transform="sqrt")
+        >>> ax = fit.plot_excursion(fit.excursion(fit.grid(30), above=40, n=500))
+        >>> ax.get_title()
+        'precip above 40, with a joint probability of 0.9'
+        """
+        from pyspde_ng.plots import excursions
+
+        classed, title = excursions.classed(region, self._result.model.sites.response)
+        ax = self.plot_map("class", classed, ax=ax, **excursions.STYLE | options)
+        return excursions.labelled(ax, title)
 
     def excursion(
         self,
@@ -165,7 +251,7 @@ class Reporting(Predicting):
         DataFrame or xarray.Dataset
             `p` is each point's own probability, and `joint` is that of it together with all points
             of a higher `p`. `inside` marks the region, where `joint` is `probability` or more. On a
-            grid it is 1 or 0. `plot_map` draws any of them.
+            grid it is 1 or 0. `plot_excursion` draws it, and `plot_map` any of the three.
 
         See Also
         --------
@@ -202,7 +288,11 @@ class Reporting(Predicting):
         limits.check("The regions", limits.VALUES, "Give fewer.", groups=group.max() + 1, draws=n)
         table = excursion.excursion(target, how, n, above, group)
         inside = table["joint"] >= probability
+        out: pd.DataFrame | xarray.Dataset
         if grid is not None:
-            return grid.restore(table.assign(inside=inside.astype(float).where(table["p"].notna())))
-        table = regions.noted(table.assign(inside=inside), model, frame)
-        return table_maps.noted(table, model, frame, of.parts)
+            out = grid.restore(table.assign(inside=inside.astype(float).where(table["p"].notna())))
+        else:
+            table = regions.noted(table.assign(inside=inside), model, frame)
+            out = table_maps.noted(table, model, frame, of.parts)
+        out.attrs |= {"above": above, "probability": probability}
+        return out

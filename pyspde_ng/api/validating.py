@@ -149,6 +149,7 @@ class Validating(Predicting):
             and quantiles. `resid` is the prediction less the observation, and `std_resid` that over
             the sd. `pit` is the predicted probability of a value below the observed one, and should
             be uniform. `crps`, `scaled_crps` and `log_score` are scores, of which lower is better.
+            With `below=` or `above=`, `censored` marks the rows that are scored as beyond a limit.
 
         See Also
         --------

@@ -35,6 +35,8 @@ def run(
     family: o.Family = None,
     link: o.Link = None,
     trials: o.Trials = None,
+    below: o.Below = None,
+    above: o.Above = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
     error_sd: Annotated[str | None, o.option("Known standard errors.", "COLUMN")] = None,
     crs: o.Crs = None,
@@ -51,6 +53,7 @@ def run(
     na: o.Na = None,
     code: o.Code = None,
     flagged: o.Flagged = None,
+    limits: o.Limits = False,
     date_format: o.DateFormat = None,
     max_bytes: o.MaxBytes = None,
 ) -> None:
@@ -65,7 +68,7 @@ def run(
     chosen = o.given(
         new=points, budget=budget, replicate=replicate, crs=crs, workers=workers, seed=seed
     )
-    chosen |= o.given(error_sd=o.column_or_number(error_sd, rows))
+    chosen |= o.given(error_sd=o.column_or_number(error_sd, rows), below=below, above=above)
     chosen |= o.given(family=family, link=link, trials=o.column_or_number(trials, rows))
     chosen |= o.given(
         spatial=spatial,

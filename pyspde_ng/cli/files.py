@@ -63,6 +63,7 @@ def read_table(path: Path, given: Mapping[str, Any]) -> "pd.DataFrame":
         names=options.words(given["names"]),
         text=given["text"] or (),
         na_values=given["na"] or (),
+        limits=given.get("limits", False),
         codes=options.codes(given["code"]),
         **{name: given[name] for name in _AS_GIVEN},
     )

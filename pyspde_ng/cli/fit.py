@@ -22,6 +22,7 @@ Examples:
   pyspde-ng fit stations.csv "precip ~ elev" --raster elev=dem.tif -o fit.rds
   pyspde-ng fit pixels.csv "temp ~ field('local') + field('regional')" --anisotropic -o fit.rds
   pyspde-ng fit daily.csv "pm10 ~ field('day', time=date)" --transform log -o fit.rds
+  pyspde-ng fit soil.csv "lead ~ 1" --limits --below lead_below --transform log -o fit.rds
   pyspde-ng fit nests.csv "n ~ offset(log(area))" --family poisson -o fit.rds
   pyspde-ng fit hauls.csv "catch ~ s(depth) + (1 | vessel)" --plot-terms terms.png -o fit.rds
   pyspde-ng fit counties.gpkg "deaths ~ offset(log(births)) + areal(name)" --no-spatial \\
@@ -46,6 +47,8 @@ def run(
     family: o.Family = None,
     link: o.Link = None,
     trials: o.Trials = None,
+    below: o.Below = None,
+    above: o.Above = None,
     transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
     error: Annotated[str, o.option("Of measurements: gaussian, nig or t.", "LAW")] = "gaussian",
     censored: Annotated[bool, o.option("Zeros are censored.", None, "--censored")] = False,
@@ -93,6 +96,7 @@ def run(
     na: o.Na = None,
     code: o.Code = None,
     flagged: o.Flagged = None,
+    limits: o.Limits = False,
     date_format: o.DateFormat = None,
     max_bytes: o.MaxBytes = None,
 ) -> None:

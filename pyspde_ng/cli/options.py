@@ -28,9 +28,16 @@ Rasters = Annotated[
     list[str] | None,
     option("A covariate from a GeoTIFF or NetCDF file. Repeatable.", "[NAME=]FILE"),
 ]
-Family = Annotated[str | None, option("poisson, negbin, binomial, gamma, tweedie or beta.", "NAME")]
+Family = Annotated[
+    str | None,
+    option(
+        "poisson, negbin, binomial, beta, gamma, tweedie, delta_gamma or delta_lognormal.", "NAME"
+    ),
+]
 Link = Annotated[str | None, option("Of a binomial: logit, probit or cloglog.", "NAME")]
 Trials = Annotated[str | None, option("Of a binomial count; by default 1.", "COLUMN")]
+Below = Annotated[str | None, option("Marks values that are detection limits.", "COLUMN")]
+Above = Annotated[str | None, option("Marks values that are upper limits.", "COLUMN")]
 Spatial = Annotated[bool, option("Whether the model has a field.", None, "--spatial/--no-spatial")]
 Neighbours = Annotated[
     Path | None, option("For areal(): a table of pairs of ids, or an nb as .rds.", "FILE")
@@ -55,6 +62,7 @@ Text = Annotated[list[str] | None, option("A column to keep as text. Repeatable.
 Na = Annotated[list[str] | None, option("A value that means missing. Repeatable.", "VALUE")]
 Code = Annotated[list[str] | None, option("What a code stands for. Repeatable.", "T=0.05")]
 Flagged = Annotated[str | None, option("Numbers such as 3.1*: keep or missing.", "WHAT")]
+Limits = Annotated[bool, option("Read <0.4 as 0.4, marked in NAME_below.", None, "--limits")]
 DateFormat = Annotated[str | None, option("How dates are written, as %d/%m/%y.", "FORMAT")]
 MaxBytes = Annotated[int | None, option("How far a compressed file may expand.", "N")]
 

@@ -23,7 +23,7 @@ Examples:
   pyspde-ng predict fit.rds dem.tif --areas basins.gpkg --by name -o basins.csv
   pyspde-ng predict fit.rds covariates.nc --what q0.95 -o upper.png
   pyspde-ng predict fit.rds cells.csv --by basin --weights area -o basins.csv
-  pyspde-ng predict fit.rds cells.csv --total --area 4 --by year -o index.csv
+  pyspde-ng predict fit.rds cells.csv --total --area 4 --by year -o index.csv -o index.png
   pyspde-ng predict fit.rds --excursion 500 -o region.png
 """
 
@@ -42,7 +42,7 @@ def run(
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     raster: o.Rasters = None,
     kind: Annotated[
-        str, o.option("field, mean, observation, or for counts link.", "KIND")
+        str, o.option("field, mean, observation; link; or presence and positive.", "KIND")
     ] = "field",
     part: Annotated[str | None, o.option("One term alone, on the model's scale.", "NAME")] = None,
     without: Annotated[
@@ -103,10 +103,8 @@ def run(
         or total
         or any(each is not None for each in (None if is_region else by, weights, areas))
     )
-    if is_region and o.is_default(context, "what"):
-        what = "p,inside"
     on_grid = new is None or files.is_grid(new)
-    of_grids = () if average else files.GEOTIFF + files.FIGURES if on_grid else files.FIGURES
+    of_grids = files.FIGURES + (files.GEOTIFF if on_grid and not average else ())
     inputs = [fit, new, areas, outline, *(path for _, path in rasters)]
     files.check_outputs(
         [(path, files.TABLES + files.NETCDF + of_grids) for path in outputs], inputs
@@ -117,6 +115,9 @@ def run(
         context, not draws_figure, "a figure among the outputs", "what", "units", "scale"
     )
     o.warn_if_unused(context, not (average or is_region), "--average", "draws")
+    o.warn_if_unused(context, average and draws_figure, "a map", "what", "scale")
+    if is_region and (exceed or not o.is_default(context, "quantiles")):
+        raise InputError("--excursion has its own level. Leave --exceed and --quantiles out.")
     o.warn_if_unused(context, not is_region, "--excursion", "probability")
 
     from pyspde_ng.api import limits
@@ -151,7 +152,7 @@ def run(
     on_grid = on_grid and not on_regions
     formats: tuple[str, ...] = files.TABLES + files.NETCDF
     formats += files.GEOTIFF if on_grid and fitted.sites.space.has_area else ()
-    formats += files.FIGURES if on_grid or areal else ()
+    formats += files.FIGURES if on_grid or areal or average or is_region else ()
     files.check_outputs([(path, formats) for path in outputs], inputs)
     border = None if outline is None else ng.read_table(outline)
     places: Any
@@ -182,7 +183,10 @@ def run(
         if excursion is not None:
             shared = {k: v for k, v in shared.items() if k not in ("quantiles", "exceed")}
             found: Any = model.excursion(places, excursion, probability, by, draws, **shared)
-            return found if on_grid else beside(places, found)
+            if not on_grid:
+                found, notes = beside(places, found), found.attrs
+                found.attrs |= notes
+            return found
         if average:
             table = model.average(places, regions, weights, draws, **how | changes)
             return table.rename_axis(table.index.name or "area")
@@ -202,10 +206,15 @@ def run(
         message = f"{str(error).partition('. ')[0]}, and are left without a value."
         warn(message, DataWarning)
     style: dict[str, Any] = {"part": part, "outline": border, "units": units, "scale": scale}
+    panels = [partial(model.plot_map, name, result, **style) for name in layers]
+    if average:
+        panels = [partial(model.plot_total, result, units=units)]
+    elif is_region and o.is_default(context, "what"):
+        panels = [partial(model.plot_excursion, result, outline=border)]
     # Figures go first: a wrong --what then leaves no file at all.
     for path in sorted(outputs, key=lambda path: files.suffix(path) not in files.FIGURES):
         if files.suffix(path) in files.FIGURES:
-            files.write_figure([partial(model.plot_map, n, result, **style) for n in layers], path)
+            files.write_figure(panels, path)
         else:
             _write(model, result, path, average)
     if not outputs:

@@ -8,6 +8,7 @@ the slack so that the row stands for that likelihood.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -53,14 +54,30 @@ class Observation(ABC):
         """The law of U, or None where U is 1."""
 
     @property
-    @abstractmethod
+    def side(self) -> np.ndarray:
+        """−1 where a row's true target lies below its own, 1 where above it, and else 0."""
+        return np.zeros(len(self.y), np.int8)
+
+    @property
     def censored(self) -> np.ndarray:
-        """The sites at which only an upper bound of the target is known."""
+        return self.side != 0
 
     @property
     def is_deterministic(self) -> bool:
         """Whether its rows need no sampling."""
-        return self.mixing is None and not self.censored.any()
+        return self.mixing is None and not (self.scheme.is_exact and self.censored.any())
+
+    def beside(self, heavy_tailed: bool) -> "Observation":
+        """Returns the same, with the scheme that suits terms which are sampled, or are not."""
+        return self
+
+    def always_sampled(self) -> "Observation":
+        """Returns the same, but with any censored rows sampled whatever the terms are."""
+        return self
+
+    def with_responses(self, y: np.ndarray, rng: np.random.Generator) -> "Observation":
+        """Returns the same, had the true responses been those."""
+        return replace(self, y=y)  # type: ignore[type-var]
 
     def strain(self) -> str:
         """Returns why these rows may be more than double precision can hold, with the remedy."""
@@ -69,7 +86,7 @@ class Observation(ABC):
     def unbounded_side(self) -> np.ndarray:
         """Returns 1 for each row whose likelihood rises for ever with its linear predictor, −1
         for one where it does as that falls, and else 0."""
-        return np.zeros(len(self.y))
+        return 1.0 * self.side
 
     def observed(self) -> np.ndarray:
         """Marks the rows that the data say anything about."""
@@ -85,7 +102,7 @@ class Observation(ABC):
 
     @abstractmethod
     def gaussian(self) -> "Observation":
-        """The nearest model that needs no sampling. Its blocks are among this one's."""
+        """The same without heavy tails or censoring. Its blocks are among this one's."""
 
     @abstractmethod
     def rows(self, values: Values) -> SiteRows:

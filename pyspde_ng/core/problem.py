@@ -42,6 +42,7 @@ class Problem:
     probes: sparse.csr_array | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "observation", self.observation.beside(bool(self.heavy_tailed)))
         shared = {c.key(name) for c in self.components for name, _ in c.borrowed}
         scalars = (k for k, m in self.members.items() if m.block.support == "scalar" or k in shared)
         designs = {key: np.ones((1, 1)) for key in scalars} | self.designs
@@ -166,7 +167,12 @@ class Problem:
         return replace(self, components=tuple(own))
 
     def gaussian(self) -> "Problem":
-        """The nearest model whose likelihood has a closed form."""
+        """The nearest model that needs no sampling."""
+        light = self.with_gaussian_noise(self.nodes)
+        return light if light.is_deterministic else self.plain()
+
+    def plain(self) -> "Problem":
+        """The same without heavy tails, and with each censored value taken as it stands."""
         return replace(
             self.with_gaussian_noise(self.nodes), observation=self.observation.gaussian()
         )

@@ -20,7 +20,7 @@ class Auxiliary(NamedTuple):
     """The variables that are sampled besides the fields."""
 
     log_v: np.ndarray
-    slack: np.ndarray  # how far a censored value lies below g(0)
+    slack: np.ndarray  # how far a censored value lies below its limit; negative above it
     #: What the row scheme keeps of its latest draw, if it needs anything: see `RowScheme.refresh`.
     latent: np.ndarray = np.zeros(0)
 
@@ -36,7 +36,7 @@ class RowLaws(NamedTuple):
     offset: np.ndarray
     size: np.ndarray
     free: np.ndarray
-    censored: np.ndarray
+    censored: np.ndarray  # the sign of a censored row's slack, and else 0
     p: np.ndarray
     a: np.ndarray
     b: np.ndarray
@@ -91,7 +91,7 @@ def row_laws(
     scale = np.r_[problem.at_nodes(theta, "sigma", 1.0) ** 2, sites.scale]
     skew = np.r_[problem.at_nodes(theta, "mu"), nothing]
     offset = np.r_[h * (problem.at_nodes(theta, "drift") - skew[:n]), response]
-    censored = np.r_[np.zeros(n, bool), problem.observation.censored]
+    censored = np.r_[np.zeros(n, np.int8), -problem.observation.side]
     free, law = np.zeros(len(scale), bool), np.zeros((4, len(scale)))
     for shape, mixing, rows, size in mixture_rows(problem):
         eta = problem.scalar(theta, shape)
@@ -99,7 +99,7 @@ def row_laws(
         law[:, rows] = *mixing.prior(size, eta), mixing.log_normaliser(size, eta)
     if held_out is not None:
         out = n + held_out
-        scale[out], offset[out], free[out], censored[out] = np.inf, 0.0, False, False
+        scale[out], offset[out], free[out], censored[out] = np.inf, 0.0, False, 0
     floor = np.concatenate([*(c.floor * c.h for c in problem.components), sites.floor])
     log_v, slack, size = auxiliary.log_v.copy(), auxiliary.slack.copy(), np.r_[h, nothing + 1]
     return RowLaws(log_v, slack, scale, floor, skew, offset, size, free, censored, *law)

@@ -35,6 +35,8 @@ class Digests(NamedTuple):
     first_release: bool = False
     #: The `identity` that a file of version 1 or 2 would have.
     released_identity: str = ""
+    #: Whether a release began the run which sampled censored rows in every model.
+    always_sampled: bool = False
 
 
 def digest(text: str, arrays: Iterable[np.ndarray]) -> str:
@@ -97,6 +99,11 @@ def write(path: Path, run: Run, digests: Digests) -> None:
 def is_from_first_release(path: Path) -> bool:
     saved = rds.read(path) if path.exists() else None
     return isinstance(saved, dict) and bool(saved.get("first_release", "setup" not in saved))
+
+
+def is_always_sampled(path: Path) -> bool:
+    saved = rds.read(path) if path.exists() else None
+    return isinstance(saved, dict) and bool(saved.get("always_sampled", True))
 
 
 def read(path: Path, digests: Digests) -> Run:

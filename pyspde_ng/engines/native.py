@@ -25,7 +25,8 @@ GAUSSIAN_LEVEL = 0.01
 
 def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) -> Result:
     how = how or Execution()
-    sampled = not draft.model.problem.is_deterministic
+    sampled = not draft.model.problem.observation.always_sampled().is_deterministic
+    sampled |= bool(draft.model.problem.heavy_tailed)
     if sampled and how.checkpoint and checkpoint.is_from_first_release(how.checkpoint):
         draft, options = draft.as_released(), options.as_released()
     try:
@@ -44,6 +45,8 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
     if options.method == "plain":
         refusals.check_plain(model)
     refusals.check_fields(model)
+    if how.checkpoint and checkpoint.is_always_sampled(how.checkpoint):
+        problem = replace(problem, observation=problem.observation.always_sampled())
     if options.penalty:
         problem = replace(problem, priors=problem.priors + shrinkage(problem, free))
     size = problem.n + len(problem.y)
@@ -96,7 +99,8 @@ class _Search:
         pilot = starts.search(simple, guess, free, 1.0).theta
         theta = starts.from_gaussian(problem, starts.off_zero(simple, pilot, free), given)
         refusals.check_conditioning(problem, theta, self.options.seed)
-        testable = problem.heavy_tailed if problem.observation.is_deterministic else []
+        is_nested = problem.with_gaussian_noise(problem.nodes).is_deterministic
+        testable = problem.heavy_tailed if is_nested else []
         self._test(pilot, [c for c in testable if np.isnan(given[self._shape(c)]).all()])
 
         sampled = problem.with_gaussian_noise(self.p_values)
@@ -145,6 +149,7 @@ class _Search:
                 checkpoint.setup(problem, self.given),
                 checkpoint.is_from_first_release(how.checkpoint),
                 released.identity(problem, theta, free, *settings),
+                checkpoint.is_always_sampled(how.checkpoint),
             )
             keeper = checkpoint.Keeper(how.checkpoint, digests)
         most = options.iterations_for(problem.n + len(problem.y))

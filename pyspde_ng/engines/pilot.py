@@ -20,7 +20,7 @@ class Pilot(NamedTuple):
 
 def pilot_fit(model: Model, start: Mapping[str, float], tolerance: float = 1.0) -> Pilot:
     """It stops within `tolerance` standard errors of the maximum."""
-    problem, parameters = model.problem.gaussian(), model.parameters
+    problem, parameters = model.problem.plain(), model.parameters
     shared = model.problem.positions(problem)
     given, free = model.given(start)
     refusals.check_fields(model)

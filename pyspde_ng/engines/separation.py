@@ -83,7 +83,8 @@ def _is_superfluous(problem: Problem, estimate: Estimate, free: np.ndarray, name
     whole = problem.gaussian()
     if not (count := free[problem.positions(whole)][_own(whole, name)].sum()):
         return False
-    highest = estimate.log_likelihood if problem.is_deterministic else best(whole)
+    is_known = problem.is_deterministic and np.isfinite(estimate.log_likelihood)
+    highest = estimate.log_likelihood if is_known else best(whole)
     return bool(2 * (highest - best(whole.without(name))) < stats.chi2.isf(LEVEL, count))
 
 

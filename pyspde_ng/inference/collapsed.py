@@ -192,9 +192,10 @@ def _pass(
             if log_v != laws.log_v[row]:
                 laws.log_v[row] = log_v
                 _accept(data, laws, patch, row)
-        if laws.censored[row]:
+        if sign := laws.censored[row]:
             root = math.sqrt(patch.precision[k, k])
-            slack = tail_excess(rng, -laws.slack[row] * root - patch.innovation[k] / root) / root
+            bound = -laws.slack[row] * root - patch.innovation[k] / root
+            slack = sign * tail_excess(rng, sign * bound) / root
             laws.offset[row] += laws.slack[row] - slack
             laws.slack[row] = slack
             _accept(data, laws, patch, row)
@@ -219,7 +220,7 @@ def sweep(
     for k in range(count):
         size = 0
         for row in part(tree.rows, k):
-            if (laws.free[row] or laws.censored[row]) and data.variance[row] < math.inf:
+            if (laws.free[row] or laws.censored[row] != 0) and data.variance[row] < math.inf:
                 chosen[size], local[row] = row, size
                 size += 1
         precision, innovation = enter(tree, scratch, data, k, chosen[:size])

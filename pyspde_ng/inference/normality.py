@@ -63,7 +63,7 @@ def score_test(
 
 def _of_new_responses(state: Conditional, rng: np.random.Generator) -> Conditional:
     problem, theta = state.problem, state.theta
-    drawn = replace(problem.observation, y=draw_response(problem, theta, rng))  # type: ignore[type-var]
+    drawn = problem.observation.with_responses(draw_response(problem, theta, rng), rng)
     return settled(replace(problem, observation=drawn), theta, None, None, 0.03)
 
 

@@ -6,6 +6,7 @@ from scipy import special
 from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods.counts import Count
 from pyspde_ng.likelihoods.links import LOGIT
+from pyspde_ng.noise.polya_gamma import polya_gamma
 
 
 class Binomial(Count):
@@ -51,5 +52,9 @@ class Binomial(Count):
         share = special.betaincinv(y + 1, np.maximum(self.trials - y, 1), probability)
         return special.logit(np.where(y < self.trials, share, 1.0))
 
-    def as_binomial(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.trials, 0 * y
+    def augment(
+        self, y: np.ndarray, predictor: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns a target and a variance for each row, given which its likelihood is normal."""
+        omega = polya_gamma(rng, self.trials, predictor)
+        return (y - self.trials / 2) / omega, 1 / omega

@@ -14,7 +14,7 @@ _Curve = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class _Relinked(Likelihood):
-    """It is no `Count`, whose Pólya-Gamma variables suit the logit alone."""
+    """It is no `Binomial`, whose Pólya-Gamma variables suit the logit alone."""
 
     is_whole = has_trials = True
 

@@ -1,4 +1,4 @@
-"""A continuous response: g(y) is the linear predictor plus an error, and may be censored at zero.
+"""A continuous response: g(y) is the linear predictor plus an error, and may be censored.
 
 The error's variance is σ_ε² U, plus a known part at each site if there is one.
 """
@@ -14,6 +14,7 @@ from pyspde_ng.core.block import Block
 from pyspde_ng.core.observation import Observation, SiteRows, Slopes
 from pyspde_ng.core.operator import Values
 from pyspde_ng.core.scheme import RowScheme
+from pyspde_ng.likelihoods.censoring import Censoring, censored_alike
 from pyspde_ng.likelihoods.error_law import GAUSSIAN, error_law
 from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.likelihoods.transform import Transform
@@ -50,8 +51,29 @@ class Continuous(Observation):
     error: str = "gaussian"
     known_sd: np.ndarray | None = None
     estimates_power: bool = False
+    #: −1 where y is a limit that the true value lies below, 1 where it lies above, and else 0.
+    marks: np.ndarray | None = None
+    #: Whether censored rows are sampled because the terms are, and whether they are in any case.
+    among_sampled: bool = False
+    is_always_sampled: bool = False
 
-    scheme = RowScheme()
+    @functools.cached_property
+    def scheme(self) -> RowScheme:
+        is_sampled = self.mixing or self.among_sampled or self.is_always_sampled
+        return Censoring() if self.censored.any() and not is_sampled else RowScheme()
+
+    def beside(self, heavy_tailed: bool) -> "Continuous":
+        is_same = heavy_tailed == self.among_sampled
+        return self if is_same else replace(self, among_sampled=heavy_tailed)
+
+    def always_sampled(self) -> "Continuous":
+        return replace(self, is_always_sampled=True)
+
+    def with_responses(self, y: np.ndarray, rng: np.random.Generator) -> "Continuous":
+        if self.marks is None:
+            return replace(self, y=y)
+        y, marks = censored_alike(y, self.y, self.marks, rng)
+        return replace(self, y=y, marks=marks)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -63,8 +85,9 @@ class Continuous(Observation):
         return ERRORS[self.error]
 
     @functools.cached_property
-    def censored(self) -> np.ndarray:
-        return (self.y == 0) & self.transform.censored
+    def side(self) -> np.ndarray:
+        at_zero = -((self.y == 0) & self.transform.censored).astype(np.int8)
+        return at_zero if self.marks is None else np.where(self.marks, self.marks, at_zero)
 
     def transform_at(self, values: Values) -> Transform:
         if not self.estimates_power:
@@ -75,11 +98,12 @@ class Continuous(Observation):
         return self.transform.forward(self.y)
 
     def gaussian(self) -> "Continuous":
-        """Zeros are taken as they are, and then say nothing sound about the power."""
+        """Limits are taken as they are, and then say nothing sound about the power."""
         return replace(
             self,
             transform=replace(self.transform, censored=False),
             error="gaussian",
+            marks=None,
             estimates_power=self.estimates_power and not self.censored.any(),
         )
 
@@ -90,8 +114,10 @@ class Continuous(Observation):
 
     def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
         out: dict[str, Slopes] = {"sigma_eps": (0.0, 2.0)}
-        if self.known_sd is not None:
-            out["sigma_eps"] = 0.0, 2 * u / (u + (self.known_sd / values["sigma_eps"]) ** 2)
+        if self.known_sd is not None or not self.scheme.is_exact:
+            # Of a matched row's U, all but 1 stands for the censoring, and has no σ_ε in it.
+            own = u if self.scheme.is_exact else 1.0
+            out["sigma_eps"] = 0.0, 2 * own / (u + self.rows(values).floor)
         if self.estimates_power:
             out["power"] = self.transform_at(values).power_slope(self.y), 0.0
         return out
@@ -130,4 +156,4 @@ class Continuous(Observation):
 
     def description(self) -> tuple[list[Any], list[np.ndarray]]:
         options = [self.error, self.transform.name, self.transform.censored]
-        return options, [] if self.known_sd is None else [self.known_sd]
+        return options, [each for each in (self.known_sd, self.marks) if each is not None]

@@ -22,6 +22,7 @@ from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.linked import Linked
 from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
 from pyspde_ng.likelihoods.propagation import LEAST_PRECISION
+from pyspde_ng.likelihoods.separation import check_separation
 
 PRESENCE, POSITIVE = "presence", "positive"
 _OWN = f"{POSITIVE}."
@@ -144,8 +145,8 @@ class DeltaFamily(LinkedFamily):
 
     def check_trend(self, name: str, of: Any, design: np.ndarray, terms: dict[str, bool]) -> None:
         seen, free = design * of.observed(), [term for term in terms if terms[term]]
-        super().check_trend(name, of, seen, terms)
         own = seen[[*terms.values()]]
+        check_separation(name, of.unbounded_side(), own, free, "zero, or never so")
         if free and (unseen := linalg.null_space(own @ own.T, 1e-12)).size:
             named = [term for term, row in zip(free, unseen, strict=True) if abs(row).max() > 1e-6]
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.likelihoods.linked_marginal import LinkedMarginal, LinkedOutcome
-from pyspde_ng.likelihoods.marginal import ZEROS_AS_PROBABILITIES, Marginal, Outcome
+from pyspde_ng.likelihoods.marginal import ZEROS_AS_PROBABILITIES, Clip, Marginal, Outcome
 from pyspde_ng.likelihoods.transform import Transform
 
 #: The strata of a presence's law, over all its components and at least for each.
@@ -123,7 +123,7 @@ class DeltaMarginal:
         """P(Y < y)."""
         return np.where(y == 0, 0.0, below)
 
-    def distances(self, y: np.ndarray) -> None:
+    def distances(self, y: np.ndarray, clip: Clip) -> None:
         return None
 
     def draw(self, rng: np.random.Generator, components: np.ndarray) -> np.ndarray:

@@ -62,6 +62,10 @@ class Family(ABC):
         `error` is the design of `sigma_eps` at the points, with no rows if there is none.
         """
 
+    def with_marks(self, of: Any, marks: np.ndarray) -> Observation:
+        """Returns that observation model with its limits, if it takes `below` and `above`."""
+        return of
+
     def hides_rows(self, of: Any) -> bool:
         """Says whether an independent effect of each row would leave that observation model's law
         as it is, but for its own parameters."""

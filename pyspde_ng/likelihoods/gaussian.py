@@ -1,6 +1,7 @@
 """The default family: a continuous response, which after a transform has an additive error."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.likelihoods.family import Family
+from pyspde_ng.likelihoods.separation import check_separation
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.rounding import round_significant
 
@@ -18,7 +20,7 @@ SMALL_COUNT = 5  # the median of those above zero
 
 
 class Gaussian(Family):
-    options = ("transform", "censored", "error", "error_sd", "sigma_eps")
+    options = ("transform", "censored", "error", "error_sd", "sigma_eps", "below", "above")
     known_option = "error_sd"
     has_error = True
 
@@ -35,7 +37,8 @@ class Gaussian(Family):
             raise InputError(
                 f'{name!r} has {zero:,} zeros, which transform="{transform}" cannot take. Use '
                 'transform="sqrt", or "boxcox" with censored=True, or add a constant to the '
-                "response."
+                "response. If they lie below a detection limit, put that in their place and mark "
+                "them with below=."
             )
 
     def read_known(self, source: Any, values: np.ndarray, unit: float, fitted: bool) -> np.ndarray:
@@ -51,7 +54,20 @@ class Gaussian(Family):
         transform = Transform(settings.transform, censored=settings.censored)
         return Continuous(y, transform, settings.error, known, settings.transform == "boxcox")
 
+    def with_marks(self, of: Any, marks: np.ndarray) -> Continuous:
+        """A square root below a limit may be negative, which must not be squared into more."""
+        if ((marks < 0) & (of.y <= 0)).any() and of.transform.name:
+            raise InputError(
+                "Some rows are marked as below a limit of zero, which no value reaches under this "
+                "transform. In a marked row, put the detection limit in the response."
+            )
+        is_cut = of.transform.censored or (of.transform.name == "sqrt" and marks.min() < 0)
+        return replace(of, transform=replace(of.transform, censored=bool(is_cut)), marks=marks)
+
     def check_trend(self, name: str, of: Any, design: np.ndarray, terms: dict[str, bool]) -> None:
+        if of.marks is not None:
+            free = [term for term in terms if terms[term]]
+            check_separation(name, of.side, design[[*terms.values()]], free, "beyond its limit")
         z = of.working_response()
         if np.std(z - design.T @ np.linalg.lstsq(design.T, z)[0]) < 1e-7 * np.std(z):
             raise InputError(
@@ -81,6 +97,7 @@ class Gaussian(Family):
         return round_significant(y)
 
     def doubts(self, name: str, y: np.ndarray, settings: Any) -> Iterator[tuple[str, str]]:
+        least, share = y.min(), np.mean(y == y.min())
         if len(values := np.unique(y)) == 2:
             yield (
                 f"{name!r} is only ever {values[0]:g} or {values[1]:g}, and this model is for a "
@@ -92,11 +109,17 @@ class Gaussian(Family):
                 f"{name!r} looks like small counts, and this model is for a continuous response",
                 'give family="poisson", or "negbin" if they vary more',
             )
-        elif y.min() == 0 and (share := np.mean(y == 0)) > MANY_ZEROS and not settings.censored:
+        elif least > 0 and share > MANY_ZEROS and len(values) > 10 and settings.below is None:
+            yield (
+                f"{share:.0%} of {name!r} is exactly {least:g}, its least value, as at a detection "
+                "limit",
+                "mark those rows in a column of booleans, and name that as below=",
+            )
+        elif least == 0 and share > MANY_ZEROS and not settings.censored:
             yield (
                 f"{share:.0%} of {name!r} is exactly zero, to which this model gives no "
                 "probability",
                 'give censored=True, with transform="sqrt" if the rest is skewed, or '
-                'family="tweedie"; for presence alone, fit whether it is above zero, with '
-                'family="binomial"',
+                'family="tweedie" or "delta_gamma"; for presence alone, fit whether it is above '
+                'zero, with family="binomial"',
             )

@@ -13,11 +13,10 @@ from pyspde_ng.core.operator import Values
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.core.scheme import Kernels, RowScheme
 from pyspde_ng.likelihoods import propagation, samplers
-from pyspde_ng.likelihoods.counts import Count
+from pyspde_ng.likelihoods.binomial import Binomial
 from pyspde_ng.likelihoods.likelihood import Likelihood, RowLaw
 from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
-
-_FOLLOWING_STEPS = 3
+from pyspde_ng.likelihoods.propagation import Matched, Propagation
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +35,6 @@ class Linked(Observation):
     @property
     def blocks(self) -> tuple[Block, ...]:
         return self.kind.blocks_for(self.y)
-
-    @functools.cached_property
-    def censored(self) -> np.ndarray:
-        return np.zeros(len(self.y), bool)
 
     def _numbers(self, values: Values) -> dict[str, float]:
         return {block.name: float(values[block.name][0]) for block in self.blocks}
@@ -99,33 +94,22 @@ class Linked(Observation):
 
 
 @dataclass(frozen=True)
-class _Matched(RowScheme):
+class _Matched(Propagation):
     """Rows from expectation propagation to estimate and predict, and an exact step to sample."""
 
     observation: Linked
 
-    is_exact = False
-
     def _law(self, state: Conditional) -> RowLaw:
         return self.observation.law(state.problem.observation_values(state.theta))
 
-    def settle(self, state: Conditional, tolerance: float) -> Conditional:
-        return propagation.settle(state, self._law(state), tolerance)
-
-    def follow(self, state: Conditional) -> Conditional:
-        """A fixed number of steps, unlike a tolerance, is smooth in θ."""
-        for _ in range(_FOLLOWING_STEPS):
-            state = propagation.step(state, self._law(state))[0]
-        return state
-
-    def log_correction(self, state: Conditional) -> float:
-        return propagation.log_correction(state, self._law(state))
+    def match(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
+        return propagation.match(self._law(state), self.observation.y, mean, variance)
 
     def scores(self, state: Conditional) -> dict[str, np.ndarray]:
         return propagation.scores(state, self._law(state)) if self.observation.blocks else {}
 
     def refresh(self, state: Conditional, rng: np.random.Generator, kernels: Kernels) -> Auxiliary:
         law = self._law(state)
-        if isinstance(law, Count):
+        if isinstance(law, Binomial):
             return samplers.augmented(state, law, rng, kernels)
         return samplers.hamiltonian(state, law, rng, kernels)

@@ -11,7 +11,7 @@ from scipy import special
 
 from pyspde_ng.likelihoods import mixture_kernels as kernels
 from pyspde_ng.likelihoods.likelihood import Likelihood
-from pyspde_ng.likelihoods.marginal import ZEROS_AS_PROBABILITIES
+from pyspde_ng.likelihoods.marginal import ZEROS_AS_PROBABILITIES, Clip
 from pyspde_ng.likelihoods.quadrature import NODES, WEIGHTS, Tilted
 
 _INNER = np.abs(NODES) < 6  # beyond which a threshold's quantiles lose their digits
@@ -174,7 +174,7 @@ class LinkedMarginal:
         """P(Y < y)."""
         return self.distribution(y - 1)[0] if self.outcome.is_whole else np.where(y == 0, 0, below)
 
-    def distances(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def distances(self, y: np.ndarray, clip: Clip) -> tuple[np.ndarray, np.ndarray] | None:
         """E|Y − y| and E|Y − Y′|, where they need no draws."""
         if not self.outcome.kind.has_trials or (self.trials > 1).any():
             return None

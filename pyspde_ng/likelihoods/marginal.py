@@ -1,5 +1,6 @@
 """The predictive law at each point: a mixture of normal laws for z, taken back to y."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from pyspde_ng.likelihoods import mixture_kernels as kernels
 from pyspde_ng.likelihoods.error_law import GAUSSIAN, ErrorLaw
 from pyspde_ng.likelihoods.transform import Transform
 
+#: Takes points × values to the range within which a score tells them apart.
+Clip = Callable[[np.ndarray], np.ndarray]
 ZEROS_AS_PROBABILITIES = "The log score takes zeros as probabilities: compare it among such models."
 #: Where a variance is less than this share of E y², subtracting (E y)² would lose its digits.
 _NARROW = 1e-5
@@ -171,13 +174,13 @@ class Marginal:
         """P(Y < y), from P(Y ≤ y)."""
         return np.where(self.outcome.transform.has_atom & (y == 0), 0.0, below)
 
-    def distances(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def distances(self, y: np.ndarray, clip: Clip) -> tuple[np.ndarray, np.ndarray] | None:
         """E|Y − y| and E|Y − Y′|, where one normal component gives them to four digits."""
         outcome = self.outcome
         if self.mean.shape[1] > 1 or outcome.error.law is not None:
             return None
         z = self.mean + np.sqrt(self.link_variance) * _NODES
-        values = outcome.response_unit * outcome.transform.inverse(z)
+        values, y = clip(outcome.response_unit * outcome.transform.inverse(z)), clip(y)
         order = np.argsort(values, axis=1, kind="stable")
         values, weights = np.take_along_axis(values, order, 1) - y[:, None], _WEIGHTS[order]
         balance = 2 * np.cumsum(weights, axis=1) - weights - 1

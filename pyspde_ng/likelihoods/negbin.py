@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.core.block import Block
-from pyspde_ng.likelihoods.counts import POISSON_SIZE, Count
+from pyspde_ng.likelihoods.counts import Count
 
 #: At the upper limit the law is all but Poisson.
 SIZE = Block(
@@ -57,7 +57,3 @@ class NegativeBinomial(Count):
     def variance_slope(self, block: Block, variance: np.ndarray) -> np.ndarray:
         """A row's variance is about 1/m + 1/size."""
         return -1 / np.maximum(self.size * variance, 1)
-
-    def as_binomial(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size = np.minimum(self.size, POISSON_SIZE * (y + 1))
-        return y + size, np.log(size)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from pyspde_ng.likelihoods.counts import POISSON_SIZE, Count
+from pyspde_ng.likelihoods.counts import Count
 
 
 class Poisson(Count):
@@ -36,7 +36,3 @@ class Poisson(Count):
 
     def threshold(self, y: np.ndarray, probability: np.ndarray) -> np.ndarray:
         return np.log(special.gammaincinv(y + 1, probability))
-
-    def as_binomial(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size = POISSON_SIZE * (y + 1)
-        return y + size, np.log(size)

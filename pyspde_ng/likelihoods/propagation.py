@@ -6,15 +6,18 @@ approximate log-likelihood is that of the Gaussian model with the rows held, so 
 core serves as it is.
 """
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.scheme import RowScheme
 from pyspde_ng.likelihoods.likelihood import RowLaw
 from pyspde_ng.likelihoods.quadrature import Tilted
 
 MOST_STEPS = 80
+_FOLLOWING_STEPS = 3
 #: Changes are judged as if a cavity had at least this variance. A weak field hardly moves whatever
 #: the rows are, but the trend's score still needs them settled.
 _LEAST_SPREAD = 1.0
@@ -34,7 +37,8 @@ def own_rows(state: Conditional) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which sites are in use; and each row's target for the whole predictor, and its variance."""
     problem, n = state.problem, state.problem.n
     rows = problem.observation.rows(problem.observation_values(state.theta))
-    return state.weight[n:] > 0, rows.target - state.auxiliary.slack[n:], rows.scale * state.v[n:]
+    variance = rows.scale * (state.v[n:] + rows.floor)
+    return state.weight[n:] > 0, rows.target - state.auxiliary.slack[n:], variance
 
 
 def cavities(state: Conditional) -> tuple[np.ndarray, np.ndarray]:
@@ -66,43 +70,57 @@ def with_rows(state: Conditional, target: np.ndarray, variance: np.ndarray) -> C
     """The same, with these rows at the sites."""
     problem, n = state.problem, state.problem.n
     rows = problem.observation.rows(problem.observation_values(state.theta))
+    u = np.maximum(variance / rows.scale - rows.floor, 1e-300)
     auxiliary = state.auxiliary._replace(
-        log_v=np.r_[state.auxiliary.log_v[:n], np.log(variance / rows.scale)],
+        log_v=np.r_[state.auxiliary.log_v[:n], np.log(u)],
         slack=np.r_[np.zeros(n), rows.target - target],
     )
     return Conditional(problem, state.theta, auxiliary, state.held_out)
 
 
-def step(state: Conditional, law: RowLaw, share: float = 1.0) -> tuple[Conditional, float]:
-    """Moves all rows that share of the way. Also gives how far they were from settled."""
-    (used, target, variance), (mean, spread) = own_rows(state), cavities(state)
-    new = match(law, state.problem.y, mean, spread)
-    precision, pull = 1 / new.variance - 1 / variance, new.target / new.variance - target / variance
-    centre = (mean / spread + target / variance) / (1 / spread + 1 / variance)
-    posterior = 1 / (1 / np.maximum(spread, _LEAST_SPREAD) + 1 / variance)
-    change = np.abs(pull - precision * centre) * np.sqrt(posterior) + np.abs(precision) * posterior
-    precision, pull = (
-        1 / variance + share * used * precision,
-        target / variance + share * used * pull,
-    )
-    return with_rows(state, pull / precision, 1 / precision), float(change[used].max())
+class Propagation(RowScheme, ABC):
+    """The scheme of any likelihood that can say which rows match it."""
 
+    is_exact = False
 
-def settle(state: Conditional, law: RowLaw, tolerance: float) -> Conditional:
-    share, last = 1.0, np.inf
-    for _ in range(MOST_STEPS):
-        with np.errstate(all="ignore"):  # rows that lose their digits do not settle
-            moved, change = step(state, law, share)
-        if change < tolerance:
-            return state
-        # All rows move at once, so those that share a node can overshoot together.
-        share = max(share / 2, 0.1) if change > last else min(1.3 * share, 1.0)
-        state, last = moved, change
-    raise np.linalg.LinAlgError("expectation propagation does not settle")
+    @abstractmethod
+    def match(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
+        """Returns the rows for linear predictors that have those normal laws without them."""
 
+    def step(self, state: Conditional, share: float = 1.0) -> tuple[Conditional, float]:
+        """Moves all rows that share of the way. Also gives how far they were from settled."""
+        (used, target, variance), (mean, spread) = own_rows(state), cavities(state)
+        new = self.match(state, mean, spread)
+        precision = 1 / new.variance - 1 / variance
+        pull = new.target / new.variance - target / variance
+        centre = (mean / spread + target / variance) / (1 / spread + 1 / variance)
+        posterior = 1 / (1 / np.maximum(spread, _LEAST_SPREAD) + 1 / variance)
+        change = np.abs(pull - precision * centre) * np.sqrt(posterior)
+        change += np.abs(precision) * posterior
+        precision = 1 / variance + share * used * precision
+        pull = target / variance + share * used * pull
+        return with_rows(state, pull / precision, 1 / precision), float(change[used].max())
 
-def log_correction(state: Conditional, law: RowLaw) -> float:
-    """What turns the log-likelihood of the Gaussian rows into that of the observations."""
-    (_, target, variance), (mean, spread) = own_rows(state), cavities(state)
-    normal = np.log(2 * np.pi * (variance + spread)) + (target - mean) ** 2 / (variance + spread)
-    return float((match(law, state.problem.y, mean, spread).log_mass + normal / 2).sum())
+    def settle(self, state: Conditional, tolerance: float) -> Conditional:
+        share, last = 1.0, np.inf
+        for _ in range(MOST_STEPS):
+            with np.errstate(all="ignore"):  # rows that lose their digits do not settle
+                moved, change = self.step(state, share)
+            if change < tolerance:
+                return state
+            # All rows move at once, so those that share a node can overshoot together.
+            share = max(share / 2, 0.1) if change > last else min(1.3 * share, 1.0)
+            state, last = moved, change
+        raise np.linalg.LinAlgError("expectation propagation does not settle")
+
+    def follow(self, state: Conditional) -> Conditional:
+        """A fixed number of steps, unlike a tolerance, is smooth in θ."""
+        for _ in range(_FOLLOWING_STEPS):
+            state = self.step(state)[0]
+        return state
+
+    def log_correction(self, state: Conditional) -> float:
+        (_, target, variance), (mean, spread) = own_rows(state), cavities(state)
+        total = variance + spread
+        normal = np.log(2 * np.pi * total) + (target - mean) ** 2 / total
+        return float((self.match(state, mean, spread).log_mass + normal / 2).sum())

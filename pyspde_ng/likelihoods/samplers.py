@@ -10,7 +10,7 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.core.scheme import ROUGH, Kernels
 from pyspde_ng.likelihoods import propagation
-from pyspde_ng.likelihoods.counts import Count
+from pyspde_ng.likelihoods.binomial import Binomial
 from pyspde_ng.likelihoods.likelihood import RowLaw
 
 CYCLES = 3  # of drawing x and then V
@@ -21,7 +21,7 @@ def _with_mixing(state: Conditional, drawn: Auxiliary) -> Conditional:
 
 
 def augmented(
-    state: Conditional, law: Count, rng: np.random.Generator, kernels: Kernels
+    state: Conditional, law: Binomial, rng: np.random.Generator, kernels: Kernels
 ) -> Auxiliary:
     """Given Pólya-Gamma variables the rows are Gaussian, so the collapsed sweep serves.
 
@@ -31,7 +31,7 @@ def augmented(
     trend, given = problem.value(state.theta, "beta"), state.auxiliary
     predictor = given.latent
     if not len(predictor):
-        state = propagation.settle(state, law, ROUGH)
+        state = state.problem.observation.scheme.settle(state, ROUGH)
         given, predictor = state.auxiliary, trend + state.matrix[n:] @ state.draw(rng)
     for cycle in range(CYCLES):
         state = propagation.with_rows(state, *law.augment(problem.y, predictor, rng))
@@ -48,12 +48,12 @@ def hamiltonian(
 ) -> Auxiliary:
     """Draws x given V by a Metropolis step, and V given x, in turn. It serves any likelihood.
 
-    `latent` keeps x.
+    `latent` keeps x. In a checkpoint of version 2 it may hold something else, and x starts afresh.
     """
     x = state.auxiliary.latent
     for _ in range(CYCLES):
-        state = propagation.settle(state, law, ROUGH)
-        x = _trajectory(state, law, x, rng) if len(x) else state.draw(rng)
+        state = state.problem.observation.scheme.settle(state, ROUGH)
+        x = _trajectory(state, law, x, rng) if len(x) == state.problem.n else state.draw(rng)
         state = _with_mixing(state, kernels.given_terms(state, x))
     return state.auxiliary._replace(latent=x)
 

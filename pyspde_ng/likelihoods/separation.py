@@ -6,8 +6,10 @@ from scipy import linalg, optimize
 from pyspde_ng.errors import InputError
 
 
-def check_separation(name: str, side: np.ndarray, design: np.ndarray, terms: list[str]) -> None:
-    """Refuses a trend that can push counts ever closer to their bounds, and worsen no row.
+def check_separation(
+    name: str, side: np.ndarray, design: np.ndarray, terms: list[str], bound: str = ""
+) -> None:
+    """Refuses a trend that can push responses ever closer to their bounds, and worsen no row.
 
     `side` is the likelihood's `unbounded_side`, and `design` has a row for each of the free
     `terms`. Such a direction solves a linear programme.
@@ -24,8 +26,9 @@ def check_separation(name: str, side: np.ndarray, design: np.ndarray, terms: lis
         direction = np.abs(unseen @ found.x) > 1e-6
         named = [term for term, used in zip(terms, direction, strict=True) if used]
         named = [term for term in named if term != "Intercept"] or named
+        bound = bound or ("0 or its number of trials" if (side > 0).any() else "0")
         raise InputError(
             f"The response {name!r} is separated perfectly by {', '.join(named)}: on one side it "
-            f"is always {'0 or its number of trials' if (side > 0).any() else '0'}, so a "
-            "coefficient would be infinite. Drop the term, merge levels, or hold it with fixed=."
+            f"is always {bound}, so a coefficient would be infinite. Drop the term, merge levels, "
+            "or hold it with fixed=."
         )

@@ -25,6 +25,7 @@ from pyspde_ng.model.parts import Parts, choose
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.model.units import Parameters
 from pyspde_ng.priors.ridge import Ridge
+from pyspde_ng.terms.effect import Effect
 from pyspde_ng.terms.field import Field
 from pyspde_ng.terms.replicates import Replicates
 from pyspde_ng.terms.term import Term
@@ -99,6 +100,10 @@ class Model:
         if wider[:2] == sites.learnt[:2]:
             return self
         return self.on(Sites(self.settings, self.data, sites.rules, wider))
+
+    def with_effects(self, effects: tuple[Effect, ...]) -> "Model":
+        learnt = self.sites.learnt._replace(effects=effects)
+        return self.on(Sites(self.settings, self.data, self.sites.rules, learnt))
 
     def on(self, sites: Sites) -> "Model":
         return Model(sites, self.meshes, [field.nodes for field in self.fields])
@@ -191,6 +196,11 @@ class Model:
         known += [{*effect.columns} for effect in self.effects]
         if any(response <= columns for columns in known):
             used |= response
+        if marks := {*self.settings.limit_columns.values()} & {*self.columns(self.parts(), True)}:
+            raise InputError(
+                f"{marks.pop()!r} marks the limits, so it is a part of the response and cannot be "
+                "a covariate. Take it out of the formula."
+            )
         if leaked := used & response:
             raise InputError(
                 f"The response {leaked.pop()!r} cannot be a covariate or error_sd, since a "
@@ -226,8 +236,7 @@ class Model:
         for key, predictor in self.predictors.items():
             if predictor.neighbour_terms and held_out is not None:
                 designs[key] = predictor(*self._covariates(key, held_out), afresh=True)
-        y = sites.response_in(sites.response_unit)
-        observation = self.family.observation(y, sites.known(self.data), self.settings)
+        observation = sites.observation()
         components = tuple(term.component.among(observation.submodels) for term in self.terms)
         return Problem(
             components or (placeholder(len(observation.y)),),

@@ -13,6 +13,7 @@ from pyspde_ng.formula import dot, input_checks
 from pyspde_ng.formula.predictor import parse
 from pyspde_ng.formula.sides import Side
 from pyspde_ng.mesh import as_mesh, is_mesh_list
+from pyspde_ng.model.marks import SIDES, warn_of_unused_marks
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.pairs import paired_columns, unbound
@@ -47,6 +48,8 @@ def read_sites(
         value = options.get(name)
         if value is not None and not (name != "replicate" and isinstance(value, Real)):
             options[name] = match_column(frame, value)
+    for name in (name for name in SIDES if options.get(name) is not None):
+        options[name] = match_column(frame, options[name])
     names = find_coordinates(frame, coords) if spatial or coords is not None else ()
     space, frame = space_of(names, None, crs).read(frame)
     settings, frame = unbound(Settings(formula, space.coords, **options), frame)
@@ -61,6 +64,8 @@ def read_sites(
     effects = terms.build(settings.calls, Source(rows, frame, neighbours), settings.submodels)
     sites = Sites(settings.in_space(space), rows, learnt=Learnt(effects))
     _warn_of_columns(sites)
+    for column in sites.response_side.columns:
+        warn_of_unused_marks(column, settings.limit_columns, frame)
     return sites
 
 
@@ -84,6 +89,7 @@ def _warn_of_columns(sites: Sites) -> None:
 def _other_columns(settings: Settings, frame: pd.DataFrame, paired: list[str]) -> list[Any]:
     """All but the response, a geometry, and what a random term or an option has taken."""
     taken = [*response_side(settings, frame).columns, settings.known, shape_column(frame)]
+    taken += settings.limit_columns.values()
     taken += [*(frame.attrs.get("coords") or ()), *terms.columns_of(settings.calls, frame)]
     taken += [match_column(frame, f.copied_by) for f in settings.fields if f.copied_by is not None]
     return [column for column in frame.columns if column not in taken + paired]
@@ -100,6 +106,7 @@ def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
     columns += [column for field in settings.fields for column in field.columns(frame)]
     if not isinstance(settings.known, Real | None):
         columns.append(settings.known)
+    columns += settings.limit_columns.values()
     return list(dict.fromkeys(columns + terms.columns_of(settings.calls, frame)))
 
 

@@ -45,6 +45,9 @@ class Settings:
     priors: dict[str, Any] = field(default_factory=dict)
     #: It becomes a part of `family`, and is then None.
     link: str | None = None
+    #: The columns that mark the responses which are limits.
+    below: str | None = None
+    above: str | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -74,7 +77,8 @@ class Settings:
         self._check_family()
         if self.censored and self.transform == "log":
             raise InputError(
-                'The logarithm never reaches zero, so nothing is censored. Use "sqrt" or "boxcox".'
+                'The logarithm never reaches zero, so nothing is censored. Use "sqrt" or "boxcox", '
+                "or for a detection limit give below=."
             )
 
     @property
@@ -84,6 +88,12 @@ class Settings:
     @property
     def submodels(self) -> tuple[Submodel, ...]:
         return tuple(map(Submodel._make, enumerate(self.response_family.submodels)))
+
+    @property
+    def limit_columns(self) -> dict[str, str]:
+        """By the option that names each."""
+        given = {"below": self.below, "above": self.above}
+        return {option: column for option, column in given.items() if column is not None}
 
     @property
     def known(self) -> Any:
@@ -105,6 +115,8 @@ class Settings:
         continuous = {
             "transform=": self.transform,
             "censored=": self.censored,
+            "below=": self.below is not None,
+            "above=": self.above is not None,
             "error=": self.error != "gaussian",
             "error_sd=": self.error_sd is not None,
             "sigma_eps": "sigma_eps" in self.varying,
@@ -188,8 +200,8 @@ def _censored(value: Any) -> bool:
         return value is not None and arguments.flag("censored", value)
     except InputError:
         raise InputError(
-            "censored= is True or False, and says that the zeros are censored. For one detection "
-            "limit, subtract it from the response, and give 0 for all that lie below it."
+            "censored= is True or False, and says that the zeros are censored. For detection "
+            "limits, give below= a column that marks the responses which are limits."
         ) from None
 
 

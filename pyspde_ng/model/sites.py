@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyspde_ng.core.observation import Observation
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks, sides
 from pyspde_ng.formula.neighbours import Neighbourhood
 from pyspde_ng.formula.rules import CURRENT, Rules
 from pyspde_ng.formula.sides import Saved
 from pyspde_ng.likelihoods.transform import Transform
+from pyspde_ng.model.marks import read_marks
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.trend import Trend
 from pyspde_ng.rounding import on_grid
@@ -66,6 +68,8 @@ class Sites:
         self.standard_xy = self.standard(self.xy)
         self.response_side = response_side(settings, data, rules)
         self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_side.text)
+        #: −1 where y is a limit that the true value lies below, 1 where above, and else 0.
+        self.marks = read_marks(settings.limit_columns, data)
         self.y = self._read_response()
         self.copies = (
             learnt.copies.of_rows(data) if learnt.copies else Copies.of(settings.fields, data)
@@ -159,6 +163,12 @@ class Sites:
     def z_shift(self) -> float:
         """What standard units take from the intercept."""
         return float(np.log(self.response_unit)) if self.settings.transform == "log" else 0.0
+
+    def observation(self) -> Observation:
+        """In standard units."""
+        y, known = self.response_in(self.response_unit), self.known(self.data)
+        own = self.family.observation(y, known, self.settings)
+        return self.family.with_marks(own, self.marks) if self.marks.any() else own
 
     def known(self, frame: pd.DataFrame) -> np.ndarray | None:
         """The rows' trials, or their `error_sd` in standard units."""

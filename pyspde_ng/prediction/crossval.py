@@ -13,6 +13,7 @@ from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.model.model import Model
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.estimable import Estimable, explained
+from pyspde_ng.prediction.limits import NOTE, Limits
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
@@ -41,6 +42,7 @@ def _run_fold(
     interpolation: Interpolation,
     response_unit: float,
     y: np.ndarray,
+    limits: Limits | None,
     plan: tuple[int, int],
     rng: np.random.Generator,
 ) -> _Fold:
@@ -54,7 +56,9 @@ def _run_fold(
     scale, parts, apart = outcome.scale_at(interpolation.points.error), [], []
     for rows in interpolation.chunks(scoring_rules.DRAWS):
         law = outcome.marginal(*interpolation.components(sample, rows), scale[rows])
-        parts.append(scoring_rules.site_scores(law, y[rows], chains, rng))
+        parts.append(
+            scoring_rules.site_scores(law, y[rows], chains, rng, limits and limits.at(rows))
+        )
         apart.append(sampling.disagrees(law.mean, law.link_variance, chains, submodels))
     joint = outcome.respond(interpolation.draws(sample, slice(None), rng), scale, rng)
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -80,7 +84,7 @@ def cross_validate(
     model, rngs = result.model, np.random.default_rng([how.seed, 2]).spawn(fold.max() + 1)
     scored = np.ones(len(fold), bool) if scored is None else scored
     estimable, lost = Estimable.of(result), np.zeros(len(fold), bool)
-    rows_of, tasks = [], []
+    rows_of, tasks, limits = [], [], Limits.of(model)
     for k in tracked(range(len(rngs)), f"refitting {label}", len(rngs), how.progress and refit):
         hidden = fold >= k if forward else fold == k
         lost |= estimable.lost(hidden) & (fold == k) & scored
@@ -108,6 +112,7 @@ def cross_validate(
                 interpolation,
                 own.model.sites.response_unit,
                 model.y[rows],
+                limits and limits.at(rows),
                 plan,
                 rngs[k],
             )
@@ -139,9 +144,15 @@ def tabulate(
 ) -> Validation:
     """From what was found at some rows, in that order, to a table of all the model's rows."""
     sites, everywhere = pd.DataFrame(scores, rows), np.zeros(len(model.y), bool)
-    energy = scoring_rules.energy_score(draws, model.y[rows]) if outcome.moments else np.nan
+    clip = limits.at(rows).clip if (limits := Limits.of(model)) else np.asarray
+    energy = (
+        scoring_rules.energy_score(clip(draws), clip(model.y[rows])) if outcome.moments else np.nan
+    )
     note, everywhere[rows] = _note(sites, outcome), doubtful
     sites = sites.reindex(range(len(model.y))).assign(observed=model.y).set_axis(model.data.index)
+    if limits:
+        sites.insert(1, "censored", limits.side != 0)
+        note = f"{note} {NOTE}".strip()
     return Validation(sites, energy, note, everywhere)
 
 

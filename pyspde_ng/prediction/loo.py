@@ -14,6 +14,7 @@ from pyspde_ng.prediction import crossval, exact_loo, posterior, scoring_rules
 from pyspde_ng.prediction.crossval import Validation
 from pyspde_ng.prediction.estimable import Estimable, explained
 from pyspde_ng.prediction.folds import NEVER, renumbered, spread_folds
+from pyspde_ng.prediction.limits import Limits
 from pyspde_ng.prediction.posterior import Interpolation, Request
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.result import Result
@@ -41,12 +42,18 @@ def exactly(result: Result, group: np.ndarray, seed: int) -> Validation:
     rng, rows = np.random.default_rng([seed, 2]), np.flatnonzero(group != NEVER)
     left = exact_loo.leave_out(problem, theta, free, group, crossval.JOINT_DRAWS, rng)
     outcome, parts = posterior.outcome_of(problem, theta, model.sites.response_unit, True), []
-    scale = outcome.scale_at(model.own_points(problem, np.arange(len(group))).error)
-    scale = 0 * scale if model.family.has_error else scale  # `left` includes the error
+    points, limits = model.own_points(problem, np.arange(len(group))), Limits.of(model)
+    scale = outcome.scale_at(points.error)
+    if problem.observation.scheme.is_exact:  # `left` includes the error
+        scale = 0 * scale
+    elif points.known_sd is not None:
+        scale = np.hypot(scale, points.known_sd)
     for own in np.array_split(rows, 1 + len(rows) // _CHUNK):
         each = problem.observation.rows_of(own)
         law = outcome.marginal(left.mean[each, None], left.variance[each, None], scale[own])
-        parts.append(scoring_rules.site_scores(law, model.y[own], 1, rng))
+        parts.append(
+            scoring_rules.site_scores(law, model.y[own], 1, rng, limits and limits.at(own))
+        )
     scores = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     draws = outcome.respond(left.draws[problem.observation.rows_of(rows)], scale[rows], rng)
     return crossval.tabulate(model, rows, scores, draws, outcome, np.zeros(len(rows), bool))
@@ -67,6 +74,9 @@ def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.n
     alone = exact_loo.leave_out(problem, theta, free, group, 0, rng)
     error = observation.rows(problem.observation_values(theta)).scale
     error = error if result.model.family.has_error else 0 * error
+    if not observation.scheme.is_exact:
+        known = result.model.own_points(problem, np.arange(len(group))).known_sd
+        alone = alone._replace(variance=alone.variance + error + (0 if known is None else known**2))
     for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
         at, each = Interpolation(result.model.own_points(problem, rows)), observation.rows_of(rows)
         sample = posterior.run_chain(

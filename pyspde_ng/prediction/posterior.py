@@ -5,6 +5,7 @@ and, by selected inversion, its covariance between the nodes around each point. 
 the Rao-Blackwellised predictive law. Chains start from V = h, which does not depend on the data.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -149,9 +150,16 @@ class Interpolation:
         self.nodes = np.flatnonzero(np.bincount(points.basis.indices, minlength=n))
         index = np.searchsorted(self.nodes, points.basis.indices), points.basis.indptr
         self._basis = sparse.csr_array((points.basis.data, *index), (count, len(self.nodes)))
-        self._gram = Gram(self._basis)
-        lower = self._gram.lower
-        self.pairs = self.nodes[patterns.rows_of(lower)] * n + self.nodes[lower.indices]
+
+    @functools.cached_property
+    def _gram(self) -> Gram:
+        return Gram(self._basis)
+
+    @functools.cached_property
+    def pairs(self) -> np.ndarray:
+        """Those of the nodes that share a point. Draws need none."""
+        lower, n = self._gram.lower, self.points.basis.shape[1]
+        return self.nodes[patterns.rows_of(lower)] * n + self.nodes[lower.indices]
 
     def chunks(self, width: int) -> list[slice]:
         """Runs of points whose arrays, `width` wide, stay in the cache."""

@@ -8,7 +8,9 @@ law needs no draws, and gets a quadrature.
 import numpy as np
 
 from pyspde_ng.likelihoods import AnyMarginal
+from pyspde_ng.likelihoods.marginal import Clip
 from pyspde_ng.prediction import sampling
+from pyspde_ng.prediction.limits import Limits
 
 DRAWS = 1000  # of each chain, at each site
 
@@ -24,15 +26,15 @@ def _spread_over(sweeps: int, sites: int, rng: np.random.Generator) -> np.ndarra
 
 
 def _by_draws(
-    law: AnyMarginal, y: np.ndarray, chains: int, rng: np.random.Generator
+    law: AnyMarginal, y: np.ndarray, chains: int, rng: np.random.Generator, clip: Clip
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """E|Y − y|, E|Y − Y′|, and the Monte Carlo error that they leave in the CRPS."""
     groups, sweeps = max(chains, 2), law.mean.shape[1] // chains
     draws = [
-        law.draw(rng, k % chains * sweeps + _spread_over(sweeps, len(y), rng))
+        clip(law.draw(rng, k % chains * sweeps + _spread_over(sweeps, len(y), rng)))
         for k in range(groups)
     ]
-    miss = np.array([np.abs(d - y[:, None]).mean(axis=1) for d in draws])
+    miss = np.array([np.abs(d - clip(y)[:, None]).mean(axis=1) for d in draws])
     within = np.array([np.abs(d - np.roll(d, 1, axis=1)).mean(axis=1) for d in draws])
     across = np.mean(
         [np.abs(draws[k] - np.roll(draws[k - 1], k, axis=1)) for k in range(groups)], axis=(0, 2)
@@ -41,25 +43,34 @@ def _by_draws(
 
 
 def site_scores(
-    law: AnyMarginal, y: np.ndarray, chains: int, rng: np.random.Generator
+    law: AnyMarginal,
+    y: np.ndarray,
+    chains: int,
+    rng: np.random.Generator,
+    limits: Limits | None = None,
 ) -> dict[str, np.ndarray]:
     means, variance = law.moments()
     mean, sd = means.mean(axis=1), np.sqrt(variance)
     below, log_density = law.at_observations(y)
-    strictly = law.just_below(y, below)
+    strictly, clip = law.just_below(y, below), limits.clip if limits else np.asarray
     with np.errstate(all="ignore"):
-        exact = law.distances(y)
-        miss, across, error = (*exact, 0 * y) if exact else _by_draws(law, y, chains, rng)
+        if limits:
+            strictly, below = limits.events(below, strictly)
+            log_density = np.where(limits.side, np.log(below - strictly), log_density)
+        exact = law.distances(y, clip)
+        miss, across, error = (*exact, 0 * y) if exact else _by_draws(law, y, chains, rng, clip)
         finite = 1.0 if law.outcome.moments else np.nan
+        pit = strictly + (below - strictly) * rng.random(len(y))
+        resid = mean - (limits.imputed(law, y, pit) if limits else y)
         return {
             "observed": y,
             "mean": mean,
             "sd": sd,
             "q0.05": law.quantile(0.05),
             "q0.95": law.quantile(0.95),
-            "resid": mean - y,
-            "std_resid": (mean - y) / sd,
-            "pit": strictly + (below - strictly) * rng.random(len(y)),
+            "resid": resid,
+            "std_resid": resid / sd,
+            "pit": pit,
             "crps": finite * (miss - across / 2),
             "scaled_crps": finite * (miss / across + np.log(across) / 2),
             "log_score": np.where(np.isfinite(log_density), -log_density, np.nan),

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from pyspde_ng.model.marks import SIDES
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
 
@@ -20,6 +22,9 @@ def _of_response(result: Result) -> list[str]:
         words.append(f"{settings.transform} transform")
     if settings.censored:
         words.append("censored")
+    for option in settings.limit_columns:
+        count = np.sum(result.model.sites.marks == SIDES[option])
+        words.append(f"{count:,} {option} a limit")
     if label := result.model.family.label:
         words.append(label if settings.trials is None else f"{label}, in {settings.trials} trials")
     return words

@@ -11,6 +11,7 @@ from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.trend import integrate_trend
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model
 from pyspde_ng.priors.shrinkage import shrinkage
@@ -44,7 +45,7 @@ class Result:
 
     @classmethod
     def of(cls, model: Model, estimate: Estimate, **more: object) -> "Result":
-        parameters = model.parameters
+        parameters, densities = model.parameters, (~model.problem.observation.censored).sum()
         return cls(
             model,
             "native",
@@ -53,7 +54,7 @@ class Result:
             estimate.unsettled,
             estimate.at_limit,
             parameters.linear(estimate.trace),
-            estimate.log_likelihood - len(model.y) * np.log(model.sites.z_unit),
+            estimate.log_likelihood - densities * np.log(model.sites.z_unit),
             estimate.disagreement,
             **more,  # type: ignore[arg-type]
         )
@@ -61,6 +62,15 @@ class Result:
     @property
     def converged(self) -> bool:
         return not self.unsettled.any()
+
+    @property
+    def log_jacobian(self) -> float:
+        """What takes `log_likelihood` to the response's own scale. Box-Cox's is in it already."""
+        name, y = self.model.settings.transform, self.model.y
+        if name not in ("sqrt", "log"):
+            return 0.0
+        y = y[~self.model.problem.observation.censored]
+        return float(Transform(name).log_jacobian(y).sum()) if y.all() else np.nan
 
     @property
     def gaussian_limits(self) -> list[str]:

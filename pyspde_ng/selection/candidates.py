@@ -44,8 +44,8 @@ class Candidate:
     @property
     def assumptions(self) -> int:
         """What counts against it beside its parameters. Monte Carlo counts most: it is slow."""
-        sampled = self.censored or (self.noise, self.error) != ("gaussian", "gaussian")
-        return (self.transform is not None) + (self.alpha == 3) + 3 * sampled
+        sampled = (self.noise, self.error) != ("gaussian", "gaussian")
+        return (self.transform is not None) + (self.alpha == 3) + self.censored + 3 * sampled
 
     def arguments(self, formula: str, sites: Sites) -> dict[str, Any]:
         """Those of `fit`, where they differ from the user's."""
@@ -138,7 +138,7 @@ class Choices:
         return self._allowed(model, steps)
 
     def tails(self, model: Candidate, heavy: bool) -> dict[str, Candidate]:
-        """Steps to models that need Monte Carlo. `heavy` says that its residuals call for them."""
+        """Steps to the slowest models. `heavy` says that its residuals call for them."""
         steps: Steps = {"censored": {"censored": True}} if np.mean(self._y == 0) > 0.01 else {}
         # Under a lower power than the square root's, heavy tails give absurd means or none.
         root = {"transform": "sqrt"} if model.transform in ("log", "boxcox") else {}

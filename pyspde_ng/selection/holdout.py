@@ -92,7 +92,6 @@ def holdout(sites: Sites, new: np.ndarray | None, seed: int) -> Holdout:
         for other in designs:
             if (found := mismatch(other[0])) < least:
                 least, (fold, unit, words) = found, other
-    observation = sites.family.observation(sites.y, sites.known(sites.data), sites.settings)
-    fold = renumbered(Estimable(sites.trend_design, observation).keeping_rare_rows(fold))
+    fold = renumbered(Estimable(sites.trend_design, sites.observation()).keeping_rare_rows(fold))
     scored = _some(len(fold), MOST_SCORED, seed) & (fold >= 0)
     return Holdout(fold, scored, unit[scored], f"{fold.max() + 1} {words}")

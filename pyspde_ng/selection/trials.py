@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.results.result import Result
 from pyspde_ng.selection.candidates import Candidate
 
@@ -40,10 +39,7 @@ class Trial:
         """Of the response on its own scale. NaN where there is no likelihood."""
         if self.result is None:
             return np.nan
-        model, value = self.result.model, self.result.log_likelihood
-        if (name := model.settings.transform) in ("sqrt", "log"):
-            value += Transform(name).log_jacobian(model.y).sum() if model.y.all() else np.nan
-        return 2 * (self.parameters - value)
+        return 2 * (self.parameters - self.result.log_likelihood - self.result.log_jacobian)
 
     @property
     def has_heavy_tails(self) -> bool:

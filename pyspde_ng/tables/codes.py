@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyspde_ng.tables import names
 from pyspde_ng.tables.cells import Number, is_number
+from pyspde_ng.tables.detection import limit_in
 from pyspde_ng.tables.request import Request, some
 
 _TRACE = re.compile(r"t|tr\.?|trace|(?:<=?|≤) ?\d*[.,]?\d+", re.IGNORECASE)
@@ -59,10 +60,13 @@ def decode(name: str, cells: Sequence[str], request: Request) -> list[Decoded | 
             return Decoded(cell)
         if is_number(ascii_cell := cell.translate(_TYPOGRAPHY)):
             return Decoded(ascii_cell)
+        if request.limits and (limit := limit_in(cell)):
+            return Decoded(limit)
         if _NIL.fullmatch(cell) and (is_rain or is_amount):
             return Decoded("0", None if is_rain else "0")
         if _TRACE.fullmatch(cell) and (is_rain or is_amount):
-            return Decoded("0", "0, a trace")
+            is_limit = limit_in(cell) and not is_rain
+            return Decoded("0", "0, a trace" + " (limits=True keeps the limit)" * bool(is_limit))
         if _MISSING.fullmatch(cell):
             return Decoded("", "missing")
         if (number := without_flag(cell, letters)) is None:

@@ -12,8 +12,9 @@ import pandas as pd
 from pyspde_ng.arguments import one_of, typed
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.rds.unpack import byte_limit, unpack
-from pyspde_ng.tables import formats, limits
+from pyspde_ng.tables import formats
 from pyspde_ng.tables.codes import warn_of_sentinels
+from pyspde_ng.tables.limits import check_bytes
 from pyspde_ng.tables.request import Request
 
 
@@ -31,6 +32,7 @@ def read_table(
     na_values: Any = (),
     codes: Mapping[str, float | None] | None = None,
     flagged: str | None = None,
+    limits: bool = False,
     date_format: str | None = None,
     max_bytes: int | None = None,
 ) -> pd.DataFrame:
@@ -61,6 +63,9 @@ def read_table(
         {"T": 0.05, "<0.1": 0.05}. By default traces and NIL are 0, and M is missing.
     flagged
         "keep" or "missing", for numbers with a flag, such as 3.1*. By default they are kept.
+    limits
+        Whether `<0.4` and `>100` are detection limits. They are then read as numbers, and marked in
+        the columns `NAME_below` and `NAME_above`, which `fit` takes as `below=` and `above=`.
     date_format
         How dates are written, for `strptime`, as in "%d/%m/%y" or "%Y%m%d".
     max_bytes
@@ -107,13 +112,14 @@ def read_table(
         missing=frozenset(map(str, missing)),
         codes=_checked_codes({} if codes is None else codes),
         flagged=one_of("flagged", flagged, (None, "keep", "missing")),
+        limits=limits,
         date_format=date_format,
         max_bytes=byte_limit(max_bytes),
     )
     file, size = Path(path).expanduser().absolute(), 0
     with contextlib.suppress(OSError):  # `unpack` says why a file cannot be read.
         size = file.stat().st_size
-    limits.check_bytes(size, request.max_bytes, path)
+    check_bytes(size, request.max_bytes, path)
     data = unpack(path, request.max_bytes)
     frame = _blanked(formats.read(data, file, request, is_file=len(data) == size), missing)
     warn_of_sentinels(frame, request)

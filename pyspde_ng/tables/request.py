@@ -21,6 +21,7 @@ class Request:
     flagged: str | None
     date_format: str | None
     max_bytes: int
+    limits: bool = False
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, message: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
-from pyspde_ng.tables import codes, dates, decimals, degrees, names
+from pyspde_ng.tables import codes, dates, decimals, degrees, detection, names
 from pyspde_ng.tables.cells import MISSING_NUMBER, MISSING_TEXT, Number
 from pyspde_ng.tables.grid import Cells, Grid, matching
 from pyspde_ng.tables.kinds import Kind, kind
@@ -61,7 +61,7 @@ def _warn_of_hemispheres(grid: Grid, frame: pd.DataFrame, request: Request) -> N
 
 def with_codes(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """A table that came with its types, after the options that give its text a meaning."""
-    if not (request.codes or request.flagged or request.date_format):
+    if not (request.codes or request.flagged or request.date_format or request.limits):
         return frame
     columns: dict[str, Cells | np.ndarray] = {
         name: Cells.of(column.fillna(""))
@@ -71,8 +71,17 @@ def with_codes(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     kept = [name for name in matching(request.text, frame.columns) if name in columns]
     table = typed(Grid(columns, range(1, len(frame) + 1), {}), "", replace(request, text=kept))
     for name, column in table.items():
-        frame[name] = column.array
+        frame[name if name in columns else _unused(name, frame, request)] = column.array
     return frame
+
+
+def _unused(name: Any, columns: Any, request: Request) -> str:
+    if name in columns:
+        raise InputError(
+            f"{request.path} has a column {name!r} already, which limits=True would replace. "
+            "Rename it, or leave limits out."
+        )
+    return name
 
 
 def _header_values(label: str, cells: list[str]) -> list[Any]:
@@ -132,7 +141,11 @@ class _Typing:
         for key, places in self.remarks.items():
             if places:
                 request.warn(_REMARKS[key].format(path=request.path, places=some(places)))
-        return self.grid.columns | {n: found[n].take(c.places) for n, c in texts.items()}
+        columns = self.grid.columns | {n: found[n].take(c.places) for n, c in texts.items()}
+        for name in numeric if request.limits else ():
+            for key, marked in detection.marks(name, texts[name].distinct, request).items():
+                columns[_unused(key, columns, request)] = marked.take(texts[name].places)
+        return columns
 
     def _column(self, name: str, cells: list[str]) -> Any:
         """The distinct cells' values or, for numbers, a list of their text with "" for missing."""

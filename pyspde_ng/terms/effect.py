@@ -145,6 +145,11 @@ class Effect(Term):
         """Returns the same, with nodes for any of the values that the fit has not seen."""
         return self
 
+    def levelled(self, share: float) -> Self:
+        """Returns the same, but level from that share of the data's range beyond them on, if it
+        would else go on straight."""
+        return self
+
     def null_space(self, values: pd.Series) -> dict[str, np.ndarray]:
         """Returns by name any functions of the values that it leaves to the trend, unpenalised.
 

@@ -5,6 +5,8 @@ and so straight beyond the data. Its basis is chosen so that the penalty âˆ« fâ€
 squared coefficients. Those are then independent effects, and the straight line joins the trend.
 """
 
+from typing import Self
+
 import numpy as np
 import pandas as pd
 from scipy import interpolate, linalg, sparse
@@ -51,6 +53,7 @@ class Spline(Effect):
     arguments = ("x", "k", "by", "period", "replicate", "name")
     has_degrees_of_freedom = True
     takes_noise = False
+    _reach = -np.inf, np.inf  # beyond which it is level
 
     def default_name(self) -> str:
         return f"s({self.variable.name})"
@@ -115,8 +118,17 @@ class Spline(Effect):
     def operator(self) -> EffectOperator:
         return Constant(sparse.eye_array(self._values.shape[1]))
 
+    def levelled(self, share: float) -> Self:
+        if self._period is not None:
+            return self
+        margin = share * np.ptp(self._knots)
+        return self.changed(_reach=(self._knots[0] - margin, self._knots[-1] + margin))
+
+    def _numbers(self, values: pd.Series) -> np.ndarray:
+        return as_numbers(values, like=self._dtype).clip(*self._reach)
+
     def locate(self, values: pd.Series) -> sparse.csr_array:
-        dense = on_grid(self._interpolated(self._values, as_numbers(values, like=self._dtype)), 26)
+        dense = on_grid(self._interpolated(self._values, self._numbers(values)), 26)
         rows, count = dense.shape
         index = np.tile(np.arange(count), rows), count * np.arange(rows + 1)
         return sparse.csr_array((dense.ravel(), *index), dense.shape)
@@ -125,7 +137,7 @@ class Spline(Effect):
         level = {"level": np.ones(len(values))}
         if self._period is not None:
             return level
-        return level | {"slope": as_numbers(values, like=self._dtype) - self._centre}
+        return level | {"slope": self._numbers(values) - self._centre}
 
     def values_to_draw(self) -> pd.Series:
         x = np.linspace(self._knots[0], self._knots[-1], 200)

@@ -12,12 +12,14 @@ sigma.pyspde_fit <- function(object, ...) {
 
 # The square root's slope is infinite at zero, so the response has no density there.
 lacks_density <- function(fit) {
-  identical(fit$settings[["transform"]], "sqrt") && !fit$settings$censored && any(fit$response == 0)
+  identical(fit$settings[["transform"]], "sqrt") && !fit$settings$censored &&
+    is.null(fit$settings[["below"]]) && any(fit$response == 0)
 }
 
 # What takes the saved likelihood to the response's own scale. That of Box-Cox is there already.
 log_jacobian <- function(fit) {
-  y <- fit$response[fit$response > 0]
+  is_limit <- rowSums(fit$data[unlist(fit$settings[c("below", "above")])]) > 0
+  y <- fit$response[fit$response > 0 & !is_limit]
   switch(c(fit$settings[["transform"]], "none")[1], log = -sum(log(y)), sqrt = -sum(log(4 * y)) / 2, 0)
 }
 

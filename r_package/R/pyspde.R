@@ -120,7 +120,9 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
     if (s$error != "gaussian") paste(s$error, "errors"),
     if (!is.null(s$error_sd)) paste("known errors", s$error_sd),
     if (!is.null(s$transform)) paste(s$transform, "transform"),
-    if (s$censored) "censored"
+    if (s$censored) "censored",
+    vapply(Filter(function(side) !is.null(s[[side]]), c("below", "above")),
+           function(side) paste(sum(object$data[[s[[side]]]]), side, "a limit"), "")
   )
   named <- !length(fields) || nzchar(fields[[1]]$name)
   if (!named) model <- append(words(fields[[1]]), model, after = 1)
