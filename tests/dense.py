@@ -63,6 +63,7 @@ def tiny_problem(
         components.append(component)
     known_sd = 0.5 * rng.random(sites) * (np.arange(sites) > 0) if known else None
     observation = Continuous(y, transform, error, known_sd, transform.name == "boxcox")
+    observation = observation.always_sampled()
     problem = Problem(
         tuple(components),
         observation,

@@ -27,7 +27,8 @@ def check_terms(model: Model, free: np.ndarray) -> None:
     def beyond_trend(values: np.ndarray) -> np.ndarray:
         return values - span @ (span.T @ values)
 
-    probe = np.random.default_rng(0).standard_normal(len(problem.y))
+    # Under a common seed, it could be one of the covariates of simulated data.
+    probe = np.random.default_rng([7, 1948]).standard_normal(len(problem.y))
     hides_rows = model.family.hides_rows(problem.observation)
     hides_rows = hides_rows and unknown[problem.mask(["sigma_eps"])].all()
     left, images = beyond_trend(probe), {}

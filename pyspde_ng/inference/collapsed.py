@@ -192,8 +192,8 @@ def _pass(
             if log_v != laws.log_v[row]:
                 laws.log_v[row] = log_v
                 _accept(data, laws, patch, row)
-        if sign := laws.censored[row]:
-            root = math.sqrt(patch.precision[k, k])
+        if laws.censored[row] != 0:
+            sign, root = float(laws.censored[row]), math.sqrt(patch.precision[k, k])
             bound = -laws.slack[row] * root - patch.innovation[k] / root
             slack = sign * tail_excess(rng, sign * bound) / root
             laws.offset[row] += laws.slack[row] - slack

@@ -39,7 +39,7 @@ def maximise(
     def settling() -> float:
         """Far from the maximum, rows need not be settled finely. A rough fit chooses the default
         mesh, which saved work depends on, so its path stays as it is."""
-        return float(np.clip(_SETTLING * distance * (tolerance <= TOLERANCE), FINE, ROUGH))
+        return float(np.clip(_SETTLING * distance, FINE, ROUGH)) if tolerance <= TOLERANCE else FINE
 
     def evaluate(theta: np.ndarray, near: Auxiliary | None = None) -> tuple[Conditional, float]:
         state = settled(problem, steps.confine(problem, bounds, theta), near, None, settling())

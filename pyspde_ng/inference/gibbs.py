@@ -28,8 +28,8 @@ def update(rng: np.random.Generator, laws: RowLaws, fitted: np.ndarray) -> np.nd
     for i in range(len(fitted)):
         x, log_v = fitted[i] - laws.offset[i], laws.log_v[i]
         scale, skew, floor, v = laws.scale[i], laws.skew[i], laws.floor[i], math.exp(log_v)
-        if sign := laws.censored[i]:
-            sd = math.sqrt(scale * (v + floor))
+        if laws.censored[i] != 0:
+            sign, sd = float(laws.censored[i]), math.sqrt(scale * (v + floor))
             slack = sign * sd * tail_excess(rng, sign * (x - laws.slack[i]) / sd)
             x += slack - laws.slack[i]
             laws.slack[i] = slack

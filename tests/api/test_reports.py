@@ -95,8 +95,8 @@ def test_what_would_make_a_total_wrong_is_said():
 def test_the_command_line_gives_the_same(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     FIT.save("fit.rds"), YEARS.to_csv("cells.csv", index=False)
-    for options in ("--area 4 --by year -o total.csv", "--excursion 0.7 --by year -o region.csv"):
-        assert main(shlex.split(f"predict fit.rds cells.csv {options}")) == 0
+    for options in ("--area 4 -o total.csv", "--excursion 0.7 -o region.csv"):
+        assert main(shlex.split(f"predict fit.rds cells.csv --by year {options} -o plot.png")) == 0
     np.testing.assert_allclose(
         pd.read_csv("total.csv")["mean"], FIT.total(YEARS, 4, "year")["mean"], 1e-5
     )
@@ -109,3 +109,30 @@ def test_a_total_of_heavy_tails_under_a_log_link_points_to_its_quantiles():
     fitted = short_fit("n ~ iid(g, noise='nig')", data, family="poisson", fixed={"g.eta": 1})
     with pytest.warns(ng.MomentWarning, match="Report its quantiles"):
         fitted.total(data, 1, n=20, sweeps=4)
+
+
+def test_under_a_logarithm_a_total_holds_a_smooth_level_far_beyond_the_data():
+    fitted, depths = fit("z ~ s(depth, k=5)", DATA, transform="log"), DATA["depth"]
+    edge = fitted.predict({"depth": [depths.max() + 0.1 * np.ptp(depths)]}, "mean").iloc[0]
+    with pytest.warns(ng.DataWarning, match="held level there"):
+        found = fitted.total({"depth": [500.0]}, 1, n=4000).iloc[0]
+    assert abs(found["mean"] - edge["mean"]) < 4 * edge["sd"] / np.sqrt(4000)
+
+
+def test_the_plot_of_totals_has_a_line_for_each_area():
+    halves = {"west": shapely.box(0, 0, 6, 12), "east": shapely.box(6, 0, 12, 12)}
+    table = FIT.total(YEARS, 4, [halves, "year"], n=50, quantiles=(0.1, 0.5, 0.9))
+    ax = FIT.plot_total(table, units="t")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("year", "z (t)\nmedian and 80% interval")
+    for line in ax.lines:
+        np.testing.assert_allclose(line.get_ydata(), table.loc[line.get_label(), "q0.5"])
+    with pytest.raises(ng.InputError, match="total"):
+        FIT.plot_total(YEARS)
+
+
+def test_the_plot_of_a_region_colours_the_cells_inside_it():
+    region = FIT.excursion(YEARS[: len(CELLS)], 0.7, 0.8, n=200)
+    ax = FIT.plot_excursion(region)
+    assert (ax.collections[0].get_array() == 3).sum() == region["inside"].sum() > 0
+    with pytest.raises(ng.InputError, match="excursion"):
+        FIT.plot_excursion(FIT.predict(YEARS))

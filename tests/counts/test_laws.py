@@ -5,9 +5,9 @@ import pytest
 from scipy import integrate, special, stats
 
 from pyspde_ng.likelihoods import LIKELIHOODS, propagation
-from pyspde_ng.likelihoods.counts import polya_gamma
 from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
 from pyspde_ng.likelihoods.quadrature import Tilted
+from pyspde_ng.noise.polya_gamma import polya_gamma
 from pyspde_ng.prediction.scoring_rules import site_scores
 
 SIZES = {"poisson": 1.0, "binomial": 40.0, "negbin": 2.5}

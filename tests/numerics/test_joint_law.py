@@ -15,7 +15,7 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.inference import sampler
-from pyspde_ng.likelihoods import counts, family_named, samplers
+from pyspde_ng.likelihoods import binomial, family_named, samplers
 from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.operators import Recipe
@@ -56,7 +56,7 @@ def departures(family, noise, steps):
         out.append(by_copy(np.log(v / h + 1)) * level)
         return np.array([*out, by_copy(z), by_copy(RESPONSES[family](z).cdf(y) ** 2)])
 
-    changes = []
+    changes, is_hamiltonian = [], family not in ("gaussian", "binomial")
     for _ in range(BATCHES):
         v = np.maximum(prior.rvs(random_state=rng), 1e-300)
         driving = rng.normal(VALUES["mu"] * (v - h), VALUES["sigma"] * np.sqrt(v))
@@ -71,13 +71,13 @@ def departures(family, noise, steps):
         problem = Problem((component,), observation, designs, layout=f"{family} {noise} {steps}")
         theta = np.array([m.block.predictor(VALUES[key]) for key, m in problem.members.items()])
         state = Auxiliary(
-            np.r_[np.log(v), 0 * y], np.zeros(len(h) + rows), x if family == "gamma" else z
+            np.r_[np.log(v), 0 * y], np.zeros(len(h) + rows), x if is_hamiltonian else z
         )
         with single_thread():
             for turn in range(SWEEPS):
                 state = sampler.collapsed_sweep(Conditional(problem, theta, state), rng, turn)
         new_v, new_z = np.exp(state.log_v[: len(h)]), state.latent
-        new_z = VALUES["beta"] + basis @ new_z if family == "gamma" else new_z
+        new_z = VALUES["beta"] + basis @ new_z if is_hamiltonian else new_z
         assert np.mean(new_v != v) > 0.9
         changes.append(statistics(new_v, new_z if len(new_z) else z, y) - statistics(v, z, y))
     changes = np.hstack(changes)
@@ -106,10 +106,9 @@ def test_a_sweep_keeps_the_joint_law(family, noise, steps):
 
 
 def test_the_test_sees_a_wrong_augmentation(monkeypatch):
-
-    right = counts.polya_gamma
-    monkeypatch.setattr(counts, "polya_gamma", lambda rng, b, c: right(rng, b, 0.8 * c))
-    assert np.abs(departures("poisson", "nig", 1)).max() > LIMIT
+    right = binomial.polya_gamma
+    monkeypatch.setattr(binomial, "polya_gamma", lambda rng, b, c: right(rng, b, 0.5 * c))
+    assert np.abs(departures("binomial", "nig", 1)).max() > LIMIT
 
 
 def test_the_test_sees_a_wrong_hamiltonian_step(monkeypatch):
