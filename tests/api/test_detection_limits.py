@@ -17,7 +17,8 @@ from pyspde_ng.likelihoods.continuous import Continuous
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame({"a": RNG.normal(size=200), "g": np.arange(200) % 20})
-DATA["true"] = np.exp(1 + 0.5 * DATA.a + RNG.normal(0, 0.7, 20)[DATA.g] + RNG.normal(0, 0.6, 200))
+EFFECTS = stats.norm(0, 0.7).ppf((DATA.g + 0.5) / 20)
+DATA["true"] = np.exp(1 + 0.5 * DATA.a + EFFECTS + RNG.normal(0, 0.6, 200))
 DATA["z"] = DATA["true"].clip(RNG.choice([1.5, 3], 200), 12)
 DATA = DATA.assign(nd=DATA.z > DATA["true"], full=DATA.z < DATA["true"], se=RNG.random(200) / 2)
 LIMITS = {"below": "nd", "above": "full"}
@@ -62,11 +63,12 @@ def test_with_no_terms_the_fit_is_that_of_survreg(tmp_path):
     ("transform", "known"), [("log", None), ("sqrt", "se"), ("boxcox", None), (None, None)]
 )
 def test_the_estimate_is_the_maximum_by_quadrature(transform, known):
-    fitted = fit("z ~ a + (1 | g)", DATA, transform=transform, error_sd=known, **LIMITS)
-    names, unit = list(fitted.params.index), stats.gmean(DATA.z)
+    data = DATA.assign(z=(1 + np.log(DATA.z)) ** 2) if transform == "boxcox" else DATA
+    fitted = fit("z ~ a + (1 | g)", data, transform=transform, error_sd=known, **LIMITS)
+    names, unit = list(fitted.params.index), stats.gmean(data.z)
 
     def exact(values):
-        p, z, jacobian = dict(zip(names, values, strict=True)), DATA.z.to_numpy(), 0
+        p, z, jacobian = dict(zip(names, values, strict=True)), data.z.to_numpy(), 0
         if transform == "boxcox":
             jacobian = (p["power"] - 1) * np.log(z / unit)[SIDE == 0].sum()
             z = unit * ((z / unit) ** p["power"] - 1) / p["power"]
