@@ -34,6 +34,8 @@ def test_a_vignette_runs_from_top_to_bottom(script, tmp_path):
         pytest.skip("the NCAR files are absent: set PYSPDE_NG_DATA to their folder")
     if "RandomFields" in source:
         require_r("RandomFields")
+    if "package = 'sp'" in source:
+        require_r("sp")
     if "AllSatelliteTemps" in source:
         folder = shared("data/benchmarks/AllSatelliteTemps.RData").parent
         environment |= {"PYSPDE_NG_BENCHMARKS": str(folder.resolve())}
