@@ -9,7 +9,6 @@ import contextlib
 import math
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -22,7 +21,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from r_bridge import installation, session, startup
+from r_bridge import guard, installation, session, startup
 from r_bridge.errors import RError, RUnavailable, RWarning
 
 _START_SECONDS = 120
@@ -113,7 +112,10 @@ class _Worker:
         assert self.process.stdin is not None
         with contextlib.suppress(OSError):  # `_wait` reports an R that has ended.
             self.process.stdin.write(name.encode() + b"\n")
-        self._wait(seconds)
+        with contextlib.ExitStack() as stack:
+            if math.isinf(seconds):  # no limit on its CPU time would end it
+                stack.enter_context(guard.watching(self.process.pid, self.folder))
+            self._wait(seconds)
         values = {}
         for path in self.folder.glob("*.out"):
             numbers = np.fromfile(path)
@@ -124,12 +126,7 @@ class _Worker:
 
     def stop(self) -> None:
         if self.process.poll() is None:
-            if sys.platform == "win32":  # There, Rscript runs R as a child.
-                command = ["taskkill", "/F", "/T", "/PID", str(self.process.pid)]
-                subprocess.run(command, capture_output=True, check=False)
-            else:
-                with contextlib.suppress(ProcessLookupError):
-                    os.killpg(self.process.pid, signal.SIGKILL)
+            guard.kill(self.process.pid)
         self.process.communicate()
         shutil.rmtree(self.folder, ignore_errors=True)
 

@@ -1,7 +1,9 @@
 """fmesher is stopped when it must be, and what goes wrong with it is said."""
 
+import contextlib
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -9,6 +11,7 @@ import time
 import numpy as np
 import psutil
 import pytest
+from api.stations import wait_until
 from resources import require_r
 
 import r_bridge
@@ -52,6 +55,25 @@ def test_an_r_that_ends_is_an_error(plain_worker):
     threading.Timer(0.05, psutil.Process(plain_worker).kill).start()
     with pytest.raises(RError, match="R ended with status"):
         worker.evaluate("base", "Sys.sleep", {"time": 10}, 20)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
+def test_a_call_with_no_time_limit_ends_with_a_python_that_is_killed():
+    require_r()
+    code = """if True:
+        import os, threading
+        from r_bridge import worker
+        worker.evaluate("base", "list", {}, 10)
+        (own,) = worker._workers.values()
+        print(own.process.pid, own.folder, flush=True)
+        threading.Timer(0.3, os.kill, [os.getpid(), 9]).start()
+        worker.evaluate("base", "Sys.sleep", {"time": 30}, float("inf"))"""
+    # The output ends once the guard, which inherits it, has done its work.
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=20)
+    process_id, folder = done.stdout.split(maxsplit=1)
+    assert not os.path.exists(folder.strip())
+    with contextlib.suppress(psutil.NoSuchProcess):
+        wait_until(lambda: psutil.Process(int(process_id)).status() == psutil.STATUS_ZOMBIE, 5)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
