@@ -1,6 +1,7 @@
-"""Posterior summaries of exp(offset + weights · θ), from INLA's account of θ. No random draws."""
+"""Posterior summaries of functions of weights · θ, from INLA's account of θ. No random draws."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import interpolate, special
@@ -22,18 +23,26 @@ class Hyperposterior(NamedTuple):
     below: np.ndarray
     above: np.ndarray
 
-    def summary(self, offset: float, weights: np.ndarray) -> list[float]:
-        """The mean, sd, and quantiles at LEVELS of exp(offset + weights · θ)."""
+    @property
+    def covariance(self) -> np.ndarray:
+        """That of θ."""
+        variances = (1 - 2 / np.pi) * (self.above - self.below) ** 2 + self.above * self.below
+        return self.axes * variances @ self.axes.T
+
+    def summary(
+        self, offset: float, weights: np.ndarray, back: Callable[[Any], Any] = np.exp
+    ) -> list[float]:
+        """The mean, sd, and quantiles at LEVELS of back(offset + weights · θ), which rises."""
         involved = np.flatnonzero(weights)
         if len(involved) == 0:
-            return [np.exp(offset), 0.0, np.exp(offset), np.exp(offset)]
+            return [back(offset), 0.0, back(offset), back(offset)]
         if len(involved) == 1:
             theta, mass = self._marginal(involved[0])
             logs = weights[involved[0]] * theta
         else:
             logs, mass = self._combination(weights)
         order = np.argsort(logs)
-        values, mass = np.exp(offset + logs[order]), mass[order] / mass.sum()
+        values, mass = back(offset + logs[order]), mass[order] / mass.sum()
         mean = mass @ values
         quantiles = np.interp(LEVELS, np.cumsum(mass) - mass / 2, values)
         return [mean, np.sqrt(mass @ (values - mean) ** 2), *quantiles]

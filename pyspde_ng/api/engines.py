@@ -48,7 +48,7 @@ def by_inla(model: Model, options: Estimation) -> Result | None:
     priors = model.settings.priors
     if options.engine == "inla":
         return inla.fit_inla(model, priors, options.start)
-    if options.engine == "auto" and not inla.obstacle(model) and r_bridge.available("INLA"):
+    if options.engine == "auto" and inla.is_automatic(model) and r_bridge.available("INLA"):
         try:
             return inla.fit_inla(model, priors, options.start)
         except r_bridge.RError as error:

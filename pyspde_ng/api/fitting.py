@@ -92,7 +92,8 @@ def fit(
         Of the response: None, "sqrt", "log", or "boxcox", whose `power` is estimated. Covariates
         stay as given.
     engine
-        "native", "inla", or "auto" for INLA where it is installed and can fit the model.
+        "native", or "inla" for R-INLA, which takes Gaussian noise. "auto" is INLA for one plain
+        Gaussian field in the plane where INLA and rpy2 are installed, and else native.
     alpha
         The smoothness: any number above 1, or "estimate". 1.5 is the exponential covariance, and
         higher is smoother. 2 is the fastest.

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Response
 from pyspde_ng.core.operator import Values
 from pyspde_ng.noise import MixingLaw
 
@@ -82,6 +83,14 @@ class Observation(ABC):
     def strain(self) -> str:
         """Returns why these rows may be more than double precision can hold, with the remedy."""
         return ""
+
+    def in_inla(self, held: Values, designs: Values, trend: np.ndarray) -> Response | str:
+        """Returns how R-INLA writes it, or else the words for what INLA lacks.
+
+        `held` has the values of the blocks that are held. INLA fits what is left of the linear
+        predictor by `trend`, which has a value for each row.
+        """
+        return "this kind of response"
 
     def unbounded_side(self) -> np.ndarray:
         """Returns 1 for each row whose likelihood rises for ever with its linear predictor, −1

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 
 from pyspde_ng.core.block import Block, Scales
 from pyspde_ng.core.elements import Elements
+from pyspde_ng.core.inla_forms import Latent
 from pyspde_ng.core.noise_blocks import ETA, MU, SIGMA
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import LatestFactor
@@ -95,6 +96,10 @@ class Operator(ABC):
     def output(self, values: Values) -> np.ndarray:
         """Returns the entries of R, one for each of `output_pattern`."""
         return np.zeros(0)
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        """Returns the ways in which R-INLA can write it, best first, for so many like copies."""
+        return []
 
     def bind(self, coefficients: Values, designs: Values) -> "BoundOperator":
         return BoundOperator(self, coefficients, designs)

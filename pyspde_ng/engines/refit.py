@@ -17,7 +17,8 @@ def refit_without(result: Result, rows: np.ndarray, runner: Runner) -> Result:
     kept = np.setdiff1d(np.arange(len(model.y)), rows)
     smaller = model.on_rows(kept)
     if result.engine == "inla":
-        refitted = inla.fit_inla(smaller, inla.chosen_priors(model, options["priors"]), {})
+        priors = inla.chosen_priors(model, options["priors"] or {})
+        refitted = inla.fit_inla(smaller, priors, {})
     else:
         # A saved fit may come from a release that had no limit.
         options["max_iterations"] = min(options["max_iterations"], MAX_ITERATIONS)

@@ -30,8 +30,16 @@ def in_order(
 
     Those whose meshes were `chosen` for them take their meshes along.
     """
+    moved, index = order(model, estimate.theta, chosen, start)
+    return moved, estimate if moved is model else estimate.rearranged(index)
+
+
+def order(
+    model: Model, theta: np.ndarray, chosen: Collection[str], start: Collection[str]
+) -> tuple[Model, np.ndarray]:
+    """Returns the model that `in_order` gives, and the entries of θ that make up its θ."""
     problem, settings, fields = model.problem, model.settings, model.fields
-    keys = [str(key) for key in (*settings.fixed, *settings.varying, *start)]
+    keys = [str(key) for key in (*settings.fixed, *settings.varying, *settings.priors, *start)]
     groups: dict[tuple, list[int]] = {}
     for k, field in enumerate(fields):
         if not any(key.startswith(field.key("")) for key in keys) and not field.shares_range:
@@ -39,15 +47,13 @@ def in_order(
             groups.setdefault((replace(field.options, name=""), mesh), []).append(k)
     source, index = np.arange(len(fields)), np.arange(problem.size)
     for group in (group for group in groups.values() if len(group) > 1):
-        source[group] = sorted(
-            group, key=lambda k: reach_of(fields[k], problem, estimate.theta).typical
-        )
+        source[group] = sorted(group, key=lambda k: reach_of(fields[k], problem, theta).typical)
     if (source == np.arange(len(fields))).all():
-        return model, estimate
+        return model, index
     for field, k in zip(fields, source.tolist(), strict=True):
         index[_own(problem, field.name)] = _own(problem, fields[k].name)
     moved = Model(model.sites, [fields[k].mesh for k in source], [fields[k].nodes for k in source])
-    return moved, estimate.rearranged(index)
+    return moved, index
 
 
 def indistinct(model: Model, estimate: Estimate, free: np.ndarray) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.links import LOGIT
 
@@ -21,6 +22,7 @@ def _trigamma(x: np.ndarray) -> np.ndarray:
 class Beta(Likelihood):
     link = LOGIT
     blocks = (PRECISION,)
+    in_inla = Law("beta", (Hyper("phi", {"precision": 1}),))
 
     def _shapes(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         within, precision = predictor.clip(-200, 200), self.values["precision"]

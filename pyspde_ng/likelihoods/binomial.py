@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from pyspde_ng.core.inla_forms import Law
 from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods.counts import Count
 from pyspde_ng.likelihoods.links import LOGIT
@@ -12,6 +13,7 @@ from pyspde_ng.noise.polya_gamma import polya_gamma
 class Binomial(Count):
     link = LOGIT
     has_trials = True
+    in_inla = Law("binomial")
     remedy = "Give the number of successes, and the number of trials as trials="
 
     def check(self, name: str, y: np.ndarray) -> None:

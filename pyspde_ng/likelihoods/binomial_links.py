@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 from scipy import special
 
+from pyspde_ng.core.inla_forms import Law
 from pyspde_ng.likelihoods.binomial import Binomial
 from pyspde_ng.likelihoods.likelihood import Likelihood
 from pyspde_ng.likelihoods.links import Link
@@ -69,6 +70,7 @@ def _normal(z: np.ndarray) -> _Curve:
 
 
 class Probit(_Relinked):
+    in_inla = Law("binomial", link="probit")
     link = Link(lambda mean: special.ndtri(np.clip(mean, 0, 1)), special.ndtr)
 
     def outcomes(self, predictor: np.ndarray) -> tuple[_Curve, _Curve]:
@@ -77,6 +79,7 @@ class Probit(_Relinked):
 
 
 class Cloglog(_Relinked):
+    in_inla = Law("binomial", link="cloglog")
     link = Link(
         lambda mean: np.log(-np.log1p(-np.clip(mean, 0, 1))),
         lambda predictor: -np.expm1(-np.exp(np.minimum(predictor, 30))),

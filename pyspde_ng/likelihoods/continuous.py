@@ -11,9 +11,11 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Response
 from pyspde_ng.core.observation import Observation, SiteRows, Slopes
 from pyspde_ng.core.operator import Values
 from pyspde_ng.core.scheme import RowScheme
+from pyspde_ng.likelihoods import inla_errors
 from pyspde_ng.likelihoods.censoring import Censoring, censored_alike
 from pyspde_ng.likelihoods.error_law import GAUSSIAN, error_law
 from pyspde_ng.likelihoods.marginal import Outcome
@@ -96,6 +98,9 @@ class Continuous(Observation):
 
     def working_response(self) -> np.ndarray:
         return self.transform.forward(self.y)
+
+    def in_inla(self, held: Values, designs: Values, trend: np.ndarray) -> Response | str:
+        return inla_errors.additive(self, held, designs, trend)
 
     def gaussian(self) -> "Continuous":
         """Limits are taken as they are, and then say nothing sound about the power."""

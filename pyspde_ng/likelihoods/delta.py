@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from pyspde_ng.core.inla_forms import Law, Response
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.operator import Values
 from pyspde_ng.errors import InputError
@@ -109,6 +110,13 @@ class Delta(Linked):
 
     def observed(self) -> np.ndarray:
         return _in_turn(np.ones(1, bool), self.y[1::2] > 0)
+
+    def in_inla(self, held: Values, designs: Values, trend: np.ndarray) -> Response | str:
+        if (law := vars(self.kind).get("in_inla")) is None:
+            return f"family={self.name!r}"
+        hypers = (h._replace(slopes={_OWN + k: v for k, v in h.slopes.items()}) for h in law.hypers)
+        laws = Law("binomial"), law._replace(hypers=tuple(hypers))
+        return Response(laws, np.where(self.observed(), self.y, np.nan), trend)
 
     def predictive(
         self, coefficients: Values, unit: float, with_error: bool, heavy: bool

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.links import LOG
 
@@ -13,6 +14,7 @@ SHAPE = Block("shape", link="log", limits=lambda _: (1e-2, 1e6), start=lambda _:
 class Gamma(Likelihood):
     link = LOG
     blocks = (SHAPE,)
+    in_inla = Law("gamma", (Hyper("prec", {"shape": 1}),))
 
     @property
     def shape(self) -> float:

@@ -8,6 +8,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Law
 from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods.links import Link
 
@@ -69,6 +70,8 @@ class Likelihood(ABC):
     #: probability there.
     has_zeros: ClassVar[bool] = False
     has_trials: ClassVar[bool] = False
+    #: How R-INLA writes it, if it can. A subclass does not inherit this.
+    in_inla: ClassVar[Law | None] = None
     #: What `check` advises where held-out intervals do not cover as they should.
     advice: ClassVar[str] = "a finer mesh, more covariates, or another field, of shorter range"
 

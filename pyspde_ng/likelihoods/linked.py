@@ -8,6 +8,7 @@ import numpy as np
 
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.inla_forms import Response
 from pyspde_ng.core.observation import Observation, SiteRows, Slopes
 from pyspde_ng.core.operator import Values
 from pyspde_ng.core.rows import Auxiliary
@@ -60,6 +61,11 @@ class Linked(Observation):
 
     def unbounded_side(self) -> np.ndarray:
         return self.kind({}, self.trials).unbounded_side(self.y)
+
+    def in_inla(self, held: Values, designs: Values, trend: np.ndarray) -> Response | str:
+        if (law := vars(self.kind).get("in_inla")) is None:
+            return f"family={self.name!r}"
+        return Response((law,), self.y, trend, trials=self.trials if self.kind.has_trials else None)
 
     def gaussian(self) -> "Linked":
         return self

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.core.block import Block
 from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.links import LOG
@@ -10,9 +11,15 @@ from pyspde_ng.likelihoods.links import LOG
 SD = Block("sigma_eps", link="log", limits=lambda _: (1e-3, 10.0), start=lambda _: np.log(0.7))
 
 
+def _half_variance(theta: np.ndarray) -> float:
+    return np.exp(2 * theta[0]) / 2
+
+
 class Lognormal(Likelihood):
     link = LOG
     blocks = (SD,)
+    #: INLA's predictor is the logarithm of the median.
+    in_inla = Law("lognormal", (Hyper("prec", {"sigma_eps": -2}),), excess=_half_variance)
 
     @property
     def sd(self) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.likelihoods.counts import Count
 
 #: At the upper limit the law is all but Poisson.
@@ -14,6 +15,7 @@ SIZE = Block(
 
 class NegativeBinomial(Count):
     blocks = (SIZE,)
+    in_inla = Law("nbinomial", (Hyper("size", {"size": 1}),))
 
     @property
     def size(self) -> float:

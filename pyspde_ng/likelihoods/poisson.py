@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import special
 
+from pyspde_ng.core.inla_forms import Law
 from pyspde_ng.likelihoods.counts import Count
 
 
 class Poisson(Count):
     advice = 'family="negbin", or an offset for the effort behind each count'
+    in_inla = Law("poisson")
 
     def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
         near = np.maximum(y, 1)  # about its mode, so that large counts keep their digits

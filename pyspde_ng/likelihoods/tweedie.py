@@ -12,6 +12,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.links import LOG
 
@@ -65,6 +66,7 @@ class Tweedie(Likelihood):
     link = LOG
     blocks = (DISPERSION, POWER)
     has_zeros = True
+    in_inla = Law("tweedie", (Hyper("p", {"power": 2}), Hyper("phi", {"dispersion": 1})))
 
     @classmethod
     def blocks_for(cls, y: np.ndarray) -> tuple[Block, ...]:

@@ -9,7 +9,9 @@ defined (Llamazares-Elias, Latz and Lindgren, arXiv 2409.02331).
 import numpy as np
 
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Latent
 from pyspde_ng.core.operator import Values
+from pyspde_ng.operators import inla_matern
 from pyspde_ng.operators.matern import KAPPA, Matern
 
 _MOST = np.log(30.0)
@@ -47,3 +49,8 @@ class Anisotropic(Matern):
         weights = _weights(values["aniso_1"][0], values["aniso_2"][0])
         assert self.elements.directional is not None
         return weights[0] * self.elements.stiffness.data + weights[1:] @ self.elements.directional
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        if type(self) is not Anisotropic:  # a subclass has a K of its own
+            return []
+        return [inla_matern.written(self.elements, self.repeats, tuple(b.name for b in ANISO))]

@@ -13,6 +13,7 @@ from scipy import signal, sparse
 
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.elements import Elements
+from pyspde_ng.core.inla_forms import CORRELATION, BuiltIn, Latent
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.errors import InputError
 from pyspde_ng.linalg import patterns
@@ -96,6 +97,14 @@ class Autoregressive(Operator):
 
     def output(self, values: Values) -> np.ndarray:
         return self.base.output(values)
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        return [
+            form._replace(group=CORRELATION)
+            if isinstance(form, BuiltIn)
+            else form._replace(blocks={**form.blocks, "lag": (RHO.name,)}, steps=self.steps)
+            for form in self.base.in_inla(copies)
+        ]
 
     def bind(self, coefficients: Values, designs: Values) -> "BoundAutoregressive":
         return BoundAutoregressive(self, coefficients, designs)

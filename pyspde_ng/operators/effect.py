@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from pyspde_ng.core.block import Block, Scales
 from pyspde_ng.core.elements import Elements
+from pyspde_ng.core.inla_forms import PRECISION, BuiltIn, Latent
 from pyspde_ng.core.noise_blocks import ETA, MU, SIGMA
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.linalg import patterns
@@ -76,6 +77,14 @@ class EffectOperator(Operator):
             return float(np.log(np.abs(entries[self.pattern.indptr[1:] - 1])).sum())
         return float(np.log(np.abs(self.factorised(entries).U.diagonal())).sum())
 
+    def in_inla(self, copies: int) -> list[Latent]:
+        """Any K that has no parameters gives a precision which is known but for its scale."""
+        if self.blocks or not self.has_scale:
+            return []
+        h, matrix = self.elements.h, patterns.on(self.pattern, self.entries({}))
+        structure = matrix.T @ patterns.scaled_rows(matrix, 1 / h)
+        return [BuiltIn("generic0", len(h), (PRECISION,), {"Cmatrix": structure}, copies)]
+
 
 class Constant(EffectOperator):
     """A K that has no parameters."""
@@ -126,6 +135,9 @@ class Copied(Operator):
         if not np.array_equal(entries, self._latest[0]):
             self._latest = entries, self.base.factorised(entries)
         return self._latest[1]
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        return self.base.in_inla(copies)
 
     def bind(self, coefficients: Values, designs: Values) -> "BoundCopied":
         return BoundCopied(self, coefficients, designs)

@@ -8,10 +8,12 @@ from scipy import sparse
 
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.elements import Elements
+from pyspde_ng.core.inla_forms import Latent
 from pyspde_ng.core.noise_blocks import largest_kappa
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import Cholesky, LatestFactor
+from pyspde_ng.operators import inla_matern
 
 KAPPA = Block(
     "kappa",
@@ -98,6 +100,12 @@ class Matern(Operator):
         values = np.array([self._table[knot] - self._table[cell] for knot in knots])
         slope = np.polyval(np.polyder(_TO_POLYNOMIAL @ values), log_kappa / _SPACING - cell)
         return float(slope) / _SPACING
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        if type(self) is not Matern:  # a subclass has a K of its own
+            return []
+        own = inla_matern.spde2(self.elements, copies) if self.repeats == 1 else []
+        return [*own, inla_matern.written(self.elements, self.repeats)]
 
     def bind(self, coefficients: Values, designs: Values) -> "BoundMatern":
         return BoundMatern(self, coefficients, designs)

@@ -15,12 +15,16 @@ from pyspde_ng.r_session.lifeline import watch_input
 from pyspde_ng.r_session.tasks import TASKS
 from pyspde_ng.r_session.values import from_r, to_r
 from pyspde_ng.r_session.wording import in_r_terms
+from r_bridge import RError, RUnavailable
 
 
 def _condition(error: BaseException) -> dict[str, Any]:
     """The message, and an R class for each of ours: `InputError` gives pyspde_input_error."""
     ours = [kind for kind in type(error).__mro__ if kind.__module__ == InputError.__module__]
     classes = ["pyspde" + re.sub("([A-Z])", r"_\1", kind.__name__).lower() for kind in ours]
+    if isinstance(error, RError | RUnavailable):
+        classes = ["pyspde_setup_error"] if isinstance(error, RUnavailable) else []
+        return {"message": in_r_terms(str(error)), "class": classes}
     if ours or isinstance(error, Warning):
         return {"message": in_r_terms(str(error)), "class": classes}
     return {

@@ -186,14 +186,12 @@ def summarise(result: Result, form: str = "spde") -> pd.DataFrame:
     table = pd.DataFrame(columns, index=list(rows))
     table.loc[known == 0, ["se", "lower", "upper"]] = np.nan
     if result.posterior is not None:
-        names, key = result.model.parameters.names, result.model.fields[0].options.key
+        names = result.model.parameters.names
         posterior = pd.DataFrame(result.posterior, names, ["se", "lower", "upper"])
         renamed = {name: f"`{name}`" for name in names if f"`{name}`" in rows.keys() - names}
-        table.update(
-            posterior.rename(
-                index=renamed | {key("sigma"): key("phi")} if form == "paper" else renamed
-            )
-        )
+        if form == "paper":
+            renamed |= {field.key("sigma"): field.key("phi") for field in result.model.fields}
+        table.update(posterior.rename(index=renamed))
     return table
 
 

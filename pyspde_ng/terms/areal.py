@@ -11,6 +11,7 @@ import shapely
 from scipy import sparse
 
 from pyspde_ng import limits
+from pyspde_ng.core.inla_forms import PRECISION, BuiltIn, Hyper, Latent, Written
 from pyspde_ng.core.operator import Values
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.formula import input_checks
@@ -40,6 +41,10 @@ class _Simultaneous(EffectOperator):
 
     def entries(self, values: Values) -> np.ndarray:
         return np.where(self._is_diagonal, 1.0, -values["rho"][0] * self._weights)
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        means = patterns.on(self.pattern, np.where(self._is_diagonal, 0.0, self._weights))
+        return [Written("sar", {"rho": ("rho",), "sigma": ("sigma",)}, {"W": means}, copies)]
 
 
 class Areal(Effect):
@@ -165,6 +170,13 @@ class Areal(Effect):
         if self._besag is None:
             return own
         return sparse.hstack([own, own @ self._structured], "csr").sorted_indices()
+
+    def in_inla(self) -> list[Latent]:
+        if self._besag is None:
+            return super().in_inla()
+        hypers, graph = (PRECISION, Hyper("phi", {"share": 2})), self._graph.matrix
+        form = BuiltIn("bym2", graph.shape[0], hypers, {"graph": graph})
+        return [self.on_inla_nodes(form, self.levels.index(self.variable(self.data)))]
 
     def distance(self, parameter: str) -> Callable[[float], tuple[float, float]] | None:
         if self._besag is None or parameter != self.key("share"):

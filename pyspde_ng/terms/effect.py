@@ -14,6 +14,7 @@ from scipy import sparse
 from pyspde_ng import limits
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component
+from pyspde_ng.core.inla_forms import BuiltIn, Latent
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.calls import Arguments, Call
 from pyspde_ng.formula.variables import Levels, Multiplier, Variable, is_numeric
@@ -247,6 +248,15 @@ class Effect(Term):
         elements = base.elements.copies(count)
         basis, place = self.basis(self.data), self.submodel.place
         return Component(self.name, elements, make, self.noise, basis, submodel=place)
+
+    def in_inla(self) -> list[Latent]:
+        return self.component.operator.in_inla(len(self._copies))
+
+    def on_inla_nodes(self, form: BuiltIn, index: np.ndarray) -> BuiltIn:
+        """Returns a form of one copy with nodes of its own, at whose `index` each row lies."""
+        count, weights = len(self._copies), self.by(self.data) if self.by else None
+        basis = in_copies(patterns.selection(index, form.size), self._copy_of(self.data), count)
+        return form._replace(copies=count, basis=patterns.scaled_rows(basis, weights))
 
     def units(self, response: float) -> Units:
         return Units(response / (self.by.unit if self.by else 1.0), 1.0)

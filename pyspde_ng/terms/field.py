@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component
+from pyspde_ng.core.inla_forms import Latent
 from pyspde_ng.core.noise_blocks import sigma_over_sd
 from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
 from pyspde_ng.formula.predictor import Predictor
@@ -130,6 +131,9 @@ class Field(Term):
             (("kappa", options.range),) if options.range else (),
             options.submodel,
         )
+
+    def in_inla(self) -> list[Latent]:
+        return self.component.operator.in_inla(len(self.replicates))
 
     def units(self, response: float) -> Units:
         response /= self.by.unit if self.by else 1.0

@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 
 from pyspde_ng.core.block import Block, Units
 from pyspde_ng.core.component import Component
+from pyspde_ng.core.inla_forms import Latent, Written
 from pyspde_ng.core.operator import Values
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks
@@ -87,6 +88,11 @@ class Correlated(EffectOperator):
             partial[place] = values[name][0]
         inverse = linalg.solve_triangular(sd * _root(partial), np.eye(count), lower=True)
         return np.tile(inverse[np.tril_indices(count)], self._levels)
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        """INLA's own correlated effects take only a Wishart prior."""
+        blocks = {"sd": (*self.scale_names,), "partial": (*self.correlation_names.values(),)}
+        return [Written("correlated", blocks, {}, copies * self._levels)]
 
 
 class Grouped(Iid):

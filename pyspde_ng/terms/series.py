@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from pyspde_ng.core.block import Block, Units
+from pyspde_ng.core.inla_forms import CORRELATION, PRECISION, BuiltIn, Hyper, Latent
 from pyspde_ng.core.operator import Values
 from pyspde_ng.errors import InputError
 from pyspde_ng.linalg import patterns
@@ -58,6 +59,9 @@ class _Autoregression(_Markov):
         rho, later = float(values["rho"][0]), len(self.elements.h) - 1
         entries = np.r_[np.sqrt(1 - rho**2), np.tile([-rho, 1], later)]
         return entries if self._is_driven else entries / np.sqrt(1 - rho**2)
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        return [BuiltIn("ar1", len(self.elements.h), (PRECISION, CORRELATION), {}, copies)]
 
 
 def _sd_of_steps(rho: float, *noise: float) -> float:
@@ -108,6 +112,10 @@ class _Decay(_Markov):
         scale = np.sqrt(h / np.r_[1, -np.expm1(-2 * rate * h[1:])])
         entries = (scale * [-np.exp(-rate * h), np.ones(len(h))]).T.ravel()[1:]
         return entries * np.sqrt(2 * rate) if self._is_driven else entries
+
+    def in_inla(self, copies: int) -> list[Latent]:
+        times, rate = np.cumsum(self.elements.h), Hyper("phi", {"range": -1}, np.log(2))
+        return [BuiltIn("ou", len(times), (PRECISION, rate), {"values": times}, copies)]
 
 
 def _sd_of_decay(reach: float, *noise: float) -> float:

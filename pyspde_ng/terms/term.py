@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pyspde_ng.core.block import Units
 from pyspde_ng.core.component import Component, qualified
+from pyspde_ng.core.inla_forms import Latent
 
 
 class Derived(NamedTuple):
@@ -86,6 +87,10 @@ class Term(ABC):
         """Returns the map from a share to its distance from the simplest model, and the slope of
         that, which a penalised-complexity prior needs. None where the term has no such share."""
         return None
+
+    def in_inla(self) -> list[Latent]:
+        """Returns the ways in which R-INLA can write it with Gaussian noise, best first."""
+        return []
 
     def key(self, name: str) -> str:
         return qualified(self.name, name)

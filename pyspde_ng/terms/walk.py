@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyspde_ng.core.inla_forms import PRECISION, BuiltIn, Latent
 from pyspde_ng.errors import InputError
 from pyspde_ng.linalg.wavelets import cleaned, wavelets
 from pyspde_ng.operators.effect import Constant, EffectOperator
@@ -72,6 +73,16 @@ class Walk(Stepped):
     def locate(self, values: pd.Series) -> sparse.csr_array:
         index = self.timeline.index(values.to_frame())
         return self._at_steps[index % self._steps if self._is_cyclic else index]
+
+    def in_inla(self) -> list[Latent]:
+        """INLA's walk is singular but for its constraints, which a long one has no digits for."""
+        if not 5 <= (count := self._steps) <= _LONG:
+            return super().in_inla()
+        sums = 1 if self._is_cyclic else self.order
+        constraints = np.vander(np.linspace(-1, 1, count), sums).T
+        options = {"cyclic": self._is_cyclic, "constraints": constraints}
+        index = self.timeline.index(self.variable(self.data).to_frame()) % count
+        return [self.on_inla_nodes(BuiltIn(f"rw{self.order}", count, (PRECISION,), options), index)]
 
     def reaching(self, values: pd.Series) -> Self:
         return self if self._is_cyclic else super().reaching(values)

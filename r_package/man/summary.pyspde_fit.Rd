@@ -51,7 +51,7 @@ Intervals are Wald intervals that include the Monte Carlo error, and for positiv
 symmetric in the logarithm. The fit holds those at 95\%. Those at another level are derived from
 them, which is approximate for a parameter that is bounded on both sides, such as \code{alpha}.
 \code{vcov} is on the scale of \code{coef}, by the delta method. For a fit by INLA it has the
-covariances among the coefficients, and that of \code{kappa} and \code{sigma}; the others are \code{NA}.
+covariances among the coefficients, and among the other parameters; those between the two are \code{NA}.
 \code{sigma} is \code{sigma_eps}.
 
 \code{logLik}, and so \code{AIC} and \code{BIC}, exist for Gaussian fits. They are of the response

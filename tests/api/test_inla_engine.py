@@ -6,6 +6,7 @@ from resources import require_r
 
 import pyspde_ng as ng
 import r_bridge
+from r_bridge import inla_model
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +87,7 @@ def test_inla_holds_parameters_as_the_native_engine_does(inla, fixed):
     assert ((fitted.params - native["estimate"]).abs() <= native["se"] + 1e-6).all()
 
 
-def test_auto_is_native_where_inla_cannot_fit_the_model():
+def test_auto_is_native_beyond_the_plain_model():
     assert short_fit(engine="auto").engine == fit(engine="auto", alpha=4).engine == "native"
 
 
@@ -100,7 +101,7 @@ def test_auto_falls_back_with_a_warning_where_inla_fails(monkeypatch):
         raise r_bridge.RError("it crashed")
 
     monkeypatch.setattr(r_bridge, "available", lambda *packages: True)
-    monkeypatch.setattr(r_bridge, "inla_fit", crash)
+    monkeypatch.setattr(inla_model, "fit", crash)
     with pytest.warns(r_bridge.RWarning, match="INLA failed.*it crashed"):
         assert fit(engine="auto").engine == "native"
 

@@ -7,8 +7,6 @@ from api.stations import fit, mesh, short_fit, table
 from resources import require_r
 
 import pyspde_ng as ng
-from pyspde_ng.engines import inla
-from pyspde_ng.inference import gaussian
 
 QUADRATIC = "z ~ a + x + y + I(x^2) + I(y^2) + x:y"
 UTM = np.array([512_345.0, 5_412_345.0])
@@ -134,16 +132,3 @@ def test_a_chain_runs_with_no_coefficients():
     fitted = short_fit("I(z - 24) ~ 0")
     assert fitted.params.index.tolist() == ["kappa", "sigma", "mu", "eta", "sigma_eps"]
     assert np.isfinite(fitted.cross_validate(2, sweeps=4, progress=False)).all(axis=None)
-
-
-def test_inlas_coefficients_are_taken_back_to_the_users_terms():
-    """Given the native fit's coefficients of the orthogonal design, it must give that fit's own."""
-    data, moved = in_utm(table())
-    result = fit(QUADRATIC, data, mesh=moved)._result
-    model, summary = result.model, ng.Fit(result).summary()[3:]
-    beta = np.flatnonzero(model.problem.mask(["beta"]))
-    estimate = gaussian.maximise(model.problem, result.arrays()[1], result.free)
-    orthogonal = np.c_[estimate.theta, np.sqrt(np.diag(estimate.covariance))][beta]
-    orthogonal *= model.parameters.factor[beta, None]
-    found, _ = inla._in_users_terms(model, result.linear, beta, orthogonal)
-    np.testing.assert_allclose(found, summary[["estimate", "se", "lower", "upper"]], rtol=0.03)

@@ -205,7 +205,6 @@ def test_auto_keeps_to_what_suits_counts():
         ("cbind(z, n - z) ~ 1", {"family": "poisson"}, "is for family=.binomial"),
         ("z ~ 1", {"family": "poisson", "link": "probit"}, "link= is for"),
         ("z ~ 1", {"family": "poisson", "transform": "sqrt"}, "continuous response"),
-        ("z ~ 1", {"family": "poisson", "engine": "inla"}, "family='poisson'"),
         ("z ~ 1", {"family": "weibull"}, "unknown"),
         ("z ~ elev:offset(x)", {"family": "poisson"}, "term of its own"),
         ("elev > 0.3 ~ x + copy", {"family": "binomial"}, "separated perfectly by .*copy"),

@@ -121,11 +121,7 @@ def test_spellings(right, trend):
         ("1", {"error_sd": -1}, "error_sd=-1 is negative"),
         ("1", {"error_sd": DATA.se}, "Add these values to the table"),
         ("1", {"noise": "nig", "anisotropic": True, "method": "plain"}, "has anisotropy"),
-        ("field('f') + field('g', by=a)", {"engine": "inla"}, "INLA .* several fields"),
-        ("field('f', by=a)", {"engine": "inla"}, "INLA .*by="),
-        ("1", {"engine": "inla", "anisotropic": True}, "INLA .* anisotropy"),
         ("1", {"engine": "inla", "alpha": 1.5}, "INLA .* alpha"),
-        ("1", {"engine": "inla", "error_sd": "se"}, "INLA .*error_sd"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_by_name(right, options, message):

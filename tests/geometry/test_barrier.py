@@ -168,10 +168,9 @@ def test_barriers_that_cannot_be_meshed(options, message):
         ng.mesh_2d(SITES, **options)
 
 
-@pytest.mark.parametrize("options", [{"engine": "inla"}, {"method": "plain", "noise": "nig"}])
-def test_engines_that_know_no_barrier(mesh, options):
+def test_the_papers_method_knows_no_barrier(mesh):
     with pytest.raises(ng.InputError, match="a barrier"):
-        ng.fit("z ~ 1", DATA, mesh=mesh, progress=False, **options)
+        ng.fit("z ~ 1", DATA, mesh=mesh, progress=False, method="plain", noise="nig")
 
 
 def test_the_lagoon_is_mapped_up_to_its_shore():

@@ -152,7 +152,6 @@ def test_fmeshers_line_has_the_same_elements():
     [
         ({"anisotropic": True}, "cannot be anisotropic.*Leave"),
         ({"crs": "sphere"}, "is a line. Leave crs out"),
-        ({"engine": "inla"}, "on a line"),
         ({"mesh": [3.0, 2, 1]}, "ascending"),
         ({"mesh": np.arange(50)}, "outside the mesh.*0 to 49.*mesh="),
         ({"mesh": ng.Mesh([(0, 0), (2, 0), (2, 2)], [(0, 1, 2)])}, "a mesh is in the plane"),

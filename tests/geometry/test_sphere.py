@@ -187,7 +187,6 @@ def test_a_latitude_beyond_90_is_refused(fit):
     ("options", "message"),
     [
         ({"anisotropic": True}, 'cannot be anisotropic.*crs="auto"'),
-        ({"engine": "inla"}, 'on the sphere. Use engine="native"'),
         ({"mesh": ng.Mesh([(0, 0), (2, 0), (2, 2)], [(0, 1, 2)])}, "a mesh is in the plane"),
     ],
 )

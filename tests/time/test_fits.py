@@ -179,7 +179,6 @@ def test_simulation_has_the_correlation():
         ({"replicate": "elev"}, "both time and replicate"),
         ({"varying": {"sigma_eps": "~ level"}}, "forecast has no neighbours"),
         ({"varying": {"day.drift": "~ x"}}, "build up"),
-        ({"engine": "inla"}, "with time"),
         ({"mesh": synthetic.square_mesh(0.2)}, "coarser mesh"),
     ],
 )
