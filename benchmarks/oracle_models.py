@@ -232,14 +232,19 @@ def inlas_predictions(options, new):
     response = call.arguments["response"] | {"y": np.where(hidden, np.nan, call.response.y)}
     changes = {"response": response, "combinations": np.eye(call.by_effect.shape[1])}
     changes["predicted"] = np.flatnonzero(hidden) + 1
-    mean, sd = inla_model.fit(call.arguments | changes, len(call.starts)).predictor.T
-    trend, unit = model.problem.value(call.theta, "beta")[hidden], call.response.unit
+    found = inla_model.fit(call.arguments | changes, len(call.starts))
+    theta = call.corrected(call.theta + call.by_hyper @ (found.hyper.mode - call.starts))
+    trend, unit = model.problem.value(theta, "beta")[hidden], call.response.unit
+    mean, sd = found.predictor.T
     mean = trend + unit * (mean - call.response.offset[hidden])
     return model.sites.z_shift + model.sites.z_unit * mean, model.sites.z_unit * unit * sd
 
 
 def our_predictions(fitted, new):
     """The same of a fit, from its quantiles. They are NaN where censoring hides them."""
+    if len(submodels := fitted._result.model.settings.submodels) > 1:
+        each = [fitted.predict(new, part=submodel.name)[["mean", "sd"]] for submodel in submodels]
+        return np.stack(each, axis=1).reshape(-1, 2).T
     table = fitted.predict(new, quantiles=special.ndtr([-1, 0, 1])).filter(regex="^q").to_numpy()
     settings = fitted._result.model.settings
     if settings.family in LIKELIHOODS:

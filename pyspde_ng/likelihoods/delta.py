@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pyspde_ng.core.inla_forms import Law, Response
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Law, Response
 from pyspde_ng.core.operator import Values
 from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods.binomial import Binomial

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.core.block import Block
+from pyspde_ng.core.inla_forms import Hyper, Law
 from pyspde_ng.likelihoods.likelihood import Likelihood, check_support
 from pyspde_ng.likelihoods.links import LOG
 

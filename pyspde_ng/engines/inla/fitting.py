@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 import r_bridge
-from pyspde_ng.core.scheme import settled
 from pyspde_ng.engines import identification, refusals, separation
 from pyspde_ng.engines.inla.call import Call, write
-from pyspde_ng.inference import gaussian, starts
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model

@@ -1,12 +1,12 @@
 """The f() terms of INLA's formula, from the forms that a model's terms give."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from dataclasses import replace
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.inla_forms import PRECISION, BuiltIn, Response, Written
 from pyspde_ng.core.problem import Problem

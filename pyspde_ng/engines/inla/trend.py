@@ -40,7 +40,9 @@ def fixed_effects(
     return effects, whole
 
 
-def lift(problem: Problem, theta: np.ndarray, free: np.ndarray, rows: np.ndarray) -> np.ndarray | None:
+def lift(
+    problem: Problem, theta: np.ndarray, free: np.ndarray, rows: np.ndarray
+) -> np.ndarray | None:
     """Returns the change of θ that adds 1 to the trend at the marked rows, if the free coefficients
     can do that and no prior holds them back."""
     own, change = free & problem.mask(["beta"]), np.zeros(problem.size)
