@@ -36,6 +36,7 @@ def fit(
     family: str = "gaussian",
     link: str | None = None,
     trials: str | float | None = None,
+    weights: str | None = None,
     anisotropic: bool = False,
     error: str = "gaussian",
     error_sd: str | float | None = None,
@@ -118,6 +119,10 @@ def fit(
     trials
         For "binomial": the column of the numbers of trials, or one number. By default 1. R's
         ``cbind(k, n - k)`` as the response serves too.
+    weights
+        A column of positive weights, as in R. A continuous response's error has the variance
+        `sigma_eps`² / weight. A "binomial" response with no `trials` is the share of that many
+        trials. Otherwise each row's log-likelihood is multiplied by its weight.
     anisotropic
         Whether the range depends on the direction. ``summary("matern")`` gives the ratio and angle.
     error_sd
@@ -144,7 +149,8 @@ def fit(
         Projects longitude and latitude to this system. "auto" is equidistant, in km. With
         "sphere" the field lies on the globe, and lengths are in km too.
     fixed, start
-        Parameters by name, to hold or to start from.
+        Parameters by name, to hold or to start from. A field's `range` serves for its `kappa`, and
+        beside either, a Gaussian field's `sd` for its `sigma`.
     priors
         By name, as ``{"range": (5, 0.5), "g.sd": (1, 0.05), "elev": ("normal", 0, 1)}``. A pair is
         a penalised-complexity prior: P(range < 5) = 0.5, and P(sd > 1) = 0.05. The native engine

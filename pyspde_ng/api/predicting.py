@@ -160,6 +160,7 @@ class Predicting:
             are the mean, which is a probability under "binomial"; "observation" is a new count; and
             "link" is the logarithm or the log odds of the mean. A delta family has "presence" for
             the probability of a value above zero, and "positive" for the mean of such values.
+            Under a transform, "link" is the field on the scale of the coefficients.
         seed
             The same seed gives the same result. None picks one.
         part

@@ -49,6 +49,7 @@ def run(
     trials: o.Trials = None,
     below: o.Below = None,
     above: o.Above = None,
+    weights: Annotated[str | None, o.option("Of the rows, as in R.", "COLUMN")] = None,
     transform: Annotated[str | None, o.option("sqrt, log or boxcox.", "NAME")] = None,
     error: Annotated[str, o.option("Of measurements: gaussian, nig or t.", "LAW")] = "gaussian",
     censored: Annotated[bool, o.option("Zeros are censored.", None, "--censored")] = False,

@@ -38,6 +38,8 @@ class Observation(ABC):
     y: np.ndarray
     #: How many linear predictors a site has. Each has a row, and a site's rows are consecutive.
     submodels = 1
+    #: What multiplies each row's log-likelihood, if anything does.
+    weights: np.ndarray | None = None
 
     @property
     @abstractmethod

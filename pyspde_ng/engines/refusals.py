@@ -46,7 +46,7 @@ def check_plain(model: Model) -> None:
 
 def check_fields(model: Model) -> None:
     """Refuses what no amount of data could identify."""
-    fixed, varying = model.settings.fixed, model.settings.varying
+    fixed, varying = model.fixed, model.settings.varying
     for field in model.fields:
         is_of_rows = field.replicates.independent and len(field.replicates) == len(model.y)
         if is_of_rows and model.family.hides_rows(model.problem.observation):

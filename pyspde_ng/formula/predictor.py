@@ -58,7 +58,7 @@ class Predictor:
         what = "the formula" if self.block == "beta" else f"the formula for {self.key}"
         #: The terms whose coefficient is 1.
         self.offsets = self._offset_names()
-        if self.offsets and self.block != "beta":
+        if self.offsets and self.block not in ("beta", "sigma_eps"):
             raise self.side.misplaced_offset(self.offsets[0])
         estimated = [k for k, name in enumerate(names) if name not in self.offsets]
         check_finite(what, names, matrix)
@@ -75,7 +75,7 @@ class Predictor:
         elif self.block != "beta" and not constant:
             raise InputError(f"The formula for {self.key} needs its constant. Remove the 0 or -1.")
         matrix, names = matrix[:, self._skip :], names[self._skip :]
-        held = {str(name).replace("`", "") for name in (*fixed, *self.offsets)}
+        held = {str(name).replace("`", "") for name in (*fixed, *map(self.shown, self.offsets))}
         free = np.array([self.shown(name).replace("`", "") not in held for name in names], bool)
         #: If not None, θ holds the coefficients times this matrix.
         self.upper = conditioning.gram_schmidt(matrix, free) if self._rules.conditioned else None

@@ -182,6 +182,8 @@ class Derivatives:
         # A block that the rows say nothing of gets the products of the sites' own scores.
         if keys := [b.name for b in problem.observation.blocks if b.name not in self.effects]:
             own, shares = problem.mask(keys), np.array([self._site_scores[key] for key in keys])
+            if problem.observation.weights is not None:  # a row's information grows as its weight
+                shares = shares / np.sqrt(problem.observation.weights)
             information[np.ix_(own, own)] += shares @ shares.T
         return information
 

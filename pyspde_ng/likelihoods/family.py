@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,10 @@ class Family(ABC):
         """Returns that observation model with its limits, if it takes `below` and `above`."""
         return of
 
+    @abstractmethod
+    def weighted(self, of: Any, weights: np.ndarray) -> Observation:
+        """Returns that observation model, with a weight on each of its N sites."""
+
     def hides_rows(self, of: Any) -> bool:
         """Says whether an independent effect of each row would leave that observation model's law
         as it is, but for its own parameters."""
@@ -127,6 +131,9 @@ class LinkedFamily(Family):
 
     def observation(self, y: np.ndarray, known: np.ndarray | None, settings: Any) -> Linked:
         return Linked(y, self.name, self.kind, np.ones(len(y)) if known is None else known)
+
+    def weighted(self, of: Any, weights: np.ndarray) -> Observation:
+        return replace(of, weights=weights.repeat(of.submodels))
 
     def read(self, y: np.ndarray) -> np.ndarray:
         return nearly_whole(y) if self.kind.is_whole else y

@@ -64,6 +64,10 @@ class Gaussian(Family):
         is_cut = of.transform.censored or (of.transform.name == "sqrt" and marks.min() < 0)
         return replace(of, transform=replace(of.transform, censored=bool(is_cut)), marks=marks)
 
+    def weighted(self, of: Any, weights: np.ndarray) -> Continuous:
+        """The weights are an offset in the formula of `sigma_eps`, so that new rows have theirs."""
+        return of
+
     def check_trend(self, name: str, of: Any, design: np.ndarray, terms: dict[str, bool]) -> None:
         if of.marks is not None:
             free = [term for term in terms if terms[term]]

@@ -1,7 +1,7 @@
 """A response that follows a `Likelihood` around its linear predictor."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from pyspde_ng.likelihoods.binomial import Binomial
 from pyspde_ng.likelihoods.likelihood import Likelihood, RowLaw
 from pyspde_ng.likelihoods.linked_marginal import LinkedOutcome
 from pyspde_ng.likelihoods.propagation import Matched, Propagation
+from pyspde_ng.likelihoods.weighted import Weighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Linked(Observation):
     name: str  # of its family
     kind: type[Likelihood]
     trials: np.ndarray
+    weights: np.ndarray | None = field(default=None, kw_only=True)
 
     mixing = None
 
@@ -42,6 +44,10 @@ class Linked(Observation):
 
     def law(self, values: Values) -> RowLaw:
         return self.kind(self._numbers(values), self.trials)
+
+    def weighted_law(self, values: Values) -> RowLaw:
+        law = self.law(values)
+        return law if self.weights is None else Weighted(law, self.weights)
 
     @functools.cached_property
     def _first_rows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +82,7 @@ class Linked(Observation):
 
     def slopes(self, values: Values, u: np.ndarray) -> dict[str, Slopes]:
         """These serve the information, and not the score."""
-        law, variance = self.law(values), u * self._first_rows[1]
+        law, variance = self.weighted_law(values), u * self._first_rows[1]
         found = {block.name: law.variance_slope(block, variance) for block in self.blocks}
         return {name: (0.0, slope) for name, slope in found.items() if slope is not None}
 
@@ -96,7 +102,7 @@ class Linked(Observation):
         return LinkedOutcome(self.kind, self._numbers(values), with_error)
 
     def description(self) -> tuple[list[Any], list[np.ndarray]]:
-        return [self.name], [self.trials]
+        return [self.name], [self.trials, *([] if self.weights is None else [self.weights])]
 
 
 @dataclass(frozen=True)
@@ -106,7 +112,7 @@ class _Matched(Propagation):
     observation: Linked
 
     def _law(self, state: Conditional) -> RowLaw:
-        return self.observation.law(state.problem.observation_values(state.theta))
+        return self.observation.weighted_law(state.problem.observation_values(state.theta))
 
     def match(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
         return propagation.match(self._law(state), self.observation.y, mean, variance)

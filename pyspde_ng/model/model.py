@@ -19,6 +19,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.formula import input_checks
 from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.linalg import patterns
+from pyspde_ng.model.matern_values import as_parameters
 from pyspde_ng.model.named_priors import named_priors
 from pyspde_ng.model.naming import name_parameters
 from pyspde_ng.model.parts import Parts, choose
@@ -257,11 +258,14 @@ class Model:
     @property
     def fixed(self) -> dict[str, float]:
         """The values that are held: the user's, and each offset's coefficient."""
-        return self.settings.fixed | dict.fromkeys(self.sites.trend.offsets, 1.0)
+        offsets = (p.shown(name) for p in self.predictors.values() for name in p.offsets)
+        own = as_parameters("fixed", self.settings.fixed, self.fields, self.parameters.names, {})
+        return own | dict.fromkeys(offsets, 1.0)
 
     def given(self, start: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
         """θ with the values to start from or to hold and NaN elsewhere, and which are free."""
         read, fixed = self.parameters.read, self.fixed
+        start = as_parameters("start", start, self.fields, self.parameters.names, fixed)
         read("start", start)
         free = np.isnan(read("fixed", fixed))
         return read("fixed", {**start, **fixed}), free

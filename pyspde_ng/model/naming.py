@@ -52,9 +52,8 @@ def name_parameters(
             factor = (1 if logarithmic else unit) / scale
             rows.append((name, offset, factor, constant and logarithmic, block.above, rank))
     names, offsets, factors, exponential, above, ranks = map(np.array, zip(*rows, strict=True))
-    order = [
-        k for k in np.argsort(ranks, kind="stable").tolist() if names[k] not in sites.trend.offsets
-    ]
+    hidden = {p.shown(term) for p in predictors.values() for term in p.offsets}
+    order = [k for k in np.argsort(ranks, kind="stable").tolist() if names[k] not in hidden]
     couplings: list[Orthogonalisation | Coupling] = [
         Orthogonalisation(slice(block.start, block.start + len(upper)), upper)
         for key, block in problem.blocks.items()

@@ -48,7 +48,7 @@ def read_sites(
         value = options.get(name)
         if value is not None and not (name != "replicate" and isinstance(value, Real)):
             options[name] = match_column(frame, value)
-    for name in (name for name in SIDES if options.get(name) is not None):
+    for name in (name for name in (*SIDES, "weights") if options.get(name) is not None):
         options[name] = match_column(frame, options[name])
     names = find_coordinates(frame, coords) if spatial or coords is not None else ()
     space, frame = space_of(names, None, crs).read(frame)
@@ -92,7 +92,7 @@ def _other_columns(settings: Settings, frame: pd.DataFrame, paired: list[str]) -
     taken += settings.limit_columns.values()
     taken += [*(frame.attrs.get("coords") or ()), *terms.columns_of(settings.calls, frame)]
     taken += [match_column(frame, f.copied_by) for f in settings.fields if f.copied_by is not None]
-    return [column for column in frame.columns if column not in taken + paired]
+    return [column for column in frame.columns if column not in [*taken, *paired, settings.weights]]
 
 
 def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
@@ -107,6 +107,8 @@ def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
     if not isinstance(settings.known, Real | None):
         columns.append(settings.known)
     columns += settings.limit_columns.values()
+    if settings.weights is not None:
+        columns.append(settings.weights)
     return list(dict.fromkeys(columns + terms.columns_of(settings.calls, frame)))
 
 

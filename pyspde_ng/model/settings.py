@@ -48,6 +48,7 @@ class Settings:
     #: The columns that mark the responses which are limits.
     below: str | None = None
     above: str | None = None
+    weights: str | None = None  # a column
 
     def __post_init__(self) -> None:
         checked = {
@@ -98,7 +99,15 @@ class Settings:
     @property
     def known(self) -> Any:
         """What is known of each row's error or trials: a column, one number, or None."""
+        if self.weights_are_trials:
+            return self.weights
         return getattr(self, self.response_family.known_option)
+
+    @property
+    def weights_are_trials(self) -> bool:
+        """Whether the response is the share of so many trials, as it then is for R's glm."""
+        takes_trials = "trials" in self.response_family.options
+        return takes_trials and self.trials is None and self.weights is not None
 
     def _check_family(self) -> None:
         taken = self.response_family.options
@@ -192,7 +201,10 @@ class Settings:
         if key == "beta":
             return self._right_side[0]
         text = self.varying.get(key, "1")
-        return sides.split(text if "~" in text else f"~ {text}")[1]
+        text = sides.split(text if "~" in text else f"~ {text}")[1]
+        if key == "sigma_eps" and self.weights is not None and self.response_family.has_error:
+            return f"{text} + offset(-log(`{self.weights}`) / 2)"
+        return text
 
 
 def _censored(value: Any) -> bool:

@@ -70,6 +70,7 @@ class Sites:
         self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_side.text)
         #: −1 where y is a limit that the true value lies below, 1 where above, and else 0.
         self.marks = read_marks(settings.limit_columns, data)
+        self.weights = self._read_weights()
         self.y = self._read_response()
         self.copies = (
             learnt.copies.of_rows(data) if learnt.copies else Copies.of(settings.fields, data)
@@ -92,6 +93,17 @@ class Sites:
     def __reduce__(self) -> tuple[type, tuple]:
         return Sites, (self.settings, self.data, self.rules, self.learnt)
 
+    def _read_weights(self) -> np.ndarray | None:
+        if (name := self.settings.weights) is None:
+            return None
+        values = numbers(self.data, name)
+        if count := int((~(values > 0) | np.isinf(values)).sum()):
+            raise InputError(
+                f"The weights {name!r} have {count:,} values that are zero, negative or infinite. "
+                "Give positive weights, and leave out the rows that are not to count."
+            )
+        return values
+
     def _read_response(self) -> np.ndarray:
         terms = self.response_side
         y = terms.learn(pd.DataFrame({name: numbers(self.data, name) for name in terms.columns}))
@@ -100,8 +112,11 @@ class Sites:
                 f"The response {self.response} is not one number a row. Name one column."
             )
         input_checks.check_finite("the response", [self.response], y)
+        name = self.response
+        if self.weights is not None and self.settings.weights_are_trials:
+            y, name = y * self.weights[:, None], f"{name} * {self.settings.weights}"
         y, known = self.family.read(y[:, 0]), self._known(self.data, 1.0, fitted=True)
-        self.family.check(self.response, y, known, self.settings)
+        self.family.check(name, y, known, self.settings)
         input_checks.check_varies(self.response, y)
         return y
 
@@ -168,6 +183,8 @@ class Sites:
         """In standard units."""
         y, known = self.response_in(self.response_unit), self.known(self.data)
         own = self.family.observation(y, known, self.settings)
+        if self.weights is not None and not self.settings.weights_are_trials:
+            own = self.family.weighted(own, self.weights)
         return self.family.with_marks(own, self.marks) if self.marks.any() else own
 
     def known(self, frame: pd.DataFrame) -> np.ndarray | None:

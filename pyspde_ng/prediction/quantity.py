@@ -44,8 +44,6 @@ def quantity(model: Model, kind: Any, part: Any, without: Any) -> Quantity:
             f'family="{model.family.label}" has two links. Give kind="{submodels[0]}" or '
             f"\"{submodels[1]}\" for either part's mean, or part= for one term on its link's scale."
         )
-    if kind == "link" and model.family.has_error:
-        raise InputError('kind="link" is for counts. Give "field", or part= for one field.')
     if parts.part and kind == "observation":
         raise InputError('A part has no measurement error. Leave kind="observation" out.')
     if kind != "mean":

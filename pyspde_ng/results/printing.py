@@ -27,6 +27,8 @@ def _of_response(result: Result) -> list[str]:
         words.append(f"{count:,} {option} a limit")
     if label := result.model.family.label:
         words.append(label if settings.trials is None else f"{label}, in {settings.trials} trials")
+    if settings.weights is not None:
+        words.append(f"weights {settings.weights}")
     return words
 
 
