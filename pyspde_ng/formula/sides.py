@@ -229,6 +229,13 @@ class Side:
         return matrix.to_numpy(float).reshape(len(frame), len(self.names))
 
     @property
+    def variables_of_columns(self) -> list[list[str]]:
+        """The variables of the term that each column belongs to. The intercept has none."""
+        found = (_CODED.finditer(text) for text in self._specification.column_names)
+        numbers = ([int(match[1]) for match in matches] for matches in found)
+        return [[self._name(k, True) for k in own if k not in self._multipliers] for own in numbers]
+
+    @property
     def has_factors(self) -> bool:
         return bool(self._levels)
 

@@ -88,5 +88,21 @@ class Trend(Predictor):
         rows = len(self._submodels) * len(frame)
         return self.of_terms(columns, rows, self._in_each(self.side(frame)) if own else None)
 
+    def in_user_units(self, frame: pd.DataFrame) -> np.ndarray:
+        """The whole design, as rows × coefficients."""
+        used = (e for e in self._effects if e.name in self.owners.values())
+        added = {n: c for e in used for n, c in self._columns_of(e, frame).items()}
+        return np.column_stack([self._in_each(self.side(frame)), *(added[n] for n in self.owners)])
+
+    @property
+    def sources(self) -> list[tuple[int, list[str] | None]]:
+        """Each coefficient's submodel, and its variables unless a random term has added it."""
+        variables, places = (
+            self.side.variables_of_columns,
+            {e.name: e.submodel.place for e in self._effects},
+        )
+        own = [(k // len(variables), variables[k % len(variables)]) for k in self._own.values()]
+        return [*own, *((places[owner], None) for owner in self.owners.values())]
+
     def __call__(self, frame: pd.DataFrame, xy: np.ndarray, afresh: bool = False) -> np.ndarray:
         return self.of_parts(frame, self.owners.values(), True)

@@ -22,7 +22,7 @@ OUTLYING = 0.99  # the prior quantile of the error's variance, beyond which a si
 LEAST_SWEEPS = 4
 
 
-def _samples(results: list[Result], how: Sampling, request: Request) -> list[Sample]:
+def samples_of(results: list[Result], how: Sampling, request: Request) -> list[Sample]:
     """For each result. Several share the work of one, but each gets a chain of some length."""
     problem, count = results[0].arrays()[0], len(results)
     chains, sweeps = how.plan(problem)
@@ -72,7 +72,7 @@ class Target:
     def draws(self, how: Sampling, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Joint draws of y, for a run of points at a time."""
         nodes = self.interpolation.nodes
-        samples = _samples(self.results, how, Request(nodes, nodes[:0], 0, count))
+        samples = samples_of(self.results, how, Request(nodes, nodes[:0], 0, count))
         rng = np.random.default_rng([how.seed, 1])
         each = samples[0].beta_draws.shape[1]
         variant, order = np.divmod(rng.permutation(each * len(samples))[:count], each)
@@ -87,7 +87,7 @@ class Target:
     def laws(self, how: Sampling) -> Iterator[tuple[slice, list[Law]]]:
         """Each variant's law of y, for a run of points at a time."""
         at = self.interpolation
-        samples = _samples(self.results, how, Request(at.nodes, at.pairs, 0))
+        samples = samples_of(self.results, how, Request(at.nodes, at.pairs, 0))
         for rows in at.chunks(len(samples) * (samples[0].beta.size + samples[0].beta.shape[1])):
             error, pairs = self.points.error[:, rows], zip(samples, self.outcomes, strict=True)
             yield rows, [o.marginal(*at.components(s, rows), o.scale_at(error)) for s, o in pairs]
@@ -174,7 +174,7 @@ def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndar
     threshold = np.inf
     if mixing := problem.observation.mixing:
         threshold = error_law(mixing, problem.scalar(theta, "eta_eps"), 1).quantile(OUTLYING)
-    (sample,) = _samples([result], how, Request(nothing, nothing, 0, threshold=threshold))
+    (sample,) = samples_of([result], how, Request(nothing, nothing, 0, threshold=threshold))
     return (
         sample.mean_v[: problem.n] / problem.h,
         sample.mean_v[problem.n :],

@@ -6,4 +6,4 @@ R also holds a pipe to its standard input, which closes when R ends, and so ends
 """
 
 #: Rises when requests or replies change. `protocol` in r_package/R/python.R must equal it.
-PROTOCOL = 2
+PROTOCOL = 3

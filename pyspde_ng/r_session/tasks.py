@@ -15,6 +15,9 @@ from pyspde_ng.api import limits
 from pyspde_ng.api.predicting import SWEEPS
 from pyspde_ng.arguments import seed_from
 from pyspde_ng.errors import InputError
+from pyspde_ng.prediction import residuals as of_rows
+from pyspde_ng.r_session import figures, fixed_part
+from pyspde_ng.r_session.levels import level_effects
 from pyspde_ng.r_session.values import cells_for_r
 from pyspde_ng.r_session.wording import R_ARGUMENTS, in_r_terms
 from pyspde_ng.spaces.coordinates import find_coordinates
@@ -72,6 +75,20 @@ def total(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
     return table.reset_index(drop=table.index.names == [None] and len(table) == 1)
 
 
+def average(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
+    table = _called(fit.average, options, new=new)
+    return table.reset_index(drop=table.index.names == [None] and len(table) == 1)
+
+
+def grid(fit: ng.Fit, options: Options) -> pd.DataFrame:
+    """The cells to predict, a row each."""
+    cells = _called(fit.grid, options)
+    (mask,) = cells.data_vars
+    inside = cells[mask].expand_dims({d: cells[d] for d in cells.dims if d not in cells[mask].dims})
+    table = inside.to_series()
+    return table.index[table].to_frame(index=False).iloc[:, ::-1]
+
+
 def excursion(fit: ng.Fit, new: Any, options: Options) -> pd.DataFrame:
     result = _called(fit.excursion, options, new=new)
     return cells_for_r(result, new) if is_grid(new) else result.reset_index(drop=True)
@@ -94,9 +111,13 @@ def terms(fit: ng.Fit, part: Any, options: Options) -> list[dict[str, Any]]:
     """The panels of the terms that are no fields, for R to draw."""
 
     def panels(
-        level: float = 0.9, seed: int = 0, uncertainty: bool = False, sweeps: int = SWEEPS
+        level: float = 0.9,
+        seed: int = 0,
+        uncertainty: bool = False,
+        sweeps: int = SWEEPS,
+        workers: int | None = None,
     ) -> list[Any]:
-        return fit._panels(fit._chosen_terms(part), level, seed, uncertainty, sweeps, None)
+        return fit._panels(fit._chosen_terms(part), level, seed, uncertainty, sweeps, workers)
 
     if not (found := _called(panels, options)):
         raise InputError("There are only fields to draw. Plot the raster that predict() returns.")
@@ -120,6 +141,37 @@ def loo(fit: ng.Fit, options: Options) -> pd.DataFrame:
     return _called(fit.loo, options).reset_index(drop=True)
 
 
+def cross_validate(fit: ng.Fit, options: Options) -> pd.DataFrame:
+    return _called(fit.cross_validate, options).reset_index(drop=True)
+
+
+def jumps(fit: ng.Fit, options: Options) -> pd.DataFrame:
+    return _called(fit.jumps, options).reset_index(drop=True)
+
+
+def outliers(fit: ng.Fit, options: Options) -> pd.DataFrame:
+    """Without the data's columns, which R has."""
+    return _called(fit.outliers, options).iloc[:, fit.data.shape[1] :].reset_index(drop=True)
+
+
+def residuals(fit: ng.Fit, kind: str, options: Options) -> np.ndarray:
+    def found(seed: int = 0, sweeps: int = SWEEPS, workers: int | None = None) -> np.ndarray:
+        function = {"pearson": of_rows.pearson, "quantile": of_rows.quantile}[kind]
+        return function(fit._result, fit._sampling(seed, 2, sweeps, workers, None))
+
+    return _called(found, options)
+
+
+def ranef(fit: ng.Fit, level: float, options: Options) -> pd.DataFrame:
+    return _called(level_effects, options, fit=fit, level=level)
+
+
+def figure(fit: ng.Fit, what: str, inches: list[float], options: Options) -> dict[str, Any]:
+    method = figures.method_of(fit, what)
+    given = figures.as_in_python(fit, method, options or {})
+    return figures.pixels(lambda: _called(method, given), inches)
+
+
 def compare(fits: dict[str, ng.Fit], options: Options) -> pd.DataFrame:
     table = _called(ng.compare, options, fits=fits).rename_axis(None)
     return table.assign(note=table["note"].map(in_r_terms))
@@ -133,12 +185,24 @@ TASKS: dict[str, Callable[..., Any]] = {
         mesh,
         predict,
         total,
+        average,
+        grid,
         excursion,
         simulate,
         terms,
         summary,
         check,
         loo,
+        cross_validate,
+        jumps,
+        outliers,
+        residuals,
+        ranef,
+        figure,
+        fixed_part.design,
+        fixed_part.with_smooths,
+        fixed_part.restricted,
+        fixed_part.left_out,
         compare,
     )
 }

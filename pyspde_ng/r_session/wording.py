@@ -16,12 +16,14 @@ _PHRASES = {
     "DataFrame": "data frame",
     "plot_trace()": 'plot(fit, "trace")',
     "plot_terms()": 'plot(fit, "terms")',
-    "fit.grid()": "terra::rast()",
-    "cross_validate()": "spde_compare()",
+    "plot_pit()": 'plot(fit, "pit")',
+    "Add that to fit.grid(), and give prediction=fit.predict(grid)": (
+        "Add that to spde_grid(fit), and give the result as newdata"
+    ),
     "mesh_2d()": "spde_mesh()",
     **{
         f"{owner}{name}()": f"spde_{name}()"
-        for name in ("auto", "check", "compare", "loo")
+        for name in ("auto", "check", "compare", "cross_validate", "grid", "jumps", "loo")
         for owner in ("ng.", "fit.", "")
     },
 }

@@ -17,6 +17,7 @@ from pyspde_ng.core.component import Component
 from pyspde_ng.core.inla_forms import BuiltIn, Latent
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.calls import Arguments, Call
+from pyspde_ng.formula.sides import INTERCEPT
 from pyspde_ng.formula.variables import Levels, Multiplier, Variable, is_numeric
 from pyspde_ng.linalg import patterns
 from pyspde_ng.noise import NOISES
@@ -72,6 +73,8 @@ class Effect(Term):
     crs: str | None = None
     #: Whether the summary gives its effective degrees of freedom.
     has_degrees_of_freedom: ClassVar[bool] = False
+    #: Whether it is a curve that the data set, with no law about zero for a new one to follow.
+    is_smooth: ClassVar[bool] = False
 
     def __init__(self, call: Call, given: Arguments, source: Source) -> None:
         self.call, self.given, self.data = call, given, source.data
@@ -273,9 +276,17 @@ class Effect(Term):
             table[self._replicate.name] = self._copies.labels.repeat(len(values))
         return table.reset_index(drop=True)
 
+    def coefficients(self) -> dict[str, Panel]:
+        """Returns all its values, by the name of the column that they multiply."""
+        return {self.by.side.name if self.by else INTERCEPT: self._panel(len(self._copies))}
+
     def panels(self) -> list[Panel]:
         """Returns what `plot_terms` draws of it: for a term with `by`, the slope itself."""
-        values, count = self.values_to_draw(), min(len(self._copies), _MOST_CURVES)
+        return [self._panel(min(len(self._copies), _MOST_CURVES))]
+
+    def _panel(self, count: int) -> Panel:
+        """Of the first `count` copies."""
+        values = self.values_to_draw()
         along = pd.concat([values] * count, ignore_index=True).rename(self.variable.name)
         copies = np.repeat(np.arange(count), len(values))
         basis = in_copies(self.locate(along), copies, len(self._copies))
@@ -283,4 +294,4 @@ class Effect(Term):
         trend = {name: unit * column for name, column in self._unpenalised(along, copies).items()}
         curves = self._copies.labels[copies].to_numpy() if self._replicate else None
         title = f"{self.name}: slope of {self.by.side.name}" if self.by else self.name
-        return [Panel(title, self.style, along, basis, trend, unit, curves)]
+        return Panel(title, self.style, along, basis, trend, unit, curves)

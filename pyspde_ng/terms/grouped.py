@@ -199,6 +199,13 @@ class Grouped(Iid):
     def node_values(self) -> pd.Series:
         return self.values_to_draw().repeat(len(self._own))
 
+    def coefficients(self) -> dict[str, Panel]:
+        """The intercept is that where the covariates are zero, also if they were centred."""
+        first, *others = self.panels()
+        for panel, centre in zip(others, self._centres[1:], strict=True):
+            first = first._replace(basis=first.basis - centre / panel.unit * panel.basis)
+        return dict(zip(self._names, [first, *others], strict=True))
+
     def panels(self) -> list[Panel]:
         along, count = self.values_to_draw().rename(self.variable.name), len(self._own)
         return [

@@ -51,7 +51,7 @@ def _cyclic(count: int) -> np.ndarray:
 
 class Spline(Effect):
     arguments = ("x", "k", "by", "period", "replicate", "name")
-    has_degrees_of_freedom = True
+    has_degrees_of_freedom = is_smooth = True
     takes_noise = False
     _reach = -np.inf, np.inf  # beyond which it is level
 

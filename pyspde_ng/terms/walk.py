@@ -36,6 +36,7 @@ class _Differences(Constant):
 class Walk(Stepped):
     arguments = ("t", "step", "period", "by", "replicate", "noise", "name")
     order: ClassVar[int]
+    is_smooth = True
 
     def learn(self, values: pd.Series, saved: Saved, source: Source) -> None:
         super().learn(values, saved, source)

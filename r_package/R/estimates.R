@@ -1,4 +1,4 @@
-# What a fit says of its parameters. These only read the fit, so they need no Python.
+# What a fit says of its parameters. Only derived ones, such as a range, need Python.
 
 nobs.pyspde_fit <- function(object, ...) {
   pyspde_unused(list(...), "use.fallback")
@@ -56,12 +56,16 @@ vcov.pyspde_fit <- function(object, ...) {
   structure(covariance * outer(factor, factor), dimnames = rep(list(rownames(object$parameters)), 2))
 }
 
-# `table` with its 95% limits moved to `level`, along the curve a + b exp(c z) in the normal quantile
-# z that passes through the limits and the estimate. That is exact under an identity or a log link.
-at_level <- function(table, level) {
+check_level <- function(level) {
   if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
     pyspde_stop("The level must be one number between 0 and 1, such as 0.9.")
   }
+}
+
+# `table` with its 95% limits moved to `level`, along the curve a + b exp(c z) in the normal quantile
+# z that passes through the limits and the estimate. That is exact under an identity or a log link.
+at_level <- function(table, level) {
+  check_level(level)
   if (level == 0.95) return(table)
   stretch <- stats::qnorm((1 + level) / 2) / stats::qnorm(0.975)
   centre <- table$estimate
@@ -74,13 +78,24 @@ at_level <- function(table, level) {
   table
 }
 
+# With each field's range and sd, where those are one number.
+matern_parameters <- function(fit) {
+  table <- tryCatch(pyspde_parameters(fit, "matern"), pyspde_input_error = function(e) fit$parameters)
+  table[!rownames(table) %in% rownames(fit[["smooths"]]), ]
+}
+
 confint.pyspde_fit <- function(object, parm, level = 0.95, ...) {
   pyspde_unused(list(...), harmless = list(method = "Wald"),
                 remedies = c(conf.level = "Give it as `level`."))
-  limits <- as.matrix(at_level(object$parameters, level)[c("lower", "upper")])
+  table <- object$parameters
+  if (!missing(parm) && is.factor(parm)) parm <- as.character(parm)
+  if (!missing(parm) && is.character(parm) && !all(parm %in% rownames(table))) {
+    derived <- matern_parameters(object)
+    table <- rbind(table, derived[!rownames(derived) %in% rownames(table), ])
+  }
+  limits <- as.matrix(at_level(table, level)[c("lower", "upper")])
   colnames(limits) <- paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3), "%")
   if (missing(parm)) return(limits)
-  if (is.factor(parm)) parm <- as.character(parm)
   rows <- seq_len(nrow(limits))
   is_valid <- if (is.logical(parm)) {
     !anyNA(parm) && length(parm) %in% c(1, length(rows))
@@ -96,6 +111,10 @@ confint.pyspde_fit <- function(object, parm, level = 0.95, ...) {
 # The names of the formula's coefficients. They come last in `state`, led by any intercept.
 coefficient_names <- function(fit) {
   names <- fit$state$names
+  if (!is.null(count <- fit$state[["coefficients"]])) {
+    return(intersect(utils::tail(names, count), rownames(fit$parameters)))
+  }
+  # Older files do not say how many there are.
   if ("Intercept" %in% names) return(names[match("Intercept", names):length(names)])
   is_of_columns <- function(name) {
     code <- gsub("\\[.*?\\](?=:|$)", "", name, perl = TRUE)
@@ -106,18 +125,52 @@ coefficient_names <- function(fit) {
   names[rev(cumprod(rev(vapply(names, is_of_columns, NA)))) == 1]
 }
 
-tidy.pyspde_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE) {
+fixef.pyspde_fit <- function(object, ...) {
+  pyspde_unused(list(...))
+  coef(object)[names(coef(object)) %in% coefficient_names(object)]
+}
+
+# The rows of tidy(), with the columns of `parameters` and those that name them.
+effects_table <- function(fit, effects, level) {
+  if (identical(effects, "ran_vals")) return(level_effects(fit, level))
+  table <- at_level(if (identical(effects, "ran_pars")) matern_parameters(fit) else fit$parameters, level)
+  table <- cbind(term = rownames(table), table)
+  if (is.null(effects)) return(table)
+  fixed <- coefficient_names(fit)
+  if (effects == "fixed") return(table[table$term %in% fixed, ])
+  # A covariate that is called as one of the derived rows gets backticks there.
+  quoted <- paste0("`", fixed, "`")
+  table[!table$term %in% ifelse(quoted %in% setdiff(table$term, fixed), quoted, fixed), ]
+}
+
+tidy.pyspde_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE,
+                            effects = NULL) {
   pyspde_unused(list(...), harmless = list(conf.method = "Wald"), remedies = c(
-    level = "Give it as `conf.level`.", effects = "Choose rows of the result by their `term`."
+    level = "Give it as `conf.level`.", model = "A delta family's parts are in the names of `term`."
   ))
-  table <- at_level(x$parameters, conf.level)
+  choices <- c("fixed", "ran_pars", "ran_vals")
+  # sdmTMB's second argument is `effects`, and it gives the intervals by default.
+  if (is.null(effects) && isTRUE(conf.int %in% choices)) {
+    return(tidy(x, TRUE, conf.level, exponentiate = exponentiate, effects = conf.int))
+  }
+  if (isTRUE(conf.level %in% choices)) { # as in tidy(fit, "ran_pars", conf.int = TRUE)
+    return(tidy(x, conf.int, exponentiate = exponentiate, effects = conf.level))
+  }
+  if (!is.null(effects) && missing(conf.int)) conf.int <- TRUE
+  if (!is.null(effects)) effects <- one_of(effects, choices, "effects")
+  check_level(conf.level)
+  table <- effects_table(x, effects, conf.level)
   if (pyspde_flag(exponentiate, "exponentiate")) {
-    rows <- rownames(table) %in% coefficient_names(x)
+    if (!is.null(effects) && effects != "fixed") {
+      pyspde_stop('`exponentiate` is for the coefficients. Leave it out, or give effects = "fixed".')
+    }
+    rows <- table$term %in% coefficient_names(x)
     columns <- c("estimate", "lower", "upper")
     table[rows, columns] <- lapply(table[rows, columns], exp)
   }
-  result <- data.frame(term = rownames(table), estimate = table$estimate, std.error = table$se,
-                       mc.error = table$mc_error)
+  result <- data.frame(table[intersect(c("group_name", "term", "level_ids"), names(table))],
+                       estimate = table$estimate, std.error = table$se, mc.error = table$mc_error,
+                       row.names = NULL)
   if (pyspde_flag(conf.int, "conf.int")) {
     result[c("conf.low", "conf.high")] <- table[c("lower", "upper")]
   }

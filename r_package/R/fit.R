@@ -1,23 +1,25 @@
 # Fitting, and fitting again.
 
 spde_fit <- function(formula, data, coords = NULL, ..., seed = NULL,
-                     na.action = getOption("na.action")) {
+                     na.action = getOption("na.action"), subset = NULL, weights = NULL) {
   if (missing(formula) || missing(data)) pyspde_stop("Give both `formula` and `data`.")
   options <- fitting_options(formula = formula, coords = coordinate_names(coords), ...)
-  fit_with("fit", data, options, seed, na.action, match.call())
+  rows <- row_arguments(substitute(subset), substitute(weights), data, formula, parent.frame())
+  fit_with("fit", data, options, seed, na.action, match.call(), rows = rows)
 }
 
 spde_auto <- function(formula, data, coords = NULL, newdata = NULL, ..., seed = NULL,
-                      na.action = getOption("na.action")) {
+                      na.action = getOption("na.action"), subset = NULL, weights = NULL) {
   if (missing(formula) || missing(data)) pyspde_stop("Give both `formula` and `data`.")
   options <- fitting_options(formula = formula, coords = coordinate_names(coords), new = newdata, ...)
-  fit <- fit_with("auto", data, options, seed, na.action, match.call())
+  rows <- row_arguments(substitute(subset), substitute(weights), data, formula, parent.frame())
+  fit <- fit_with("auto", data, options, seed, na.action, match.call(), rows = rows)
   fit$input$options <- NULL # update() starts from the model that was chosen
   fit
 }
 
-# `...` has further arguments of the task.
-fit_with <- function(task, data, options, seed, na.action, call, ...) {
+# `...` has further arguments of the task, and `rows` is from row_arguments().
+fit_with <- function(task, data, options, seed, na.action, call, ..., rows = NULL) {
   if (is.matrix(data) || (is.list(data) && !is.object(data))) {
     data <- tryCatch(as.data.frame(data, optional = TRUE), error = function(e) data)
   }
@@ -25,12 +27,15 @@ fit_with <- function(task, data, options, seed, na.action, call, ...) {
     pyspde_stop("`data` is of class ", class(data)[1], ". Give a data frame, a tibble or an sf table.",
                 call = call)
   }
-  data <- as_table(data)
+  whole <- as_table(data)
+  chosen <- chosen_rows(whole, rows)
+  data <- chosen$data
   treatment <- na_treatment(na.action)
-  options <- for_python(options)
+  options <- for_python(with_formula_values(options, names(data)))
   # A checkpoint serves only the call that wrote it, so each call must not draw a new seed.
   used <- if (is.null(seed) && !is.null(options[["checkpoint"]])) 0 else seed_or_draw(seed)
-  fit <- ask_python(task, options = c(options, list(data = data, seed = used)), ..., call = call)
+  given <- c(list(data = chosen$sent, seed = used), weights = chosen$weights)
+  fit <- ask_python(task, options = c(options, given), ..., call = call)
   check_contrasts(fit, data, call)
   dropped <- which(!row.names(data) %in% row.names(fit$data))
   if (length(dropped)) {
@@ -38,6 +43,8 @@ fit_with <- function(task, data, options, seed, na.action, call, ...) {
   }
   fit$call <- without_environments(call)
   fit$input <- list(data = data, options = options, seed = seed, na.action = paste0("na.", treatment))
+  fit$input$rows <- rows[c("subset", "weights")]
+  if (!identical(data, whole)) fit$input$whole <- whole
   fit
 }
 
@@ -58,24 +65,30 @@ without_environments <- function(call) {
   }))
 }
 
-formula.pyspde_fit <- function(x, ..., env = globalenv()) {
-  pyspde_unused(list(...), harmless = list(fixed.only = FALSE))
+formula.pyspde_fit <- function(x, ..., env = globalenv(), fixed.only = FALSE) {
+  pyspde_unused(list(...))
   if (!is.environment(env)) pyspde_stop("`env` must be an environment.")
-  stats::as.formula(x$settings$formula, env)
+  whole <- stats::as.formula(x$settings$formula, env)
+  # The settings have the successes in place of cbind().
+  if (isTRUE(startsWith(text <- c(x[["input"]]$options[["formula"]], "")[1], "cbind("))) {
+    whole[[2]] <- str2lang(text)[[2]]
+  }
+  if (pyspde_flag(fixed.only, "fixed.only")) without_random_terms(whole, x) else whole
 }
 
-update.pyspde_fit <- function(object, formula., ...) {
+update.pyspde_fit <- function(object, formula., ..., subset = NULL, weights = NULL) {
   changes <- fitting_options(...)
+  caller <- parent.frame()
   call <- if (is.null(object[["call"]])) quote(spde_fit()) else object[["call"]]
   written <- as.list(match.call(expand.dots = FALSE)$...)
   if (!missing(formula.)) {
     formula. <- if (is.language(formula.) || is.character(formula.)) {
-      tryCatch(stats::as.formula(formula.), error = function(e) NULL)
+      tryCatch(stats::as.formula(formula., caller), error = function(e) NULL)
     }
     if (!length(formula.)) {
       pyspde_stop("`formula.` must be a formula, such as . ~ . + elev. Give other changes by name.")
     }
-    changes$formula <- written$formula <- stats::update(formula(object), formula.)
+    changes$formula <- written$formula <- stats::update(formula(object, env = environment(formula.)), formula.)
   }
   if ("coords" %in% names(changes)) changes["coords"] <- list(coordinate_names(changes[["coords"]]))
   input <- object[["input"]]
@@ -86,13 +99,19 @@ update.pyspde_fit <- function(object, formula., ...) {
   if (is.null(input$options)) call <- call("spde_fit", formula = formula(object))
   options <- if (is.null(input$options)) list(formula = object$settings$formula) else input$options
   options$checkpoint <- NULL # which is the earlier call's alone
+  if (!is.null(input[["whole"]])) input$data <- input$whole
   is_own <- names(changes) %in% c("data", "seed", "na.action")
   input[names(changes)[is_own]] <- changes[is_own]
   options[names(changes)[!is_own]] <- changes[!is_own]
+  of_rows <- as.list(match.call())[intersect(c("subset", "weights"), names(match.call()))]
+  rows <- row_arguments(of_rows[["subset"]], of_rows[["weights"]], input[["data"]], NULL, caller)
+  for (name in setdiff(names(input[["rows"]]), names(of_rows))) rows[[name]] <- input$rows[[name]]
+  if ("weights" %in% names(of_rows)) inherited$weights <- NULL
+  written <- c(written, of_rows)
   call <- as.list(call)
   call[names(written)] <- written
   fit <- fit_with("fit", input[["data"]], options, input[["seed"]], input[["na.action"]],
-                  as.call(call), inherited = inherited)
+                  as.call(call), inherited = inherited, rows = rows)
   fit$input$inherited <- inherited
   fit
 }

@@ -2,11 +2,11 @@
 
 spde_mesh <- function(data, coords = NULL, ...) {
   if (missing(data)) pyspde_stop("Give the sites as `data`.")
-  if (is_mesh(data)) {
+  if (is_mesh(data) || is_fit(data)) {
     if (!is.null(coords) || ...length()) {
-      pyspde_stop("`data` is a mesh already. To make another, give the sites.")
+      pyspde_stop("`data` is or has a mesh already. To make another, give the sites.")
     }
-    return(data)
+    return(if (is_fit(data)) meshes_of(data) else data)
   }
   if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(data)
   if (!is.null(coords) && !is_table(data)) {
@@ -15,6 +15,14 @@ spde_mesh <- function(data, coords = NULL, ...) {
   mesh <- ask_python("mesh", points = data, coords = coordinate_names(coords),
                      options = options_in(...), call = sys.call())
   structure(mesh, class = c("pyspde_mesh", class(mesh)))
+}
+
+# A fit's mesh, or a list by the fields' names if theirs differ. Either serves as `mesh`.
+meshes_of <- function(fit) {
+  meshes <- lapply(pyspde_fields(fit), function(field) {
+    structure(field$mesh, class = union("pyspde_mesh", class(field$mesh)))
+  })
+  if (length(unique(meshes)) == 1) meshes[[1]] else if (length(meshes)) meshes
 }
 
 print.pyspde_mesh <- function(x, ..., digits = 4) {

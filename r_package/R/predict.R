@@ -1,4 +1,4 @@
-# Predictions, residuals and draws.
+# Predictions and draws.
 
 check_newdata <- function(newdata, call) {
   if (!is.null(newdata) && !is_table(newdata) && !is_raster(newdata)) {
@@ -10,15 +10,35 @@ check_newdata <- function(newdata, call) {
 # Whether predictions with these options are on the scale of reported_response(). A part is on the
 # model's scale, and a new binomial observation is a count, not a share.
 is_like_response <- function(fit, options) {
-  family <- c(fit$settings[["family"]], "continuous")[1]
   kind <- tolower(options[["kind"]])
-  is_linear <- family == "continuous" && is.null(fit$settings[["transform"]])
-  (is_linear || is.null(options[["part"]])) && !identical(kind, "link") &&
-    !(startsWith(family, "binomial") && identical(kind, "observation") && !is.null(fit$settings[["trials"]]))
+  is_linear <- family_setting(fit) == "continuous" && is.null(fit$settings[["transform"]])
+  (is_linear || (is.null(options[["part"]]) && !identical(kind, "link"))) &&
+    !(identical(kind, "observation") && !is.null(trials_option(fit)))
 }
 
-# `options` with glm()'s `type` as Python's `kind`. `usual` is the kind where neither is given.
+# `options` with lme4's `re.form` as Python's `without`.
+with_terms_left_out <- function(fit, options) {
+  if (!is.null(allowed <- options[["allow.new.levels"]]) && !isTRUE(allowed)) {
+    pyspde_stop("New levels are always allowed, so leave `allow.new.levels` out.")
+  }
+  form <- options[["re.form"]]
+  options[c("re.form", "allow.new.levels")] <- NULL
+  if (is.null(form)) return(options)
+  if (!identical(form, NA) && !(inherits(form, "formula") && length(form) == 2)) {
+    pyspde_stop("`re.form` must be NULL for all terms, NA for no field or random term, or a formula ",
+                "of those to keep, such as ~ (1 | g).")
+  }
+  if (any(c("part", "without") %in% names(options))) {
+    pyspde_stop("`re.form` chooses the terms, so leave `part` and `without` out.")
+  }
+  options$without <- ask_python("left_out", fit = fit, form = if (identical(form, NA)) "~0" else form)
+  options
+}
+
+# `options` with glm()'s `type` as Python's `kind`, and no `re.form`. `usual` is the kind where
+# neither is given.
 with_kind <- function(fit, options, usual = NULL) {
+  options <- with_terms_left_out(fit, options)
   type <- options[["type"]]
   options[["type"]] <- NULL
   if (!is.null(type)) {
@@ -42,13 +62,56 @@ with_kind <- function(fit, options, usual = NULL) {
 # A plain data frame: a row for each row or cell of `newdata`, or else of reported_data().
 predictions <- function(fit, newdata, options, call) {
   check_newdata(newdata, call)
+  newdata <- with_weights(fit, newdata, options[["kind"]], options[["weights"]])
+  options$weights <- NULL
   values <- ask_python("predict", fit = fit, new = newdata, options = options, call = call)
   if (is.null(newdata)) padded(values, fit) else values
 }
 
-predict.pyspde_fit <- function(object, newdata = NULL, ...) {
-  values <- predictions(object, newdata, with_kind(object, predicting_options(...)), sys.call())
+predict.pyspde_fit <- function(object, newdata = NULL, ..., se.fit = FALSE, interval = "none",
+                               level = 0.95) {
+  options <- predicting_options(...)
+  interval <- one_of(interval, c("none", "confidence", "prediction"), "interval")
+  if (interval == "none" && !missing(level)) {
+    pyspde_stop("`level` is that of an `interval`. Give one, or give the limits as `quantiles`.")
+  }
+  if (pyspde_flag(se.fit, "se.fit") || interval != "none") {
+    return(predictions_as_lm(object, newdata, options, se.fit, interval, level, sys.call()))
+  }
+  values <- predictions(object, newdata, with_kind(object, options), sys.call())
   like(values, if (is.null(newdata)) reported_data(object) else newdata)
+}
+
+# In the shapes of predict.lm(), or as rasters. A standard error is never that of a new observation.
+predictions_as_lm <- function(fit, newdata, options, se.fit, interval, level, call) {
+  check_level(level)
+  for (name in intersect(names(options), c("quantiles", "exceed"))) {
+    pyspde_stop("`", name, "` adds to the table that comes without `se.fit` and `interval`. Give one ",
+                "or the other.")
+  }
+  options <- with_kind(fit, options)
+  options$quantiles <- (1 + c(-level, level)) / 2
+  of_interval <- options
+  if (interval == "prediction") {
+    if (identical(tolower(options[["kind"]]), "link") || !is.null(options[["part"]])) {
+      pyspde_stop("A prediction interval is of a new observation. Leave `type` and `part` out.")
+    }
+    of_interval$kind <- "observation"
+  }
+  shaped <- function(table) {
+    if (is_raster(newdata)) return(like(table, newdata))
+    names <- if (is.null(newdata)) reported_names(fit) else row.names(as_table(newdata))
+    if (ncol(table) == 1) stats::setNames(table[[1]], names) else `rownames<-`(as.matrix(table), names)
+  }
+  values <- predictions(fit, newdata, of_interval, call)
+  columns <- stats::setNames(values[c(1, 3, 4)], c("fit", "lwr", "upr"))
+  result <- shaped(if (interval == "none") columns[1] else columns)
+  if (!se.fit) return(result)
+  if (interval == "prediction") {
+    if (!needs_weights(fit, options[["kind"]])) options$weights <- NULL
+    values <- predictions(fit, newdata, options, call)
+  }
+  list(fit = result, se.fit = shaped(data.frame(se.fit = values$sd)))
 }
 
 # The names of the rows of reported_data(), as they were in the whole table.
@@ -59,9 +122,7 @@ reported_names <- function(fit) {
 
 # As for glm(), a binomial response is the share of successes.
 reported_response <- function(fit) {
-  trials <- fit$settings[["trials"]]
-  trials <- if (is.character(trials)) fit$data[[trials]] else if (is.null(trials)) 1 else trials
-  stats::naresid(fit[["na.action"]], as.numeric(fit$response) / trials)
+  stats::naresid(fit[["na.action"]], as.numeric(fit$response) / trials_of(fit))
 }
 
 # The options of a method that returns the mean alone.
@@ -74,18 +135,6 @@ mean_options <- function(fit, options) {
 fitted.pyspde_fit <- function(object, ...) {
   values <- predictions(object, NULL, mean_options(object, predicting_options(...)), sys.call())
   stats::setNames(values$mean, reported_names(object))
-}
-
-residuals.pyspde_fit <- function(object, ...) {
-  options <- predicting_options(...)
-  type <- options[["type"]]
-  is_response <- is.null(type) || (is.character(type) && identical(pmatch(type, "response"), 1L))
-  if (!is_response || !is_like_response(object, options)) {
-    pyspde_stop("Residuals are on the response's scale, so leave `type`, `kind` and `part` out. ",
-                "spde_loo() gives each row's `pit`, which is comparable between rows.")
-  }
-  values <- predictions(object, NULL, mean_options(object, options), sys.call())
-  stats::setNames(reported_response(object) - values$mean, reported_names(object))
 }
 
 augment.pyspde_fit <- function(x, newdata = NULL, ...) {
@@ -106,10 +155,24 @@ augment.pyspde_fit <- function(x, newdata = NULL, ...) {
 
 simulate.pyspde_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_newdata(newdata, sys.call())
-  refuse_foreign(...names(), foreign_options[c("re.form", "allow.new.levels")])
+  options <- options_in(...)
+  new <- newdata
+  if ("re.form" %in% names(options)) {
+    form <- options[["re.form"]]
+    options[["re.form"]] <- NULL
+    is_afresh <- identical(form, NA) || (inherits(form, "formula") && identical(form[[2]], 0))
+    if (!is.null(form) && !(is_afresh && is.null(newdata))) {
+      pyspde_stop("`re.form` must be NULL, for terms given the data; or without `newdata` NA, for ",
+                  "terms drawn afresh. To set some terms to zero, name them in `without`.")
+    }
+    if (is.null(form) && is.null(options[["kind"]])) options$kind <- "observation"
+    if (is.null(form) && is.null(new)) new <- with_system(pyspde_data(object), object$settings)
+  }
+  new <- with_weights(object, new, options[["kind"]], options[["weights"]])
+  options$weights <- NULL
   seed <- seed_or_draw(seed)
-  draws <- ask_python("simulate", fit = object, new = newdata, nsim = nsim, seed = seed,
-                      options = options_in(...), call = sys.call())
+  draws <- ask_python("simulate", fit = object, new = new, nsim = nsim, seed = seed,
+                      options = with_terms_left_out(object, options), call = sys.call())
   names(draws) <- paste0("sim_", seq_along(draws))
   if (!is.null(newdata)) return(like(draws, newdata))
   structure(like(padded(draws, object), reported_data(object)), seed = seed)

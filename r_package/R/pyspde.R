@@ -122,7 +122,8 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
     if (!is.null(s$transform)) paste(s$transform, "transform"),
     if (s$censored) "censored",
     vapply(Filter(function(side) !is.null(s[[side]]), c("below", "above")),
-           function(side) paste(sum(object$data[[s[[side]]]]), side, "a limit"), "")
+           function(side) paste(sum(object$data[[s[[side]]]]), side, "a limit"), ""),
+    if (!is.null(s[["weights"]])) sub(" (weights)", "", paste("weights", s$weights), fixed = TRUE)
   )
   named <- !length(fields) || nzchar(fields[[1]]$name)
   if (!named) model <- append(words(fields[[1]]), model, after = 1)
@@ -232,7 +233,7 @@ pyspde_draw_term <- function(panel, given) {
 }
 
 pyspde_draw_terms <- function(fit, part, given) {
-  is_option <- names(given) %in% c("level", "seed", "uncertainty", "sweeps")
+  is_option <- names(given) %in% c("level", "seed", "uncertainty", "sweeps", "workers")
   panels <- pyspde_package('"terms"')("terms", fit = fit, part = part, options = given[is_option])
   old <- graphics::par(mfrow = grDevices::n2mfrow(min(length(panels), 9)), mar = c(4, 4, 2, 1))
   on.exit(graphics::par(old))
@@ -245,9 +246,15 @@ pyspde_draw_terms <- function(fit, part, given) {
 plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
                             part = NULL) {
   if (identical(what, c("data", "trace", "mesh"))) what <- "data"
-  what <- tryCatch(match.arg(what, c("data", "trace", "mesh", "terms")), error = function(e) {
-    pyspde_stop('`what` must be one of "data", "trace", "mesh" and "terms".')
-  })
+  if (!is.character(what) || length(what) != 1) pyspde_stop('`what` must be one word, such as "data".')
+  own <- c("data", "trace", "mesh", "terms")
+  what <- c(own[pmatch(what, own, 0)], what)[1]
+  of_python <- c("column", "time", "outline", "units", "scale", "parameter")
+  if (!what %in% own || (what %in% own[1:2] && any(names(list(...)) %in% of_python))) {
+    pyspde_package(dQuote(what, FALSE))
+    get("draw_figure", topenv())(x, what, c(list(...), replicate = list(replicate), part = part))
+    return(invisible(x))
+  }
   columns <- unlist(lapply(pyspde_fields(x), function(f) f$replicate))
   if (!is.null(replicate) && (what != "data" || is.null(columns) || length(replicate) != 1)) {
     pyspde_stop("`replicate` names one replicate whose data are drawn, in a fit that has ",

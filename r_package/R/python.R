@@ -1,7 +1,7 @@
 # Finds a Python that has pyspde-ng, or sets one up.
 
 # Must equal PROTOCOL in pyspde_ng/r_session/__init__.py.
-protocol <- 2L
+protocol <- 3L
 
 is_clone <- function(path) {
   all(file.exists(file.path(path, c("pyproject.toml", "pyspde_ng"))))

@@ -1,13 +1,29 @@
-# What a report states: totals, and the regions that exceed a level.
+# What a report states: averages, totals, and the regions that exceed a level.
 
 reported <- function(task, fit, newdata, options, call) {
   check_fit(fit)
   check_newdata(newdata, call)
-  ask_python(task, fit = fit, new = newdata, options = with_kind(fit, options), call = call)
+  options <- with_kind(fit, options, if (task == "total") "mean")
+  newdata <- with_weights(fit, newdata, options[["kind"]])
+  ask_python(task, fit = fit, new = newdata, options = options, call = call)
 }
 
 spde_total <- function(fit, newdata, ...) {
   reported("total", fit, newdata, predicting_options(...), sys.call())
+}
+
+spde_average <- function(fit, newdata, ...) {
+  reported("average", fit, newdata, predicting_options(...), sys.call())
+}
+
+spde_grid <- function(fit, ...) {
+  check_fit(fit)
+  cells <- ask_python("grid", fit = fit, options = options_in(...), call = sys.call())
+  coords <- as.character(fit$settings$coords)
+  cells <- cells[union(coords, names(cells))]
+  data <- given_data(fit)
+  if (!inherits(data, "sf") || all(coords %in% names(data))) return(like_tibble(cells, data))
+  sf::st_as_sf(like_tibble(cells, data), coords = coords, crs = sf::st_crs(data))
 }
 
 spde_excursion <- function(fit, newdata, above, ...) {

@@ -67,6 +67,10 @@ relay_output <- function() {
   session$relayed <- session$relayed + length(bytes)
   text <- iconv(rawToChar(bytes[bytes != 0]), "UTF-8", "UTF-8", sub = "?")
   for (line in strsplit(text, "\r?\n")[[1]]) {
+    if (isTRUE(getOption("knitr.in.progress"))) { # which would put a message in the document
+      writeLines(line, stderr())
+      next
+    }
     condition <- simpleMessage(paste0(line, "\n"))
     message(structure(condition, class = c("pyspde_progress", class(condition))))
   }

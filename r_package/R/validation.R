@@ -16,9 +16,23 @@ spde_check <- function(fit, ...) {
   invisible(table)
 }
 
-spde_loo <- function(fit, ...) {
+spde_loo <- function(fit, ...) of_fitted_rows("loo", fit, options_in(...), sys.call())
+
+spde_cross_validate <- function(fit, folds = 10, ..., seed = NULL) {
+  options <- options_in(folds = folds, ..., seed = seed_or_draw(seed))
+  of_fitted_rows("cross_validate", fit, options, sys.call())
+}
+
+spde_outliers <- function(fit, ...) of_fitted_rows("outliers", fit, options_in(...), sys.call())
+
+spde_jumps <- function(fit, ...) {
   check_fit(fit)
-  options <- options_in(...)
+  ask_python("jumps", fit = fit, options = options_in(...), call = sys.call())
+}
+
+# The table of a task that has a row for each fitted row.
+of_fitted_rows <- function(task, fit, options, call) {
+  check_fit(fit)
   by <- options[["by"]]
   # Python's fit has only the columns that the model uses.
   unused <- setdiff(names(given_data(fit)), c(names(fit$data), "site", "row"))
@@ -26,7 +40,7 @@ spde_loo <- function(fit, ...) {
     labels <- given_data(fit)[[by]]
     options$by <- labels[setdiff(seq_along(labels), fit[["na.action"]])]
   }
-  values <- ask_python("loo", fit = fit, options = options, call = sys.call())
+  values <- ask_python(task, fit = fit, options = options, call = call)
   like(padded(values, fit), reported_data(fit))
 }
 

@@ -44,19 +44,6 @@ as_nb <- function(x) {
   structure(list(lists = lists, names = if (length(names)) as.character(names)), class = "pyspde_nb")
 }
 
-# One of stats' families, such as poisson(), stands for its name.
-family_name <- function(family) {
-  links <- c(gaussian = "identity", poisson = "log", binomial = "logit", Gamma = "log")
-  if (family$family == "binomial" && family$link %in% c("probit", "cloglog")) {
-    return(paste0("binomial(", family$link, ")"))
-  }
-  if (!isTRUE(links[family$family] == family$link)) {
-    pyspde_stop("The ", family$family, " family with the ", family$link, " link is not available. ",
-                "Give a family's name, which has its usual link, or Gamma(link = \"log\").")
-  }
-  family$family
-}
-
 is_table <- function(x) is.data.frame(x) || inherits(x, c("sfc", "SpatVector", "Spatial"))
 
 # A data frame, which for spatial vectors of any class is an sf table.
@@ -79,15 +66,11 @@ with_fits_as_files <- function(x, folder) {
 # What to do in place of the arguments of other packages' models.
 foreign_options <- c(
   subset = "Give those rows alone, as subset() returns them.",
-  weights = "Give known standard errors as `error_sd`, or a binomial's numbers of trials as `trials`.",
   contrasts = "Use relevel(), or give the columns of model.matrix() as covariates.",
   REML = "Fits are by maximum likelihood, so leave it out.",
-  se.fit = "predict() always gives the column `sd`, and augment() `.se.fit`.",
-  interval = paste('Give the limits as `quantiles`, with kind = "observation" for those of a new',
-                   "measurement."),
+  se.fit = "It is for predict(). Here the column `sd` or `.se.fit` has it, if anything does.",
+  interval = "It is for predict(). Here give the limits as `quantiles`, such as c(0.025, 0.975).",
   level = "Give the limits as `quantiles`, such as c(0.025, 0.975).",
-  re.form = "Name the terms to leave out in `without`.",
-  allow.new.levels = "New levels are always allowed, so leave it out.",
   terms = "Name one term as `part`."
 )
 
@@ -105,14 +88,13 @@ options_in <- function(...) {
 }
 
 fitting_options <- function(...) {
-  refuse_foreign(...names(), c(foreign_options[c("weights", "contrasts", "REML")],
+  refuse_foreign(...names(), c(foreign_options[c("contrasts", "REML")],
                                offset = "Add offset() to the formula."))
   options_in(...)
 }
 
 predicting_options <- function(...) {
-  refuse_foreign(...names(), foreign_options[c("se.fit", "interval", "level", "re.form",
-                                               "allow.new.levels", "terms")])
+  refuse_foreign(...names(), foreign_options[c("se.fit", "interval", "level", "terms")])
   options_in(...)
 }
 
@@ -123,8 +105,15 @@ checked_options <- function(options) {
   if (repeated <- anyDuplicated(names(options))) {
     pyspde_stop("`", names(options)[repeated], "` is given twice. Give it once.")
   }
-  for (name in setdiff(names(options), "crs")) refuse_na(options[[name]], name)
+  for (name in setdiff(names(options), c("crs", "re.form"))) refuse_na(options[[name]], name)
   options
+}
+
+# The one of `choices` that `value` begins.
+one_of <- function(value, choices, name) {
+  found <- if (is.character(value) && length(value) == 1) pmatch(value, choices) else NA
+  if (is.na(found)) pyspde_stop("`", name, "` must be one of ", toString(dQuote(choices, FALSE)), ".")
+  choices[found]
 }
 
 # Python would get None, and take it for the default.

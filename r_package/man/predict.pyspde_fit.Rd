@@ -6,14 +6,15 @@
 \alias{simulate.pyspde_fit}
 \alias{augment}
 \title{Predictions, Residuals and Draws}
-\description{All are on the response's original scale, and need Python. \code{augment} is the
-generic of the package generics, as in broom.}
+\description{They are on the response's original scale unless another is asked for, and need Python.
+\code{augment} is the generic of the package generics, as in broom.}
 \usage{
-\method{predict}{pyspde_fit}(object, newdata = NULL, ...)
+\method{predict}{pyspde_fit}(object, newdata = NULL, ..., se.fit = FALSE, interval = "none",
+        level = 0.95)
 
 \method{fitted}{pyspde_fit}(object, ...)
 
-\method{residuals}{pyspde_fit}(object, ...)
+\method{residuals}{pyspde_fit}(object, type = "response", ..., scaled = FALSE)
 
 \method{augment}{pyspde_fit}(x, newdata = NULL, ...)
 
@@ -24,28 +25,60 @@ generic of the package generics, as in broom.}
 \item{newdata}{A data frame, tibble or sf table or, except in \code{augment}, a terra or stars
   raster with a layer for each covariate. It may be in any coordinate system that it states. By
   default the fitted rows.}
-\item{...}{Options of Python's \code{Fit.predict}, or for \code{simulate} with \code{newdata} of
-  \code{Fit.sample}, by name. \code{kind} is \code{"field"}, the true value at a place;
-  \code{"observation"}, which adds the measurement error; \code{"mean"}, the mean of such
-  observations, which under a transform is more than the field; or for counts \code{"link"}.
-  \code{type = "response"} stands for \code{"mean"}, and \code{type = "link"} for \code{"link"}.
-  The default is \code{"field"} in \code{predict} and \code{simulate}, and else \code{"mean"}.
-  \code{quantiles} are by default 0.05 and 0.95. Each threshold in \code{exceed} adds the
-  probability of exceeding it. \code{part} names one field or term, or \code{"trend"}, to
-  predict alone, and \code{without} names terms to leave out.
-  \code{uncertainty = TRUE} adds that of the estimated parameters.
-  \code{outside = "nan"} gives \code{NA} beyond the mesh, in place of an error.}
+\item{...}{The options below, by name, and R's \code{re.form} and \code{weights}: see Details.}
+\item{se.fit}{Whether to return the list of \code{fit} and \code{se.fit}, as \code{\link{predict.lm}} does.}
+\item{interval, level}{\code{"confidence"} gives the matrix of \code{fit}, \code{lwr} and \code{upr} at
+  that level, and \code{"prediction"} that of a new observation. The limits are quantiles of the
+  predictive law, and need not be symmetric.}
+\item{type}{Of residuals: \code{"response"}, \code{"pearson"} or \code{"quantile"}. Elsewhere
+  \code{"response"} stands for \code{kind = "mean"}, and \code{"link"} for \code{kind = "link"}.}
+\item{scaled}{Whether Pearson residuals are divided by the root of the dispersion, as in lme4.}
 \item{nsim}{The number of draws.}
-\item{seed}{For \code{simulate}, one is by default drawn from R's generator. Predictions use a
-  fixed seed, so a fit always predicts the same.}
+\item{seed}{For \code{simulate} and quantile residuals, one is by default drawn from R's generator.
+  Predictions use a fixed seed, so a fit always predicts the same.}
+}
+\section{Options}{
+\describe{
+\item{\code{kind}}{\code{"field"}, the true value at a place; \code{"observation"}, which adds the
+  measurement error; \code{"mean"}, the mean of such observations, which under a transform is more than
+  the field; or \code{"link"}, on the scale of the link or the transform. A delta family also has
+  \code{"presence"} and \code{"positive"}. The default is \code{"field"} in \code{predict} and
+  \code{simulate}, and else \code{"mean"}.}
+\item{\code{part}}{The name of one field or term, or \code{"trend"}, to take alone on the model's scale.}
+\item{\code{without}}{The names of terms to leave out.}
+\item{\code{quantiles}}{Probabilities, by default 0.05 and 0.95. Each adds a column such as \code{q0.05}.}
+\item{\code{exceed}}{Thresholds. Each adds the probability of a larger value, such as \code{p_above_12}.}
+\item{\code{outside}}{\code{"nan"} gives \code{NA} beyond the mesh, in place of an error.}
+\item{\code{uncertainty}}{Whether to add that of the parameters other than the coefficients.}
+\item{\code{chains}, \code{sweeps}}{For a model that is not Gaussian: how many simulations run, and how many
+  steps each takes. More of either lowers the Monte Carlo error.}
+\item{\code{workers}}{The number of local processes. The result does not depend on it.}
+\item{\code{progress}}{Whether a long run reports its progress.}
+}
+}
+\details{
+\code{re.form} is lme4's. \code{NULL} keeps all terms, \code{NA} or \code{~ 0} sets the fields and the
+random terms to zero, and a formula such as \code{~ (1 | g) + field()} names those to keep. Smooths
+and random walks are always kept. In \code{simulate} without \code{newdata}, \code{NULL} draws new
+responses given the data, and \code{NA} is the default.
+
+Where the fit has weights, a new observation needs one too, as does the mean under a transform. It
+is the column of that name in \code{newdata}; or \code{weights}, as numbers or a one-sided formula;
+or else 1, with a warning.
+
+Pearson residuals are those of \code{glm} and lme4: the response less its mean, times the root of the
+weight over the variance function. Under a transform they are on its scale. Quantile residuals are
+Dunn and Smyth's, at one draw of the fields and random terms given the data. They are standard
+normal under the model, with any family and noise, and are cut off at 7.9.
 }
 \value{
 \code{predict} returns an object of the class of \code{newdata}, with its row names, geometry or
 cells. The columns or layers are \code{mean}, \code{sd}, the quantiles, and \code{mc_error}, the
-mean's Monte Carlo error. They are \code{NA} where a covariate is.
+mean's Monte Carlo error. They are \code{NA} where a covariate is. With \code{se.fit} or
+\code{interval}, a table gives named vectors and matrices, and a raster gives rasters.
 
-\code{fitted} is the response's mean at the fitted rows, and \code{residuals} the response less it, as named
-vectors. The field has seen those rows: \code{\link{spde_loo}} gives held-out residuals.
+\code{fitted} is the response's mean at the fitted rows, and \code{residuals} by default the response less
+it, as named vectors. The field has seen those rows: \code{\link{spde_loo}} gives held-out residuals.
 
 \code{augment} adds \code{.fitted}, \code{.se.fit}, the other columns with a dot before their
 names and, without \code{newdata}, \code{.resid} to the table. There is no \code{.resid} where
@@ -63,6 +96,7 @@ if (spde_available()) withAutoprint({
   fit <- spde_fit(rain ~ elev, d)
   new <- data.frame(x = c(2, 8), y = 5, elev = 20, row.names = c("west", "east"))
   predict(fit, new, exceed = 12)
+  predict(fit, new, interval = "prediction")
   simulate(fit, 3, newdata = new)
   head(augment(fit))
 })

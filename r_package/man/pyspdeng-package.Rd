@@ -23,7 +23,8 @@ Every error has class \code{pyspde_error}, and every warning \code{pyspde_warnin
 \item{\code{pyspde_data_warning}}{Rows were dropped, or the data do not suit the model.}
 \item{\code{pyspde_convergence_warning}}{An estimate has not settled, or is at a limit.}
 \item{\code{pyspde_moment_warning}}{The predictive law has no mean or no variance.}
-\item{\code{pyspde_progress}}{A message on the progress of a long run.}
+\item{\code{pyspde_progress}}{A message on the progress of a long run. Under knitr these lines go to
+  the console, and not into the document.}
 }
 }
 \references{

@@ -34,7 +34,7 @@ if (spde_available()) withAutoprint({
   fit
 })
 \dontrun{
-# With RETICULATE_PYTHON set: a method that only Python's fits have.
-from_pyspde(to_pyspde(fit)$average(to_pyspde(d)))
+# With RETICULATE_PYTHON set.
+from_pyspde(to_pyspde(fit)$predict(to_pyspde(d)))
 }
 }

@@ -6,15 +6,21 @@ tails, and scores each model on the same held-out sites. It returns the simplest
 by more than a standard error.}
 \usage{
 spde_auto(formula, data, coords = NULL, newdata = NULL, ..., seed = NULL,
-          na.action = getOption("na.action"))
+          na.action = getOption("na.action"), subset = NULL, weights = NULL)
 }
 \arguments{
-\item{formula, data, coords, seed, na.action}{As for \code{\link{spde_fit}}.}
+\item{formula, data, coords, seed, na.action, subset, weights}{As for \code{\link{spde_fit}}.}
 \item{newdata}{The points or raster that will be predicted, if they are known. Held-out sites then
   lie about as far from the data as these do.}
-\item{...}{\code{budget}, the time in seconds, which by default grows with the data from 90 for 500
-  rows; and options of \code{\link{spde_fit}}. What is given is not chosen, so
+\item{...}{The options below, and those of \code{\link{spde_fit}}. What is given is not chosen, so
   \code{transform = NULL} rules transforms out.}
+}
+\section{Options}{
+\describe{
+\item{\code{budget}}{The time in seconds, which by default grows with the data from 90 for 500 rows.}
+\item{\code{workers}}{The number of local processes that fit candidates.}
+\item{\code{progress}}{Whether a long run reports its progress.}
+}
 }
 \value{A fit, as from \code{\link{spde_fit}}. Its data frame \code{candidates} has a row for each
 model that was tried, with its \code{crps} and the \code{arguments} that give it. A seed repeats the

@@ -1,21 +1,38 @@
 \name{spde_check}
 \alias{spde_check}
 \alias{spde_loo}
+\alias{spde_cross_validate}
 \title{Check a Fit}
 \description{
 \code{spde_check} prints a line for each check, such as of convergence, the mesh and coverage, with the
-next step where it fails. \code{spde_loo} predicts each row from all the others.
+next step where it fails. \code{spde_loo} predicts each site from all the others, and
+\code{spde_cross_validate} each fold from the other folds.
 }
 \usage{
 spde_check(fit, ...)
 
 spde_loo(fit, ...)
+
+spde_cross_validate(fit, folds = 10, ..., seed = NULL)
 }
 \arguments{
 \item{fit}{From \code{\link{spde_fit}} or \code{\link{spde_auto}}.}
-\item{...}{Options of Python's \code{Fit.check} or \code{Fit.loo}, by name. Both take
-  \code{seed}, by default 0, and \code{workers}. For the second, \code{by} names a column of the
-  data whose equal values are left out together. By default the rows of one site are.}
+\item{folds}{The number of random folds, or a label for each fitted row.}
+\item{...}{The options below, by name. \code{spde_check} takes \code{seed} and \code{workers} alone.}
+\item{seed}{For folds, one is by default drawn from R's generator. Otherwise the default is 0.}
+}
+\section{Options}{
+\describe{
+\item{\code{by}}{What is left out together: \code{"site"}, \code{"time"}, a column, or a label for
+  each row. For \code{spde_loo} the default is \code{"site"}, and \code{"row"} leaves a site's other
+  rows in. For folds, \code{"future"} forecasts each of the last times from those before it.}
+\item{\code{blocks}}{Keeps squares of this side, in the mesh's units, in one fold.}
+\item{\code{refit}}{Whether to estimate the parameters again without each fold.}
+\item{\code{chains}, \code{sweeps}}{For a model that is not Gaussian: how many simulations run, and how many
+  steps each takes. More of either lowers the Monte Carlo error.}
+\item{\code{workers}}{The number of local processes. The result does not depend on it.}
+\item{\code{progress}}{Whether a long run reports its progress.}
+}
 }
 \value{
 \code{spde_check} returns, invisibly, a data frame with \code{ok}, \code{finding} and \code{advice}.
@@ -24,6 +41,8 @@ spde_loo(fit, ...)
 \code{mean} and \code{sd}; \code{resid}, the prediction less the observation, which is the opposite
 of \code{residuals}' sign; \code{pit}, the predicted probability of a lower value; scores such as
 \code{crps}; and \code{reliable}, which is false where the row's result should not be trusted.
+\code{spde_cross_validate} has the same but for \code{reliable}. \code{\link{plot.pyspde_fit}} draws
+either, as \code{validation}.
 }
 \examples{
 if (spde_available()) withAutoprint({

@@ -4,11 +4,23 @@
 \description{Scores fits of the same rows on the same folds, on the response's original scale.}
 \usage{spde_compare(..., seed = NULL)}
 \arguments{
-\item{...}{Fits, or a list of them, and then options of Python's \code{pyspde_ng.compare}, by name.
-  \code{folds} is their number, by default 10, a label for each fitted row, or \code{"loo"} to leave
-  out one row at a time. \code{blocks} keeps squares of that side in one fold. \code{refit = TRUE}
-  estimates the parameters again without each fold.}
+\item{...}{Fits, or a list of them, and then the options below, by name.}
 \item{seed}{By default one is drawn from R's generator.}
+}
+\section{Options}{
+\describe{
+\item{\code{folds}}{Their number, by default 10; a label for each fitted row; or \code{"loo"} to leave
+  out one site at a time.}
+\item{\code{blocks}}{Keeps squares of this side, in the mesh's units, in one fold.}
+\item{\code{by}}{What else is kept together: \code{"site"}, \code{"time"}, a column, or a label for
+  each row. \code{"future"} forecasts each of the last times from those before it.}
+\item{\code{refit}}{Whether to estimate the parameters again without each fold.}
+\item{\code{baseline}}{The name of the fit that the others are set against. By default the first.}
+\item{\code{chains}, \code{sweeps}}{For a model that is not Gaussian: how many simulations run, and how many
+  steps each takes. More of either lowers the Monte Carlo error.}
+\item{\code{workers}}{The number of local processes. The result does not depend on it.}
+\item{\code{progress}}{Whether a long run reports its progress.}
+}
 }
 \value{
 A data frame with a row for each fit. Lower is better in \code{mae}, \code{log_score} and

@@ -10,15 +10,16 @@ Monte Carlo EM.
 }
 \usage{
 spde_fit(formula, data, coords = NULL, ..., seed = NULL,
-         na.action = getOption("na.action"))
+         na.action = getOption("na.action"), subset = NULL, weights = NULL)
 
-\method{update}{pyspde_fit}(object, formula., ...)
+\method{update}{pyspde_fit}(object, formula., ..., subset = NULL, weights = NULL)
 }
 \arguments{
-\item{formula}{As for \code{\link{lm}}, with every variable a column of \code{data}. The model has
+\item{formula}{As for \code{\link{lm}}, with every covariate a column of \code{data}. An
+  argument such as \code{k} in \code{poly(x, k)} may be a variable, whose value is kept. The model has
   one field, or one for each term such as \code{field("local", noise = "nig")}. Such a term takes
-  \code{noise}, \code{alpha}, \code{anisotropic} and \code{replicate} as literal values, and
-  \code{by}, a covariate that multiplies the field. Other random terms are lme4's, such as
+  \code{noise}, \code{alpha}, \code{anisotropic} and \code{replicate}; \code{by}, a covariate that
+  multiplies the field; and \code{time}, a column in which it follows an AR(1). Other random terms are lme4's, such as
   \code{(1 | g)} and \code{(x | g)}; \code{iid(g)}; the spline \code{s(x)}; the series \code{ar1(t)},
   \code{ou(t)}, \code{rw1(t)} and \code{rw2(t)}; and \code{areal(id)} for regions.}
 \item{data}{A data frame, a tibble, or an sf table of points or, for \code{areal}, of polygons.
@@ -32,25 +33,36 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
   a fit. With a \code{checkpoint} the default is 0.}
 \item{na.action}{Rows with a missing value are dropped with a warning. Under \code{na.omit} results
   leave them out, and under \code{na.exclude} results have \code{NA} there.}
+\item{subset}{The rows to fit, as for \code{lm}. They are chosen before \code{scale} and the knots of
+  a spline see the data.}
+\item{weights}{Positive numbers, evaluated in \code{data} as for \code{lm}, or a column's name. A
+  continuous response's error has the variance \code{sigma_eps^2 / weights}. A binomial response with
+  no \code{trials} is the share of so many trials, as for \code{glm}. Otherwise they multiply each
+  row's log-likelihood, as in glmmTMB.}
 \item{object}{A fit. \code{update} uses the data and options that the fit holds, not the variables
   in its call, so it also works in a later session.}
 \item{formula.}{Changes to the formula, as in \code{. ~ . + elev}.}
 }
 \section{Options}{
 Every option of Python's \code{pyspde_ng.fit} is taken under the same name, and \code{NULL} stands
-for \code{None}. The usual ones are:
+for \code{None}.
 \describe{
 \item{\code{mesh}}{From \code{\link{spde_mesh}} or fmesher, or a list of these by the fields' names.
   By default each field gets one from the data.}
 \item{\code{spatial}}{\code{FALSE} gives a model with no field, which needs no coordinates.}
 \item{\code{neighbours}}{For \code{areal}, unless \code{data} has polygons: spdep's \code{nb}, a
   square matrix, or a data frame of pairs of ids.}
-\item{\code{family}, \code{trials}}{\code{"poisson"}, \code{"negbin"}, \code{"gamma"},
-  \code{"tweedie"}, \code{"beta"} or \code{"binomial"}. The last takes a column of the numbers of
-  trials, or \code{cbind(k, n - k)} as the response, and also serves as \code{binomial("probit")} or
-  \code{binomial("cloglog")}.}
+\item{\code{family}}{\code{"gaussian"}, the default; \code{"poisson"} or \code{"negbin"} for counts;
+  \code{"binomial"}; \code{"gamma"} for positive amounts; \code{"tweedie"}, \code{"delta_gamma"} or
+  \code{"delta_lognormal"} for amounts with zeros; or \code{"beta"} for shares. R's \code{poisson},
+  \code{binomial} and \code{Gamma("log")} serve too.}
+\item{\code{link}}{Of a binomial: \code{"logit"}, the default, \code{"probit"} or \code{"cloglog"}.}
+\item{\code{trials}}{Of a binomial: the name of a column, or one number, by default 1. Or give
+  \code{cbind(k, n - k)} as the response.}
 \item{\code{priors}}{By name, as in \code{list(range = c(10, 0.1), village.sd = c(1, 0.05),
   elev = list("normal", 0, 1))}. A pair is a penalised-complexity prior, as in R-INLA.}
+\item{\code{engine}}{\code{"native"}, which is this package; \code{"inla"}; or \code{"auto"}, for R-INLA
+  where it can be used. Without \code{priors} the default is \code{"native"}.}
 \item{\code{noise}}{\code{"gaussian"}, the default, \code{"nig"} or \code{"gal"}.}
 \item{\code{transform}}{\code{"sqrt"}, \code{"log"} or \code{"boxcox"}. Predictions return to the
   original scale.}
@@ -59,15 +71,23 @@ for \code{None}. The usual ones are:
 \item{\code{error}, \code{error_sd}}{The law of the measurement error, \code{"gaussian"},
   \code{"nig"} or \code{"t"}; and a column of known standard errors.}
 \item{\code{censored}}{Whether a zero stands for any value at or below zero.}
+\item{\code{below}, \code{above}}{The names of logical columns that mark detection limits. In a marked
+  row the response is the limit, and the true value lies beyond it.}
 \item{\code{varying}, \code{node_data}}{Formulas for parameters that vary in space, as in
   \code{list(sigma = ~ elev)}; and a table or raster of their covariates.}
 \item{\code{replicate}}{A column whose values are independent fields with the same parameters.}
 \item{\code{crs}}{A system to project the sites to. \code{"auto"} is equidistant, in km. Without it,
   longitude and latitude are taken as planar; \code{crs = "sphere"} fits on the globe, in km.}
-\item{\code{fixed}, \code{start}}{Parameters to hold or to start from, as in \code{c(kappa = 1)}.}
+\item{\code{fixed}, \code{start}}{Parameters to hold or to start from, as in \code{c(kappa = 1)}.
+  A field's \code{range} serves for its \code{kappa}, and beside either, a Gaussian field's \code{sd}
+  for its \code{sigma}.}
 \item{\code{penalty}}{By default NIG and GAL fields are shrunk towards the Gaussian. \code{NULL}
   gives plain maximum likelihood.}
-\item{\code{chains}, \code{max_iterations}, \code{workers}, \code{progress}}{Control Monte Carlo EM.}
+\item{\code{method}}{\code{"accelerated"}, or \code{"plain"} for the slower steps of Wallin and Bolin.}
+\item{\code{chains}, \code{max_iterations}}{How many chains of Monte Carlo EM run, by default 2, and after
+  how many iterations each gives up.}
+\item{\code{workers}}{The number of local processes. The result does not depend on it.}
+\item{\code{progress}}{Whether a long fit reports its progress.}
 \item{\code{checkpoint}}{A file from which the same call resumes after an interrupt.}
 }
 }
@@ -78,8 +98,19 @@ A list of class \code{pyspde_fit}. It is plain data: \code{saveRDS} keeps it who
 The parameters are \code{kappa}, the inverse scale of distance; \code{sigma}, the scale of the
 noise; for NIG and GAL noise the skewness \code{mu} and the shape \code{eta}, which is \code{Inf}
 for a Gaussian field; \code{sigma_eps}, the scale of the measurement error; and the formula's terms.
+
+Among its elements are:
+\describe{
+\item{\code{converged}, \code{message}}{Whether the estimates have settled, and if not, why.}
+\item{\code{engine}, \code{penalty}}{What fitted the model, and any penalty that shaped the estimates.}
+\item{\code{data}}{The rows and columns that were used.}
+\item{\code{trace}}{The parameters at each iteration of each chain.}
+\item{\code{log_likelihood}}{That of the transformed response. \code{logLik} has the response's own.}
+\item{\code{candidates}}{The models that \code{\link{spde_auto}} tried.}
+}
 }
 \seealso{\code{\link{summary.pyspde_fit}}, \code{\link{predict.pyspde_fit}},
+\code{\link{anova.pyspde_fit}}, \code{\link{ranef.pyspde_fit}}, \code{\link{model.frame.pyspde_fit}},
 \code{\link{spde_check}}, \code{\link{spde_compare}}, \code{\link{spde_auto}}}
 \examples{
 if (spde_available()) withAutoprint({

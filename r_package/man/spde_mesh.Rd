@@ -12,17 +12,30 @@ spde_mesh(data, coords = NULL, ...)
 }
 \arguments{
 \item{data}{The sites: a data frame, a tibble, an sf table or a matrix of two columns. An fmesher
-  mesh is returned as it is.}
+  mesh is returned as it is. A fit gives its mesh, or a list of its fields' meshes if they differ.}
 \item{coords}{As for \code{\link{spde_fit}}.}
-\item{...}{Options of Python's \code{pyspde_ng.mesh_2d}, by name. \code{max_edge} is the longest
-  edge and \code{offset} the margin, each as \code{c(inner, outer)}. Sites closer than \code{cutoff}
-  share a node. \code{boundary}, \code{holes} and \code{barrier} are sf polygons or matrices of
-  corners. A barrier is land that correlation must go round; \code{"outside"} is all beyond the
-  boundary. \code{crs} is the mesh's coordinate system, or \code{"sphere"}, with lengths in km.
-  For \code{plot}, graphical parameters; \code{col}, \code{lty} and \code{lwd} style the edges.}
+\item{...}{The options below, by name. For \code{plot}, graphical parameters; \code{col}, \code{lty} and
+  \code{lwd} style the edges.}
 \item{x}{A mesh.}
 \item{add}{Whether to draw on the current plot.}
 \item{xlab, ylab, asp}{As for \code{\link{plot.default}}.}
+}
+\section{Options}{
+\describe{
+\item{\code{max_edge}, \code{offset}}{The longest edge and the margin, each as \code{c(inner, outer)}.}
+\item{\code{cutoff}}{Sites closer than this share a node.}
+\item{\code{min_angle}}{The smallest angle in degrees, by default 21.}
+\item{\code{boundary}, \code{holes}}{The inner region, and parts that get no triangles: sf polygons, or matrices of
+  corners.}
+\item{\code{hull}}{Without a boundary: \code{"convex"}, \code{"nonconvex"}, or the radius of the narrowest
+  bay to follow.}
+\item{\code{barrier}}{Land that correlation must go round, as polygons; or \code{"outside"} for all
+  beyond the boundary.}
+\item{\code{crs}}{The mesh's coordinate system; or \code{"auto"} or \code{"sphere"}, with lengths in km.}
+\item{\code{engine}}{\code{"builtin"}; \code{"fmesher"}, which Python calls through rpy2; or \code{"auto"}.}
+\item{\code{timeout}}{The seconds that fmesher may take.}
+\item{\code{max_nodes}}{A larger mesh is refused.}
+}
 }
 \value{An \code{fm_mesh_2d}, which fmesher and INLA can use. Making it needs neither. Its
 element \code{barrier} has the numbers of the triangles on a barrier, and can be set on any mesh.

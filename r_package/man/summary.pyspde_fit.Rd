@@ -14,7 +14,8 @@
 \alias{tidy}
 \alias{glance}
 \title{Estimates and Their Uncertainty}
-\description{These read the fit, and need no Python unless \code{form} is given. \code{tidy} and
+\description{These read the fit, and need no Python unless a range, an sd or the levels'
+effects are asked for. \code{tidy} and
 \code{glance} are the generics of the package generics, as in broom.}
 \usage{
 \method{summary}{pyspde_fit}(object, ..., form = "spde")
@@ -31,7 +32,8 @@
 
 \method{logLik}{pyspde_fit}(object, ...)
 
-\method{tidy}{pyspde_fit}(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
+\method{tidy}{pyspde_fit}(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE,
+     effects = NULL)
 
 \method{glance}{pyspde_fit}(x, ...)
 }
@@ -39,9 +41,14 @@
 \item{object, x}{A fit.}
 \item{form}{\code{"matern"} gives each field's range and standard deviation, and \code{"paper"}
   the parameters of Wallin and Bolin.}
-\item{parm}{Names or positions of parameters. By default all.}
+\item{parm}{Names or positions of parameters. By default all. Those of
+  \code{form = "matern"}, such as \code{"range"}, may be named too.}
 \item{level, conf.level}{The intervals' level.}
-\item{conf.int}{Whether to add the intervals.}
+\item{conf.int}{Whether to add the intervals. With \code{effects} the default is to add them.}
+\item{effects}{As in sdmTMB, where it comes second, as it may here. \code{"fixed"} gives the
+  coefficients; \code{"ran_pars"} the other parameters, with each field's range and sd; and
+  \code{"ran_vals"} each level's effect, with its \code{group_name} and \code{level_ids}. By default
+  the rows are those of \code{coef}.}
 \item{exponentiate}{Whether to give the exponentials of the formula's coefficients and of their
   limits, such as odds ratios. Standard errors and the other parameters stay as they are.}
 \item{...}{Refused, unless they change nothing, as \code{REML = FALSE}.}

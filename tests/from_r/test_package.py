@@ -25,7 +25,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="it uses POSIX signals")
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
-    require_r("generics")
+    require_r("generics", "nlme")
     library = tmp_path_factory.mktemp("library")
     command = ["R", "CMD", "INSTALL", "--no-docs", "--no-byte-compile", "-l", library, SOURCE]
     subprocess.run(command, check=True, capture_output=True)
@@ -69,6 +69,30 @@ def test_meshes_pass_between_the_package_and_fmesher(environment, tmp_path):
     stopifnot(all(fit$mesh$loc[, 1:2] == mesh$loc[, 1:2]), identical(spde_mesh(mesh), mesh))
     cat(sum(fmesher::fm_basis(spde_mesh(d, engine = "builtin"), cbind(0.5, 0.5))))"""
     assert run(STATIONS + code, environment, tmp_path) == "1"
+
+
+def test_generics_mean_what_they_do_in_lme4_and_glmmtmb(environment, tmp_path):
+    require_r("lme4", "glmmTMB")
+    code = """library(pyspdeng)
+    same <- function(a, b, by = 0.01) stopifnot(all.equal(a, b, by, check.attributes = FALSE))
+    d <- transform(lme4::Pastes, a = seq_len(60) %% 7, w = 1:3)
+    model <- strength ~ a + (1 | batch / cask)
+    fit <- spde_fit(model, d, weights = w, spatial = FALSE)
+    peer <- lme4::lmer(model, d, weights = w, REML = FALSE)
+    same(lme4::ranef(fit)$batch, lme4::ranef(peer)$batch)
+    same(residuals(fit, "pearson"), residuals(peer, "pearson"))
+    same(fitted(fit, re.form = ~ (1 | batch)), predict(peer, re.form = ~ (1 | batch)), 1e-4)
+    same(unlist(drop1(fit, test = "Chisq")), unlist(drop1(peer, test = "Chisq")), 1e-3)
+    same(unlist(anova(fit, update(fit, . ~ . - a))), unlist(anova(peer, update(peer, . ~ . - a))))
+
+    set.seed(1)
+    d$n <- rnbinom(60, mu = exp(1 + d$a / 4), size = 2)
+    fit <- spde_fit(n ~ a, d, family = "negbin", weights = w / 2, spatial = FALSE)
+    peer <- glmmTMB::glmmTMB(n ~ a, d, glmmTMB::nbinom2, weights = w / 2)
+    same(coef(fit), c(sigma(peer), glmmTMB::fixef(peer)$cond))
+    same(vcov(fit)[-1, -1], vcov(peer)$cond)
+    cat(round(AIC(fit) - AIC(peer), 2))"""
+    assert run(code, environment, tmp_path) == "0"
 
 
 def descendants_of_session(folder):

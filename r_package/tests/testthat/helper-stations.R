@@ -46,3 +46,5 @@ without_python <- function(frame = parent.frame()) {
 }
 
 saved_and_read <- function(x) unserialize(serialize(x, NULL))
+refused <- function(code, words) expect_error(code, words, class = "pyspde_input_error")
+plain_fit <- function(formula, data, ...) spde_fit(formula, data, spatial = FALSE, ...)

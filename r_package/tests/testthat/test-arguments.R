@@ -1,6 +1,3 @@
-refused <- function(code, words) expect_error(code, words, class = "pyspde_input_error")
-plain_fit <- function(formula, data, ...) spde_fit(formula, data, spatial = FALSE, ...)
-
 test_that("the methods that read a fit refuse what they would not use", {
   fit <- the_fit()
   methods <- list(coef, vcov, nobs, sigma, logLik, confint, tidy, glance, summary, formula, print)
@@ -19,15 +16,14 @@ test_that("the methods that read a fit refuse what they would not use", {
 
 test_that("other packages' arguments are refused with what to do instead", {
   fit <- the_fit()
-  refused(spde_fit(rain ~ 1, stations, weights = elev), "error_sd")
   refused(update(fit, offset = log(elev)), "offset\\(\\)")
   refused(update(fit, stations), "`formula.`")
   refused(spde_fit(rain ~ 1, stations, ~ log(x) + y), "only name columns")
-  refused(predict(fit, interval = "prediction"), "quantiles")
-  refused(predict(fit, re.form = NA), "without")
+  refused(augment(fit, interval = "prediction"), "quantiles")
+  refused(predict(fit, allow.new.levels = FALSE), "always allowed")
   refused(predict(fit, type = "terms"), "`part`")
   refused(predict(fit, type = "link", kind = "observation"), "disagree")
-  refused(residuals(fit, type = "pearson"), "response's scale")
+  refused(residuals(fit, type = "deviance"), "pearson")
   refused(update(fit, censored = NA), "`censored` is NA")
   refused(fitted(fit, exceed = 3), "predict")
   refused(spde_compare(fit, folds = 2, folds = 3), "twice")

@@ -13,19 +13,18 @@ test_that("errors have Python's classes and R's words", {
 test_that("a misspelt option is refused, with the right one", {
   fit <- the_fit()
   expect_error(update(fit, max.iterations = 5), "mean max_iterations", class = "pyspde_input_error")
-  expect_error(predict(fit, se.fit = TRUE), "no option 'se.fit'", class = "pyspde_input_error")
+  expect_error(predict(fit, exced = 1), "mean exceed", class = "pyspde_input_error")
   expect_error(spde_mesh(stations, max.edge = 1), "mean max_edge", class = "pyspde_input_error")
 })
 
 test_that("what cannot go to Python is refused in R", {
   without_python()
-  refused <- function(code, words) expect_error(code, words, class = "pyspde_input_error")
   refused(spde_fit(rain ~ 1), "`data`")
   refused(spde_fit(rain ~ 1, "stations.csv"), "Give a data frame")
   refused(spde_fit(rain ~ 1, stations, NULL, "nig"), "no name")
   refused(spde_fit(rain ~ 1, stations, node_data = sin), "`node_data` is of class function")
   refused(spde_fit(rain ~ 1, stations, na.action = na.pass), "na.exclude")
-  refused(spde_fit(rain ~ 1, stations, subset = elev > 5), "subset\\(\\)")
+  refused(spde_fit(rain ~ 1, stations, subset = elev > 500), "keeps no row")
   refused(spde_fit(rain ~ 1, stations, family = binomial("cauchit")), "cauchit link")
   refused(spde_loo(lm(rain ~ 1, stations)), "class lm")
   refused(spde_compare(a = lm(rain ~ 1, stations)), "class lm")
