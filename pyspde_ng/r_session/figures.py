@@ -83,7 +83,8 @@ def pixels(draw: Callable[[], Any], inches: list[float]) -> dict[str, Any]:
         figure.set_size_inches(inches)
         figure.set_dpi(min(_DOTS_PER_INCH, _MOST_DOTS / max(inches)))
         canvas = FigureCanvasAgg(figure)
-        canvas.draw()
+        for _ in range(2):  # the layout takes a second pass to settle at a new size
+            canvas.draw()
         colours = np.array(canvas.buffer_rgba())
     except AttributeError as error:  # which is how matplotlib refuses a style
         if "unexpected keyword argument" not in str(error):

@@ -134,6 +134,7 @@ def test_auto_takes_only_the_plain_field():
         ("amount ~ 1", {"transform": "boxcox"}, "an estimated transform. Hold power"),
         ("catch ~ 0 + a", {"family": "delta_lognormal"}, "no free intercept"),
         ("plain ~ 1", {"error": "nig"}, "nig errors"),
+        ("catch ~ 1", {"family": "tweedie", "weights": "amount"}, "weights"),
         ("wet ~ 1", {"error": "t", "censored": True}, "both censored values and t errors"),
         ("plain ~ 1", {"error": "t", "fixed": {"eta_eps": 2}}, "infinite variance"),
         ("plain ~ 1", {"error": "t", "fixed": {"sigma_eps": 1}}, "held values of sigma_eps"),

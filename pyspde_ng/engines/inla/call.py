@@ -32,6 +32,8 @@ class Call:
 
 
 def _response(problem: Problem, theta: np.ndarray, free: np.ndarray) -> Response:
+    if problem.observation.weights is not None:
+        raise cannot_fit("weights on its log-likelihood")
     values = problem.observation_values(theta)
     held = {key: value for key, value in values.items() if not free[problem.blocks[key]].any()}
     response = problem.observation.in_inla(held, problem.designs, problem.value(theta, "beta"))
