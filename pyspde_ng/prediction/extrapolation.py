@@ -1,5 +1,6 @@
 """What a sum does about covariates that the data never had."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -9,6 +10,7 @@ from pyspde_ng.model.model import Model
 from pyspde_ng.model.parts import Parts
 from pyspde_ng.results.result import Result
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.times import as_numbers
 
 _FAR = 0.1  # beyond the data, as a share of their range
 
@@ -30,21 +32,31 @@ def levelled(result: Result) -> Result:
     return replace(result, model=model.with_effects(effects))
 
 
+def _covariates(
+    model: Model, parts: Parts, rows: pd.DataFrame
+) -> Iterator[tuple[str, pd.Series, pd.Series, bool]]:
+    """Yields each one's name, its values in the data and the rows, and whether it is smoothed."""
+    smooths = [e for e in model.effects if e.name in parts.terms and e.levelled(_FAR) is not e]
+    multipliers = (column for e in smooths if e.by for column in e.by.side.columns)
+    for name in dict.fromkeys([*model.sites.trend.side.covariates, *multipliers]):
+        if name in rows or name not in model.settings.coords:
+            yield name, model.data[name], rows[match_column(rows, name)], False
+    for variable in {effect.variable.name: effect.variable for effect in smooths}.values():
+        if all(name in rows or name not in model.settings.coords for name in variable.columns):
+            yield variable.name, variable(model.data), variable(rows), True
+
+
 def warn_of_extrapolation(model: Model, parts: Parts, rows: pd.DataFrame) -> None:
     """Series and offsets are passed over, since they are meant to go beyond the data."""
-    straight = model.sites.trend.side.covariates
-    smooths = [e for e in model.effects if e.has_degrees_of_freedom and e.name in parts.terms]
-    for name in dict.fromkeys([*straight, *(c for e in smooths for c in e.columns)]):
-        fitted, given = model.data[name], rows.get(name)
-        if given is None and name not in model.settings.coords:
-            given = rows[match_column(rows, name)]
-        if given is None or fitted.dtype.kind not in "iuf" or given.dtype.kind not in "iuf":
+    for name, fitted, given, is_smoothed in _covariates(model, parts, rows):
+        if is_smoothed and fitted.dtype.kind == "M":
+            fitted, given = (pd.Series(as_numbers(v, like=fitted.dtype)) for v in (fitted, given))
+        if fitted.dtype.kind not in "iuf" or given.dtype.kind not in "iuf":
             continue
         low, high = float(fitted.min()), float(fitted.max())
         if (far := ~given.between(low - _FAR * (high - low), high + _FAR * (high - low))).any():
             effect = "The trend there is a guess, and can outweigh all the rest."
-            of_own = any(name in e.variable.columns for e in smooths)
-            if _is_exponential(model) and of_own and name not in straight:
+            if is_smoothed and _is_exponential(model):
                 effect = "Its smooth is held level there, which is a guess."
             warn(
                 f"In {far.sum():,} cells, {name!r} lies far beyond the data's {low:g} to {high:g}: "

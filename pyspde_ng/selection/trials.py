@@ -36,8 +36,9 @@ class Trial:
 
     @property
     def aic(self) -> float:
-        """Of the response on its own scale. NaN where there is no likelihood."""
-        if self.result is None:
+        """Of the response on its own scale. NaN where there is no likelihood, or where zeros have a
+        probability which the other candidates lack."""
+        if self.result is None or self.candidate.censored:
             return np.nan
         return 2 * (self.parameters - self.result.log_likelihood - self.result.log_jacobian)
 

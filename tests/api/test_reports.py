@@ -112,10 +112,10 @@ def test_a_total_of_heavy_tails_under_a_log_link_points_to_its_quantiles():
 
 
 def test_under_a_logarithm_a_total_holds_a_smooth_level_far_beyond_the_data():
-    fitted, depths = fit("z ~ s(depth, k=5)", DATA, transform="log"), DATA["depth"]
-    edge = fitted.predict({"depth": [depths.max() + 0.1 * np.ptp(depths)]}, "mean").iloc[0]
+    fitted, logs = fit("z ~ s(log(depth), k=5)", DATA, transform="log"), np.log(DATA["depth"])
+    edge = fitted.predict({"depth": [np.exp(logs.min() - 0.1 * np.ptp(logs))]}, "mean").iloc[0]
     with pytest.warns(ng.DataWarning, match="held level there"):
-        found = fitted.total({"depth": [500.0]}, 1, n=4000).iloc[0]
+        found = fitted.total({"depth": [0.01]}, 1, n=4000).iloc[0]
     assert abs(found["mean"] - edge["mean"]) < 4 * edge["sd"] / np.sqrt(4000)
 
 
