@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pyspde_ng.api.comparison import compare
     from pyspde_ng.api.fitted_model import Fit
     from pyspde_ng.api.fitting import fit, load
+    from pyspde_ng.api.inla_results import from_inla
     from pyspde_ng.api.many import fit_many
     from pyspde_ng.api.normality import nongaussianity
     from pyspde_ng.api.raster_files import read_grid, values_at, write_grid
@@ -30,6 +31,7 @@ _HOMES = {
     "compare": "api.comparison",
     "fit": "api.fitting",
     "fit_many": "api.many",
+    "from_inla": "api.inla_results",
     "load": "api.fitting",
     "mesh_2d": "mesh",
     "nongaussianity": "api.normality",
@@ -56,6 +58,7 @@ __all__ = [
     "datasets",
     "fit",
     "fit_many",
+    "from_inla",
     "load",
     "mesh_2d",
     "nongaussianity",

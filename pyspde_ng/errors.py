@@ -24,6 +24,14 @@ class MissingColumn(InputError):
     """A table lacks a column that was named."""
 
 
+class UnknownParameter(InputError):
+    """An option such as `fixed` names a parameter that the model lacks."""
+
+    def __init__(self, message: str, option: str = "", name: object = None) -> None:
+        super().__init__(message)
+        self.option, self.name = option, name
+
+
 class OutsideMesh(InputError):
     """Points lie where the mesh has no triangle."""
 

@@ -22,6 +22,7 @@ CALLABLE = [name for name, item in PUBLIC.items() if not isinstance(item, proper
 #: The R packages that an example needs. All other examples run with R hidden.
 NEEDS_R = {
     "Mesh.to_r": ["fmesher"],
+    "from_inla": ["INLA"],
     "r_bridge.available": ["fmesher"],
     "r_bridge.diagnose": [],
     "r_bridge.from_r": [],

@@ -23,6 +23,7 @@ from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, warn
 from pyspde_ng.formula import dot, sides
+from pyspde_ng.inla_import.spde_as_mesh import with_spdes_read
 from pyspde_ng.model.prepare import given_meshes, in_space_of, read_meshes
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.parallel import Runner
@@ -110,6 +111,8 @@ def auto(
     if budget is not None:
         budget = arguments.number("budget", budget, positive=True)
     data = as_frame(data, shapes=coords is not None or options.get("spatial", True) is not True)
+    options = with_spdes_read(options | {"formula": formula})
+    del options["formula"]
     base = _read_options(options) | {"formula": formula, "data": data, "coords": coords}
     plan = Estimation(**taken_by(Estimation, base), engine="native", seed=seed)  # type: ignore[arg-type]
     with recorded([]):  # the winner's warnings are given below

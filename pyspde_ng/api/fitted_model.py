@@ -8,10 +8,12 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.api import grids
+from pyspde_ng.api.exporting import Exporting
 from pyspde_ng.api.names import beside
 from pyspde_ng.api.predicting import SWEEPS
 from pyspde_ng.api.reporting import Reporting
 from pyspde_ng.api.term_plots import TermPlots
+from pyspde_ng.api.updating import Updating
 from pyspde_ng.api.validating import Validating
 from pyspde_ng.core.simulation import draw_response
 from pyspde_ng.errors import InputError
@@ -23,7 +25,7 @@ from pyspde_ng.results.result import Result
 from pyspde_ng.terms.term import Term
 
 
-class Fit(Validating, TermPlots, Reporting):
+class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
     """A fitted model: its estimates, and the methods that check it, predict and draw maps.
 
     `fit` and `load` make one. Printing it shows the model and its estimates.

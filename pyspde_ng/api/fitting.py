@@ -15,6 +15,7 @@ from pyspde_ng.engines import native
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
 from pyspde_ng.files import fits
+from pyspde_ng.inla_import.spde_as_mesh import with_spdes_read
 from pyspde_ng.progress import bar
 
 
@@ -85,7 +86,8 @@ def fit(
         line, of numbers or of dates, whose lengths are in days.
     mesh
         A `Mesh`, an fmesher mesh, or a file with one; or a dict of these by the fields' names. On
-        a line, the nodes. By default each field gets one that suits the sites and its range.
+        a line, the nodes. By default each field gets one that suits the sites and its range. An
+        SPDE object of R-INLA gives its mesh, its `alpha` and its priors.
     noise
         What drives the field: "gaussian", "nig" (normal inverse Gaussian) or "gal" (generalised
         asymmetric Laplace).
@@ -187,7 +189,7 @@ def fit(
     >>> list(fit.summary("matern").index)
     ['range', 'sd', 'sigma_eps', 'Intercept', 'lon']
     """
-    given = dict(locals())
+    given = with_spdes_read(dict(locals()))
     estimation = Estimation(**taken_by(Estimation, given))
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f'checkpoint={checkpoint!r} is not a path. Give one, such as "run.rds".')

@@ -24,6 +24,7 @@ from pyspde_ng.engines.options import Estimation
 from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.files import fits
 from pyspde_ng.files.folder import paths_in, request_digest
+from pyspde_ng.inla_import.spde_as_mesh import with_spdes_read
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import read_meshes
 from pyspde_ng.model.settings import Settings
@@ -179,7 +180,8 @@ def _read_options(
     options = {name: p.default for name, p in parameters.items() if name not in _NOT_SHARED}
     if unknown := sorted(given.keys() - options.keys()):
         raise InputError(f"fit_many has no option {unknown[0]}=. It takes: {', '.join(options)}.")
-    options |= given
+    options = with_spdes_read(options | given | {"formula": formula, "mesh": mesh})
+    formula, mesh = options.pop("formula"), options.pop("mesh")
     if options["seed"] is None:
         raise InputError("The fits can be resumed only with the same seed. Give seed= a number.")
     plan = Estimation(**taken_by(Estimation, options))

@@ -10,7 +10,7 @@ import numpy as np
 from pyspde_ng import arguments
 from pyspde_ng.core.prior import Prior
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import InputError, UnknownParameter
 from pyspde_ng.model.units import Parameters
 from pyspde_ng.priors import complexity
 from pyspde_ng.priors.normal import Normal
@@ -64,10 +64,11 @@ class _Names:
         if isinstance(name, str) and name.strip("`") in self._parameters.names:
             return [name]
         near = difflib.get_close_matches(str(name), self.known, 1)
-        raise InputError(
+        message = (
             f"priors names {name!r}, which this model does not have."
             f"{''.join(f' Did you mean {w!r}?' for w in near)} Give one of {', '.join(self.known)}."
         )
+        raise UnknownParameter(message, "priors", name)
 
     def _place(self, name: str) -> int:
         names, derived = self._parameters.names, self._derived.get(name)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from pyspde_ng import arguments
-from pyspde_ng.errors import InputError
+from pyspde_ng.errors import InputError, UnknownParameter
 from pyspde_ng.rounding import on_grid
 
 
@@ -121,7 +121,8 @@ class Parameters:
         for name, value in values.items():
             if name not in self.names:
                 known = ", ".join(self.names[k] for k in self.order)
-                raise InputError(f"{argument} names {name!r}, but the parameters are: {known}.")
+                message = f"{argument} names {name!r}, but the parameters are: {known}."
+                raise UnknownParameter(message, argument, name)
             k = self.names.index(name)
             value = arguments.number(f"{argument}[{name!r}]", value, self.exponential[k])
             if self.exponential[k] and value <= self.above[k]:

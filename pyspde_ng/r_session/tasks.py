@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import io
+import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from typing import Any
@@ -11,14 +12,15 @@ import numpy as np
 import pandas as pd
 
 import pyspde_ng as ng
-from pyspde_ng.api import limits
+from pyspde_ng.api import inla_results, limits
 from pyspde_ng.api.predicting import SWEEPS
+from pyspde_ng.api.updating import with_what_remains
 from pyspde_ng.arguments import seed_from
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import residuals as of_rows
 from pyspde_ng.r_session import figures, fixed_part
 from pyspde_ng.r_session.levels import level_effects
-from pyspde_ng.r_session.values import cells_for_r
+from pyspde_ng.r_session.values import cells_for_r, to_r
 from pyspde_ng.r_session.wording import R_ARGUMENTS, in_r_terms
 from pyspde_ng.spaces.coordinates import find_coordinates
 from pyspde_ng.spaces.georeference import is_grid
@@ -43,10 +45,11 @@ def _called(function: Callable[..., Any], options: Options, **given: Any) -> Any
 def fit(options: dict[str, Any], inherited: Options = None) -> ng.Fit:
     """`inherited` has a saved fit's settings, some of which are not arguments."""
     parameters = inspect.signature(ng.fit).parameters
-    options = {k: v for k, v in (inherited or {}).items() if k in parameters} | options
+    kept = {k: v for k, v in (inherited or {}).items() if k in parameters and k not in options}
+    options = kept | options
     if not options.get("priors"):  # so that AIC() does not depend on whether INLA is installed
         options.setdefault("engine", "native")
-    return _called(ng.fit, options)
+    return with_what_remains(lambda each: _called(ng.fit, each), options, kept)
 
 
 def auto(options: dict[str, Any]) -> ng.Fit:
@@ -177,6 +180,27 @@ def compare(fits: dict[str, ng.Fit], options: Options) -> pd.DataFrame:
     return table.assign(note=table["note"].map(in_r_terms))
 
 
+def from_inla(path: str, options: Options) -> dict[str, Any]:
+    """The fit, and the table of all variables, with rows counted as in R."""
+    options = dict(options or {})
+    terms, coords = options.pop("terms", None), options.pop("coords", None)
+    arguments = inla_results.arguments_of(path, coords, terms, sys.maxsize, options, first_row=1)
+    return {"fit": to_r(ng.fit(**arguments)), "data": arguments["data"]}
+
+
+def to_inla(fit: ng.Fit, options: Options) -> dict[str, Any]:
+    parts = _called(fit.to_inla, options)
+    mesh = parts["mesh"]
+    mesh = {name: to_r(each) for name, each in mesh.items()} if isinstance(mesh, dict) else mesh
+    return parts | {"mesh": to_r(mesh)}
+
+
+def nongaussianity(fit: ng.Fit, options: Options) -> dict[str, Any]:
+    test = _called(ng.nongaussianity, options, fit=fit)
+    public = {name: value for name, value in vars(test).items() if name[0] != "_"}
+    return public | {"text": in_r_terms(repr(test))}
+
+
 TASKS: dict[str, Callable[..., Any]] = {
     task.__name__: task
     for task in (
@@ -204,5 +228,8 @@ TASKS: dict[str, Callable[..., Any]] = {
         fixed_part.restricted,
         fixed_part.left_out,
         compare,
+        from_inla,
+        to_inla,
+        nongaussianity,
     )
 }

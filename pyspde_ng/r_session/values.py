@@ -30,6 +30,8 @@ def from_r(value: Any) -> Any:
     if "pyspde_nb" in r_class:
         names = value.get("names")
         return Numbered(value["lists"], () if names is None else np.atleast_1d(names).tolist())
+    if "inla.spde" in r_class:
+        return value
     if is_mesh_list(value):
         return as_mesh(value)
     if isinstance(value, Mapping):

@@ -20,6 +20,7 @@ _PHRASES = {
     "Add that to fit.grid(), and give prediction=fit.predict(grid)": (
         "Add that to spde_grid(fit), and give the result as newdata"
     ),
+    "fit()": "spde_fit()",
     "mesh_2d()": "spde_mesh()",
     **{
         f"{owner}{name}()": f"spde_{name}()"

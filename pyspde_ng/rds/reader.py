@@ -50,14 +50,24 @@ def read(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
     return decode(unpack(path, limit), limit, path)
 
 
-def decode(data: bytes, limit: int, path: object, *, matrix_frames: bool = False) -> Any:
+def read_with_code(path: str | os.PathLike[str], max_bytes: int | None = None) -> Any:
+    """`read`, with calls and environments as the inert objects of `rds.code`."""
+    limit = byte_limit(max_bytes)
+    return decode(unpack(path, limit), limit, path, code=True)
+
+
+def decode(
+    data: bytes, limit: int, path: object, *, matrix_frames: bool = False, code: bool = False
+) -> Any:
     """`read` for decompressed bytes. `matrix_frames` makes tables of matrices with column names."""
+    from pyspde_ng.rds.code import CodeConverter
     from pyspde_ng.rds.convert import Converter
     from pyspde_ng.rds.parser import parse
 
     try:
         tree = parse(data, limit, path)
-        return Converter(tree.extra.encoding, matrix_frames).convert(tree.object)
+        kind = CodeConverter if code else Converter
+        return kind(tree.extra.encoding, matrix_frames).convert(tree.object)
     except InputError:
         raise
     except EOFError as error:

@@ -2,6 +2,7 @@
 
 spde_mesh <- function(data, coords = NULL, ...) {
   if (missing(data)) pyspde_stop("Give the sites as `data`.")
+  if (inherits(data, "inla.spde")) data <- data$mesh
   if (is_mesh(data) || is_fit(data)) {
     if (!is.null(coords) || ...length()) {
       pyspde_stop("`data` is or has a mesh already. To make another, give the sites.")

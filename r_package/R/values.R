@@ -5,6 +5,10 @@ for_python <- function(x, name = "argument") {
   if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_grid", "pyspde_nb"))) return(x)
   if (name == "neighbours" && is_graph(x)) return(as_nb(x))
   if (is_raster(x)) return(as_grid(x))
+  if (inherits(x, "inla.spde")) {
+    x$mesh <- for_python(x$mesh)
+    return(x)
+  }
   if (is_mesh(x)) {
     x$meta$call <- NULL # which may hold whole functions and data sets
     return(x)
