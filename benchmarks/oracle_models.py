@@ -19,7 +19,6 @@ from pyspde_ng.engines.inla.call import write
 from pyspde_ng.engines.inla.defaults import with_priors
 from pyspde_ng.engines.options import Estimation
 from pyspde_ng.inference.gaussian import log_likelihood
-from pyspde_ng.likelihoods import LIKELIHOODS
 from r_bridge import inla_model
 
 ROWS, STEPS, GROUPS, SIDE = 500, 5, 40, 8
@@ -241,13 +240,18 @@ def inlas_predictions(options, new):
 
 
 def our_predictions(fitted, new):
-    """The same of a fit, from its quantiles. They are NaN where censoring hides them."""
-    if len(submodels := fitted._result.model.settings.submodels) > 1:
-        each = [fitted.predict(new, part=submodel.name)[["mean", "sd"]] for submodel in submodels]
-        return np.stack(each, axis=1).reshape(-1, 2).T
-    table = fitted.predict(new, quantiles=special.ndtr([-1, 0, 1])).filter(regex="^q").to_numpy()
+    """The same of a fit, from its quantiles. Under a delta family the two parts come in turn.
+
+    They are NaN where the censoring of zeros hides them.
+    """
     settings = fitted._result.model.settings
-    if settings.family in LIKELIHOODS:
-        table = LIKELIHOODS[settings.family].link.forward(table)
-    low, middle, high = np.where(settings.censored & (table[:, :1] <= 0), np.nan, table).T
+    if len(settings.submodels) > 1:
+        links = {"presence": special.logit, "positive": np.log}
+    elif settings.response_family.has_error:
+        links = {"field": lambda q: np.where(settings.censored & (q[:, :1] <= 0), np.nan, q)}
+    else:
+        links = {"link": np.asarray}
+    tables = {kind: fitted.predict(new, kind, quantiles=special.ndtr([-1, 0, 1])) for kind in links}
+    parts = [link(tables[kind].filter(regex="^q").to_numpy()) for kind, link in links.items()]
+    low, middle, high = np.stack(parts, axis=1).reshape(-1, 3).T
     return middle, (high - low) / 2

@@ -149,6 +149,7 @@ def _check(r: installation.Installation, name: str) -> Finding:
         return Finding(name, False, detail, "run Python as a program of its own")
     if installation.rpy2_version() is None:
         detail = "is not installed" if name == "rpy2" else "is installed, but needs rpy2"
+        detail += ', except as engine="inla"' * (name == "INLA")
         return Finding(name, False, detail, installation.install_rpy2(r.version))
     ok, line = _attempt([sys.executable, "-c", _TRY_IN_CHILD, str(Path(__file__).parents[1]), name])
     if ok:

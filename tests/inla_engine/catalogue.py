@@ -34,6 +34,10 @@ def at_nodes():
 AWKWARD = {
     "no terms": ("plain ~ a", NONE),
     "no coefficients": ("plain ~ 0", COARSE),
+    "many coefficients": (
+        "series ~ factor(g) + a + ar1(t)",
+        NONE | {"priors": {"a": ("normal", 0, 0.1), "t.sd": (1e12, 0.05)}},
+    ),
     "a held power": ("positive ~ a", COARSE | {"transform": "boxcox", "fixed": {"power": 0.3}}),
     "a logarithm": ("amount ~ a + offset(b / 9)", COARSE | {"transform": "log"}),
     "an offset of counts": ("count ~ a + offset(log(n))", COARSE | {"family": "poisson"}),

@@ -18,6 +18,7 @@ _TABULATED = np.arange(-16, 16.01, 0.05)  # about a hyperparameter's start
 #: INLA stops if its search leaves a table, so that goes on straight for so much further.
 _BEYOND = np.geomspace(0.05, 1e4, 40)
 _PROBES = np.linspace(-2, 2, 9)
+_FAINT = 1e-6  # a curvature at those that rounding could have made
 
 
 class Line(NamedTuple):
@@ -75,14 +76,17 @@ def rate(density: Density, centre: float, exponent: float) -> float | None:
     """Returns the rate of exp(exponent × the hyperparameter), if that has an exponential law."""
     values = density(centre + _PROBES) - exponent * _PROBES
     found = _combination(values, -np.exp(exponent * _PROBES))
-    return None if found is None else float(found[0] * np.exp(-exponent * centre))
+    if found is None or found[0] < _FAINT:
+        return None
+    return float(found[0] * np.exp(-exponent * centre))
 
 
 def prior(density: Density, centre: float) -> dict[str, Any]:
     """Returns INLA's own prior where it has that one, and else a table."""
-    if (found := _combination(density(centre + _PROBES), _PROBES, -(_PROBES**2) / 2)) is not None:
-        if not found.any():
-            return {"prior": "flat"}
+    if not (values := density(centre + _PROBES)).any():
+        return {"prior": "flat"}
+    found = _combination(values, _PROBES, -(_PROBES**2) / 2)
+    if found is not None and found[1] > _FAINT:
         return {"prior": "normal", "param": np.array([centre + found[0] / found[1], found[1]])}
     if of_sd := rate(density, centre, -0.5):
         return {"prior": "pc.prec", "param": np.array([1 / of_sd, np.exp(-1)])}

@@ -108,11 +108,10 @@ def _written(terms: Sequence[Term], unknowns: Unknowns, unit: float) -> Piece:
 
 def _of_terms(terms: Sequence[Term], unknowns: Unknowns, unit: float) -> Piece:
     """One of INLA's own models where one serves, since those are several times as fast."""
-    for form in terms[0].in_inla() if len(terms) == 1 else []:
-        if isinstance(form, BuiltIn) and (
-            own := _built_in(form, terms[0].component, unknowns, unit)
-        ):
-            return own
+    first, *others = terms
+    for form in [] if others else [form for form in first.in_inla() if isinstance(form, BuiltIn)]:
+        if piece := _built_in(form, first.component, unknowns, unit):
+            return piece
     return _written(terms, unknowns, unit)
 
 
