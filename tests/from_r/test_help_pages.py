@@ -28,10 +28,10 @@ OTHERWISE = {
     "meshes": "spde_mesh",
     "save": "read_pyspde",
 }
-#: Python's names for what R gives by position or by another name; and objects that R cannot make.
+#: Python's names for what R gives by position or by another name; and what R has no use for.
 IN_R = {"new": "newdata", "points": "data"}
 IN_R |= dict.fromkeys(("prediction", "other_prediction", "region"), "newdata")
-NOT_IN_R = {"self", "executor", "ax", "fits"}
+NOT_IN_R = {"self", "executor", "ax", "fits", "max_bytes"}
 
 
 def page_of(alias):

@@ -87,8 +87,8 @@ def test_a_delta_family_has_two_predictors_for_each_row(data):
     rows = data.assign(z=data["z"] * (data["k"] > 4))
     fit = ng.fit("z ~ w + (1 | g)", rows, family="delta_gamma", spatial=False)
     presence, amount = moments(fit.to_inla())[0].reshape(-1, 2).T
-    for part, ours in {"presence": special.expit(presence), "positive": np.exp(amount)}.items():
-        np.testing.assert_allclose(ours, fit.predict(rows, part=part, quantiles=0.5)["q0.5"], 1e-4)
+    for kind, ours in {"presence": special.expit(presence), "positive": np.exp(amount)}.items():
+        np.testing.assert_allclose(ours, fit.predict(rows, kind, quantiles=0.5)["q0.5"], 1e-4)
 
 
 def test_counts_under_nig_noise_are_described_at_each_draw(data, mesh):

@@ -41,9 +41,8 @@ def test_at_held_hyperparameters_the_coefficients_have_our_mean_and_covariance(n
     shift, spread = (2e-3, 2e-3) if result.model.problem.observation.scheme.is_exact else (0.6, 0.1)
     assert (np.abs(theirs.linear - ours.linear) <= shift * se + 1e-8).all()
     limits = ours.linear[:, None] + np.outer(se, [-1.96, 1.96])
-    assert (np.abs(theirs.posterior[:, 1:] - limits).T <= (shift + 2 * spread) * se + 1e-8)[
-        :, beta
-    ].all()
+    gaps = np.abs(theirs.posterior[:, 1:] - limits).max(axis=1)
+    assert (gaps <= (shift + 2 * spread) * se + 1e-8)[beta].all()
     assert (np.abs(theirs.covariance - ours.covariance) <= spread * np.outer(se, se)).all()
 
 
