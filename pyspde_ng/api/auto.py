@@ -36,6 +36,7 @@ from pyspde_ng.selection.candidates import Candidate, Choices
 from pyspde_ng.selection.holdout import Holdout, forecasts, holdout
 from pyspde_ng.selection.search import search
 from pyspde_ng.selection.trials import Judge, Trial
+from pyspde_ng.spaces.sources import read_rows
 from pyspde_ng.tables import as_frame, is_table
 
 #: A candidate's estimates settle long before their standard errors do, which only the winner needs.
@@ -110,7 +111,7 @@ def auto(
     start = time.time()
     if budget is not None:
         budget = arguments.number("budget", budget, positive=True)
-    data = as_frame(data, shapes=coords is not None or options.get("spatial", True) is not True)
+    data, coords = read_rows(data, coords, options.get("spatial", True) is True)
     options = with_spdes_read(options | {"formula": formula})
     del options["formula"]
     base = _read_options(options) | {"formula": formula, "data": data, "coords": coords}
@@ -121,11 +122,7 @@ def auto(
         formula = f"{sides.split(formula)[0]} ~ {sides.split(sites.settings.formula)[1]}"
     base["mesh"] = read_meshes(sites.settings, base["mesh"])
     sites = in_space_of(sites, given_meshes(sites.settings, base["mesh"]))
-    ahead = (
-        forecasts(sites, as_frame(new, not sites.settings.fields), plan.seed)
-        if is_table(new)
-        else None
-    )
+    ahead = forecasts(sites, as_frame(new, shapes=True), plan.seed) if is_table(new) else None
     folds = ahead or holdout(sites, _points(sites, new), plan.seed)
     where = runner(None, 8, workers, executor)
     judge = Judge(folds.unit, len(sites.y))

@@ -79,11 +79,15 @@ def fit(
         or numbers in which it follows an AR(1). Their parameters are called `local.kappa` and so
         on, also in `varying`, `fixed` and `start`. A term ``offset(log(area))`` is added as it is.
     data
-        A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table.
+        A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table. A row
+        whose geometry is a polygon observes the linear predictor's average over it, and so does
+        each cell of an xarray raster. A dict of tables and rasters is joined, with their names in
+        the column `source`.
     coords
         The two columns of coordinates, which are taken as planar unless `crs` is given. By default
         a geometry's, or those named lon and lat, or x and y. One column, as in ``("t",)``, is a
-        line, of numbers or of dates, whose lengths are in days.
+        line, of numbers or of dates, whose lengths are in days. "geometry" takes the polygons of a
+        table that has such columns too.
     mesh
         A `Mesh`, an fmesher mesh, or a file with one; or a dict of these by the fields' names. On
         a line, the nodes. By default each field gets one that suits the sites and its range. An

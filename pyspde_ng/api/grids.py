@@ -36,6 +36,16 @@ def site_coordinates(model: Model) -> np.ndarray:
     return model.sites.space.on_map(places_of(model))
 
 
+def site_shapes(model: Model) -> np.ndarray:
+    """The points and polygons of a model that has areas, in the system of `site_coordinates`."""
+    from pyspde_ng.mesh.areas import turned_to
+
+    assert model.sites.areas
+    shapes = model.sites.areas.shapes
+    is_degrees = places_of(model).system.longitudes
+    return turned_to(shapes, site_coordinates(model)[:, 0]) if is_degrees else shapes
+
+
 def map_system(model: Model) -> systems.System:
     """That of `site_coordinates`."""
     places = places_of(model)
@@ -73,14 +83,21 @@ def make_grid(model: Model, cells: int, outline: Any = None) -> "xarray.Dataset"
         shape = as_polygons(outline, "outline", map_system(model), in_one_piece=True)
     corners = site_coordinates(model) if shape is None else np.reshape(shape.bounds, (2, 2))
 
+    areas = site_shapes(model) if model.sites.areas and shape is None else None
+    if areas is not None:
+        corners = np.r_[corners, shapely.total_bounds(areas).reshape(2, 2)]
+
     def position(centres: np.ndarray) -> np.ndarray:
         return model.settings.space.positions(places.table(places.system.points(centres, None)))
 
-    is_among = space.among(model.xy) if shape is None else None
+    is_among = space.among(model.sites.extent) if shape is None else None
     axes = space.grid_axes(places, corners, cells, is_among and (lambda xy: is_among(position(xy))))
     centres = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
     xy = position(centres)
     inside = is_among(xy) if is_among else shapely.contains_xy(shape, *centres.T)
+    if areas is not None:
+        tree, step = shapely.STRtree(shapely.points(centres)), np.ptp(corners, 0).max() / cells
+        inside[tree.query(areas, "dwithin", 1.5 * step)[1]] = True
     axes = places.for_grid(axes)
     wanted, inside = inside.sum(), inside & model.contains(xy)
     if shape is not None:
@@ -238,7 +255,7 @@ class Flattened:
 def places_in(new: Any, places: Places) -> pd.DataFrame:
     """The coordinates of a table's rows, or of a grid's cells where every layer has a value."""
     if not georeference.is_grid(new):
-        return places.enter(as_frame(new))
+        return places.enter(as_frame(new, shapes=True))
     raster = raster_for(new, places)
     axes = (axis.variable.set_dims(raster.sizes).values.ravel() for axis in raster.coordinates)
     xy = np.column_stack(list(axes)).astype(float)

@@ -12,6 +12,7 @@ from pyspde_ng.api import grids, limits, regions
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.mesh import longitudes
+from pyspde_ng.mesh.areas import as_shapes
 from pyspde_ng.mesh.polygons import as_polygons
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.model.model import Model
@@ -20,6 +21,7 @@ from pyspde_ng.plots import curves, effects, maps
 from pyspde_ng.plots.canvas import plain
 from pyspde_ng.plots.globe import View
 from pyspde_ng.spaces import Line, Nowhere, Sphere, calendars
+from pyspde_ng.spaces.coordinates import SHAPES
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
 from pyspde_ng.terms.effect import Effect
@@ -94,8 +96,33 @@ class Mapper:
         rows = self._rows() & inside
         if not rows.any():
             raise InputError("No site is in the outline. Check its coordinate system.")
+        if self._model.sites.areas:
+            shapes = grids.site_shapes(self._model)[rows]
+            return self._shapes(plane, shapes, values[rows], label, ax, **style)
         plane = self._viewed(plane, xy[inside])
         return self._titled(maps.points(plane, xy[rows], values[rows], label, ax, **style))
+
+    def areas(
+        self, rows: pd.DataFrame, values: np.ndarray, label: str, ax: "Axes | None", **style: Any
+    ) -> "Axes":
+        """`rows` have the fit's coordinates, their shapes, and any replicates."""
+        for column in self.replicate.keys() & {*rows}:
+            held = like_dates(rows[column], self._model.sites.replicates[column].labels.dtype)
+            if column not in self._asked:
+                self.replicate[column] = held.iloc[0]
+            own = (held == self.replicate[column]).to_numpy()
+            rows, values = rows[own], values[own]
+        xy = rows[list(self._places.axes)].to_numpy(float)
+        plane, inside = self._plane(self._places.axes, self._places.system, xy)
+        if not (shown := inside & np.isfinite(values)).any():
+            raise InputError(f"There is nothing to map: no polygon has a {label} there.")
+        return self._shapes(
+            plane, as_shapes(rows[SHAPES])[shown], values[shown], label, ax, **style
+        )
+
+    def _shapes(self, plane: maps.Plane, shapes: np.ndarray, *rest: Any, **style: Any) -> "Axes":
+        plane = self._viewed(plane, shapely.get_coordinates(shapes))
+        return self._titled(maps.shapes(plane, shapes, *rest, **style))
 
     def cells(
         self, layer: "xarray.DataArray", label: str, ax: "Axes | None", **style: Any

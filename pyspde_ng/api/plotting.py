@@ -196,6 +196,9 @@ class Plotting(ABC):
                 effect, regions.of_rows(effect, prediction), values, label, ax, scale=scale, **style
             )
         mapper = self._mapper(replicate, time, part, outline, without)
+        if (rows := table_maps.areas_of(model, prediction)) is not None:
+            values = numbers(rows, _chosen("what", what, list(rows.select_dtypes("number"))))
+            return mapper.areas(rows, values, label, ax, scale=scale, **style)
         prediction = self._prediction(mapper, prediction)
         layer = prediction[_chosen("what", what, list(prediction.data_vars))]
         if left_out := prediction.attrs.get("without"):

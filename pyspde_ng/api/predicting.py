@@ -82,8 +82,7 @@ class Predicting:
         """The points of a table or a grid."""
         model = self._result.model
         grid = grids.Flattened(new, model, of.with_error, of.parts) if is_grid(new) else None
-        shapes = bool(model.effects) or not model.fields
-        frame = as_frame(new, shapes) if grid is None else grid.rows
+        frame = as_frame(new, shapes=True) if grid is None else grid.rows
         limits.check("The prediction", limits.POINTS, "Make it in parts.", points=len(frame))
         return frame, grid
 
@@ -152,7 +151,8 @@ class Predicting:
         new
             A table or an xarray grid, with the coordinates and the formula's covariates. It may be
             in any coordinate system that it states. A row with a missing value gives NaN. Its times
-            may lie between or beyond the data's, and its levels and regions may be new.
+            may lie between or beyond the data's, and its levels and regions may be new. A polygon
+            gives the linear predictor's average over it, before any transform or link is undone.
         kind
             "field" for the true value at a place, or "observation" for what a new measurement there
             would read, with its error. "mean" is the mean of such measurements, without any known

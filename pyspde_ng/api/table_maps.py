@@ -15,6 +15,7 @@ from pyspde_ng.formula.labels import like_dates
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.parts import Parts
 from pyspde_ng.spaces import georeference
+from pyspde_ng.spaces.coordinates import SHAPES
 from pyspde_ng.tables import as_frame, match_column
 
 if TYPE_CHECKING:
@@ -83,7 +84,24 @@ def _places(model: Model, table: pd.DataFrame) -> pd.DataFrame:
         except MissingColumn:
             continue
     rows.attrs = {"crs": found.crs}
+    if (shapes := places.shapes(table)) is not None:
+        rows[SHAPES] = shapes
     return rows
+
+
+def areas_of(model: Model, prediction: Any) -> pd.DataFrame | None:
+    """A prediction for polygons, with those and their centres in the fit's own coordinates."""
+    if not is_prediction(prediction) or not model.sites.space.has_area:
+        return None
+    table = as_frame(prediction, shapes=True)
+    try:
+        rows = _places(model, table)
+    except MissingColumn:
+        rows = _recalled(prediction)
+    if SHAPES not in rows:
+        return None
+    rows = grids.places_of(model).enter(rows)
+    return rows.assign(**{str(n): c.array for n, c in table.items() if n not in rows})
 
 
 def _recalled(table: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +125,7 @@ def as_grid(model: Model, table: pd.DataFrame, part: str | None) -> "xarray.Data
     import xarray
 
     attrs = getattr(table.attrs.get("places"), "parts", {"part": part})
-    table, places = as_frame(table), grids.places_of(model)
+    table, places = as_frame(table, shapes=True), grids.places_of(model)
     try:
         rows = _places(model, table)
     except MissingColumn:
@@ -119,7 +137,7 @@ def as_grid(model: Model, table: pd.DataFrame, part: str | None) -> "xarray.Data
     coords, cells = _cells(places.find(rows).xy, places.axes)
     if len(places.axes) == 1:
         coords = {places.axes[0]: places.for_grid([coords[places.axes[0]]])[0]}
-    for column in rows.columns[len(places.axes) :]:
+    for column in rows.columns[len(places.axes) :].drop(SHAPES, errors="ignore"):
         dtype = model.sites.replicates[column].labels.dtype
         codes, labels = pd.factorize(like_dates(rows[column], dtype))
         coords[column], cells = labels.to_numpy(), {column: codes} | cells

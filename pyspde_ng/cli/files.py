@@ -69,6 +69,23 @@ def read_table(path: Path, given: Mapping[str, Any]) -> "pd.DataFrame":
     )
 
 
+def read_sources(
+    sources: Sequence[tuple[str | None, Path]], given: Mapping[str, Any], coords: Any
+) -> tuple["pd.DataFrame", Any]:
+    """One table from tables and rasters, and its `coords`. Each is by default named by its file."""
+    from pyspde_ng.spaces.sources import read_rows
+
+    read = {
+        name or path.stem: read_raster(None, path) if is_grid(path) else read_table(path, given)
+        for name, path in sources
+    }
+    if len(read) < len(sources):
+        raise InputError("Two sources have one name. Give each its own, as --source NAME=FILE.")
+    if len(read) > 1 or is_grid(sources[0][1]):
+        return read_rows(read if len(read) > 1 else read.popitem()[1], coords, True)
+    return read.popitem()[1], coords
+
+
 def read_neighbours(path: Path | None, max_bytes: int | None) -> Any:
     """An .rds file may hold any form of them. Any other is a table of pairs."""
     if path is None:

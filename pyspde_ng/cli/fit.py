@@ -21,6 +21,7 @@ Examples:
       --varying "sigma=level" --outliers outliers.csv --checkpoint run.rds -o fit.rds
   pyspde-ng fit stations.csv "precip ~ elev" --raster elev=dem.tif -o fit.rds
   pyspde-ng fit pixels.csv "temp ~ field('local') + field('regional')" --anisotropic -o fit.rds
+  pyspde-ng fit gauges.csv "rain ~ source" --source satellite=rain.nc -o fit.rds
   pyspde-ng fit daily.csv "pm10 ~ field('day', time=date)" --transform log -o fit.rds
   pyspde-ng fit soil.csv "lead ~ 1" --limits --below lead_below --transform log -o fit.rds
   pyspde-ng fit nests.csv "n ~ offset(log(area))" --family poisson -o fit.rds
@@ -37,6 +38,10 @@ def run(
     formula: Annotated[str, typer.Argument(help='As in R: "precip ~ log(elev) + factor(g)".')],
     output: Annotated[Path, o.output("The fit, as .rds.")],
     coords: o.Coords = None,
+    source: Annotated[
+        Pairs,
+        o.option("More data: a table, or a raster of cells' averages. Repeatable.", "[NAME=]FILE"),
+    ] = None,
     mesh: Annotated[
         Pairs,
         o.option("A mesh, or one field's. Repeatable. By default, from the data.", "[NAME=]FILE"),
@@ -103,6 +108,7 @@ def run(
 ) -> None:
     """Fit a model to a table, print its parameters and checks, and save it."""
     meshes, rasters = _mesh_files(mesh or []), files.raster_files(raster)
+    sources = [(None, data), *files.raster_files(source)]
     layer, node_data = files.raster_files([str(node_data)])[0] if node_data else (None, None)
     arguments.one_of("form", form, ("spde", "matern", "paper"))
     files.check_outputs(
@@ -113,13 +119,13 @@ def run(
             (checkpoint, []),
             (plot_terms, files.FIGURES),
         ],
-        [data, *meshes.values(), node_data, neighbours, *(path for _, path in rasters)],
+        [*meshes.values(), node_data, neighbours, *(path for _, path in sources + rasters)],
     )
     if outliers is not None and error.lower() == "gaussian":
         raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
     read = {name: ng.read_mesh(path, max_bytes=max_bytes) for name, path in meshes.items()}
-    rows = files.read_table(data, context.params)
-    rows, grids = files.with_rasters(rows, rasters, o.words(coords))
+    rows, columns = files.read_sources(sources, context.params, o.words(coords))
+    rows, grids = files.with_rasters(rows, rasters, columns)
     varying_formulas = o.pairs("--varying", varying, "sigma=elev + level")
     nodes: Any = None
     if node_data is not None:
@@ -129,7 +135,7 @@ def run(
         nodes = {name: grid[[name]] for grid in grids for name in grid.data_vars}
     converted = {
         "data": rows,
-        "coords": o.words(coords),
+        "coords": columns,
         "mesh": read.get("", read or None),
         "alpha": o.number_or_word(alpha),
         "error_sd": o.column_or_number(error_sd, rows),

@@ -152,7 +152,9 @@ def run(
     on_grid = on_grid and not on_regions
     formats: tuple[str, ...] = files.TABLES + files.NETCDF
     formats += files.GEOTIFF if on_grid and fitted.sites.space.has_area else ()
-    formats += files.FIGURES if on_grid or areal or average or is_region else ()
+    rows = files.read_table(new, context.params) if new and not files.is_grid(new) else None
+    has_polygons = replace_points(fitted, rows)
+    formats += files.FIGURES if on_grid or areal or has_polygons or average or is_region else ()
     files.check_outputs([(path, formats) for path in outputs], inputs)
     border = None if outline is None else ng.read_table(outline)
     places: Any
@@ -163,7 +165,7 @@ def run(
     elif new is None:
         places = _default_grid(model, grid, parts, border, bool(rasters))
     else:
-        places = ng.read_grid(new) if on_grid else files.read_table(new, context.params)
+        places = ng.read_grid(new) if on_grid else rows
     for name, path in rasters:
         places = _with_raster(model, places, files.read_raster(name, path), path)
     # A GeoTIFF is a rectangle, which often reaches beyond the mesh.
@@ -190,8 +192,6 @@ def run(
         if average:
             table = model.average(places, regions, weights, draws, **how | changes)
             return table.rename_axis(table.index.name or "area")
-        if replace_points(fitted, places):
-            raise InputError(f"{new} holds polygons. Add --average, or give points.")
         result: Any = model.predict(places, **how | changes)
         return result if on_grid else beside(places, result)
 
@@ -314,7 +314,8 @@ def _write(fit: "ng.Fit", result: Any, path: Path, is_average: bool) -> None:
         files.write_table(_rows(result), path)
     elif hasattr(result, "columns"):
         found = sites.find(result)
-        files.write_table(result, path, list(found.names), found.crs or sites.system.crs)
+        names = list(found.names) if all(found.names) else None  # polygons have no such columns
+        files.write_table(result, path, names, found.crs or sites.system.crs)
     elif files.suffix(path) in files.TABLES:
         cells = Raster(result, sites.axes, sites.system.crs)
         rows = _rows(result.assign_coords(cells.in_system_units()))

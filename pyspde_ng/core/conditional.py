@@ -11,6 +11,8 @@ from pyspde_ng.core.system import bind_operators, system_for
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.dissection import Rows
 
+_BATCH = 32  # right-hand sides that are solved for at once
+
 
 class Conditional:
     """Of x, whose image under `output` is the fields.
@@ -58,7 +60,7 @@ class Conditional:
 
     def _solve(self, targets: np.ndarray) -> np.ndarray:
         self._factorise()
-        return self.system.cholesky.solve((self.weight * targets) @ self.matrix)
+        return self.system.solve((self.weight * targets) @ self.matrix)
 
     def residual(self, targets: np.ndarray, x: np.ndarray) -> np.ndarray:
         return targets - (self.matrix @ x.T).T
@@ -87,6 +89,15 @@ class Conditional:
         """Q̂⁻¹ on the pattern `system.gram.lower`."""
         self._factorise()
         return self.system.cholesky.selected_inverse()
+
+    def variances(self, rows: sparse.csr_array) -> np.ndarray:
+        """Of each row's product with x, by a solve for each. It suits rows that are wide."""
+        self._factorise()
+        out = np.empty(rows.shape[0])
+        for first in range(0, len(out), _BATCH):
+            batch = rows[first : first + _BATCH].toarray()
+            out[first : first + _BATCH] = (batch * self.system.solve(batch)).sum(axis=1)
+        return out
 
     @functools.cached_property
     def cross_covariance(self) -> np.ndarray:
@@ -124,6 +135,6 @@ class Conditional:
         misfit = np.sum(self.variance * self.innovation**2) + len(self.problem.y) * np.log(
             2 * np.pi
         )
-        spread = np.log(self.variance).sum() + self.system.cholesky.log_determinant
+        spread = np.log(self.variance).sum() + self.system.log_determinant(self.weight)
         operators = sum(bound.log_determinant() for bound in self.operators)
         return operators - 0.5 * float(misfit + spread)

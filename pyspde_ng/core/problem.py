@@ -19,6 +19,10 @@ from pyspde_ng.core.component import Component, placeholder
 from pyspde_ng.core.noise_blocks import DRIFT
 from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.prior import Penalty, Prior
+from pyspde_ng.linalg import patterns
+
+#: A row that averages more of the meshes' nodes than this is too wide to tie them all together.
+WIDE = 64
 
 
 class Member(NamedTuple):
@@ -103,6 +107,11 @@ class Problem:
     @functools.cached_property
     def high_order(self) -> bool:
         return any(component.operator.high_order for component in self.components)
+
+    def are_wide(self, basis: sparse.csr_array) -> np.ndarray:
+        """Marks the rows of a basis, rows × all nodes, that average over a large area."""
+        on_mesh = np.concatenate([np.full(len(c.h), float(c.is_field)) for c in self.components])
+        return patterns.ones_on(basis) @ on_mesh > WIDE
 
     def component(self, name: str) -> Component:
         return next(component for component in self.components if component.name == name)

@@ -10,12 +10,14 @@ from scipy import sparse
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.operator import BoundOperator
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.linalg import patterns
+from pyspde_ng.linalg import dissection, patterns
 from pyspde_ng.linalg.cholesky import Cholesky
 from pyspde_ng.linalg.gram import Gram
+from pyspde_ng.linalg.pieces import GramOfPieces, Pieces
 
 #: A node of a term that is tied to more nodes than this acts on the whole region.
 HUB = 100
+PIECE = 16  # the most nodes in one piece of a wide row
 
 
 class Part:
@@ -71,6 +73,22 @@ class System:
             part.nodes, part.site_entries = nodes, above.nnz + np.flatnonzero(own)
             part.entries = slice(above.indptr[nodes.start], above.indptr[nodes.stop])
         self.holder: object = None
+        #: Which rows of T average over a large area.
+        self.wide = np.r_[np.zeros(problem.n, bool), problem.are_wide(self._sites)]
+
+    @property
+    def _sites(self) -> sparse.csr_array:
+        return patterns.ones_on(patterns.side_by_side([c.basis for c in self._components]))
+
+    @functools.cached_property
+    def _clusters(self) -> np.ndarray:
+        """Each node's, in an order that keeps neighbours together."""
+        return dissection.bisect(self.neighbours, PIECE, 1)[0]
+
+    @functools.cached_property
+    def pieces(self) -> Pieces | None:
+        """T as it is factorised, if it has wide rows."""
+        return Pieces(self.pattern, self.wide, self._clusters) if self.wide.any() else None
 
     @functools.cached_property
     def neighbours(self) -> sparse.csr_array:
@@ -79,11 +97,20 @@ class System:
 
     @functools.cached_property
     def ties(self) -> sparse.csr_array:
-        """The joint graph, in which a site also ties the different components' nodes around it."""
-        sites = patterns.ones_on(patterns.side_by_side([c.basis for c in self._components]))
-        return patterns.ones_on(
-            sparse.csr_array(self.neighbours + sites.T @ sites).sorted_indices()
-        )
+        """The joint graph, in which a site also ties the different components' nodes around it.
+
+        A wide row ties its nodes by one path through them.
+        """
+        wide = self.wide[self.pattern.shape[1] :]
+        sites = self._sites[~wide]
+        ties = self.neighbours + sites.T @ sites
+        if wide.any():
+            row, node = self._sites[wide].nonzero()
+            node, step = node[np.lexsort((self._clusters[node], row))], np.diff(row) == 0
+            ends = node[:-1][step], node[1:][step]
+            path = sparse.csr_array((np.ones(step.sum()), ends), ties.shape)
+            ties = ties + path + path.T
+        return patterns.ones_on(sparse.csr_array(ties).sorted_indices())
 
     @functools.cached_property
     def graph(self) -> sparse.csr_array:
@@ -132,15 +159,28 @@ class System:
 
     @functools.cached_property
     def gram(self) -> Gram:
-        if self._probes is None:
-            return Gram(self.pattern)
-        output = self.output()
-        wanted = patterns.product([sparse.csr_array(output.T), self._probes, output])
-        return Gram(self.pattern, wanted + wanted.T)
+        more = None
+        if self._probes is not None:
+            output = self.output()
+            wanted = patterns.product([sparse.csr_array(output.T), self._probes, output])
+            more = wanted + wanted.T
+        return GramOfPieces(self.pieces, more) if self.pieces else Gram(self.pattern, more)
 
     @functools.cached_property
     def cholesky(self) -> Cholesky:
         return Cholesky(self.gram.lower)
+
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """Q̂⁻¹ of a vector, or of each row of a matrix, by the factorisation that it holds."""
+        if not self.pieces:
+            return self.cholesky.solve(b)
+        padded = np.concatenate([b, np.zeros((*b.shape[:-1], self.pieces.links))], axis=-1)
+        return self.cholesky.solve(padded)[..., : b.shape[-1]]
+
+    def log_determinant(self, weight: np.ndarray) -> float:
+        """Of the Q̂ whose factorisation it holds, which has those weights."""
+        links = self.pieces.log_determinant(weight) if self.pieces else 0.0
+        return self.cholesky.log_determinant - links
 
     def matrix(self, operators: Sequence[BoundOperator]) -> sparse.csr_array:
         entries = np.empty(self.pattern.nnz)

@@ -47,6 +47,8 @@ def _features(model: Model) -> Iterator[tuple[str, str]]:
     settings = model.settings
     if len(model.fields) > 1:
         yield "fields", "several fields"
+    if model.sites.areas:
+        yield "areas", "rows that are areas"
     for effect in model.effects:
         yield "effects", f"the term {effect.call}"
     for field in model.fields:

@@ -59,7 +59,7 @@ def draft(
     settings, terms = sites.settings, sites.settings.fields
     wanted = [k for k, given in enumerate(meshes) if given is None]
     most = MOST_CROSSED if wanted and _widespread_levels(sites) > MOST_CROSSED else np.inf
-    is_classic = len(terms) == 1 and terms[0].is_classic and most == np.inf
+    is_classic = len(terms) == 1 and terms[0].is_classic and most == np.inf and not sites.areas
     if wanted and sites.space.has_directions and is_classic:
         mesh = mesh_2d(sites.xy, engine=mesher, crs=settings.crs or settings.data_crs)
         first = bind(sites, [mesh], node_data)
@@ -142,4 +142,15 @@ def _layout(sites: Sites, most: float) -> Layout:
         min(each.least_across for each in copies.values()),
         settings.crs or settings.data_crs,
     )
-    return Layout(sites.xy, sites.standard_xy, sites.length, crs, demands, across, plain_range)
+    extent = sites.extent
+    return Layout(
+        sites.xy,
+        sites.standard_xy,
+        extent,
+        sites.standard(extent),
+        sites.length,
+        crs,
+        demands,
+        across,
+        plain_range,
+    )

@@ -11,6 +11,7 @@ from pyspde_ng.core.scheme import ROUGH, Kernels, settled
 from pyspde_ng.core.system import System
 from pyspde_ng.inference import collapsed, gibbs
 from pyspde_ng.linalg import dissection
+from pyspde_ng.linalg.pieces import Pieces
 
 PATCH_SIZE = 64
 PARTITIONS = 2  # used in turn, so that no border between patches stays in place
@@ -65,6 +66,8 @@ class _Partitions:
         near = sparse.tril(system.neighbours @ system.neighbours, -1)
         cost = None if misfit is None else _cost_of_cutting(misfit)
         self.misfit, self.patches = misfit, []
+        #: Of each partition. A wide row has a piece in each patch that it meets.
+        self.pieces: list[Pieces | None] = []
         for seed in range(PARTITIONS):
             patch, depth = dissection.bisect(graph, PATCH_SIZE, seed + 1, cost)
             passes, of_sites = _passes(patch, 2**depth, misfit), patch[system.anchors]
@@ -72,10 +75,17 @@ class _Partitions:
                 of_sites, deeper = _thinned(of_sites)
                 patch, depth, passes = patch << deeper, depth + deeper, passes.repeat(2**deeper)
             sampled = np.r_[np.ones(n), np.full(len(of_sites), sampled_sites)]
-            tree = dissection.build_tree(system.pattern, np.r_[patch, of_sites], depth, sampled)
+            pattern, of_rows = system.pattern, np.r_[patch, of_sites]
+            pieces = Pieces(pattern, system.wide, patch) if system.wide.any() else None
+            if pieces:
+                pattern, of_rows = pieces.pattern, of_rows[pieces.origin]
+                of_rows[pieces.rows], sampled = pieces.groups, np.pad(sampled, (0, pieces.links))
+            self.pieces.append(pieces)
+            tree = dissection.build_tree(pattern, of_rows, depth, sampled)
             pairs = np.c_[near.row, near.col][patch[near.row] == patch[near.col]].ravel()
             listed = dissection.ragged(patch[pairs], pairs, 2**depth)
             self.patches.append(collapsed.Patches(tree, listed, passes))
+        n += max(pieces.links if pieces else 0 for pieces in self.pieces)
         self.scratch = dissection.scratch_for([patches.tree for patches in self.patches], n)
 
     def made_for(self, misfit: np.ndarray | None) -> bool:
@@ -129,16 +139,30 @@ def swept(
     return settled(state.problem, state.theta, auxiliary, state.held_out, ROUGH)
 
 
+def _in_pieces(state: Conditional, pieces: Pieces) -> tuple[dissection.Rows, RowLaws]:
+    """A wide row's first piece has its target and any slack. Its V stays as it is."""
+    laws = RowLaws._make(np.pad(array, (0, pieces.links)) for array in state.laws)
+    laws = laws._replace(scale=laws.scale / pieces.count, free=laws.free & (pieces.count == 1))
+    start, index = (a.astype(np.int64) for a in (pieces.pattern.indptr, pieces.pattern.indices))
+    variance, is_cut = state.variance[pieces.origin], pieces.count > 1
+    variance[is_cut] = 1 / pieces.weights(state.weight)[is_cut]
+    target = np.pad(state.target, (0, pieces.links))
+    return dissection.Rows(start, index, pieces.entries(state.matrix.data), variance, target), laws
+
+
 def _over_patches(
     state: Conditional, rng: np.random.Generator, turn: int, misfit: np.ndarray | None
 ) -> Auxiliary:
-    system = state.system
+    system, count = state.system, len(state.target)
+    if state.laws.free[system.wide].any():  # no one patch can change the V of a wide row
+        state = Conditional(state.problem, state.theta, gibbs_sweep(state, rng), state.held_out)
     if system in _partitions and not _partitions[system].made_for(misfit):
         del _partitions[system]  # first, so that two sets of messages are never in memory
     if system not in _partitions:
         _partitions[system] = _Partitions(state, misfit)
-    partitions, laws = _partitions[system], _own(state.laws)
+    partitions = _partitions[system]
     partitions.scratch.position[:] = -1  # a failed sweep may have left its marks
-    patches = partitions.patches[turn % PARTITIONS]
-    collapsed.sweep(rng, patches, partitions.scratch, state.rows(), laws)
-    return Auxiliary(laws.log_v, laws.slack)
+    patches, pieces = partitions.patches[turn % PARTITIONS], partitions.pieces[turn % PARTITIONS]
+    rows, laws = _in_pieces(state, pieces) if pieces else (state.rows(), _own(state.laws))
+    collapsed.sweep(rng, patches, partitions.scratch, rows, laws)
+    return Auxiliary(laws.log_v[:count], laws.slack[:count])

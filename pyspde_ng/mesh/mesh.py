@@ -13,6 +13,8 @@ from scipy import sparse
 from pyspde_ng.errors import InputError, OutsideMesh
 from pyspde_ng.mesh import elements, systems
 from pyspde_ng.mesh.points import as_points, describe_extent
+from pyspde_ng.tables import as_frame, is_table
+from pyspde_ng.tables.geometry import shape_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -222,6 +224,7 @@ class Mesh:
         ----------
         points
             N × 2 coordinates. A table that states a coordinate system is projected to the mesh's.
+            A table's polygons give the averages over them, and must be in the mesh.
         outside
             What a point gives that is NaN or outside the mesh: "raise" for an error, or "zero" for
             an empty row.
@@ -246,6 +249,10 @@ class Mesh:
         """
         if outside not in ("raise", "zero"):
             raise InputError(f'outside={outside!r} is unknown. Give "raise" or "zero".')
+        if is_table(points) and shape_column(table := as_frame(points, shapes=True)) is not None:
+            from pyspde_ng.mesh.averages import basis_of_shapes
+
+            return basis_of_shapes(self, table, outside)
         xy = self._placed(points)
         found, weights = self._locator(xy)
         if outside == "raise" and (found < 0).any():

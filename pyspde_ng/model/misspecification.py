@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, spatial
 
+from pyspde_ng.errors import DataWarning, warn
 from pyspde_ng.model.model import Model
+from pyspde_ng.model.settings import Settings
 
 MANY_COPIES = 0.1  # as a share of the rows
 ROWS_PER_SITE = 3
@@ -25,6 +27,23 @@ def misspecifications(model: Model) -> list[Misspecification]:
     doubts = model.family.doubts(model.sites.response, model.y, model.settings)
     of_space = model.sites.space.doubts(model.sites.places()) if model.fields else ()
     return list(map(Misspecification._make, [*doubts, *_of_sites(model), *of_space]))
+
+
+def warn_of_scale(settings: Settings, remedy: str) -> None:
+    """Says what the average over a polygon is, unless it is that of the response."""
+    if settings.transform:
+        scale = f"after the {settings.transform} transform"
+    elif not settings.response_family.has_error:
+        scale = "on the scale of the link"
+    elif settings.censored:
+        scale = "before it is censored at zero"
+    else:
+        return
+    warn(
+        f"A polygon stands for the average of the linear predictor, {scale}. That is not the "
+        f"average of the response: under a logarithm it is the geometric mean. {remedy}",
+        DataWarning,
+    )
 
 
 def _count_distinct(points: np.ndarray) -> int:

@@ -14,14 +14,15 @@ from pyspde_ng.formula.predictor import parse
 from pyspde_ng.formula.sides import Side
 from pyspde_ng.mesh import as_mesh, is_mesh_list
 from pyspde_ng.model.marks import SIDES, warn_of_unused_marks
-from pyspde_ng.model.misspecification import misspecifications
+from pyspde_ng.model.misspecification import misspecifications, warn_of_scale
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.pairs import paired_columns, unbound
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Learnt, Sites, response_side
 from pyspde_ng.spaces import holding, space_of
-from pyspde_ng.spaces.coordinates import find_coordinates
-from pyspde_ng.tables import as_frame, match_column
+from pyspde_ng.spaces.coordinates import SHAPES, find_coordinates
+from pyspde_ng.spaces.sources import read_rows
+from pyspde_ng.tables import match_column
 from pyspde_ng.tables.geometry import shape_column
 from pyspde_ng.terms.copies import read_times
 from pyspde_ng.terms.effect import Source
@@ -42,8 +43,7 @@ def read_sites(
 ) -> Sites:
     """`options` are those of `Settings`."""
     spatial = arguments.flag("spatial", options.get("spatial", True))
-    # A table may have polygons, unless they would have to give the coordinates.
-    frame = as_frame(data, shapes=not spatial or coords is not None)
+    frame, coords = read_rows(data, coords, spatial)
     for name in ("replicate", "error_sd", "trials"):
         value = options.get(name)
         if value is not None and not (name != "replicate" and isinstance(value, Real)):
@@ -73,7 +73,7 @@ def _warn_of_columns(sites: Sites) -> None:
     """Of those that may not be read as they are meant."""
     data = sites.data
     for name, column in data.items():
-        if column.dtype.kind == "O":
+        if column.dtype.kind == "O" and name != SHAPES:
             input_checks.warn_of_near_copies(
                 str(name), levels := dict.fromkeys(column.unique()), levels
             )
@@ -88,7 +88,7 @@ def _warn_of_columns(sites: Sites) -> None:
 
 def _other_columns(settings: Settings, frame: pd.DataFrame, paired: list[str]) -> list[Any]:
     """All but the response, a geometry, and what a random term or an option has taken."""
-    taken = [*response_side(settings, frame).columns, settings.known, shape_column(frame)]
+    taken = [*response_side(settings, frame).columns, settings.known, shape_column(frame), SHAPES]
     taken += settings.limit_columns.values()
     taken += [*(frame.attrs.get("coords") or ()), *terms.columns_of(settings.calls, frame)]
     taken += [match_column(frame, f.copied_by) for f in settings.fields if f.copied_by is not None]
@@ -109,6 +109,8 @@ def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
     columns += settings.limit_columns.values()
     if settings.weights is not None:
         columns.append(settings.weights)
+    if SHAPES in frame and settings.fields and settings.space.has_area:
+        columns.append(SHAPES)
     return list(dict.fromkeys(columns + terms.columns_of(settings.calls, frame)))
 
 
@@ -165,5 +167,7 @@ def warn_of_input(model: Model, mesh: Any, node_data: Any) -> None:
     if node_data is not None and not {*model.settings.varying} - {"sigma_eps"}:
         message = "node_data= is not used, since nothing in varying= lies at the nodes."
         warn(message, DataWarning)
+    if model.sites.areas:
+        warn_of_scale(model.settings, "Take it as an approximation for areas that vary little.")
     for finding, advice in misspecifications(model):
         warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning)

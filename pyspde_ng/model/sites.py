@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,9 @@ from pyspde_ng.spaces.places import Places
 from pyspde_ng.terms.copies import Copies
 from pyspde_ng.terms.effect import Effect
 from pyspde_ng.terms.replicates import Replicates
+
+if TYPE_CHECKING:
+    from pyspde_ng.mesh.averages import Areas
 
 
 def response_side(settings: Settings, frame: pd.DataFrame, rules: Rules = CURRENT) -> sides.Side:
@@ -58,13 +61,16 @@ class Sites:
         self.family, self.space = settings.response_family, settings.space
         #: The positions, in the mesh's system.
         self.xy = self.space.positions(data)
-        if not np.isfinite(self.xy).all():
+        #: The polygons of the rows that are averages over them, and whose `xy` is their centre.
+        self.areas = self.space.areas(data)
+        spanned = np.r_[self.xy, self.areas.corners] if self.areas else self.xy
+        if not np.isfinite(spanned).all():
             raise InputError(
                 f"Some sites cannot be projected to {settings.crs}. "
                 "Choose a system that covers them."
             )
-        self._origin = self.xy.min(axis=0)
-        self.length = float(np.ptp(self.xy, axis=0).max(initial=0)) or 1.0
+        self._origin = spanned.min(axis=0)
+        self.length = float(np.ptp(spanned, axis=0).max(initial=0)) or 1.0
         self.standard_xy = self.standard(self.xy)
         self.response_side = response_side(settings, data, rules)
         self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_side.text)
@@ -125,6 +131,15 @@ class Sites:
         if space == self.space:
             return self
         return Sites(self.settings.in_space(space), self.data, self.rules, self.learnt)
+
+    def areas_of(self, frame: pd.DataFrame) -> "Areas | None":
+        """For a table that has entered its `places`."""
+        return self.areas if frame is self.data else self.space.areas(frame)
+
+    @property
+    def extent(self) -> np.ndarray:
+        """The positions that a mesh must cover."""
+        return np.r_[self.xy, self.areas.rim] if self.areas else self.xy
 
     def places(self, meshes: Sequence[Any] = ()) -> Places:
         return self.space.places(self.data, meshes)

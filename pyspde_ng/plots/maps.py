@@ -87,6 +87,33 @@ def regions(
     return _outlined(ax, plane)
 
 
+def shapes(
+    plane: Plane, shapes: np.ndarray, values: np.ndarray, label: str, ax: Axes | None, **style: Any
+) -> Axes:
+    """Coloured polygons, the smaller on top, and over them dots for the shapes that are points."""
+    bounds, order = shapely.total_bounds(shapes), np.argsort(-shapely.area(shapes), kind="stable")
+    ax, own = _map_axes(plane, bounds[::2], bounds[1::2], ax), _colours(values, style)
+    shapes, values = shapes[order], values[order]
+    if view := plane.view:
+        shapes = shapely.transform(
+            shapely.segmentize(shapes, 2), lambda xy: np.column_stack(view(*xy.T))
+        )
+    is_area, size = shapely.area(shapes) > 0, own.pop("s", np.clip(25_000 / len(shapes), 1, 30))
+    limits = own.pop("vmin", None), own.pop("vmax", None)
+    lines: dict[str, Any] = {"edgecolors": "0.35", "linewidths": min(0.4, 40 / len(shapes))}
+    drawn = PathCollection([*map(_path, shapes[is_area])], **lines | own, transform=ax.transData)
+    drawn.set_clim(*limits)
+    drawn.norm.autoscale_None(np.ma.masked_invalid(values))
+    drawn.set_array(np.ma.masked_invalid(values[is_area]))
+    ax.add_collection(drawn)
+    colours: dict[str, Any] = {"cmap": drawn.get_cmap(), "norm": drawn.norm}
+    x, y = shapely.get_coordinates(shapes[~is_area]).T
+    ax.scatter(x, y, size, values[~is_area], edgecolors="w", linewidths=0.5, **colours)
+    ax.autoscale_view()
+    _colour_bar(ax, drawn, values, label)
+    return _outlined(ax, plane)
+
+
 def _path(shape: Any) -> Path:
     """Holes stay empty only if they run against their shell, as they do once normalised."""
     rings = shapely.get_rings(shapely.get_parts(shapely.normalize(shape)))

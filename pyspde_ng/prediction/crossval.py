@@ -14,7 +14,7 @@ from pyspde_ng.model.model import Model
 from pyspde_ng.prediction import posterior, sampling, scoring_rules
 from pyspde_ng.prediction.estimable import Estimable, explained
 from pyspde_ng.prediction.limits import NOTE, Limits
-from pyspde_ng.prediction.posterior import Interpolation, Request
+from pyspde_ng.prediction.posterior import Interpolation
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.progress import tracked
 from pyspde_ng.results.result import Result
@@ -48,7 +48,7 @@ def _run_fold(
 ) -> _Fold:
     (chains, sweeps), submodels = plan, interpolation.points.submodels
     draws = -(-JOINT_DRAWS // chains)
-    request = Request(interpolation.nodes, interpolation.pairs, sweeps, draws, held_out)
+    request = interpolation.request(sweeps, draws, held_out)
     sample = posterior.join(
         [posterior.run_chain(*arrays, request, own) for own in rng.spawn(chains)]
     )
@@ -104,7 +104,7 @@ def cross_validate(
             free[free] = estimable.still_free(hidden)
             arrays = problem, theta, free
             points = own.model.own_points(arrays[0], rows)
-        interpolation, plan = Interpolation(points), how.plan(arrays[0])
+        interpolation, plan = Interpolation(points, arrays[0]), how.plan(arrays[0])
         tasks.append(
             (
                 arrays,

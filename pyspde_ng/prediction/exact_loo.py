@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.system import system_for
@@ -62,9 +63,24 @@ def _covering(problem: Problem, linked: np.ndarray) -> Problem:
     """The problem whose selected inverse has the covariances between linked rows."""
     if np.bincount(linked).max() == 1:
         return problem
-    member = sparse.csr_array((np.ones(len(linked)), (linked, np.arange(len(linked)))))
+    narrow = 1.0 * ~system_for(problem).wide[problem.n :]
+    member = sparse.csr_array((narrow, (linked, np.arange(len(linked)))))
     nodes = member @ patterns.ones_on(patterns.side_by_side([c.basis for c in problem.components]))
     return problem.with_probes(sparse.csr_array(nodes.T @ nodes))
+
+
+def _shared(state: Conditional, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """The covariances of those pairs of rows of T x. A wide row takes a solve."""
+    system, t, out = state.system, state.matrix, np.empty(len(i))
+    i, j = np.where(system.wide[i], (i, j), (j, i)) if system.pieces else (i, j)
+    wide = system.wide[i]
+    out[~wide] = system.gram.congruence(state.covariance, t, i[~wide], j[~wide])
+    alone = wide & (i == j)
+    out[alone] = state.leverage[i[alone]] * state.variance[i[alone]]
+    for row in np.unique(i[wide & ~alone]):
+        own = (i == row) & ~alone
+        out[own] = t[j[own]] @ state.regress(state.variance * (np.arange(t.shape[0]) == row))
+    return out
 
 
 def _batches(group: np.ndarray) -> Iterator[np.ndarray]:
@@ -101,8 +117,7 @@ def leave_out(
         i, j = np.broadcast_arrays(rows[:, :, None], rows[:, None, :])
         precision, tied = np.where(i == j, weight[i], 0.0), linked[i] == linked[j]
         i, j = i[tied], j[tied]
-        shared = state.system.gram.congruence(state.covariance, state.matrix, n + i, n + j)
-        precision[tied] -= weight[i] * shared * weight[j]
+        precision[tied] -= weight[i] * _shared(state, n + i, n + j) * weight[j]
         precision -= np.einsum("pgi,pgj->gij", through[:, rows], through[:, rows])
         root = np.linalg.inv(np.linalg.cholesky(precision)).transpose(0, 2, 1)
         shift = root @ (root.transpose(0, 2, 1) @ innovation[rows][..., None])

@@ -15,7 +15,7 @@ from pyspde_ng.prediction.crossval import Validation
 from pyspde_ng.prediction.estimable import Estimable, explained
 from pyspde_ng.prediction.folds import NEVER, renumbered, spread_folds
 from pyspde_ng.prediction.limits import Limits
-from pyspde_ng.prediction.posterior import Interpolation, Request
+from pyspde_ng.prediction.posterior import Interpolation
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.result import Result
 
@@ -78,10 +78,9 @@ def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.n
         known = result.model.own_points(problem, np.arange(len(group))).known_sd
         alone = alone._replace(variance=alone.variance + error + (0 if known is None else known**2))
     for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
-        at, each = Interpolation(result.model.own_points(problem, rows)), observation.rows_of(rows)
-        sample = posterior.run_chain(
-            problem, theta, free, Request(at.nodes, at.pairs, 1, 0, each), rng
-        )
+        at = Interpolation(result.model.own_points(problem, rows), problem)
+        each = observation.rows_of(rows)
+        sample = posterior.run_chain(problem, theta, free, at.request(1, 0, each), rng)
         mean, variance = (values[:, 0] for values in at.components(sample, slice(None)))
         sd, own = np.sqrt(variance + error[each]), np.sqrt(alone.variance[each])
         change = np.maximum(np.abs(mean - alone.mean[each]), sd - own) / own

@@ -40,6 +40,8 @@ class Request(NamedTuple):
     held_out: np.ndarray | None = None
     #: Count the sweeps in which each V exceeds this.
     threshold: np.ndarray | float = np.inf
+    #: Wide rows of a basis. The k-th counts as the node n + k, and its variance follows the pairs'.
+    averages: sparse.csr_array | None = None
 
 
 class Sample(NamedTuple):
@@ -59,11 +61,11 @@ class Sample(NamedTuple):
 class _Gaussian:
     """The fields given V. They are linear in β, so p more solves integrate β out."""
 
-    def __init__(self, state: Conditional, free: np.ndarray) -> None:
-        problem, self.state = state.problem, state
+    def __init__(self, state: Conditional, free: np.ndarray, output: sparse.csr_array) -> None:
+        problem, self.state, self.output = state.problem, state, output
         solved, _, self.root, shift = integrate_trend(state, free)
         self.beta = state.theta[problem.blocks["beta"]] + shift
-        solved = solved @ state.output.T
+        solved = solved @ output.T
         self.response, self.mean = solved[1:], solved[0] - shift @ solved[1:]
 
     def shifts(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -71,18 +73,19 @@ class _Gaussian:
 
     def draws(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         shifts = self.shifts(rng, count)
-        noise = self.state.regress(self.state.noise(rng, count)) @ self.state.output.T
+        noise = self.state.regress(self.state.noise(rng, count)) @ self.output.T
         return self.mean + noise - shifts @ self.response, self.beta + shifts
 
 
 def _covering(problem: Problem, request: Request) -> Problem:
-    """The problem whose selected inverse has the pairs, which only a mesh has by itself."""
+    """The problem whose selected inverse has the pairs, which by itself has those of a mesh's
+    edges."""
     i, j = np.divmod(request.pairs, problem.n)
-    ends = [nodes.stop for nodes in problem.nodes.values()]
-    first, second = np.searchsorted(ends, i, "right"), np.searchsorted(ends, j, "right")
-    on_mesh = np.array([component.is_field for component in problem.components])
-    across = (first != second) | ((i != j) & ~on_mesh[first])
-    if request.held_out is not None or not across.any():  # each site's own pairs are there
+    if request.held_out is not None or not len(i):  # each site's own pairs are there
+        return problem
+    edges = [patterns.ones_on(c.elements.stiffness) * float(c.is_field) for c in problem.components]
+    across = (i != j) & (patterns.diagonal_blocks(edges)[i, j] == 0)
+    if not across.any():
         return problem
     probes = sparse.csr_array((np.ones(across.sum()), (i[across], j[across])), (problem.n,) * 2)
     return problem.with_probes(probes)
@@ -98,10 +101,12 @@ def run_chain(
     """`free` marks the coefficients to integrate out. A Gaussian model takes one sweep."""
     theta, auxiliary, p = theta.copy(), prior_mean_auxiliary(problem), len(free)
     problem, nodes, sweeps = _covering(problem, request), request.nodes, request.sweeps
+    averages, paired = request.averages, len(request.pairs)
+    moments = paired + (0 if averages is None else averages.shape[0])
     out = Sample(
         *(
-            np.empty((*s, sweeps))
-            for s in ((len(nodes),), request.pairs.shape, (len(nodes), p), (p,), (p, p))
+            np.zeros((*s, sweeps))
+            for s in ((len(nodes),), (moments,), (len(nodes), p), (p,), (p, p))
         ),
         *(np.empty((rows, request.draws)) for rows in (len(nodes), p)),
         *np.zeros((2, len(auxiliary.log_v))),
@@ -117,16 +122,21 @@ def run_chain(
             else:
                 state = Conditional(problem, theta, auxiliary, request.held_out)
                 state = sampler.swept(state, rng, sweep)
-            gaussian = _Gaussian(state, free)
+            output = state.output
+            if averages is not None:
+                output = sparse.vstack([output, averages @ output], "csr")
+            gaussian = _Gaussian(state, free, output)
         except NUMERICAL_FAILURES as error:
             failures += 1
             if failures > RETRIES:
                 raise ill_conditioned(problem) from error
             continue
         if sweep >= 0:
-            if len(request.pairs):
+            if paired:
                 congruence = state.system.gram.congruence
-                out.covariance[:, sweep] = congruence(state.covariance, state.output, *pairs)
+                out.covariance[:paired, sweep] = congruence(state.covariance, state.output, *pairs)
+            if averages is not None:
+                out.covariance[paired:, sweep] = state.variances(output[problem.n :])
             out.mean[:, sweep], out.beta[:, sweep] = gaussian.mean[nodes], gaussian.beta
             out.response[..., sweep] = gaussian.response[:, nodes].T
             out.beta_covariance[..., sweep] = gaussian.root.T @ gaussian.root
@@ -143,13 +153,27 @@ def run_chain(
 
 
 class Interpolation:
-    """From what chains keep at nodes and pairs of nodes, to points."""
+    """From what chains keep at nodes and pairs of nodes, to points and areas.
 
-    def __init__(self, points: Points) -> None:
-        self.points, (count, n) = points, points.basis.shape
-        self.nodes = np.flatnonzero(np.bincount(points.basis.indices, minlength=n))
-        index = np.searchsorted(self.nodes, points.basis.indices), points.basis.indptr
-        self._basis = sparse.csr_array((points.basis.data, *index), (count, len(self.nodes)))
+    A large area has too many pairs, so given the `problem` it is kept as a node of its own.
+    """
+
+    def __init__(self, points: Points, problem: Problem | None = None) -> None:
+        self.points, basis, self._averages = points, points.basis, None
+        if problem is not None and (wide := problem.are_wide(basis)).any():
+            self._averages, own = basis[wide], patterns.selection(np.flatnonzero(wide), len(wide))
+            basis = sparse.hstack([patterns.scaled_rows(basis, 1.0 * ~wide), own.T], "csr")
+            basis.eliminate_zeros()
+        self.nodes = np.flatnonzero(np.bincount(basis.indices))
+        index = np.searchsorted(self.nodes, basis.indices), basis.indptr
+        self._basis = sparse.csr_array((basis.data, *index), (basis.shape[0], len(self.nodes)))
+
+    def request(
+        self, sweeps: int, draws: int = 0, held_out: np.ndarray | None = None, laws: bool = True
+    ) -> Request:
+        """What a chain must keep for `draws`, and with `laws` for `components`."""
+        pairs = self.pairs if laws else self.nodes[:0]
+        return Request(self.nodes, pairs, sweeps, draws, held_out, averages=self._averages)
 
     @functools.cached_property
     def _gram(self) -> Gram:
@@ -159,7 +183,8 @@ class Interpolation:
     def pairs(self) -> np.ndarray:
         """Those of the nodes that share a point. Draws need none."""
         lower, n = self._gram.lower, self.points.basis.shape[1]
-        return self.nodes[patterns.rows_of(lower)] * n + self.nodes[lower.indices]
+        first, second = self.nodes[patterns.rows_of(lower)], self.nodes[lower.indices]
+        return (first * n + second)[first < n]
 
     def chunks(self, width: int) -> list[slice]:
         """Runs of points whose arrays, `width` wide, stay in the cache."""

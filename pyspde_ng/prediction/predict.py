@@ -56,7 +56,7 @@ class Target:
         self.results, self.points, self.outcomes = list(results), points, outcomes
         self.index, self.rows = index, rows
         self.outcome = min(self.outcomes, key=lambda outcome: outcome.moments)
-        self.interpolation = Interpolation(points)
+        self.interpolation = Interpolation(points, self.results[0].model.problem)
 
     def table(self, values: np.ndarray, columns: Sequence) -> pd.DataFrame:
         if len(self.rows) == len(self.index):
@@ -71,8 +71,7 @@ class Target:
 
     def draws(self, how: Sampling, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Joint draws of y, for a run of points at a time."""
-        nodes = self.interpolation.nodes
-        samples = samples_of(self.results, how, Request(nodes, nodes[:0], 0, count))
+        samples = samples_of(self.results, how, self.interpolation.request(0, count, laws=False))
         rng = np.random.default_rng([how.seed, 1])
         each = samples[0].beta_draws.shape[1]
         variant, order = np.divmod(rng.permutation(each * len(samples))[:count], each)
@@ -87,7 +86,7 @@ class Target:
     def laws(self, how: Sampling) -> Iterator[tuple[slice, list[Law]]]:
         """Each variant's law of y, for a run of points at a time."""
         at = self.interpolation
-        samples = samples_of(self.results, how, Request(at.nodes, at.pairs, 0))
+        samples = samples_of(self.results, how, at.request(0))
         for rows in at.chunks(len(samples) * (samples[0].beta.size + samples[0].beta.shape[1])):
             error, pairs = self.points.error[:, rows], zip(samples, self.outcomes, strict=True)
             yield rows, [o.marginal(*at.components(s, rows), o.scale_at(error)) for s, o in pairs]

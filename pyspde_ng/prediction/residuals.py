@@ -7,7 +7,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.likelihoods import AnyMarginal
 from pyspde_ng.prediction import posterior, predict
 from pyspde_ng.prediction.limits import Limits
-from pyspde_ng.prediction.posterior import Interpolation, Request
+from pyspde_ng.prediction.posterior import Interpolation
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.result import Result
 
@@ -17,7 +17,7 @@ _FARTHEST = 1e-15  # of a probability from 0 and 1, which is 7.9 standard deviat
 def _at_sites(result: Result) -> Interpolation:
     """The linear predictor alone, with no known error in it."""
     points = result.model.own_points(result.arrays()[0], np.arange(len(result.model.y)))
-    return Interpolation(points._replace(known_sd=None))
+    return Interpolation(points._replace(known_sd=None), result.model.problem)
 
 
 def _law_given(result: Result, predictor: np.ndarray) -> AnyMarginal:
@@ -38,7 +38,7 @@ def pearson(result: Result, how: Sampling) -> np.ndarray:
     observation = problem.observation
     if observation.censored.any():
         raise InputError('A censored value has no Pearson residual. Give type="quantile".')
-    (sample,) = predict.samples_of([result], how, Request(at.nodes, at.pairs, 0))
+    (sample,) = predict.samples_of([result], how, at.request(0))
     predictor = at.components(sample, slice(None))[0].mean(axis=1)
     if model.family.has_error:
         rows = observation.rows(problem.observation_values(theta))
@@ -56,7 +56,7 @@ def quantile(result: Result, how: Sampling) -> np.ndarray:
     """
     (problem, theta, free), at, y = result.arrays(), _at_sites(result), result.model.y
     rng, sweeps = np.random.default_rng(how.seed), how.plan(problem)[1]
-    request = Request(at.nodes, at.nodes[:0], sweeps, draws=sweeps)
+    request = at.request(sweeps, draws=sweeps, laws=False)
     sample = posterior.run_chain(problem, theta, np.zeros_like(free), request, rng)
     law = _law_given(result, at.draws(sample, slice(None), rng)[:, -1])
     below = law.at_observations(y)[0]

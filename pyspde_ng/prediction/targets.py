@@ -13,12 +13,14 @@ from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.likelihoods.marginal import Outcome
 from pyspde_ng.likelihoods.transform import Transform
+from pyspde_ng.model.misspecification import warn_of_scale
 from pyspde_ng.model.model import Model, Points
 from pyspde_ng.model.parts import Parts
 from pyspde_ng.prediction import posterior
 from pyspde_ng.prediction.predict import Target
 from pyspde_ng.prediction.quantity import Quantity
 from pyspde_ng.results.result import Result
+from pyspde_ng.spaces.coordinates import SHAPES
 from pyspde_ng.tables import match_column
 from pyspde_ng.terms.effect import Effect, Panel
 
@@ -41,6 +43,10 @@ def _complete(model: Model, new: pd.DataFrame, columns: list[str], parts: Parts)
     return rows
 
 
+def _has_areas(new: pd.DataFrame) -> bool:
+    return SHAPES in new and bool(new[SHAPES].astype(str).str.contains("POLYGON").any())
+
+
 def at_rows(
     results: Sequence[Result], new: pd.DataFrame, of: Quantity, allow_outside: bool
 ) -> Target:
@@ -52,12 +58,22 @@ def at_rows(
     sites, columns = model.sites, model.columns(parts, with_error)
     xy = np.broadcast_to(model.xy[0], (len(new), model.xy.shape[1]))
     if {*sites.space.coords} & {*columns}:
-        new = sites.places(model.meshes).enter(new)
+        has_shapes, new = "geometry" in new.attrs, sites.places(model.meshes).enter(new)
+        if has_shapes and SHAPES not in new and all(e.shapes is None for e in model.effects):
+            warn(
+                "The rows are predicted as points, at their columns of coordinates. For averages "
+                "over their polygons, drop those columns.",
+                DataWarning,
+            )
         xy = sites.space.positions(new)
     rows = _complete(model, new, columns, parts)
     if allow_outside:
-        rows = rows[model.contains(xy[rows], parts)]
+        areas = sites.areas_of(new.iloc[rows]) if model.fields_in(parts) else None
+        inside = [field.geometry.contains(xy[rows], areas) for field in model.fields_in(parts)]
+        rows = rows[np.all([np.ones(len(rows), bool), *inside], axis=0)]
     new, xy = new.iloc[rows], xy[rows]
+    if model.fields_in(parts) and not (parts.part or of.kind == "link") and _has_areas(new):
+        warn_of_scale(model.settings, "For the response's own, use average().")
     if (wider := model.extended(new, parts)) is not model:
         model, results = wider, [replace(each, model=wider) for each in results]
     try:

@@ -46,6 +46,8 @@ def text(result: Result) -> str:
         noise, *others = replace(field.options, replicate=None).describe().split(", ")
         words = [noise, *words, *others]
     size = [f"{len(model.y):,} rows"]
+    if areas := model.sites.areas:
+        size[0] += f" ({len(areas.rows):,} are areas, which average the linear predictor)"
     if model.fields:
         size.append(" + ".join(f"{field.mesh.n:,}" for field in model.fields) + " nodes")
     table = pd.concat(

@@ -45,10 +45,13 @@ def reach_of(field: Field, problem: Problem, theta: np.ndarray) -> Reach:
 def edge_share(field: Field, reach: Reach) -> float:
     """The typical edge at the sites, as a share of the range."""
     edges = field.geometry.edge_length_at(field.sites.xy, reach.metric)
-    return float(np.median(edges / reach.ranges))
+    return float(np.nanmedian(edges / reach.ranges))  # a polygon's centre may be off the mesh
 
 
 def margin_share(field: Field, reach: Reach) -> float:
     """How far the outermost sites are from the mesh's boundary, in ranges. It may be infinite."""
-    distance = field.geometry.boundary_distance(field.sites.xy, reach.metric)
-    return float(np.quantile(distance / reach.ranges, 0.01)) if distance.min() < np.inf else np.inf
+    distance = np.nan_to_num(
+        field.geometry.boundary_distance(field.sites.extent, reach.metric), posinf=np.inf
+    )
+    ranges = np.r_[reach.ranges, np.full(len(distance) - len(reach.ranges), reach.typical)]
+    return float(np.quantile(distance / ranges, 0.01)) if distance.min() < np.inf else np.inf

@@ -10,6 +10,9 @@ from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.line import as_days
 from pyspde_ng.tables import match_column
 
+#: The column of a fit's rows that has each one's shape as WKT, if any of them is a polygon. Shapes
+#: are in the system of the coordinates, east first.
+SHAPES = "geometry_shape"
 USUAL = (
     *((lon, lat) for lon in ("lon", "long", "lng", "longitude") for lat in ("lat", "latitude")),
     ("x", "y"),

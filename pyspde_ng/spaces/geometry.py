@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,9 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.mesh import Mesh, elements
 from pyspde_ng.mesh.line import mass_and_stiffness
 from pyspde_ng.rounding import on_grid
+
+if TYPE_CHECKING:
+    from pyspde_ng.mesh.averages import Areas
 
 #: Across a strip a twentieth of the range wide, the correlation is then 0.02. At 0.1 it is 0.09.
 BARRIER_SHARE = 0.05
@@ -33,8 +36,13 @@ class Geometry(ABC):
     def elements(self, directional: bool) -> Elements:
         """Raises InputError if they are to be `directional`, and the space has no directions."""
 
-    def basis(self, points: np.ndarray) -> sparse.csr_array:
-        """Points × nodes, in sorted rows. Raises OutsideMesh unless it `contains` them all."""
+    def basis(self, points: np.ndarray, areas: "Areas | None" = None) -> sparse.csr_array:
+        """Points × nodes, in sorted rows. Raises OutsideMesh unless it `contains` them all.
+
+        The rows that have `areas` get the average over those.
+        """
+        if areas:
+            return areas.beside(self.basis(np.delete(points, areas.rows, axis=0)), self.mesh)
         found, weights = self.mesh.locate(points)
         if (found < 0).any():
             self.mesh.basis(points)  # raises, with the count and both extents
@@ -46,8 +54,11 @@ class Geometry(ABC):
         basis.sort_indices()
         return basis
 
-    def contains(self, points: np.ndarray) -> np.ndarray:
-        return self.mesh.locate(points)[0] >= 0
+    def contains(self, points: np.ndarray, areas: "Areas | None" = None) -> np.ndarray:
+        inside = self.mesh.locate(points)[0] >= 0
+        if areas:
+            inside[areas.rows] = areas.covered(self.mesh)
+        return inside
 
     def _mapped(self, points: np.ndarray, metric: np.ndarray | None) -> tuple[Any, np.ndarray]:
         """The mesh and the points after the linear map of an anisotropic field."""

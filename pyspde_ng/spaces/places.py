@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from pyspde_ng.mesh.line import as_dates
 from pyspde_ng.mesh.points import GivenPoints
 from pyspde_ng.mesh.systems import System
 from pyspde_ng.spaces import calendars
-from pyspde_ng.spaces.coordinates import along, find_coordinates, numbers, with_dates
+from pyspde_ng.spaces.coordinates import SHAPES, along, find_coordinates, numbers, with_dates
 from pyspde_ng.tables import match_column
+from pyspde_ng.tables.geometry import shape_column
 
 
 def system_of(mesh: Any) -> str | None:
@@ -26,7 +28,8 @@ class Places:
     """How the sites write a place: their columns, their system and their range of longitude.
 
     `axes` and `sites` have east first, whatever the order of `coords`. Sites that state no system
-    are in that of their meshes, if they have one.
+    are in that of their meshes, if they have one. If any site `has_areas`, a new table's polygons
+    come before its coordinates.
     """
 
     def __init__(
@@ -35,7 +38,9 @@ class Places:
         given: np.ndarray,
         crs: str | None,
         meshes: Sequence[Any] = (),
+        has_areas: bool = False,
     ) -> None:
+        self._has_areas = has_areas
         self._order = slice(None, None, -1 if systems.north_first(coords) else 1)
         self.axes, self.sites = tuple(coords)[self._order], given[:, self._order]
         self._from_geometry = bool(crs and re.fullmatch("(geometry_)*X", str(coords[0])))
@@ -54,7 +59,33 @@ class Places:
         return axes
 
     def find(self, frame: pd.DataFrame) -> GivenPoints:
-        """The columns that the fit was told to use, else a geometry, else longitude, latitude."""
+        """The columns that the fit was told to use, else a geometry, else longitude, latitude.
+
+        Polygons give their centres.
+        """
+        return self._find(frame)[0]
+
+    def shapes(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """The rows' points and polygons in the system of `find`, if those say where they lie."""
+        return self._find(frame)[1] if len(self.axes) == 2 else None
+
+    def _find(self, frame: pd.DataFrame) -> tuple[GivenPoints, np.ndarray | None]:
+        if shape_column(frame) is None and SHAPES not in frame:
+            return self._points(frame), None
+        from pyspde_ng.mesh import areas
+
+        if SHAPES in frame:
+            own, crs = frame.attrs.get("coords"), systems.as_text(frame.attrs.get("crs"))
+            found = _columns(frame, own, crs) if own else self._points(frame)
+            return found, areas.as_shapes(frame[SHAPES])
+        if not self._has_areas or frame.attrs.get("coords"):
+            with suppress(MissingColumn):
+                return self._points(frame), None
+        if (shapes := areas.shapes_of(frame)) is None:
+            return self._points(frame), None
+        return GivenPoints(areas.centres(shapes), systems.as_text(frame.attrs.get("crs"))), shapes
+
+    def _points(self, frame: pd.DataFrame) -> GivenPoints:
         geometry = tuple(frame.attrs.get("coords") or ())
         stated = systems.as_text(frame.attrs.get("crs"))
         has_geometry = len(geometry) == 2 and set(geometry) <= set(frame.columns)
@@ -63,11 +94,6 @@ class Places:
         except MissingColumn:
             if not has_geometry and (found := self._degrees_in(frame)):
                 return found
-            if not has_geometry and frame.attrs.get("geometry") in frame:
-                raise MissingColumn(
-                    f"The table has polygons or lines, and no points or columns {self.axes}. Give "
-                    "points, such as the shapes' centroids, or average over the polygons."
-                ) from None
             if not has_geometry:
                 raise
             names = geometry
@@ -85,9 +111,14 @@ class Places:
         return found._replace(crs=crs) if crs else None
 
     def enter(self, frame: pd.DataFrame, what: str = "new points") -> pd.DataFrame:
-        """`frame` with the fit's columns of coordinates, written as the sites' are."""
-        found = self.find(frame)
-        return self.assign(frame, self.system.points(found.xy, found.crs, what))
+        """`frame` with the fit's coordinates and any `SHAPES`, written as the sites' are."""
+        found, shapes = self._find(frame)
+        out = self.assign(frame, self.system.points(found.xy, found.crs, what))
+        if shapes is not None:
+            from pyspde_ng.mesh import areas
+
+            out[SHAPES] = areas.as_text(areas.entered(shapes, found.crs, self.system))
+        return out
 
     def assign(self, frame: pd.DataFrame, xy: np.ndarray) -> pd.DataFrame:
         out = frame.copy(deep=False)

@@ -25,6 +25,9 @@ class Layout(NamedTuple):
 
     xy: np.ndarray  # in the mesh's system
     standard_xy: np.ndarray
+    #: The same two, with the corners of any sites that are areas.
+    extent: np.ndarray
+    standard_extent: np.ndarray
     length: float  # of the region's longer side
     crs: str | None
     demands: Sequence[Demand]  # of every field

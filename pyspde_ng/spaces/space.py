@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from pyspde_ng.mesh import systems
 from pyspde_ng.spaces.geometry import Geometry
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.region import Region
+
+if TYPE_CHECKING:
+    from pyspde_ng.mesh.averages import Areas
 
 NO_COORDINATES = (
     "This model has no coordinates, so it has no grid or map. Give a table of new rows, draw its "
@@ -54,6 +57,10 @@ class Space(ABC):
     def positions(self, frame: pd.DataFrame) -> np.ndarray:
         """Returns the positions of a table's rows."""
         return systems.project(self.coordinates(frame), self.data_crs, self.crs)
+
+    def areas(self, frame: pd.DataFrame) -> "Areas | None":
+        """Returns the polygons of a table's rows, as positions, if any row has one."""
+        return None
 
     @abstractmethod
     def read(self, frame: pd.DataFrame) -> tuple["Space", pd.DataFrame]:

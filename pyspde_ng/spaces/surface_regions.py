@@ -54,11 +54,11 @@ class SurfaceRegion(Region):
 
 class PlaneRegion(SurfaceRegion):
     def __init__(self, sites: Layout, xy: np.ndarray | None = None) -> None:
-        """`xy` has the sites on a map, if they are not in the plane themselves."""
+        """`xy` has the sites' extent on a map, if they are not in the plane themselves."""
         super().__init__(sites)
-        hull = spatial.ConvexHull(sites.standard_xy if xy is None else xy / sites.length)
-        self._xy = sites.xy if xy is None else xy
-        self._corners = self._xy[hull.vertices]
+        hull = spatial.ConvexHull(sites.standard_extent if xy is None else xy / sites.length)
+        xy = sites.extent if xy is None else xy
+        self._xy, self._corners = xy[: len(sites.xy)], xy[hull.vertices]
         self._area = (hull.volume + 0.02 * hull.area) * sites.length**2
 
     def mesh(
@@ -81,14 +81,14 @@ class SphereRegion(SurfaceRegion):
         from pyspde_ng.mesh.closed import covered_area
 
         super().__init__(sites)
-        centre, self._radius = globe.cap(sites.xy)
+        centre, self._radius = globe.cap(sites.extent)
         self._map, self._flat = globe.azimuthal(centre), None
         self._gap = globe.usual_gap(self._distinct)
         if self._radius < WIDEST_REGION:
-            xy = systems.project(sites.xy, systems.SPHERE, self._map)
+            xy = systems.project(sites.extent, systems.SPHERE, self._map)
             check_spread(xy)
             self._flat = PlaneRegion(sites, xy)
-        self._area = self._flat._area if self._flat else covered_area(sites.xy, self._gap)
+        self._area = self._flat._area if self._flat else covered_area(sites.extent, self._gap)
 
     def mesh(
         self, spacing: float, reach: float, metric: np.ndarray | None = None, enough: float = np.inf
@@ -104,4 +104,4 @@ class SphereRegion(SurfaceRegion):
         crowded, cutoff = self._crowded(self._sites.xy, spacing, enough)
         margin = max(spacing, self._gap * np.sqrt(self._area / globe.AREA))
         sizes = Sizes(edges, (margin, 0.0), cutoff)
-        return closed_mesh(self._sites.xy, globe.onto_surface(crowded), sizes)
+        return closed_mesh(self._sites.extent, globe.onto_surface(crowded), sizes)

@@ -100,7 +100,7 @@ class Field(Term):
     def alone(self, frame: pd.DataFrame, xy: np.ndarray) -> sparse.csr_array:
         """Rows × the nodes of all copies, with no covariate on the field."""
         try:
-            basis = self.geometry.basis(xy)
+            basis = self.geometry.basis(xy, self.sites.areas_of(frame))
         except OutsideMesh as error:
             raise OutsideMesh(
                 f"In the field {self.name!r}, {error}" if self.name else error

@@ -101,6 +101,7 @@ def test_days_of_a_climate_calendar_are_the_fits_days_of_the_same_name():
         )
 
 
-def test_polygons_in_the_place_of_points_are_named_as_the_cause():
-    with pytest.raises(ng.InputError, match="polygons"):
-        fitted("rain ~ 1").predict(region.as_polygons([shapely.box(0, 44, 1, 45)], "EPSG:3035"))
+def test_polygons_in_the_place_of_points_give_their_averages():
+    fit, polygons = fitted("rain ~ 1"), region.as_polygons([shapely.box(0, 44, 1, 45)], "EPSG:3035")
+    exact, drawn = fit.predict(polygons).iloc[0], fit.average(polygons, n=400).iloc[0]
+    assert abs(exact["mean"] - drawn["mean"]) < 4 * exact["sd"] / np.sqrt(400)

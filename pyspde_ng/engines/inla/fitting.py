@@ -11,6 +11,7 @@ import numpy as np
 import r_bridge
 from pyspde_ng.engines import identification, refusals, separation
 from pyspde_ng.engines.inla.call import Call, write
+from pyspde_ng.engines.inla.refusal import cannot_fit
 from pyspde_ng.inference.estimate import Estimate
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model
@@ -76,6 +77,8 @@ def _run(model: Model, call: Call) -> tuple[Estimate, np.ndarray]:
 
 def fit_inla(model: Model, priors: Mapping[str, Any], start: Mapping[str, float]) -> Result:
     """The estimate is the hyperparameters' posterior mode and the coefficients' posterior mean."""
+    if model.sites.areas:
+        raise cannot_fit("rows that are areas")
     call, free = write(model, priors, start), model.given(start)[1]
     refusals.check_fields(model)
     with single_thread(), refusals.of_ill_conditioning(model.problem):
