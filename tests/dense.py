@@ -4,6 +4,7 @@ import functools
 from dataclasses import replace
 from types import SimpleNamespace
 
+import dense_flow
 import numpy as np
 from scipy import linalg, sparse, spatial, stats
 
@@ -13,14 +14,16 @@ from pyspde_ng.likelihoods.continuous import Continuous
 from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import Mesh
 from pyspde_ng.operators import Anisotropic, Matern, Recipe
+from pyspde_ng.operators.advection import InFlow
 from pyspde_ng.operators.fractional import rational
 from pyspde_ng.priors.ridge import Ridge
 from pyspde_ng.spaces.geometry import PlaneGeometry
+from pyspde_ng.terms.replicates import in_copies
 
 TRUTH = {"kappa": 3.0, "sigma": 4.0, "mu": 6.0, "eta": 5.0, "sigma_eps": 0.3, "eta_eps": 3.0}
 TRUTH |= {"power": 0.6, "drift": 1.5, "beta": 0.8, "aniso_1": 0.5, "aniso_2": -0.3, "alpha": 1.6}
-TRUTH |= {"lean": 0.3}
-LOGARITHMIC = ("kappa", "sigma", "eta", "sigma_eps", "eta_eps", "power")
+TRUTH |= {"lean": 0.3, "rho": 0.7, "velocity_x": 0.3, "velocity_y": -0.15, "diffusion": 0.02}
+LOGARITHMIC = ("kappa", "sigma", "eta", "sigma_eps", "eta_eps", "power", "diffusion")
 
 
 def uneven_mesh(side):
@@ -42,11 +45,13 @@ def tiny_problem(
     known=False,
     penalties=None,
     fields=None,
+    steps=1,
     **only,
 ):
     """A problem with an arbitrary positive response, and a θ for it.
 
     `fields` has each one's options by its name. Without it, `only` are those of the single field.
+    With several `steps`, the fields are advected.
     """
     rng, transform, terms = np.random.default_rng(1), transform or Transform(), 1 + varying
     xy, y = rng.random((sites, 2)), rng.gamma(3.0, 0.4, sites)
@@ -56,7 +61,8 @@ def tiny_problem(
     for k, (name, options) in enumerate((fields or {"": only}).items()):
         mesh = uneven_mesh(side - k)
         component = _component(name, mesh, xy, **options)
-        nodes = np.array([np.ones(mesh.n), mesh.vertices[:, 0] - 0.4])
+        component = _advected(component, mesh, steps) if steps > 1 else component
+        nodes = np.tile([np.ones(mesh.n), mesh.vertices[:, 0] - 0.4], steps)
         designs |= {component.key(block): nodes[:terms] for block in ("kappa", "sigma", "mu")}
         if drift:
             designs[component.key("drift")] = np.sin(5 * mesh.vertices.T)
@@ -84,6 +90,17 @@ def _component(name, mesh, xy, noise="gaussian", alpha=2, anisotropic=False, by=
     elements = PlaneGeometry(mesh, np.asarray).elements(recipe.kind.directional)
     weights = np.cos(7 * xy[:, 1]) * (np.arange(len(xy)) != 1) if by else None
     return Component(name, elements, recipe, noise, mesh.basis(xy), weights)
+
+
+def _advected(component, mesh, steps):
+    return replace(
+        component,
+        elements=component.elements.copies(steps),
+        make_operator=InFlow(
+            component.make_operator, component.elements, mesh.vertices, mesh.triangles
+        ),
+        basis=in_copies(component.basis, np.arange(component.basis.shape[0]) % steps, steps),
+    )
 
 
 def with_response(problem, y):
@@ -125,7 +142,10 @@ def mixing_law(name, h, eta):
 def _field(component, values):
     """K_α, and A R with the weights."""
     own = {key.removeprefix(component.key("")): value for key, value in values.items()}
-    h, recipe, g = component.h, component.make_operator, component.elements.stiffness.toarray()
+    recipe, elements = component.make_operator, component.elements
+    if flow := isinstance(recipe, InFlow) and recipe:
+        recipe, elements = flow.in_space, flow.elements
+    h, g, own["kappa"] = elements.h, elements.stiffness.toarray(), own["kappa"][: len(elements.h)]
     if recipe.kind is Anisotropic:
         v1, v2 = own["aniso_1"][0], own["aniso_2"][0]
         r, axes = np.linalg.eigh([[v1, v2], [v2, -v1]])
@@ -133,6 +153,8 @@ def _field(component, values):
     k = np.diag(own["kappa"] ** 2 * h) + g
     k = k + recipe.kind.dense_extra(component, own) if hasattr(recipe.kind, "dense_extra") else k
     left, right = operator(h, k, own["kappa"], recipe.alpha or own["alpha"][0], recipe.pivot)
+    if flow:
+        left, right = dense_flow.operator(flow, left, own, len(component.h) // len(h))
     weights = 1.0 if component.weights is None else component.weights[:, None]
     return left, weights * component.basis.toarray() @ right
 
@@ -144,6 +166,7 @@ def parameters(problem, theta):
         linear, name = theta[block] @ problem.designs[key], key.rpartition(".")[2]
         values[key] = np.exp(linear) if name in LOGARITHMIC else linear
         values[key] = 1 + np.exp(linear) if name == "alpha" else values[key]
+        values[key] = np.tanh(linear) if name == "rho" else values[key]
     out = SimpleNamespace(
         **{"eta_eps": None, "power": problem.observation.transform.power} | values
     )

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from pyspde_ng.core.block import Block, Scales
 from pyspde_ng.core.elements import Elements
@@ -20,6 +19,7 @@ from pyspde_ng.core.inla_forms import Latent
 from pyspde_ng.core.noise_blocks import ETA, MU, SIGMA
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.cholesky import LatestFactor
+from pyspde_ng.linalg.lu import LU
 
 #: Each block's value, by its name: at the nodes, or one number in an array.
 Values = Mapping[str, np.ndarray]
@@ -146,33 +146,26 @@ class BoundOperator:
         terms = gradient * self.differences(name, self.operator.entries)
         return patterns.row_sums(self.operator.pattern, terms)
 
-    def _lu(self, entries: np.ndarray) -> Any:
-        try:
-            return splu(patterns.on(self.operator.pattern, entries).tocsc())
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError("the operator is singular") from error
+    def _lu(self, entries: np.ndarray) -> LU:
+        return LU(patterns.on(self.operator.pattern, entries))
 
     @functools.cached_property
-    def _own_lu(self) -> Any:
+    def _own_lu(self) -> LU:
         return self._lu(self.entries)
 
     def solve(self, x: np.ndarray, transposed: bool = False) -> np.ndarray:
         """K⁻¹ x or K⁻ᵀ x, for a vector or for each row of a matrix."""
         if self.operator.symmetric:
             return self.operator.factor.of(self.entries).solve(x)
-        return self._own_lu.solve(x.T, "T" if transposed else "N").T
+        return self._own_lu.solve(x, transposed)
 
     def log_determinant(self) -> float:
         if self.operator.symmetric:
             return self.operator.factor.of(self.entries).log_determinant
-        return _log_determinant(self._own_lu)
+        return self._own_lu.log_determinant
 
     def log_determinant_gradient(self, name: str) -> np.ndarray:
         operator = self.operator
         if operator.symmetric:
             return self.differences(name, operator.entries) @ operator.factor.inverse(self.entries)
-        return self.differences(name, lambda v: _log_determinant(self._lu(operator.entries(v))))
-
-
-def _log_determinant(lu: Any) -> float:
-    return float(np.log(np.abs(lu.U.diagonal())).sum())
+        return self.differences(name, lambda v: self._lu(operator.entries(v)).log_determinant)

@@ -1,7 +1,7 @@
 """Sparse matrices as a fixed pattern, in sorted rows, and entries that change."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,26 @@ def product(factors: Sequence[sparse.csr_array]) -> sparse.csr_array:
     out = sparse.csr_array(functools.reduce(lambda a, b: a @ b, map(ones_on, factors)))
     out.sort_indices()
     return ones_on(out)
+
+
+def multiplier(
+    left: sparse.csr_array, right: sparse.csr_array, out: sparse.csr_array
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """The map from the entries of two matrices to those of their product, on the pattern `out`."""
+    met = on(right, np.arange(right.nnz))[left.indices]
+    source = rows_of(met)
+    place = places(out, rows_of(left)[source], met.indices)
+    return functools.partial(_multiplied, source, met.data, place)
+
+
+def _multiplied(
+    of_left: np.ndarray,
+    of_right: np.ndarray,
+    place: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+) -> np.ndarray:
+    return np.bincount(place, left[of_left] * right[of_right])
 
 
 def rows_of(pattern: sparse.csr_array) -> np.ndarray:

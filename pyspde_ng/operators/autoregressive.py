@@ -27,6 +27,12 @@ RHO = Block(
 )
 
 
+def graph_in_time(graph: sparse.csr_array, nodes: int) -> sparse.csr_array:
+    """Returns the graph of separate steps, with each node tied to itself in the next step."""
+    lag = sparse.eye_array(graph.shape[0], k=-nodes, format="csr")
+    return patterns.ones_on((graph + lag + lag.T).sorted_indices())
+
+
 @dataclass(frozen=True)
 class InTime:
     """Makes the operator, from the elements of all the steps."""
@@ -59,7 +65,7 @@ class Autoregressive(Operator):
 
     @functools.cached_property
     def graph(self) -> sparse.csr_array:
-        return patterns.ones_on((self.base.graph + self._lag + self._lag.T).sorted_indices())
+        return graph_in_time(self.base.graph, self.nodes)
 
     @functools.cached_property
     def pattern(self) -> sparse.csr_array:

@@ -57,8 +57,8 @@ class Copies:
             of_fields[field.name] = made[key]
         for each in made.values():
             if isinstance(each, Timeline):
-                noises = {field.noise for field in fields if of_fields[field.name] is each}
-                each.is_divisible = noises == {"gaussian"}
+                own = [field for field in fields if of_fields[field.name] is each]
+                each.is_divisible = all(f.noise == "gaussian" and not f.advection for f in own)
         return cls(of_fields)
 
     @property

@@ -35,6 +35,7 @@ _ARGUMENTS = (
     "step",
     "range",
     "operator",
+    "advection",
 )
 _EXAMPLE = "field('local', anisotropic=True)"
 
@@ -54,6 +55,8 @@ class FieldOptions:
     range: str | None = None
     #: The place of the linear predictor that it is a term of.
     submodel: int = 0
+    #: Whether a flow carries it from step to step.
+    advection: bool = False
 
     def within(self, submodel: Submodel) -> "FieldOptions":
         shared = self.range and submodel.key(self.range)
@@ -105,7 +108,7 @@ class FieldOptions:
             "anisotropic": self.anisotropic,
             f"{self.operator} operator": self.operator != "matern",
             f"by {self.by}": self.by,
-            f"AR(1) in {self.time}": self.time is not None,
+            f"{'advected' if self.advection else 'AR(1)'} in {self.time}": self.time is not None,
             f"the range of {self.range}": self.range,
             f"one for each {self.replicate}": self.replicate is not None,
         }
@@ -147,6 +150,16 @@ def read_fields(calls: Sequence[Call], default: FieldOptions) -> tuple[FieldOpti
     return fields
 
 
+def _check_advection(term: FieldOptions) -> None:
+    has = f"The field {term.name!r} has advection"
+    if term.time is None:
+        raise InputError(f"{has} but no time= to move in. Add that, or leave advection out.")
+    if isinstance(term.alpha, str) or term.alpha % 2:
+        raise InputError(f"{has}, which needs an even alpha. Give it alpha=2, or 4 to be smoother.")
+    if term.operator != "matern":
+        raise InputError(f"{has}, which cannot carry the operator {term.operator}. Leave one out.")
+
+
 def _read(call: Call, default: FieldOptions) -> FieldOptions:
     given = call.arguments(_ARGUMENTS)
     name = unquoted(given.texts.get("name", ""))
@@ -160,6 +173,7 @@ def _read(call: Call, default: FieldOptions) -> FieldOptions:
         "noise": lambda key: given.choice(key, NOISES, given.texts[key]),
         "alpha": lambda key: check_alpha(given.value(key)),
         "anisotropic": lambda key: arguments.flag(key, given.value(key)),
+        "advection": lambda key: arguments.flag(key, given.value(key)),
         "by": given.expression,
         "step": given.value,
         "operator": lambda key: given.choice(key, OPERATORS, given.texts[key]),
@@ -172,6 +186,8 @@ def _read(call: Call, default: FieldOptions) -> FieldOptions:
         term = replace(term, operator="matern", anisotropic=True)
     if term.step is not None and term.time is None:
         raise InputError(f"The field {name!r} has step= but no time=. Add that, or leave step out.")
+    if term.advection:
+        _check_advection(term)
     if term.time is not None and term.replicate is not None:
         raise InputError(
             f"The field {name!r} has both time and replicate. Give it replicate=NULL, or lay the "

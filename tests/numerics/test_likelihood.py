@@ -52,6 +52,7 @@ MODELS = {
         **ALL,
     },
     "not symmetric": {"kind": Advected, "noise": "nig", **ALL},
+    "advected": {"steps": 3, "side": 4, "noise": "nig", "anisotropic": True, "varying": True},
     "penalised": {
         "noise": "nig",
         "penalties": {"sigma": np.array([0, 4.0]), "sigma_eps": np.array([0, 9.0])},
@@ -150,7 +151,7 @@ def test_the_rough_score_tends_to_the_exact_one(case, monkeypatch):
 
 def test_the_curvature(case):
     def score(theta):
-        if case.problem.size < 20:
+        if case.problem.size < 20 and case.problem.components[0].operator.steps == 1:
             return differences(case.objective, theta, 1e-3)
         # Second differences would take minutes, so this rests on `test_the_score`.
         return Derivatives(case.state(theta)).score

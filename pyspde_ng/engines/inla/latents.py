@@ -29,6 +29,8 @@ def _keys(problem: Problem, component: Component) -> set[str]:
 def _words(term: Term) -> str:
     if isinstance(term, Field):
         name = f"the field {term.name!r}" if term.name else "a field"
+        if term.options.advection:
+            return f"the advection of {name}"
         return f"{name} of alpha={term.options.alpha!r} and operator={term.options.operator!r}"
     return f"the term {term.call if isinstance(term, Effect) else term.name}"
 
