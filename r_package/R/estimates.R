@@ -18,8 +18,7 @@ lacks_density <- function(fit) {
 
 # What takes the saved likelihood to the response's own scale. That of Box-Cox is there already.
 log_jacobian <- function(fit) {
-  is_limit <- rowSums(fit$data[unlist(fit$settings[c("below", "above")])]) > 0
-  y <- fit$response[fit$response > 0 & !is_limit]
+  y <- fit$response[fit$response > 0 & !is_limit(fit)]
   switch(c(fit$settings[["transform"]], "none")[1], log = -sum(log(y)), sqrt = -sum(log(4 * y)) / 2, 0)
 }
 

@@ -8,12 +8,13 @@ check_newdata <- function(newdata, call) {
 }
 
 # Whether predictions with these options are on the scale of reported_response(). A part is on the
-# model's scale, and a new binomial observation is a count, not a share.
+# model's scale, a new binomial observation is a count, and a delta family's presence is no amount.
 is_like_response <- function(fit, options) {
   kind <- tolower(options[["kind"]])
   is_linear <- family_setting(fit) == "continuous" && is.null(fit$settings[["transform"]])
   (is_linear || (is.null(options[["part"]]) && !identical(kind, "link"))) &&
-    !(identical(kind, "observation") && !is.null(trials_option(fit)))
+    !(identical(kind, "observation") && !is.null(trials_option(fit))) &&
+    !any(kind %in% c("presence", "positive"))
 }
 
 # `options` with lme4's `re.form` as Python's `without`.
@@ -120,9 +121,13 @@ reported_names <- function(fit) {
   if (inherits(fit[["na.action"]], "omit")) names[-unclass(fit$na.action)] else names
 }
 
-# As for glm(), a binomial response is the share of successes.
+# Whether each fitted row has a detection limit in place of its value.
+is_limit <- function(fit) rowSums(fit$data[unlist(fit$settings[c("below", "above")])]) > 0
+
+# As for glm(), a binomial response is the share of successes. Beyond a limit it is not known.
 reported_response <- function(fit) {
-  stats::naresid(fit[["na.action"]], as.numeric(fit$response) / trials_of(fit))
+  values <- replace(as.numeric(fit$response) / trials_of(fit), is_limit(fit), NA)
+  stats::naresid(fit[["na.action"]], values)
 }
 
 # The options of a method that returns the mean alone.

@@ -1,19 +1,21 @@
 # What a report states: averages, totals, and the regions that exceed a level.
 
-reported <- function(task, fit, newdata, options, call) {
+reported <- function(task, fit, newdata, options, n, call) {
   check_fit(fit)
   check_newdata(newdata, call)
+  if (!is.null(n)) options <- c(options, options_in(n = n))
   options <- with_kind(fit, options, if (task == "total") "mean")
   newdata <- with_weights(fit, newdata, options[["kind"]])
   ask_python(task, fit = fit, new = newdata, options = options, call = call)
 }
 
-spde_total <- function(fit, newdata, ...) {
-  reported("total", fit, newdata, predicting_options(...), sys.call())
+# `n` is an argument of its own, since among the dots R would take it for `newdata`.
+spde_total <- function(fit, newdata, ..., n = NULL) {
+  reported("total", fit, newdata, predicting_options(...), n, sys.call())
 }
 
-spde_average <- function(fit, newdata, ...) {
-  reported("average", fit, newdata, predicting_options(...), sys.call())
+spde_average <- function(fit, newdata, ..., n = NULL) {
+  reported("average", fit, newdata, predicting_options(...), n, sys.call())
 }
 
 spde_grid <- function(fit, ...) {
@@ -26,6 +28,6 @@ spde_grid <- function(fit, ...) {
   sf::st_as_sf(like_tibble(cells, data), coords = coords, crs = sf::st_crs(data))
 }
 
-spde_excursion <- function(fit, newdata, above, ...) {
-  like(reported("excursion", fit, newdata, predicting_options(above = above, ...), sys.call()), newdata)
+spde_excursion <- function(fit, newdata, above, ..., n = NULL) {
+  like(reported("excursion", fit, newdata, predicting_options(above = above, ...), n, sys.call()), newdata)
 }

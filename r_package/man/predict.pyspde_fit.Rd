@@ -70,6 +70,10 @@ Pearson residuals are those of \code{glm} and lme4: the response less its mean, 
 weight over the variance function. Under a transform they are on its scale. Quantile residuals are
 Dunn and Smyth's, at one draw of the fields and random terms given the data. They are standard
 normal under the model, with any family and noise, and are cut off at 7.9.
+
+A row that is marked by \code{below} or \code{above} has no known value, so its response residual is
+\code{NA}, and Pearson residuals are refused. Its quantile residual is drawn from beyond the limit.
+A delta family has two links, so it refuses \code{type = "link"}: give \code{kind}, or \code{part}.
 }
 \value{
 \code{predict} returns an object of the class of \code{newdata}, with its row names, geometry or

@@ -77,6 +77,15 @@ def test_each_option_has_an_entry_and_each_entry_an_option(page):
     assert not entries(listed[1] if listed else "") - taken
 
 
+@pytest.mark.parametrize("page", functions_by_page())
+def test_r_takes_no_option_for_the_start_of_another_argument(page):
+    """R matches a name partly to any argument before the dots, unless another has it in full."""
+    taken = options(functions_by_page()[page])
+    for usage in re.findall(r"^spde_\w+\((.*\.\.\..*)\)$", PAGES[page], re.M):
+        before, after = (re.findall(r"(?:^|, )(\w+)", side) for side in usage.split("...", 1))
+        assert not [n for n in taken - {*before, *after} for b in before if b.startswith(n)]
+
+
 def test_each_family_is_on_the_page_of_the_fit():
     names = {re.sub(r"\(.*", "", name) for name in family_names()} - {CONTINUOUS}
     assert not [name for name in names if rf'\code{{"{name}"}}' not in PAGES["spde_fit"]]

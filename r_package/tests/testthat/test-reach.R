@@ -23,16 +23,31 @@ test_that("jumps are at the nodes, and the outlier is found by its row's name", 
   expect_identical(rownames(table)[which.max(table$inflation)], "50")
 })
 
-test_that("Python's figures reach R's device, with their options", {
-  fit <- elev_fit()
+# The share of an image's pixels that have more red than blue.
+red_share <- function(draw) {
   withr::local_pdf(NULL, width = 3, height = 3)
   grDevices::dev.control("enable")
-  cells <- transform(spde_grid(fit, cells = 8), elev = 20)
-  plot(fit, "map", newdata = cells, exceed = 12, layer = "p_above_12", cmap = "Reds")
+  force(draw)
   drawn <- unlist(lapply(recordPlot()[[1]], function(step) as.list(step[[2]])), recursive = FALSE)
   pixels <- as.integer(Find(function(x) inherits(x, "nativeRaster"), drawn))
-  expect_gt(mean(bitwAnd(pixels, 255L) > bitwAnd(bitwShiftR(pixels, 16L), 255L)), 0.2) # red over blue
+  mean(bitwAnd(pixels, 255L) > bitwAnd(bitwShiftR(pixels, 16L), 255L))
+}
+
+test_that("Python's figures reach R's device, with their options", {
+  fit <- elev_fit()
+  withr::local_pdf(NULL)
+  cells <- transform(spde_grid(fit, cells = 8), elev = 20)
+  expect_gt(red_share(plot(fit, "map", newdata = cells, exceed = 12, layer = "p_above_12", cmap = "Reds")), 0.2)
   refused(plot(fit, "map"), "spde_grid")
   refused(plot(fit, "excursion", newdata = cells), "`above`")
   refused(plot(fit, "nothing"), '"pit"')
+})
+
+test_that("totals are drawn, and a region shrinks as its level rises", {
+  fit <- elev_fit()
+  cells <- transform(spde_grid(fit, cells = 8), elev = 20, band = x %/% 3)
+  total <- spde_total(fit, cells, area = 1, by = "band", n = 100)
+  expect_gt(red_share(plot(fit, "total", total = total, color = "red")), 0.005)
+  region <- function(above) red_share(plot(fit, "excursion", newdata = cells, above = above, n = 200))
+  expect_gt(region(5), region(20) + 0.2)
 })
