@@ -88,13 +88,17 @@ def family_of(arguments: _Arguments) -> _Family:
     if len(names) > 1:
         raise InputError(
             f"The model has {len(names)} likelihoods ({', '.join(names)}), and one is carried "
-            "over at a time. Fit each response alone."
+            "over at a time. Fit each response alone. If they are a presence and its amount, give "
+            'fit() the SPDE object as mesh=, with family="delta_gamma" or "delta_lognormal".'
         )
     name = names[0].lower()
     if (family := FAMILIES.get(_OTHER_NAMES.get(name, name))) is None:
+        limits = (
+            " For detection limits, give fit() the SPDE object as mesh=, with below= or above=."
+        )
         raise InputError(
             f'The family "{names[0]}" has no counterpart here. Those that have are '
-            f"{', '.join(FAMILIES)}."
+            f"{', '.join(FAMILIES)}.{limits if 'surv' in name else ''}"
         )
     return family
 

@@ -42,6 +42,8 @@ REFUSED = {
     "computed": r"f\(inla.group\(e\)\) cannot be carried over",
     "copy": r'f\(t\) .* "copy"',
     "inflated": 'family "zeroinflatedpoisson1"',
+    "delta": r'2 likelihoods \(binomial, gamma\).*family="delta_gamma"',
+    "limits": 'family "lognormalsurv" .* below= or above=',
     "weighted": "INLA's weights",
     "exchangeable": 'group has the model "exchangeable"',
     "outside": "No field acts on 1 of",

@@ -22,7 +22,7 @@ def data():
     z = 100 + 10 * np.sin(x / 600) + e / 200 + rng.normal(0, 3, 70)
     z[:1] += 40
     columns = {"x": x, "y": y, "e": 5e4 + e, "g": np.arange(70) % 7, "z": z}
-    return pd.DataFrame(columns | {"k": rng.poisson(z / 20), "w": e / 100})
+    return pd.DataFrame(columns | {"k": rng.poisson(z / 20), "w": e / 100, "faint": z < 100})
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +69,7 @@ def test_the_precisions_are_those_of_the_finite_elements(data, mesh):
         ("z ~ w", {"alpha": 1.5, "transform": "sqrt", "fixed": {"w": 0.02}}),
         ("k ~ offset(log(z)) + (1 | g)", {"family": "poisson", "spatial": False, "mesh": None}),
         ("z ~ w", {"spatial": False, "mesh": None}),
+        ("z ~ w", {"below": "faint"}),
     ],
 )
 @pytest.mark.filterwarnings("ignore::pyspde_ng.ConvergenceWarning")
