@@ -15,7 +15,7 @@ from pyspde_ng.files import geotiff, netcdf
 from pyspde_ng.mesh import systems
 from pyspde_ng.mesh.points import describe_extent
 from pyspde_ng.spaces import georeference, packing, space_of
-from pyspde_ng.spaces.coordinates import find_coordinates
+from pyspde_ng.spaces.coordinates import SHAPES, find_coordinates
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.spaces.rasters import Raster
 from pyspde_ng.spaces.transects import raster_for
@@ -23,6 +23,11 @@ from pyspde_ng.tables import as_frame
 
 if TYPE_CHECKING:
     import xarray
+
+NO_AVERAGES = (
+    "A raster's values are taken at points, and these rows are polygons or cells. Give each its "
+    "average of the covariate as a column."
+)
 
 
 @typed()
@@ -166,7 +171,8 @@ def values_at(grid: Any, points: Any, *, coords: Any = None) -> pd.DataFrame:
     >>> ng.values_at(terrain, {"lon": [-105.5], "lat": [40.5]})["elev"].round().tolist()
     [2200.0]
     """
-    frame = as_frame(points)
+    if SHAPES in (frame := as_frame(points)):
+        raise InputError(NO_AVERAGES)
     space = space_of(find_coordinates(frame, coords), None, "any")
     space, frame = space.read(frame)  # with any crs=, copies of a geometry have its system
     places = space.places(frame)

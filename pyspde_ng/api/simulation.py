@@ -69,8 +69,8 @@ def simulate(
         A `Mesh`, an fmesher mesh, or a file with one; or the nodes of a line. Lengths are in its
         unit.
     points
-        N × 2 coordinates. A table that states a coordinate system is projected to the mesh's. On a
-        line, N numbers.
+        N × 2 coordinates. A table that states a coordinate system is projected to the mesh's. Its
+        polygons get the field's average. On a line, N numbers.
     noise
         What drives the field: "gaussian", "nig" (normal inverse Gaussian) or "gal" (generalised
         asymmetric Laplace).

@@ -235,11 +235,13 @@ def _polygons(path: Path, by: str | None) -> "pd.DataFrame":
 def _with_raster(fit: "ng.Fit", places: Any, grid: "xarray.Dataset", path: Path) -> Any:
     """A table or a grid, with the values of another grid at its points."""
     from pyspde_ng.api.grids import places_of
-    from pyspde_ng.api.raster_files import layers_at
+    from pyspde_ng.api.raster_files import NO_AVERAGES, layers_at
     from pyspde_ng.spaces.transects import raster_for
 
     sites = places_of(fit._result.model)
     if hasattr(places, "columns"):
+        if sites.shapes(places) is not None:
+            raise InputError(NO_AVERAGES)
         found_at = sites.find(places)
         xy = sites.system.points(found_at.xy, found_at.crs, "new points")
         return files.with_layers(places, layers_at(grid, sites, xy), path)

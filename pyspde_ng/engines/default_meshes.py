@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyspde_ng.engines.pilot import pilot_fit
-from pyspde_ng.engines.remeshing import remeshed
+from pyspde_ng.engines.remeshing import remeshed, resolution, spacings_of
 from pyspde_ng.formula import sides
 from pyspde_ng.linalg import patterns
 from pyspde_ng.mesh import mesh_2d
@@ -75,7 +75,7 @@ def draft(
             region.finest(demands[k]) * _PILOT_COARSENING * 2.5**rank * (1.5 if term.by else 1)
         )
         meshes[k] = region.mesh(spacings[k], sites.length * (0.4 if rank else 0.25))
-    reaches, guess, _ = pilot_fit(bind(sites, meshes, node_data), start)
+    reaches, guess, _ = pilot = pilot_fit(bind(sites, meshes, node_data), start)
 
     # A range that its mesh could not show says little, so it does not decide the order.
     shown = np.maximum([reach.typical for reach in reaches], FEWEST * spacings)
@@ -93,6 +93,9 @@ def draft(
                 OTHER if any(terms[j].submodel == term.submodel for j in order[:rank]) else across
             )
             enough = region.enough(demands[k], reach.typical, across)
+            if sites.areas and len(terms) == 1:  # many cells show detail far below the range
+                centres = np.unique(sites.xy, axis=0)
+                enough = min(enough, resolution(spacings_of(centres), sites.length, pilot))
             spacings[k] = max(region.finest(demands[k], reach.typical), enough)
             enough = enough if sites.copies.of_fields[term.name].independent else np.inf
         if k in wanted:

@@ -47,7 +47,7 @@ class _Sites(NamedTuple):
     """The distinct ones."""
 
     xy: np.ndarray
-    spacings: np.ndarray  # the side of the square that each has to itself
+    spacings: np.ndarray
     area: float  # of their hull
 
 
@@ -67,13 +67,18 @@ def _occupied(xy: np.ndarray, cutoff: float) -> int:
     return len(pd.unique(x * (y.max() + 1) + y))
 
 
-def _resolution(sites: _Sites, pilot: Pilot) -> float:
+def spacings_of(xy: np.ndarray) -> np.ndarray:
+    """The side of the square that each of some distinct sites has to itself."""
+    return np.sqrt(np.pi / 5) * spatial.KDTree(xy).query(xy, [min(6, len(xy))])[0][:, 0]
+
+
+def resolution(spacings: np.ndarray, side: float, pilot: Pilot) -> float:
     """The finest detail that the data show, where the sites are dense.
 
     Kriging smooths like a thin-plate spline, over the length √(spacing · σ_ε / σ). On a mesh that
     is much coarser, the error takes up what is missing, and the field's intervals are too narrow.
     """
-    spacing, side = np.quantile(sites.spacings, 0.25), np.ptp(sites.xy, axis=0).max()
+    spacing = np.quantile(spacings, 0.25)
     over_sigma = pilot.error_ratio * pilot.reaches[0].typical / np.sqrt(32 * np.pi)
     return float(max(np.sqrt(spacing * over_sigma), spacing / 3, 1e-4 * side))
 
@@ -89,7 +94,9 @@ def _wanted(model: Model, pilot: Pilot, now: _Lengths, distinct: _Sites) -> _Len
     if margin_share(field, reach) < NARROWEST_MARGIN:
         wider = min(MARGIN * np.quantile(reach.ranges, 0.9), WIDEST_MARGIN * sites.length)
         margin = wider if wider > LEAST_GAIN * margin else margin
-    finer = _Lengths(max_edge, _CUTOFF * _resolution(distinct, pilot), margin, True)
+    finer = _Lengths(
+        max_edge, _CUTOFF * resolution(distinct.spacings, sites.length, pilot), margin, True
+    )
     if finer.cutoff * (1.3 if refined else 3) < cutoff:
         while _occupied(_seeds(distinct, finer), finer.cutoff) > 100 * np.sqrt(rows):
             finer = finer._replace(cutoff=1.2 * finer.cutoff)
@@ -103,10 +110,8 @@ def remeshed(
 ) -> tuple[Model, dict[str, float]]:
     """The model on a mesh that suits it, and the pilot's estimates."""
     sites, xy = model.sites, np.unique(model.xy, axis=0)
-    hull, tree = shapely.convex_hull(shapely.multipoints(xy)), spatial.KDTree(xy)
-    distinct = _Sites(
-        xy, np.sqrt(np.pi / 5) * tree.query(xy, [min(6, len(xy))])[0][:, 0], hull.area
-    )
+    hull = shapely.convex_hull(shapely.multipoints(xy))
+    distinct = _Sites(xy, spacings_of(xy), hull.area)
     edge, margin = default_edge(hull, len(xy)), model.meshes[0].boundary_distance(xy)
     lengths = _Lengths(edge, 0.4 * edge, float(margin.min()))
     for _ in range(ROUNDS):

@@ -168,6 +168,6 @@ def warn_of_input(model: Model, mesh: Any, node_data: Any) -> None:
         message = "node_data= is not used, since nothing in varying= lies at the nodes."
         warn(message, DataWarning)
     if model.sites.areas:
-        warn_of_scale(model.settings, "Take it as an approximation for areas that vary little.")
+        warn_of_scale(model.settings, "They are close only where it varies little in a polygon.")
     for finding, advice in misspecifications(model):
         warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning)

@@ -21,11 +21,15 @@ USUAL = (
 )
 
 
+def usual_coordinates(frame: pd.DataFrame) -> Any:
+    """The names of a geometry's coordinates, or the usual names that the table has, or None."""
+    folded = {str(column).strip().casefold() for column in frame.columns}
+    return frame.attrs.get("coords") or next((p for p in USUAL if folded >= set(p)), None)
+
+
 def find_coordinates(frame: pd.DataFrame, coords: Any) -> tuple[str, ...]:
     """The columns that `coords` names; by default a geometry's, or those with the usual names."""
-    if coords is None:
-        folded = {str(column).strip().casefold() for column in frame.columns}
-        coords = frame.attrs.get("coords") or next((p for p in USUAL if folded >= set(p)), None)
+    coords = usual_coordinates(frame) if coords is None else coords
     if not pd.api.types.is_list_like(coords, allow_sets=False) or len(coords) not in (1, 2):
         raise InputError(
             'Name the two columns of coordinates, as in coords=("lon", "lat"), or the one of a '

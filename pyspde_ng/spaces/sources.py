@@ -12,7 +12,13 @@ from pyspde_ng.errors import DataWarning, InputError, warn
 from pyspde_ng.mesh import systems
 from pyspde_ng.rds.objects import with_points
 from pyspde_ng.spaces import packing
-from pyspde_ng.spaces.coordinates import SHAPES, find_coordinates, numbers, own_system
+from pyspde_ng.spaces.coordinates import (
+    SHAPES,
+    find_coordinates,
+    numbers,
+    own_system,
+    usual_coordinates,
+)
 from pyspde_ng.spaces.georeference import is_grid
 from pyspde_ng.spaces.places import Places
 from pyspde_ng.tables import as_frame, is_table
@@ -40,11 +46,10 @@ def read_rows(data: Any, coords: Any, spatial: bool) -> tuple[pd.DataFrame, Any]
         return _with_shapes(frame), None
     if coords is not None:
         return frame, coords
-    try:
-        names = find_coordinates(frame, None)
-    except InputError:
+    if not (names := usual_coordinates(frame)):
         return _with_shapes(frame), None
     if column == frame.attrs.get("geometry"):
+        names = find_coordinates(frame, names)
         warn(
             f"The rows are taken as points at {names}, and their shapes are not used for the "
             f"field. For averages over the polygons give coords={column!r}, and for points "

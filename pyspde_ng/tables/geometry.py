@@ -43,8 +43,7 @@ def flattened(frame: pd.DataFrame, *, points_only: bool) -> pd.DataFrame:
     if points_only:
         raise InputError(
             f"{others.sum():,} geometries are not points (the first is a "
-            f"{shapes[others][0].geom_type}). Give points, such as the shapes' centroids. For "
-            "a model of regions, use areal() with spatial=False."
+            f"{shapes[others][0].geom_type}). Give points, such as the shapes' centroids."
         )
     return with_shapes(rest, shapes, crs)
 

@@ -118,6 +118,14 @@ def test_the_default_mesh_and_grid_cover_a_polygon_far_beyond_the_centres(crs):
     assert own.grid(20)["inside"].sel(X=-3.5, Y=3.5, method="nearest")
 
 
+def test_the_default_mesh_shows_what_many_precise_cells_do_of_a_long_field():
+    axis, rng = np.arange(40.0), np.random.default_rng(0)
+    values = np.sin(axis / 4) * np.cos(axis / 5)[:, None] + 0.02 * rng.standard_normal((40, 40))
+    cells = xarray.DataArray(values, {"y": axis, "x": axis}, name="z")
+    error = ng.fit("z ~ 1", cells, fixed={"range": 200}).params["sigma_eps"]
+    assert error < 0.02 * (1 + 4 / np.sqrt(2 * values.size))
+
+
 def test_polygons_follow_their_centres_across_the_seam():
     moved = DATA.set_geometry(DATA.translate(-0.45), crs=4326)
     wrapped = [shapely.transform(s, lambda xy: xy % (360, 90)) for s in moved.geometry[:39]]
@@ -148,6 +156,11 @@ def test_a_fits_own_rows_are_still_areas(fit):
 def test_a_fits_own_polygons_must_stay_at_their_coordinates(fit):
     with pytest.raises(ng.InputError, match="do not lie at the coordinates"):
         fit.predict(fit.data.assign(X=fit.data["Y"]))
+
+
+def test_a_covariate_at_the_centre_does_not_pass_for_a_polygons_average(fit):
+    with pytest.raises(ng.InputError, match="average of the covariate"):
+        ng.values_at(RASTER, fit.data)
 
 
 def test_under_a_transform_the_fit_and_the_prediction_say_what_is_averaged():
