@@ -235,6 +235,7 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         (problem, theta, _), model = self._result.arrays(), self._result.model
         smooths = [effect.name for effect in model.effects if effect.has_degrees_of_freedom]
         y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)), smooths)
+        y = y[problem.observation.rows_of(np.arange(len(model.y)))]
         y = y.reshape(len(model.y), -1)[:, -1]  # the last of a site's rows has its response
         return pd.Series(model.sites.response_unit * y, model.data.index, name=model.sites.response)
 

@@ -34,7 +34,8 @@ class Block:
     """One quantity of a model, such as κ, whose linear predictor is a run of θ times a design.
 
     Its value is that predictor under the identity link, and `above` plus its exponential under the
-    log link. A correlation is its tanh, and a share is `above` plus (1 + tanh) / 2.
+    log link. A correlation is its tanh times 1 − `above`, and a share is `above` plus
+    (1 + tanh) / 2.
     """
 
     name: str
@@ -62,7 +63,9 @@ class Block:
     @property
     def interval(self) -> tuple[float, float] | None:
         """The middle and the half width of its values, if they are bounded on both sides."""
-        return {"correlation": (0.0, 1.0), "share": (self.above + 0.5, 0.5)}.get(self.link)
+        return {"correlation": (0.0, 1 - self.above), "share": (self.above + 0.5, 0.5)}.get(
+            self.link
+        )
 
     def value(self, predictor: np.ndarray) -> np.ndarray:
         if interval := self.interval:

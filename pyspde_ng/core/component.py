@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,21 @@ def qualified(field: str, name: str) -> str:
     return f"{field}.{name}" if field else name
 
 
+class Loading(NamedTuple):
+    """A block that multiplies a component in the rows of one response."""
+
+    key: str
+    submodel: int
+    rows: slice
+    #: The multiplier where the block's value is 1.
+    scale: float = 1.0
+    start: float = 0.0
+
+    @property
+    def block(self) -> Block:
+        return Block("loading", start=lambda _: self.start)
+
+
 @dataclass(frozen=True, eq=False)
 class Component:
     name: str  # empty for a model's only field, unless the formula names it
@@ -32,8 +48,12 @@ class Component:
     replicates: object = None
     #: The blocks that it takes from another component, each with that one's name.
     borrowed: tuple[tuple[str, str], ...] = ()
-    #: Which of a site's linear predictors it is a term of.
+    #: Which of the model's linear predictors it is a term of.
     submodel: int = 0
+    #: How it enters the others.
+    loadings: tuple[Loading, ...] = ()
+    #: The spread of its own response about the trend, over that of all rows.
+    relative_spread: float = 1.0
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Component, tuple(getattr(self, item.name) for item in fields(self))
@@ -79,6 +99,9 @@ class Component:
 
     def key(self, name: str) -> str:
         return qualified(dict(self.borrowed).get(name, self.name), name)
+
+    def enters(self, submodel: int) -> bool:
+        return submodel in (self.submodel, *(loading.submodel for loading in self.loadings))
 
     @property
     def is_field(self) -> bool:

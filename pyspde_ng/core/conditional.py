@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary, RowLaws, row_laws
-from pyspde_ng.core.system import bind_operators, system_for
+from pyspde_ng.core.system import bind_operators, multipliers, system_for
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.dissection import Rows
 
@@ -31,7 +31,8 @@ class Conditional:
         self.held_out, self.system = held_out, system_for(problem)
         self.laws: RowLaws = row_laws(problem, theta, auxiliary, held_out)
         self.operators = bind_operators(problem, theta)
-        self.matrix = self.system.matrix(self.operators)
+        self.multipliers = multipliers(problem, theta)
+        self.matrix = self.system.matrix(self.operators, self.multipliers)
         self.v = np.exp(auxiliary.log_v)
         self.variance = self.laws.scale * (self.v + self.laws.floor)
         self.weight = 1 / self.variance
@@ -112,8 +113,14 @@ class Conditional:
 
     @functools.cached_property
     def output(self) -> sparse.csr_array:
-        """R, which turns x into the fields' values at the nodes."""
-        return self.system.output([bound.output for bound in self.operators])
+        """R, which turns x into the terms at the nodes, as they enter the predicted response."""
+        problem, factors = self.problem, np.ones(self.problem.n)
+        for component in problem.components:
+            for loading in component.loadings:
+                if loading.submodel == problem.observation.focus:
+                    factors[problem.nodes[component.name]] = problem.multiplier(self.theta, loading)
+        output = self.system.output([bound.output for bound in self.operators])
+        return patterns.scaled_rows(output, factors)
 
     def solve_operators(self, noise: np.ndarray) -> np.ndarray:
         """K⁻¹ of each component's noise, for a vector or for each row of a matrix."""

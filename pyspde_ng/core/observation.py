@@ -40,6 +40,8 @@ class Observation(ABC):
     submodels = 1
     #: What multiplies each row's log-likelihood, if anything does.
     weights: np.ndarray | None = None
+    #: Where it has several responses, the place of the one that is predicted.
+    focus: int | None = None
 
     @property
     @abstractmethod
@@ -55,6 +57,10 @@ class Observation(ABC):
     @abstractmethod
     def mixing(self) -> MixingLaw | None:
         """The law of U, or None where U is 1."""
+
+    def mixtures(self) -> list[tuple[str, MixingLaw, slice]]:
+        """Returns each law of U, with the block of its shape before it and its rows after it."""
+        return [("eta_eps", self.mixing, slice(0, len(self.y)))] if self.mixing else []
 
     @property
     def side(self) -> np.ndarray:
@@ -106,6 +112,14 @@ class Observation(ABC):
     def rows_of(self, sites: np.ndarray) -> np.ndarray:
         """Returns the numbers of those sites' rows."""
         return (self.submodels * sites[:, None] + np.arange(self.submodels)).ravel()
+
+    def per_row(self, of_sites: np.ndarray, other: Any) -> np.ndarray:
+        """Returns the value of the site that each row is held out with, and `other` if none."""
+        return of_sites.repeat(self.submodels)
+
+    @property
+    def submodel_of_rows(self) -> np.ndarray:
+        return np.arange(len(self.y)) % self.submodels
 
     @abstractmethod
     def working_response(self) -> np.ndarray:

@@ -60,6 +60,11 @@ class Operator(ABC):
         """Which nodes are neighbours."""
         return patterns.ones_on(self.elements.stiffness)
 
+    @property
+    def ties(self) -> sparse.csr_array:
+        """Which nodes a sampler should keep together."""
+        return self.graph
+
     @functools.cached_property
     def pattern(self) -> sparse.csr_array:
         """Where K has entries, nodes × nodes, in sorted rows."""

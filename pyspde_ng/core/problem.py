@@ -15,7 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.block import BETA, Block
-from pyspde_ng.core.component import Component, placeholder
+from pyspde_ng.core.component import Component, Loading, placeholder
+from pyspde_ng.core.coupling import Coupling
 from pyspde_ng.core.noise_blocks import DRIFT
 from pyspde_ng.core.observation import Observation
 from pyspde_ng.core.prior import Penalty, Prior
@@ -44,6 +45,7 @@ class Problem:
     layout: str = field(default_factory=lambda: uuid.uuid4().hex)
     #: Pairs of nodes whose covariance is wanted, though no row of T need tie them.
     probes: sparse.csr_array | None = None
+    coupling: Coupling | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "observation", self.observation.beside(bool(self.heavy_tailed)))
@@ -65,9 +67,22 @@ class Problem:
                 if key not in out or block.name not in dict(component.borrowed):
                     out[key] = Member(block, component)
         out |= {block.name: Member(block, None) for block in self.observation.blocks}
+        for component in self.components:
+            for loading in component.loadings:
+                out.setdefault(loading.key, Member(loading.block, component))
+        if self.coupling:
+            heavy_tailed = any(component.mixing for component in self.components[:2])
+            out |= {block.name: Member(block, None) for block in self.coupling.blocks(heavy_tailed)}
         drifting = (c for c in self.components if c.key("drift") in self.designs)
         out |= {c.key("drift"): Member(DRIFT, c) for c in drifting}
         return out | {"beta": Member(BETA, None)}
+
+    @functools.cached_property
+    def operated(self) -> tuple[Component, ...]:
+        """The components by their operators: two that are coupled count as one."""
+        if self.coupling is None:
+            return self.components
+        return self.coupling.merged(*self.components[:2]), *self.components[2:]
 
     @functools.cached_property
     def blocks(self) -> dict[str, slice]:
@@ -98,6 +113,12 @@ class Problem:
     @property
     def heavy_tailed(self) -> list[Component]:
         return [component for component in self.components if component.mixing]
+
+    @property
+    def predicts_heavy_tails(self) -> bool:
+        """Whether NIG or GAL noise drives the response that is predicted."""
+        focus = self.observation.focus
+        return any(focus is None or self.coupling or c.enters(focus) for c in self.heavy_tailed)
 
     @property
     def is_deterministic(self) -> bool:
@@ -151,7 +172,7 @@ class Problem:
         """Returns the design of a component's block: parameters × its nodes, or × 1 if scalar."""
         key = component.key(name)
         design = self.designs[key]
-        if self.members[key].block.support == "scalar":
+        if self.members[key].block.support == "scalar" or design.shape[1] > 1:
             return design
         return np.broadcast_to(design, (len(design), len(component.h)))
 
@@ -166,6 +187,9 @@ class Problem:
             for c in self.components
         ]
         return np.concatenate(parts)
+
+    def multiplier(self, theta: np.ndarray, loading: Loading) -> float:
+        return loading.scale * self.scalar(theta, loading.key)
 
     def observation_values(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         return {block.name: self.value(theta, block.name) for block in self.observation.blocks}

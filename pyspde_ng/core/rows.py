@@ -58,8 +58,9 @@ def mixture_rows(problem: Problem) -> list[MixtureRows]:
         for c in problem.components
         if c.mixing
     ]
-    if mixing := problem.observation.mixing:
-        out.append(MixtureRows("eta_eps", mixing, slice(problem.n, None), np.ones(len(problem.y))))
+    for shape, mixing, own in problem.observation.mixtures():
+        rows = slice(problem.n + own.start, problem.n + own.stop)
+        out.append(MixtureRows(shape, mixing, rows, np.ones(own.stop - own.start)))
     return out
 
 

@@ -51,6 +51,10 @@ class Part:
         shape = self.site_pattern.nnz, output.nnz
         return sparse.csr_array((basis.data[source], (place, met.data)), shape)
 
+    def in_rows(self, rows: slice) -> slice:
+        """Where those rows lie among the entries of A R."""
+        return slice(*self.site_pattern.indptr[[rows.start, rows.stop]].tolist())
+
     def at_sites(self, bound: BoundOperator) -> np.ndarray:
         """The entries of A R."""
         if self.operator.output_pattern is None:
@@ -63,12 +67,14 @@ class System:
 
     def __init__(self, problem: Problem) -> None:
         self.layout, self._probes = problem.layout, problem.probes
-        self.parts = parts = [Part(component) for component in problem.components]
-        self._components = problem.components
+        self.parts = parts = [Part(component) for component in problem.operated]
+        self._components, self._nodes = problem.components, problem.nodes
+        self._submodels = problem.observation.submodel_of_rows
         above = patterns.diagonal_blocks([part.operator.pattern for part in parts])
         below = patterns.side_by_side([part.site_pattern for part in parts])
         self.pattern = sparse.vstack([above, below], format="csr")
-        for part, nodes in zip(parts, problem.nodes.values(), strict=True):
+        ends = np.cumsum([len(component.h) for component in problem.operated]).tolist()
+        for part, nodes in zip(parts, map(slice, [0, *ends], ends), strict=True):
             own = (below.indices >= nodes.start) & (below.indices < nodes.stop)
             part.nodes, part.site_entries = nodes, above.nnz + np.flatnonzero(own)
             part.entries = slice(above.indptr[nodes.start], above.indptr[nodes.stop])
@@ -103,7 +109,7 @@ class System:
         """
         wide = self.wide[self.pattern.shape[1] :]
         sites = self._sites[~wide]
-        ties = self.neighbours + sites.T @ sites
+        ties = patterns.diagonal_blocks([part.operator.ties for part in self.parts]) + sites.T @ sites
         if wide.any():
             row, node = self._sites[wide].nonzero()
             node, step = node[np.lexsort((self._clusters[node], row))], np.diff(row) == 0
@@ -131,16 +137,17 @@ class System:
     def placement(self) -> sparse.csr_array:
         """Sites × nodes: where each site lies in the largest mesh, or else the largest term, of
         each submodel."""
-        first, *others = map(self._placement, {c.submodel for c in self._components})
+        first, *others = map(self._placement, range(self._submodels.max() + 1))
         return sum(others, first)
 
     def _placement(self, submodel: int) -> sparse.csr_array:
-        pairs = zip(self.parts, self._components, strict=True)
-        own = (pair for pair in pairs if pair[1].submodel == submodel)
-        part, component = max(own, key=lambda pair: (pair[1].is_field, len(pair[1].h)))
+        component = max(self._components, key=lambda c: (c.enters(submodel), c.is_field, len(c.h)))
         basis = component.basis if component.is_field else _most_local(component.basis)
-        index, shape = basis.indices + part.nodes.start, (basis.shape[0], self.pattern.shape[1])
-        return sparse.csr_array((basis.data, index, basis.indptr), shape)
+        basis = patterns.in_rows(basis, self._submodels == submodel)
+        index = basis.indices + self._nodes[component.name].start
+        return sparse.csr_array(
+            (basis.data, index, basis.indptr), (basis.shape[0], self.pattern.shape[1])
+        )
 
     @property
     def anchors(self) -> np.ndarray:
@@ -182,10 +189,14 @@ class System:
         links = self.pieces.log_determinant(weight) if self.pieces else 0.0
         return self.cholesky.log_determinant - links
 
-    def matrix(self, operators: Sequence[BoundOperator]) -> sparse.csr_array:
+    def matrix(
+        self, operators: Sequence[BoundOperator], multipliers: Sequence[np.ndarray | float]
+    ) -> sparse.csr_array:
+        """`multipliers` are those of each part's entries at the sites."""
         entries = np.empty(self.pattern.nnz)
-        for part, bound in zip(self.parts, operators, strict=True):
-            entries[part.entries], entries[part.site_entries] = bound.entries, part.at_sites(bound)
+        for part, bound, multiplier in zip(self.parts, operators, multipliers, strict=True):
+            entries[part.entries] = bound.entries
+            entries[part.site_entries] = multiplier * part.at_sites(bound)
         return patterns.on(self.pattern, entries)
 
 
@@ -210,9 +221,21 @@ def system_for(problem: Problem) -> System:
 
 def bind_operators(problem: Problem, theta: np.ndarray) -> list[BoundOperator]:
     out = []
-    for component, part in zip(problem.components, system_for(problem).parts, strict=True):
+    for component, part in zip(problem.operated, system_for(problem).parts, strict=True):
         keys = {block.name: component.key(block.name) for block in part.operator.blocks}
+        keys = {name: key for name, key in keys.items() if key in problem.blocks}
         coefficients = {name: theta[problem.blocks[key]] for name, key in keys.items()}
         designs = {name: problem.design_in(component, name) for name in keys}
         out.append(part.operator.bind(coefficients, designs))
+    return out
+
+
+def multipliers(problem: Problem, theta: np.ndarray) -> list[np.ndarray | float]:
+    """Returns what the loadings do to each part's entries at the sites."""
+    out: list[np.ndarray | float] = []
+    for component, part in zip(problem.operated, system_for(problem).parts, strict=True):
+        own = np.ones(part.site_pattern.nnz * bool(component.loadings))
+        for loading in component.loadings:
+            own[part.in_rows(loading.rows)] = problem.multiplier(theta, loading)
+        out.append(own if component.loadings else 1.0)
     return out

@@ -34,7 +34,7 @@ def count(problem: Problem) -> int:
     """How many controls the model has. Rows that only stand for a likelihood give none."""
     if not problem.observation.scheme.is_exact:
         return 0
-    shaped = sum(bool(component.operator.blocks) for component in problem.heavy_tailed)
+    shaped = sum(bool(c.mixing and c.operator.blocks) for c in problem.operated)
     return AVERAGES * len(mixture_rows(problem)) + shaped
 
 
@@ -146,7 +146,7 @@ def shares(state: Conditional) -> list[tuple[slice, np.ndarray]]:
         return []
     precision = np.maximum(1 - state.leverage, 0) * state.weight
     e, rounding = state.innovation, _rounding(state)
-    fields = zip(problem.components, state.operators, state.system.parts, strict=True)
+    fields = zip(problem.operated, state.operators, state.system.parts, strict=True)
     operators = {c.key("eta"): (bound, part) for c, bound, part in fields if c.operator.blocks}
     for group in mixture_rows(problem):
         rows, size = group.rows, group.size

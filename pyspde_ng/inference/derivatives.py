@@ -6,6 +6,7 @@ traces are exact, from the selected inverse.
 """
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class OperatorBlock(NamedTuple):
     name: str
     bound: BoundOperator
     part: Part
+    multiplier: np.ndarray | float
 
     def site_changes(self) -> list[sparse.csr_array]:
         """d(A R) for each parameter; nothing where R is the identity."""
@@ -44,26 +46,61 @@ class OperatorBlock(NamedTuple):
         if operator.output_pattern is None:
             return []
         changes = self.bound.differences(self.name, operator.output)
-        return [patterns.on(self.part.site_pattern, self.part.output_to_sites @ c) for c in changes]
+        entries = (self.multiplier * (self.part.output_to_sites @ change) for change in changes)
+        return [patterns.on(self.part.site_pattern, each) for each in entries]
+
+
+class LoadingBlock(NamedTuple):
+    """A block that multiplies a component in some of the sites' rows of T."""
+
+    key: str
+    bound: BoundOperator
+    part: Part
+    change: sparse.csr_array  # of A R
+
+
+def _loading_blocks(state: Conditional) -> Iterator[LoadingBlock]:
+    problem = state.problem
+    members = zip(problem.operated, state.operators, state.system.parts, strict=True)
+    for component, bound, part in members:
+        for loading in component.loadings:
+            is_log = problem.members[loading.key].block.link == "log"
+            slope = problem.multiplier(state.theta, loading) if is_log else loading.scale
+            entries, own = np.zeros(part.site_pattern.nnz), part.in_rows(loading.rows)
+            entries[own] = slope * part.at_sites(bound)[own]
+            yield LoadingBlock(loading.key, bound, part, patterns.on(part.site_pattern, entries))
+
+
+def _joined(found: list[tuple[slice, np.ndarray]]) -> tuple[slice | np.ndarray, np.ndarray]:
+    rows, shares = zip(*found, strict=True)
+    return found[0] if len(found) == 1 else (np.r_[rows], np.hstack(shares))
 
 
 class Derivatives:
     def __init__(self, state: Conditional) -> None:
         self.state, self._penalty = state, state.problem.penalty(state.theta)
         self._scheme = state.problem.observation.scheme
-        members = zip(state.problem.components, state.operators, state.system.parts, strict=True)
+        members = zip(
+            state.problem.operated,
+            state.operators,
+            state.system.parts,
+            state.multipliers,
+            strict=True,
+        )
         #: With their keys. A block that two operators share is listed for each.
         self._operator_blocks = [
-            (component.key(block.name), OperatorBlock(block.name, bound, part))
-            for component, bound, part in members
-            for block in part.operator.blocks
+            (component.key(name), OperatorBlock(name, bound, part, multiplier))
+            for component, bound, part, multiplier in members
+            for name in (block.name for block in part.operator.blocks)
+            if component.key(name) in state.problem.blocks
         ]
+        self._loading_blocks = list(_loading_blocks(state))
 
     @functools.cached_property
     def effects(self) -> dict[str, Effect]:
-        """For each block but the operators'."""
+        """For each block that moves the rows' targets or variances."""
         state, problem = self.state, self.state.problem
-        sites = slice(problem.n, None)
+        sites = slice(problem.n, len(state.v))
         slopes = problem.observation.slopes(problem.observation_values(state.theta), state.v[sites])
         out = {name: Effect(sites, *slope) for name, slope in slopes.items()}
         out["beta"] = Effect(sites, -1.0, 0.0)
@@ -98,29 +135,35 @@ class Derivatives:
         """The part of the score that depends on V: a block's rows, and each row's share."""
         problem, e = self.state.problem, self.state.innovation
         in_log_variance, in_entries = self._gradients()
-        terms: dict[str, tuple[slice | np.ndarray, np.ndarray]] = {}
-        for key, block in self._operator_blocks:
-            name, bound, part = block
-            found = [terms[key]] if key in terms else []
-            found.append((part.nodes, bound.shares(name, in_entries[part.entries])))
-            if changes := block.site_changes():
-                products = in_entries[part.site_entries] * [change.data for change in changes]
-                at_sites = patterns.row_sums(part.site_pattern, products)
-                found.append((slice(problem.n, len(e)), at_sites))
-            rows, shares = zip(*found, strict=True)
-            terms[key] = np.r_[rows], np.hstack(shares)
+        terms: dict[str, list[tuple[slice, np.ndarray]]] = {key: [] for key in problem.blocks}
+        sites = slice(problem.n, len(e))
+
+        def at_sites(part: Part, changes: list[sparse.csr_array]) -> tuple[slice, np.ndarray]:
+            products = in_entries[part.site_entries] * [change.data for change in changes]
+            return sites, patterns.row_sums(part.site_pattern, products)
+
         for key, (rows, target, log_variance) in self.effects.items():
             share = log_variance * in_log_variance[rows] - target * e[rows]
-            terms[key] = rows, problem.designs[key] * share
+            terms[key] = [(rows, problem.designs[key] * share)]
         for key, share in self._site_scores.items():
-            terms[key] = slice(problem.n, None), problem.designs[key] * share
-        return [terms[key] for key in problem.blocks]
+            terms[key] = [(sites, problem.designs[key] * share)]
+        for key, block in self._operator_blocks:
+            name, bound, part, _ = block
+            terms[key].append((part.nodes, bound.shares(name, in_entries[part.entries])))
+            if changes := block.site_changes():
+                terms[key].append(at_sites(part, changes))
+        for key, _, part, change in self._loading_blocks:
+            terms[key].append(at_sites(part, [change]))
+        return [_joined(found) for found in terms.values()]
 
     def output_stand_ins(self) -> dict[int, np.ndarray]:
-        """For each parameter that changes an R, the change of x that leaves R x as it is."""
+        """For each parameter that changes the sites' rows of T, the change of x that undoes it."""
         state, solvers = self.state, {}
         out: dict[int, np.ndarray] = {}
-        for key, (name, bound, part) in self._operator_blocks:
+        for key, _, part, change in self._loading_blocks:
+            k, moved = state.problem.blocks[key].start, change @ state.mean[part.nodes]
+            out[k] = -state.regress(np.r_[np.zeros(state.problem.n), moved])
+        for key, (name, bound, part, _) in self._operator_blocks:
             if (pattern := part.operator.output_pattern) is None:
                 continue
             if part not in solvers:
@@ -162,17 +205,23 @@ class Derivatives:
             of_spread[block, rows] = design * (log_variance * stretch[rows])
         prior = state.solve_operators(state.target[:n]) if state.target[:n].any() else np.zeros(n)
         for key, member in self._operator_blocks:
-            block, (name, bound, part) = problem.blocks[key], member
+            block, (name, bound, part, _) = problem.blocks[key], member
             nodes = part.nodes
             centre, departure = prior[nodes], state.mean[nodes] - prior[nodes]
-            of_mean[block, nodes] = -bound.differential(name, centre)
-            of_spread[block, nodes] = bound.differential(name, departure)
+            of_mean[block, nodes] -= bound.differential(name, centre)
+            of_spread[block, nodes] += bound.differential(name, departure)
             back = bound.differential(name, e[nodes], transposed=True)
             for k, change in enumerate(member.site_changes()):
                 of_mean[block.start + k, n:] -= change @ centre
                 of_spread[block.start + k, n:] += change @ departure
                 back[k] += e[n:] @ change
             of_spread[block, nodes] -= state.variance[nodes] * bound.solve(back, transposed=True)
+        for key, bound, part, change in self._loading_blocks:
+            k, nodes = problem.blocks[key].start, part.nodes
+            of_mean[k, n:] -= change @ prior[nodes]
+            of_spread[k, n:] += change @ (state.mean[nodes] - prior[nodes])
+            back = bound.solve(e[n:] @ change, transposed=True)
+            of_spread[k, nodes] -= state.variance[nodes] * back
 
         information = self._penalty.information.copy()
         for targets, share in ((of_mean, 1.0), (of_spread, 0.5)):

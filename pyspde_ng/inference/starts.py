@@ -140,7 +140,7 @@ def off_zero(problem: Problem, theta: np.ndarray, free: np.ndarray) -> np.ndarra
     for key, (block, _) in problem.members.items():
         first = problem.blocks[key].start
         is_scale = block.link == "log" and "lower" in block.harmless and not block.needs
-        if free[first] and (is_scale or key == "sigma_eps"):
+        if free[first] and (is_scale or (block.link, block.support) == ("log", "sites")):
             step = np.log(2) * (np.arange(problem.size) == first)
             for _ in range(_DOUBLINGS):
                 if gaussian.log_likelihood(settled(problem, theta + step)) < least:

@@ -27,7 +27,9 @@ def residual_sd(problem: Problem) -> float:
 
 
 def scales_of(component: Component | None, spread: float) -> Scales:
-    return Scales(spread) if component is None else component.operator.scales(spread)
+    if component is None:
+        return Scales(spread)
+    return component.operator.scales(spread * component.relative_spread)
 
 
 def bounds_for(problem: Problem, free: np.ndarray) -> Bounds:

@@ -4,20 +4,22 @@ Each such row is matched by a Gaussian observation of its true value, error incl
 still give the score of σ_ε and of the transform, and all other rows stay exact.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
-from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.observation import Observation
+from pyspde_ng.core.operator import Values
 from pyspde_ng.likelihoods.propagation import LEAST_PRECISION, Matched, Propagation
 
 
+@dataclass(frozen=True)
 class Censoring(Propagation):
-    def match(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
-        observation = state.problem.observation
-        rows, side = (
-            observation.rows(state.problem.observation_values(state.theta)),
-            observation.side,
-        )
+    observation: Observation
+
+    def match(self, values: Values, mean: np.ndarray, variance: np.ndarray) -> Matched:
+        rows, side = self.observation.rows(values), self.observation.side
         error = rows.scale * (1 + rows.floor)
         total = variance + error
         sd = np.sqrt(total)

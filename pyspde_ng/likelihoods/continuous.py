@@ -58,11 +58,13 @@ class Continuous(Observation):
     #: Whether censored rows are sampled because the terms are, and whether they are in any case.
     among_sampled: bool = False
     is_always_sampled: bool = False
+    #: The share of σ_ε² that is in the rows. A term that ties several responses has the rest.
+    own_share: float = 1.0
 
     @functools.cached_property
     def scheme(self) -> RowScheme:
         is_sampled = self.mixing or self.among_sampled or self.is_always_sampled
-        return Censoring() if self.censored.any() and not is_sampled else RowScheme()
+        return Censoring(self) if self.censored.any() and not is_sampled else RowScheme()
 
     def beside(self, heavy_tailed: bool) -> "Continuous":
         is_same = heavy_tailed == self.among_sampled
@@ -113,7 +115,7 @@ class Continuous(Observation):
         )
 
     def rows(self, values: Values) -> SiteRows:
-        scale = values["sigma_eps"] ** 2
+        scale = self.own_share * values["sigma_eps"] ** 2
         floor = np.zeros(len(scale)) if self.known_sd is None else self.known_sd**2 / scale
         return SiteRows(self.transform_at(values).forward(self.y), scale, floor)
 
@@ -157,6 +159,8 @@ class Continuous(Observation):
             moments = int(error.moments > transform.degree)
             reason = f"t errors with {error.moments:.3g} degrees of freedom have too heavy a tail"
         of_error = coefficients["sigma_eps"] if with_error else np.zeros(0)
+        if with_error and self.own_share < 1:  # for the points that have the rest in their basis
+            of_error = np.r_[of_error, np.log(self.own_share) / 2]
         return Outcome(transform, unit, error, of_error, moments, reason)
 
     def description(self) -> tuple[list[Any], list[np.ndarray]]:

@@ -114,14 +114,19 @@ class _Matched(Propagation):
     def _law(self, state: Conditional) -> RowLaw:
         return self.observation.weighted_law(state.problem.observation_values(state.theta))
 
-    def match(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
-        return propagation.match(self._law(state), self.observation.y, mean, variance)
+    def match(self, values: Values, mean: np.ndarray, variance: np.ndarray) -> Matched:
+        law = self.observation.weighted_law(values)
+        return propagation.match(law, self.observation.y, mean, variance)
 
     def scores(self, state: Conditional) -> dict[str, np.ndarray]:
-        return propagation.scores(state, self._law(state)) if self.observation.blocks else {}
+        if not self.observation.blocks:
+            return {}
+        return propagation.scores(
+            self._law(state), self.observation.y, *propagation.cavities(state)
+        )
 
     def refresh(self, state: Conditional, rng: np.random.Generator, kernels: Kernels) -> Auxiliary:
         law = self._law(state)
         if isinstance(law, Binomial):
             return samplers.augmented(state, law, rng, kernels)
-        return samplers.hamiltonian(state, law, rng, kernels)
+        return samplers.hamiltonian(state, [(law, slice(None))], rng, kernels)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
+from pyspde_ng.core.operator import Values
 from pyspde_ng.core.scheme import RowScheme
 from pyspde_ng.likelihoods.likelihood import RowLaw
 from pyspde_ng.likelihoods.quadrature import Tilted
@@ -59,9 +60,11 @@ def match(law: RowLaw, y: np.ndarray, mean: np.ndarray, variance: np.ndarray) ->
     return Matched(target, 1 / precision, tilted.log_mass)
 
 
-def scores(state: Conditional, law: RowLaw) -> dict[str, np.ndarray]:
+def scores(
+    law: RowLaw, y: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> dict[str, np.ndarray]:
     """Returns each site's share of the score of each of the law's own parameters."""
-    law, y, (mean, variance) = law.by_nodes(), state.problem.y[:, None], cavities(state)
+    law, y = law.by_nodes(), y[:, None]
     tilted = Tilted.of(law, y, mean[:, None], variance[:, None])
     return {block.name: tilted.average(law.score(block, y, tilted.nodes)) for block in law.blocks}
 
@@ -84,13 +87,17 @@ class Propagation(RowScheme, ABC):
     is_exact = False
 
     @abstractmethod
-    def match(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
+    def match(self, values: Values, mean: np.ndarray, variance: np.ndarray) -> Matched:
         """Returns the rows for linear predictors that have those normal laws without them."""
+
+    def matched(self, state: Conditional, mean: np.ndarray, variance: np.ndarray) -> Matched:
+        """Returns `match` at the state's θ."""
+        return self.match(state.problem.observation_values(state.theta), mean, variance)
 
     def step(self, state: Conditional, share: float = 1.0) -> tuple[Conditional, float]:
         """Moves all rows that share of the way. Also gives how far they were from settled."""
         (used, target, variance), (mean, spread) = own_rows(state), cavities(state)
-        new = self.match(state, mean, spread)
+        new = self.matched(state, mean, spread)
         precision = 1 / new.variance - 1 / variance
         pull = new.target / new.variance - target / variance
         centre = (mean / spread + target / variance) / (1 / spread + 1 / variance)
@@ -123,4 +130,4 @@ class Propagation(RowScheme, ABC):
         (_, target, variance), (mean, spread) = own_rows(state), cavities(state)
         total = variance + spread
         normal = np.log(2 * np.pi * total) + (target - mean) ** 2 / total
-        return float((self.match(state, mean, spread).log_mass + normal / 2).sum())
+        return float((self.matched(state, mean, spread).log_mass + normal / 2).sum())

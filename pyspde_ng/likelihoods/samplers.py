@@ -4,6 +4,8 @@ The matched rows alone would not do here: they misjudge a jump's likelihood, and
 Both steps hand them on, as a start for the next match.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyspde_ng.core.conditional import Conditional
@@ -14,6 +16,8 @@ from pyspde_ng.likelihoods.binomial import Binomial
 from pyspde_ng.likelihoods.likelihood import RowLaw
 
 CYCLES = 3  # of drawing x and then V
+#: Each likelihood, and its rows. Any other rows are exact as they stand.
+Laws = Sequence[tuple[RowLaw, slice]]
 
 
 def _with_mixing(state: Conditional, drawn: Auxiliary) -> Conditional:
@@ -44,7 +48,7 @@ def augmented(
 
 
 def hamiltonian(
-    state: Conditional, law: RowLaw, rng: np.random.Generator, kernels: Kernels
+    state: Conditional, laws: Laws, rng: np.random.Generator, kernels: Kernels
 ) -> Auxiliary:
     """Draws x given V by a Metropolis step, and V given x, in turn. It serves any likelihood.
 
@@ -53,13 +57,13 @@ def hamiltonian(
     x = state.auxiliary.latent
     for _ in range(CYCLES):
         state = state.problem.observation.scheme.settle(state, ROUGH)
-        x = _trajectory(state, law, x, rng) if len(x) == state.problem.n else state.draw(rng)
+        x = _trajectory(state, laws, x, rng) if len(x) == state.problem.n else state.draw(rng)
         state = _with_mixing(state, kernels.given_terms(state, x))
     return state.auxiliary._replace(latent=x)
 
 
 def _trajectory(
-    state: Conditional, law: RowLaw, x: np.ndarray, rng: np.random.Generator
+    state: Conditional, laws: Laws, x: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """One step of split Hamiltonian Monte Carlo (Shahbaba, Lan, Johnson and Neal, 2014).
 
@@ -73,14 +77,18 @@ def _trajectory(
     centre = problem.value(state.theta, "beta") + sites @ state.mean
 
     def energy(position: np.ndarray, velocity: np.ndarray) -> float:
-        predictor = centre + sites @ position
-        excess = law.log_density(problem.y, predictor) + (target - predictor) ** 2 / (2 * variance)
+        predictor, excess = centre + sites @ position, np.zeros(len(centre))
+        for law, rows in laws:
+            misfit = (target[rows] - predictor[rows]) ** 2 / (2 * variance[rows])
+            excess[rows] = law.log_density(problem.y[rows], predictor[rows]) + misfit
         squares = (state.matrix @ position) ** 2 + (state.matrix @ velocity) ** 2
         return float(state.weight @ squares / 2 - excess[used].sum())
 
     def force(position: np.ndarray) -> np.ndarray:
-        predictor = centre + sites @ position
-        pull = variance * law.slopes(problem.y, predictor)[0] + predictor - target
+        predictor, pull = centre + sites @ position, np.zeros(len(centre))
+        for law, rows in laws:
+            slope = law.slopes(problem.y[rows], predictor[rows])[0]
+            pull[rows] = variance[rows] * slope + predictor[rows] - target[rows]
         return state.regress(np.r_[np.zeros(n), np.where(used, pull, 0.0)])
 
     count = int(rng.uniform(1, 2) * (3 + len(problem.y) ** 0.25))

@@ -107,3 +107,9 @@ def spaced(matrix: sparse.csr_array, first: int, step: int) -> sparse.csr_array:
     starts = matrix.indptr.repeat(step)[step - 1 - first :][: step * matrix.shape[0] + 1]
     shape = step * matrix.shape[0], matrix.shape[1]
     return sparse.csr_array((matrix.data, matrix.indices, starts), shape)
+
+
+def in_rows(matrix: sparse.csr_array, marked: np.ndarray) -> sparse.csr_array:
+    """Returns the same, with no entries in the rows that are not marked."""
+    kept, starts = marked[rows_of(matrix)], np.r_[0, np.cumsum(marked * np.diff(matrix.indptr))]
+    return sparse.csr_array((matrix.data[kept], matrix.indices[kept], starts), matrix.shape)

@@ -108,7 +108,7 @@ def cross_validate(
         tasks.append(
             (
                 arrays,
-                None if refit else arrays[0].observation.rows_of(held_out),
+                None if refit else np.flatnonzero(arrays[0].observation.per_row(hidden, False)),
                 interpolation,
                 own.model.sites.response_unit,
                 model.y[rows],

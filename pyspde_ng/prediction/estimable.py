@@ -20,7 +20,7 @@ class Estimable:
     def __init__(self, design: np.ndarray, observation: Observation) -> None:
         """`design` is free coefficients × rows."""
         side, seen = observation.unbounded_side(), observation.observed()
-        self._design, self._seen, self._each, self._bases = design, seen, observation.submodels, []
+        self._design, self._seen, self._observation, self._bases = design, seen, observation, []
         bounding = [seen & (side != sign) for sign in (-1, 1) if (side == sign).any()]
         for rows in [seen, *bounding] if len(design) else []:
             directions, sizes, _ = np.linalg.svd(design[:, rows], full_matrices=False)
@@ -34,17 +34,17 @@ class Estimable:
 
     def lost(self, hidden: np.ndarray) -> np.ndarray:
         """Marks those of the `hidden` sites that cannot be predicted."""
-        hidden = hidden.repeat(self._each)
+        sites, hidden = np.arange(len(hidden)), self._observation.per_row(hidden, False)
         lost = np.zeros(len(hidden), bool)
         for rows, basis in self._bases:
             shares, directions = np.linalg.eigh((own := basis[:, hidden & rows]) @ own.T)
             loadings = directions[:, shares > _WHOLE].T @ basis[:, hidden]
             lost[hidden] |= (loadings**2).sum(axis=0) > 1e-12
-        return lost.reshape(-1, self._each).sum(axis=1) > 0
+        return lost[self._observation.rows_of(sites)].reshape(len(sites), -1).sum(axis=1) > 0
 
     def keeping_rare_rows(self, fold: np.ndarray) -> np.ndarray:
         """Returns the folds, with NEVER for the sites that would be lost."""
-        kept, of_rows = fold.copy(), fold.repeat(self._each)
+        kept, of_rows = fold.copy(), self._observation.per_row(fold, NEVER)
         for rows, basis in self._bases:
             leverage = np.bincount(of_rows[rows] + 1, (basis[:, rows] ** 2).sum(axis=0))[1:]
             for k in np.flatnonzero(leverage > _WHOLE):
@@ -53,7 +53,7 @@ class Estimable:
 
     def still_free(self, hidden: np.ndarray) -> np.ndarray:
         """Marks as many coefficients as the other sites determine. They span all that those do."""
-        known = self._design[:, self._seen & ~hidden.repeat(self._each)].T
+        known = self._design[:, self._seen & ~self._observation.per_row(hidden, False)].T
         free = np.zeros(len(self._design), bool)
         if known.size:
             triangle, order = linalg.qr(known, mode="r", pivoting=True)

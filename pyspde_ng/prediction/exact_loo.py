@@ -50,8 +50,14 @@ def _rows_tied_across_time(problem: Problem, group: np.ndarray) -> int:
     return int(tied[group].sum())
 
 
+def _of_rows(problem: Problem, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's group, and whether that is left out. A row that is not makes a group alone."""
+    group = problem.observation.per_row(group, -1)
+    return np.where(group >= 0, group, group.max() + 1 + np.arange(len(group))), group >= 0
+
+
 def is_affordable(problem: Problem, group: np.ndarray) -> bool:
-    group = group.repeat(problem.observation.submodels)
+    group = _of_rows(problem, group)[0]
     sizes = np.bincount(_linked(problem, group))
     if _rows_tied_across_time(problem, group) > MOST_ROWS_ACROSS_TIME:
         return False
@@ -101,8 +107,7 @@ def leave_out(
     rng: np.random.Generator,
 ) -> LeftOut:
     """`free` marks the coefficients to integrate out. Sites whose `group` is negative get NaN."""
-    group = group.repeat(problem.observation.submodels)
-    used, group = group >= 0, np.where(group >= 0, group, group.max() + 1 + np.arange(len(group)))
+    group, used = _of_rows(problem, group)
     linked, n = _linked(problem, group), problem.n
     state = settled(_covering(problem, linked), theta)
     trend, weight = integrate_trend(state, free), state.weight[n:]

@@ -77,10 +77,12 @@ def _effect_of_fold(result: Result, group: np.ndarray, fold: np.ndarray) -> np.n
     if not observation.scheme.is_exact:
         known = result.model.own_points(problem, np.arange(len(group))).known_sd
         alone = alone._replace(variance=alone.variance + error + (0 if known is None else known**2))
-    for rows in (np.flatnonzero(fold == k) for k in range(fold.max() + 1)):
+    for k in range(fold.max() + 1):
+        rows = np.flatnonzero(fold == k)
         at = Interpolation(result.model.own_points(problem, rows), problem)
-        each = observation.rows_of(rows)
-        sample = posterior.run_chain(problem, theta, free, at.request(1, 0, each), rng)
+        each, held_out = observation.rows_of(rows), observation.per_row(fold == k, False)
+        request = at.request(1, 0, np.flatnonzero(held_out))
+        sample = posterior.run_chain(problem, theta, free, request, rng)
         mean, variance = (values[:, 0] for values in at.components(sample, slice(None)))
         sd, own = np.sqrt(variance + error[each]), np.sqrt(alone.variance[each])
         change = np.maximum(np.abs(mean - alone.mean[each]), sd - own) / own

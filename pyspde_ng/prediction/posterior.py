@@ -222,7 +222,7 @@ class Interpolation:
 def outcome_of(problem: Problem, theta: np.ndarray, unit: float, with_error: bool) -> AnyOutcome:
     """How the linear predictor becomes y, whose `unit` that is."""
     own = {block.name: theta[problem.blocks[block.name]] for block in problem.observation.blocks}
-    return problem.observation.predictive(own, unit, with_error, bool(problem.heavy_tailed))
+    return problem.observation.predictive(own, unit, with_error, problem.predicts_heavy_tails)
 
 
 def expected_of(problem: Problem, theta: np.ndarray, unit: float) -> ExpectedOutcome:

@@ -170,12 +170,10 @@ def mixing_variances(result: Result, how: Sampling) -> tuple[np.ndarray, np.ndar
     """E(V/h | y) at the nodes; and at the sites E(U | y) and the probability that U is outlying."""
     problem, theta, _ = result.arrays()
     nothing = np.zeros(0, np.int64)
-    threshold = np.inf
-    if mixing := problem.observation.mixing:
-        threshold = error_law(mixing, problem.scalar(theta, "eta_eps"), 1).quantile(OUTLYING)
+    threshold = np.full(problem.n + len(problem.y), np.inf)
+    for shape, mixing, rows in problem.observation.mixtures():
+        law = error_law(mixing, problem.scalar(theta, shape), 1)
+        threshold[problem.n :][rows] = law.quantile(OUTLYING)
     (sample,) = samples_of([result], how, Request(nothing, nothing, 0, threshold=threshold))
-    return (
-        sample.mean_v[: problem.n] / problem.h,
-        sample.mean_v[problem.n :],
-        sample.exceeded[problem.n :],
-    )
+    own = problem.n + problem.observation.rows_of(np.arange(len(result.model.y)))
+    return sample.mean_v[: problem.n] / problem.h, sample.mean_v[own], sample.exceeded[own]

@@ -36,11 +36,12 @@ def _residuals(result: Result, simulations: int, rng: np.random.Generator) -> np
     state = settled(problem, theta)
     for turn in range(0 if problem.is_deterministic else SWEEPS):
         state = sampler.swept(state, rng, turn)
-    out = [state.innovation[None, problem.n :].astype(np.float32)]
+    own = problem.n + problem.observation.rows_of(np.arange(len(result.model.y)))
+    out = [state.innovation[None, own].astype(np.float32)]
     for done in range(0, simulations, _BATCH):
         noise = state.noise(rng, min(_BATCH, simulations - done))
         e = state.weight * state.residual(noise, state.regress(noise))
-        out.append(e[:, problem.n :].astype(np.float32))
+        out.append(e[:, own].astype(np.float32))
     return np.concatenate(out)
 
 

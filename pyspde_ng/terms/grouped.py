@@ -18,6 +18,7 @@ from pyspde_ng.formula.calls import BARS, Arguments, Call, split_at
 from pyspde_ng.formula.sides import INTERCEPT, Side
 from pyspde_ng.formula.variables import Variable
 from pyspde_ng.linalg import patterns
+from pyspde_ng.operators import correlations
 from pyspde_ng.operators.effect import EffectOperator, standard_deviation
 from pyspde_ng.rounding import on_grid
 from pyspde_ng.terms.effect import Effect, Panel, Source
@@ -26,23 +27,6 @@ from pyspde_ng.terms.term import Derived
 
 MOST_CORRELATED = 10
 _FAR = 10  # sds from zero, beyond which a covariate is centred
-
-
-def _root(partial: np.ndarray) -> np.ndarray:
-    """The Cholesky factor of a correlation matrix, from the strict lower triangle of `partial`.
-
-    Entry (i, j) is the correlation of i and j given all before j. Any such values are valid.
-    """
-    partial = np.tril(partial, -1)
-    left = np.cumprod(np.c_[np.ones(len(partial)), np.sqrt(1 - partial**2)[:, :-1]], axis=1)
-    return (partial + np.eye(len(partial))) * left
-
-
-def _correlation(count: int, i: int, j: int, *partials: float) -> float:
-    partial = np.zeros((count, count))
-    partial[np.tril_indices(count, -1)] = partials
-    root = _root(partial)
-    return root[i] @ root[j]
 
 
 class Correlated(EffectOperator):
@@ -69,7 +53,7 @@ class Correlated(EffectOperator):
             standard_deviation(name, unit=lambda units, own=own: units.response / own)
             for name, own in zip(self.scale_names, self._units, strict=True)
         )
-        correlations = (
+        partials = (
             Block(
                 name,
                 link="correlation",
@@ -79,14 +63,15 @@ class Correlated(EffectOperator):
             )
             for (i, j), name in self.correlation_names.items()
         )
-        return (*scales, *correlations)
+        return (*scales, *partials)
 
     def entries(self, values: Values) -> np.ndarray:
         count = len(self.scale_names)
-        partial, sd = np.zeros((count, count)), [values[name] for name in self.scale_names]
-        for place, name in self.correlation_names.items():
-            partial[place] = values[name][0]
-        inverse = linalg.solve_triangular(sd * _root(partial), np.eye(count), lower=True)
+        root = correlations.root(
+            count, [values[name][0] for name in self.correlation_names.values()]
+        )
+        sd = [values[name] for name in self.scale_names]
+        inverse = linalg.solve_triangular(sd * root, np.eye(count), lower=True)
         return np.tile(inverse[np.tril_indices(count)], self._levels)
 
     def in_inla(self, copies: int) -> list[Latent]:
@@ -189,7 +174,7 @@ class Grouped(Iid):
                 key(name.removesuffix("pcor") + "cor"),
                 key(name),
                 inputs,
-                functools.partial(_correlation, len(self._own), i, j),
+                functools.partial(correlations.correlation, len(self._own), i, j),
                 is_correlation=True,
             )
             for (i, j), name in names.items()
