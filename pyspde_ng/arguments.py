@@ -5,14 +5,16 @@ import inspect
 import math
 import os
 import secrets
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from pyspde_ng.errors import InputError
 
 P = ParamSpec("P")
 R = TypeVar("R")
+#: One value for all responses, or one for each by its name.
+ByResponse: TypeAlias = R | Mapping[str, R]
 
 
 def one_of(name: str, value: Any, options: Iterable[str | None]) -> Any:
@@ -69,9 +71,17 @@ def _whole(name: str, value: Any) -> None:
         whole(name, value, 0)
 
 
+def _each(check: Callable[[str, Any], Any], name: str, value: Any) -> None:
+    for own in value.values() if isinstance(value, Mapping) else [value]:
+        if own is not None:
+            check(name, own)
+
+
 _CHECKS: dict[Any, Callable[[str, Any], Any]] = {
     bool: flag,
     str | None: _name,
+    ByResponse[bool]: functools.partial(_each, flag),
+    ByResponse[str | None]: functools.partial(_each, _name),
     int | None: _whole,
     str | os.PathLike[str]: _path,
 }

@@ -19,6 +19,8 @@ def compare(
     folds: Any = 10,
     seed: int | None = 0,
     *,
+    response: str | None = None,
+    hold_out: str = "all",
     blocks: float | None = None,
     by: Any = None,
     refit: bool = False,
@@ -42,6 +44,10 @@ def compare(
         The number of random folds, a label for each row, or "loo" to leave out one site at a time.
     seed
         Of the folds and the simulation. None picks one.
+    response
+        Which one, in a model of several.
+    hold_out
+        In such a model: "all" the responses at a site, or only this "response".
     blocks
         Keeps squares of this side, in the mesh's units, together in a fold.
     by
@@ -88,6 +94,7 @@ def compare(
     baseline = next(iter(fits)) if baseline is None else baseline
     if not isinstance(baseline, Hashable) or baseline not in fits:
         raise InputError(f"baseline={baseline!r} is not among the fits. Give one of {list(fits)}.")
+    fits = {name: fit._of(response) for name, fit in fits.items()}
     reference = fits[baseline]._result.model
     tolerance = np.minimum(1e-9 * np.abs(reference.y), 1e-4 * np.ptp(reference.y))
     for name, fit in fits.items():
@@ -117,7 +124,7 @@ def compare(
     else:
         folds, blocks = divide(sites, folds, blocks, by, seed), None
     how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
-    results = {name: fit._validate(str(name), *how) for name, fit in fits.items()}
+    results = {name: fit._validate(str(name), hold_out, *how) for name, fit in fits.items()}
     common = np.all([result.sites["pit"].notna() for result in results.values()], axis=0)
     rows = [
         crossval.summarise(result, results[baseline], common)

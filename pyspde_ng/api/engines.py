@@ -9,11 +9,16 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 import r_bridge
 from pyspde_ng.engines import inla
 from pyspde_ng.engines.default_meshes import Draft, draft
 from pyspde_ng.engines.options import Estimation
-from pyspde_ng.errors import ConvergenceWarning, warn
+from pyspde_ng.errors import ConvergenceWarning, InputError, warn
+from pyspde_ng.mesh import is_mesh_list
+from pyspde_ng.model.joint.reading import read_joint_sites
+from pyspde_ng.model.joint.settings import BY_RESPONSE
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.prepare import read_sites, warn_of_input
 from pyspde_ng.model.settings import Settings
@@ -21,7 +26,7 @@ from pyspde_ng.model.sites import Sites
 from pyspde_ng.results.checks import grave_fault
 from pyspde_ng.results.result import Result
 
-INPUTS = ("data", "mesh", "node_data", "neighbours")
+INPUTS = ("data", "mesh", "node_data", "neighbours", "coupling")
 LOGISTICS = ("progress", "checkpoint", "workers", "executor")
 
 
@@ -31,7 +36,19 @@ def taken_by(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def sites_from(options: Mapping[str, Any]) -> Sites:
-    settings = taken_by(Settings, options)
+    settings, coupling = taken_by(Settings, options), options.get("coupling")
+    if isinstance(settings["formula"], list | tuple | np.ndarray):
+        if coupling and isinstance(mesh := options["mesh"], Mapping) and not is_mesh_list(mesh):
+            raise InputError("Coupled fields have one mesh. Give that as mesh=, and no dict.")
+        settings["formula"], neighbours = [*settings["formula"]], options["neighbours"]
+        return read_joint_sites(
+            options["data"], neighbours=neighbours, coupling=coupling, **settings
+        )
+    by_response = [name for name in BY_RESPONSE if isinstance(settings.get(name), Mapping)]
+    for name in [*by_response, *["coupling"] * (coupling is not None)]:
+        raise InputError(
+            f"{name}={options[name]!r} is for several responses. Give a list of formulas."
+        )
     return read_sites(options["data"], neighbours=options["neighbours"], **settings)
 
 

@@ -46,7 +46,7 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
     """
 
     def __init__(self, result: Result) -> None:
-        self._result = result
+        super().__init__(result)
         self._validations = {}
         self._latest = None
         self._maps = {}
@@ -203,7 +203,9 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
             table = grids.places_of(self._result.model).enter(table)
         return beside(table, values)
 
-    def simulate(self, seed: int | None = None) -> pd.Series:
+    def simulate(
+        self, seed: int | None = None, *, response: str | None = None
+    ) -> pd.Series | pd.DataFrame:
         """Makes up a new response from the fitted model, at the data's sites.
 
         Fields, series and groups are drawn afresh, so the result should resemble the data in kind,
@@ -213,10 +215,12 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         ----------
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several. By default all, as the columns of a table.
 
         Returns
         -------
-        Series
+        Series or DataFrame
             On the original scale, and on the index of `data`.
 
         See Also
@@ -232,9 +236,14 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         >>> made_up.name, len(made_up)
         ('precip', 148)
         """
-        (problem, theta, _), model = self._result.arrays(), self._result.model
+        seed, model = arguments.seed_from(seed), self._result.model
+        if response is None and len(model.by_response) > 1:
+            each = {name: self.simulate(seed, response=name) for name in model.by_response}
+            return model.sites.tabulated(each)  # type: ignore[attr-defined]
         smooths = [effect.name for effect in model.effects if effect.has_degrees_of_freedom]
-        y = draw_response(problem, theta, np.random.default_rng(arguments.seed_from(seed)), smooths)
+        result = self._of(response)._result
+        (problem, theta, _), model = result.arrays(), result.model
+        y = draw_response(problem, theta, np.random.default_rng(seed), smooths)
         y = y[problem.observation.rows_of(np.arange(len(model.y)))]
         y = y.reshape(len(model.y), -1)[:, -1]  # the last of a site's rows has its response
         return pd.Series(model.sites.response_unit * y, model.data.index, name=model.sites.response)
@@ -296,7 +305,12 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         return self._at_nodes(field, ratio=ratio[nodes[field.name]])
 
     def outliers(
-        self, seed: int | None = 0, *, sweeps: int = SWEEPS, workers: int | None = None
+        self,
+        seed: int | None = 0,
+        *,
+        response: str | None = None,
+        sweeps: int = SWEEPS,
+        workers: int | None = None,
     ) -> pd.DataFrame:
         """Which sites the model explains by an unusually large measurement error.
 
@@ -306,6 +320,8 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         ----------
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several.
         sweeps
             The number of steps in each of two simulations. More gives a steadier result.
         workers
@@ -334,6 +350,7 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         >>> print(fit.outliers(sweeps=8)["inflation"].idxmax())
         2000
         """
+        self = self._of(response)
         if self._result.model.settings.error == "gaussian":
             raise InputError('Gaussian errors have no outliers. Fit with error="nig" or error="t".')
         _, inflation, probability = predict.mixing_variances(

@@ -10,7 +10,7 @@ from typing import Any
 from pyspde_ng.api import options
 from pyspde_ng.api.engines import by_inla, draft_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
-from pyspde_ng.arguments import typed
+from pyspde_ng.arguments import ByResponse, typed
 from pyspde_ng.engines import native
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
@@ -21,32 +21,33 @@ from pyspde_ng.progress import bar
 
 @typed(but=("censored", "replicate", "seed", "workers", "max_iterations"))
 def fit(
-    formula: str,
+    formula: str | Sequence[str],
     data: Any,
     coords: Sequence[str] | None = None,
     mesh: Any = None,
-    noise: str = "gaussian",
-    transform: str | None = None,
+    noise: ByResponse[str] = "gaussian",
+    transform: ByResponse[str | None] = None,
     engine: str = "auto",
-    alpha: float | str = 2,
+    alpha: ByResponse[float | str] = 2,
     seed: int | None = 0,
     progress: bool = True,
     *,
-    spatial: bool = True,
+    spatial: ByResponse[bool] = True,
     neighbours: Any = None,
-    family: str = "gaussian",
-    link: str | None = None,
-    trials: str | float | None = None,
-    weights: str | None = None,
-    anisotropic: bool = False,
-    error: str = "gaussian",
-    error_sd: str | float | None = None,
-    censored: bool = False,
-    below: str | None = None,
-    above: str | None = None,
+    family: ByResponse[str] = "gaussian",
+    link: ByResponse[str | None] = None,
+    trials: ByResponse[str | float | None] = None,
+    weights: ByResponse[str | None] = None,
+    anisotropic: ByResponse[bool] = False,
+    error: ByResponse[str] = "gaussian",
+    error_sd: ByResponse[str | float | None] = None,
+    censored: ByResponse[bool] = False,
+    below: ByResponse[str | None] = None,
+    above: ByResponse[str | None] = None,
     varying: Mapping[str, str] | None = None,
     node_data: Any = None,
-    replicate: str | None = None,
+    replicate: ByResponse[str | None] = None,
+    coupling: str | None = None,
     crs: str | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | None = None,
@@ -78,6 +79,8 @@ def fit(
         arguments below, `by`, a covariate that multiplies the field, and `time`, a column of dates
         or numbers in which it follows an AR(1). Their parameters are called `local.kappa` and so
         on, also in `varying`, `fixed` and `start`. A term ``offset(log(area))`` is added as it is.
+        A list of formulas is one model of several responses, any of which a row may lack. An
+        option is then one value for all, or a dict by response.
     data
         A DataFrame, a dict of columns, a GeoDataFrame, or an rpy2 data frame or sf table. A row
         whose geometry is a polygon observes the linear predictor's average over it, and so does
@@ -151,6 +154,9 @@ def fit(
         raster, or a dict of these. The coordinates are always available.
     replicate
         A column whose values are independent fields with the same parameters.
+    coupling
+        For two responses: "type_g" gives each a Matérn field of its own, and correlates their
+        noises. By default each response has its own field, and a loading on all earlier ones.
     crs
         Projects longitude and latitude to this system. "auto" is equidistant, in km. With
         "sphere" the field lies on the globe, and lengths are in km too.

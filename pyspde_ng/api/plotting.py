@@ -9,9 +9,9 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.api import grids, limits, regions, table_maps
+from pyspde_ng.api.focusing import Focusing
 from pyspde_ng.errors import InputError
 from pyspde_ng.results import summary
-from pyspde_ng.results.result import Result
 from pyspde_ng.spaces.coordinates import numbers
 from pyspde_ng.spaces.georeference import is_grid
 from pyspde_ng.tables import match_column
@@ -24,10 +24,9 @@ if TYPE_CHECKING:
     from pyspde_ng.api.mapping import Mapper
 
 
-class Plotting(ABC):
+class Plotting(Focusing, ABC):
     """The figures of a fit. Each method draws on `ax`, or in a new figure, and returns the axes."""
 
-    _result: Result
     _latest: pd.DataFrame | None  # the validation that was last asked for
     _maps: dict[tuple, "xarray.Dataset"]
 
@@ -44,6 +43,7 @@ class Plotting(ABC):
         self,
         column: str | None = None,
         *,
+        response: str | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
         time: Any = None,
@@ -61,6 +61,8 @@ class Plotting(ABC):
         ----------
         column
             Another column of `data`, to show in its place.
+        response
+            Which one, in a model of several.
         ax
             The matplotlib axes to draw on. By default a new figure is made.
         replicate
@@ -96,6 +98,7 @@ class Plotting(ABC):
         >>> ax.get_xlabel(), ax.get_ylabel()
         ('lon', 'lat')
         """
+        self = self._of(response)
         model = self._result.model
         values = model.y if column is None else numbers(model.data, column)
         label = _labelled(column or model.sites.response, units)
@@ -107,6 +110,7 @@ class Plotting(ABC):
         what: str = "mean",
         prediction: "xarray.Dataset | pd.DataFrame | None" = None,
         *,
+        response: str | None = None,
         part: str | None = None,
         without: str | Sequence[str] | None = None,
         ax: "Axes | None" = None,
@@ -130,6 +134,8 @@ class Plotting(ABC):
             lie on a regular grid, as regions if the model has them, and otherwise as dots. By
             default one is made on `grid()` and kept, which is possible if the formula has no
             covariates besides the coordinates.
+        response
+            Which one, in a model of several. By default the first that has the `part`.
         part
             The name of one field or term, to map it alone, on the model's scale. A field then needs
             no covariate.
@@ -172,6 +178,7 @@ class Plotting(ABC):
         """
         if part is None and prediction is not None:
             part = table_maps.part_of(prediction)
+        self = self._of(response, part)
         model = self._result.model
         if part not in (None, "trend") and what == "mean":
             style = {"centred": True} | style
@@ -215,6 +222,7 @@ class Plotting(ABC):
         prediction: "xarray.Dataset | pd.DataFrame | None" = None,
         other_prediction: "xarray.Dataset | pd.DataFrame | None" = None,
         *,
+        response: str | None = None,
         ax: "Axes | None" = None,
         replicate: Any = None,
         time: Any = None,
@@ -233,6 +241,8 @@ class Plotting(ABC):
             "mean", "sd", or any other variable of both predictions.
         prediction, other_prediction
             Each fit's result of `predict`, on one grid. By default they are made as in `plot_map`.
+        response
+            Which one, in a model of several.
         ax
             The matplotlib axes to draw on. By default a new figure is made.
         replicate
@@ -269,11 +279,12 @@ class Plotting(ABC):
         >>> ax.child_axes[0].get_ylabel()  # the colour bar
         'precip: difference in sd'
         """
+        self = self._of(response)
         import xarray
 
         if not isinstance(other, Plotting):
             raise InputError(f"A {type(other).__name__} is not a fit. Give the other model first.")
-        mapper = self._mapper(replicate, time, None, outline)
+        mapper, other = self._mapper(replicate, time, None, outline), other._of(response)
         ours = self._layer(mapper, what, prediction)
         theirs = other._layer(
             other._mapper(mapper.replicate or None, None, None, outline), what, other_prediction
@@ -297,7 +308,12 @@ class Plotting(ABC):
         return mapper.cells(ours - theirs, _labelled(label, units, what), ax, **style)
 
     def plot_qq(
-        self, validation: pd.DataFrame | None = None, *, ax: "Axes | None" = None, **style: Any
+        self,
+        validation: pd.DataFrame | None = None,
+        *,
+        response: str | None = None,
+        ax: "Axes | None" = None,
+        **style: Any,
     ) -> "Axes":
         """Plots the held-out errors against the quantiles of the normal distribution.
 
@@ -309,6 +325,8 @@ class Plotting(ABC):
         validation
             A table from `cross_validate`. By default the last that was asked of this fit, also by
             `compare`, or else a new one. The title says which.
+        response
+            Which one, in a model of several.
         ax
             The matplotlib axes to draw on. By default a new figure is made.
         **style
@@ -334,6 +352,7 @@ class Plotting(ABC):
         """
         from pyspde_ng.plots import diagnostics
 
+        self = self._of(response)
         values, which = self._held_out(validation, "std_resid")
         return _noted(diagnostics.qq(-values[np.isfinite(values)], ax, **style), which)
 
@@ -341,6 +360,7 @@ class Plotting(ABC):
         self,
         validation: pd.DataFrame | None = None,
         *,
+        response: str | None = None,
         bins: int = 20,
         ax: "Axes | None" = None,
         **style: Any,
@@ -356,6 +376,8 @@ class Plotting(ABC):
         validation
             A table from `cross_validate`. By default the last that was asked of this fit, also by
             `compare`, or else a new one. The title says which.
+        response
+            Which one, in a model of several.
         bins
             The number of bars.
         ax
@@ -383,6 +405,7 @@ class Plotting(ABC):
         """
         from pyspde_ng.plots import diagnostics
 
+        self = self._of(response)
         bins, (values, which) = limits.count("bins", bins, 2), self._held_out(validation, "pit")
         return _noted(diagnostics.pit(values[np.isfinite(values)], bins, ax, **style), which)
 
@@ -390,6 +413,7 @@ class Plotting(ABC):
         self,
         validation: pd.DataFrame | None = None,
         *,
+        response: str | None = None,
         standardised: bool = False,
         neighbours: int = 30,
         ax: "Axes | None" = None,
@@ -410,6 +434,8 @@ class Plotting(ABC):
         validation
             A table from `cross_validate`. By default the last that was asked of this fit, also by
             `compare`, or else a new one. The title says which.
+        response
+            Which one, in a model of several.
         standardised
             Whether to divide each residual by its predicted sd. The map is then near 1 wherever the
             model's sd is right.
@@ -448,6 +474,7 @@ class Plotting(ABC):
         >>> ax.child_axes[0].get_ylabel()  # the colour bar
         'local sd of standardised residuals'
         """
+        self = self._of(response)
         mapper, neighbours = (
             self._mapper(replicate, time, None, outline),
             limits.count("neighbours", neighbours, 2),

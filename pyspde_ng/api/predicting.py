@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyspde_ng import arguments
 from pyspde_ng.api import grids, limits, options, regions, table_maps
+from pyspde_ng.api.focusing import Focusing
 from pyspde_ng.api.names import giving_way
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import predict, targets
@@ -25,10 +26,8 @@ if TYPE_CHECKING:
 SWEEPS = 64
 
 
-class Predicting:
+class Predicting(Focusing):
     """Predictions, joint draws and averages, at points or on a grid."""
-
-    _result: Result
 
     def grid(self, cells: int = CELLS, *, outline: Any = None) -> "xarray.Dataset":
         """A regular grid over the sites, to predict on.
@@ -127,6 +126,7 @@ class Predicting:
         kind: str = "field",
         seed: int | None = 0,
         *,
+        response: str | None = None,
         part: str | None = None,
         without: str | Sequence[str] = (),
         quantiles: Sequence[float] = (0.05, 0.95),
@@ -163,6 +163,8 @@ class Predicting:
             Under a transform, "link" is the field on the scale of the coefficients.
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several. By default the first that has the `part`.
         part
             The name of one field or term, or "trend", to take it alone on the model's scale. For a
             field with `by` that is the slope itself.
@@ -214,6 +216,7 @@ class Predicting:
         >>> (fit.predict(places, kind="observation")["sd"] > prediction["sd"]).tolist()
         [True, True]
         """
+        self = self._of(response, part)
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         how = self._sampling(seed, chains, sweeps, workers, executor, progress)
         of = quantity(self._result.model, kind, part, without)
@@ -236,6 +239,7 @@ class Predicting:
         kind: str = "field",
         seed: int | None = None,
         *,
+        response: str | None = None,
         part: str | None = None,
         without: str | Sequence[str] = (),
         outside: str = "raise",
@@ -261,6 +265,8 @@ class Predicting:
             "field", "mean", "observation" or "link", as for `predict`.
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several. By default the first that has the `part`.
         part
             The name of one field or term, or "trend", to take it alone on the model's scale. For a
             field with `by` that is the slope itself.
@@ -305,6 +311,7 @@ class Predicting:
         >>> print((draws.iloc[1] > draws.iloc[0]).mean() > 0.5)
         True
         """
+        self = self._of(response, part)
         n, how = (
             limits.count("n", n, 1),
             self._sampling(seed, chains, sweeps, workers, executor, progress),
@@ -325,6 +332,7 @@ class Predicting:
         n: int = 1000,
         seed: int | None = 0,
         *,
+        response: str | None = None,
         kind: str | None = None,
         part: str | None = None,
         without: str | Sequence[str] = (),
@@ -356,6 +364,8 @@ class Predicting:
             table's points equally.
         n
             The number of joint draws that the result comes from.
+        response
+            Which one, in a model of several. By default the first that has the `part`.
         kind
             As for `predict`. Use "mean" for a mass or a total under a transform. By default it is
             "field", with a warning where that is over 5% lower.
@@ -408,6 +418,7 @@ class Predicting:
         """
         from pyspde_ng.api import areas
 
+        self = self._of(response, part)
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         n, how = (
             limits.count("n", n, 2),

@@ -31,6 +31,7 @@ class Reporting(Predicting, Plotting):
         n: int = 1000,
         seed: int | None = 0,
         *,
+        response: str | None = None,
         kind: str = "mean",
         without: str | Sequence[str] = (),
         quantiles: Sequence[float] = (0.05, 0.95),
@@ -62,6 +63,8 @@ class Reporting(Predicting, Plotting):
             The number of joint draws that the result comes from.
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several.
         kind, without, quantiles, exceed, outside, uncertainty
             As for `predict`.
         chains, sweeps, workers, executor, progress
@@ -88,6 +91,7 @@ class Reporting(Predicting, Plotting):
         """
         from pyspde_ng.api import areas
 
+        self = self._of(response)
         quantiles, exceed = options.probabilities(quantiles), options.levels("exceed", exceed)
         n, model = limits.count("n", n, 2), self._result.model
         how = self._sampling(seed, chains, sweeps, workers, executor, progress)
@@ -124,6 +128,7 @@ class Reporting(Predicting, Plotting):
         self,
         total: pd.DataFrame,
         *,
+        response: str | None = None,
         ax: "Axes | None" = None,
         units: str | None = None,
         **style: Any,
@@ -136,6 +141,8 @@ class Reporting(Predicting, Plotting):
             A table of `total` or `average`. Its last grouping runs along the axis, and any others
             get a line each. The interval joins its lowest and its highest quantile. Where it has
             `q0.5`, the line is that median, and else the mean.
+        response
+            Which one, in a model of several.
         ax
             The matplotlib axes to draw on, such as those of another fit's totals. By default a new
             figure is made.
@@ -164,10 +171,16 @@ class Reporting(Predicting, Plotting):
         """
         from pyspde_ng.plots import totals
 
+        self = self._of(response)
         return totals.draw(total, self._result.model.sites.response, units, ax, **style)
 
     def plot_excursion(
-        self, region: "pd.DataFrame | xarray.Dataset", *, ax: "Axes | None" = None, **options: Any
+        self,
+        region: "pd.DataFrame | xarray.Dataset",
+        *,
+        response: str | None = None,
+        ax: "Axes | None" = None,
+        **options: Any,
     ) -> "Axes":
         """Maps the region that `excursion` found, beside the places that are likely each alone.
 
@@ -175,6 +188,8 @@ class Reporting(Predicting, Plotting):
         ----------
         region
             A result of `excursion`.
+        response
+            Which one, in a model of several.
         ax
             The matplotlib axes to draw on. By default a new figure is made.
         **options
@@ -200,6 +215,7 @@ class Reporting(Predicting, Plotting):
         """
         from pyspde_ng.plots import excursions
 
+        self = self._of(response)
         classed, title = excursions.classed(region, self._result.model.sites.response)
         ax = self.plot_map("class", classed, ax=ax, **excursions.STYLE | options)
         return excursions.labelled(ax, title)
@@ -213,6 +229,7 @@ class Reporting(Predicting, Plotting):
         n: int = 2000,
         seed: int | None = 0,
         *,
+        response: str | None = None,
         kind: str = "field",
         without: str | Sequence[str] = (),
         outside: str = "raise",
@@ -241,6 +258,8 @@ class Reporting(Predicting, Plotting):
             The number of joint draws that the result comes from.
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several.
         kind, without, outside, uncertainty
             As for `predict`.
         chains, sweeps, workers, executor, progress
@@ -266,6 +285,7 @@ class Reporting(Predicting, Plotting):
         >>> print(0 < wet["inside"].sum().item() < (wet["p"] >= 0.9).sum().item())
         True
         """
+        self = self._of(response)
         above, n, model = (
             arguments.number("above", above),
             limits.count("n", n, 2),

@@ -54,6 +54,7 @@ class TermPlots(Predicting, Plotting):
         self,
         part: str | Sequence[str] | None = None,
         *,
+        response: str | None = None,
         level: float = 0.9,
         seed: int | None = 0,
         uncertainty: bool = False,
@@ -69,6 +70,8 @@ class TermPlots(Predicting, Plotting):
         ----------
         part
             The names of the terms to draw. By default all are.
+        response
+            Which one, in a model of several. By default the first that has the `part`.
         level
             The probability within each interval.
         seed
@@ -98,6 +101,7 @@ class TermPlots(Predicting, Plotting):
         from pyspde_ng.plots import effects
         from pyspde_ng.plots.canvas import plain
 
+        self = self._of(response, part)
         names = self._chosen_terms(part)
         fields = [field for field in self._result.model.fields if field.name in names]
         panels = self._panels(names, level, seed, uncertainty, sweeps, workers)

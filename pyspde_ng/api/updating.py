@@ -2,8 +2,8 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Collection
-from dataclasses import asdict, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from pyspde_ng.errors import DataWarning, InputError, MissingColumn, UnknownParameter, warn
 from pyspde_ng.formula import revision
 from pyspde_ng.formula.labels import label
+from pyspde_ng.model.joint.settings import resolve
 from pyspde_ng.model.model import Model
 from pyspde_ng.rds.objects import with_shapes
 from pyspde_ng.results.result import Result
@@ -25,7 +26,7 @@ class Updating:
     #: The fitted rows with further columns, where the user has no table of them.
     _table: pd.DataFrame | None = None
 
-    def update(self, formula: str | None = None, **changes: Any) -> "Fit":
+    def update(self, formula: str | Sequence[str] | None = None, **changes: Any) -> "Fit":
         """Fits the model again with some changes, as R's update() does.
 
         All else stays: the rows, the meshes, the priors and the options. So the two fits can be
@@ -64,8 +65,8 @@ class Updating:
         model = self._result.model
         options = {name: v for name, v in _options(self._result).items() if name in known}
         if formula is not None:
-            options["formula"] = revision.revised(options["formula"], formula)
-        if "link" in changes:
+            options["formula"] = _revised(options["formula"], formula)
+        if "link" in changes and isinstance(options["family"], str):
             options["family"] = options["family"].partition("(")[0]
         inputs = _inputs(model, self._table, options | changes, changes)
         try:
@@ -110,10 +111,22 @@ def with_what_remains(
     return made
 
 
+def _revised(old: Any, new: Any) -> Any:
+    """One new formula revises each of several old ones, and a list revises them in turn."""
+    if isinstance(new, str):
+        return (
+            revision.revised(old, new) if isinstance(old, str) else _revised(old, [new] * len(old))
+        )
+    if not isinstance(new, list | tuple):
+        raise InputError(f"formula={new!r} is not a formula. Give one such as '. ~ . + elev'.")
+    olds = [old] if isinstance(old, str) else old
+    return [*map(revision.revised, olds, new), *new[len(olds) :]]
+
+
 def _options(result: Result) -> dict[str, Any]:
     """The arguments that made the fit, other than its inputs."""
     settings = result.model.settings
-    own = asdict(settings) | {"coords": settings.coords or None}
+    own = result.model.options | {"coords": settings.coords or None}
     if result.engine == "inla":
         return own
     return own | result.options | {"engine": "native"}
@@ -132,7 +145,7 @@ def _inputs(
     if tables and {*(options["varying"] or ())} - {"sigma_eps"}:
         inputs["node_data"] = _in_system(pd.concat(tables, ignore_index=True), model)
     for effect in model.effects:
-        if effect.takes_neighbours and f"{effect.call.function}(" in options["formula"]:
+        if effect.takes_neighbours and f"{effect.call.function}(" in str(options["formula"]):
             saved = effect.learnt()
             ids, own = saved["regions"], np.arange(len(saved["regions"]))
             ends = {end: ids[np.r_[own, saved[end] - 1]] for end in ("from", "to")}
@@ -144,12 +157,16 @@ def _inputs(
     return inputs
 
 
-def _meshes(model: Model, formula: str) -> Any:
+def _meshes(model: Model, formula: Any) -> Any:
     """The one mesh of all fields, or else each remaining field's own."""
     first, *others = model.meshes
     if all(mesh == first for mesh in others):
         return first
-    names = [each.name for each in replace(model.settings, formula=formula, varying={}).fields]
+    if isinstance(formula, str):
+        fields = replace(model.settings, formula=formula, varying={}).fields
+    else:
+        fields = resolve(formula, ()).together.fields
+    names = [each.name for each in fields]
     return {field.name: field.mesh for field in model.fields if field.name in names} or None
 
 

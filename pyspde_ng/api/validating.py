@@ -1,5 +1,6 @@
 """The methods that judge a fit: its checks, and its predictions at held-out sites."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from pyspde_ng.api.predicting import Predicting
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import adequacy, crossval, loo, sampling
 from pyspde_ng.prediction.folds import divide, groups_of
-from pyspde_ng.results.checks import run_checks
+from pyspde_ng.results.checks import Line, run_checks
+from pyspde_ng.results.result import Result
 
 FOLD_SWEEPS, CHECK_SWEEPS = 24, 10
 
@@ -22,7 +24,12 @@ class Validating(Predicting):
     _latest: pd.DataFrame | None  # the validation that was last asked for
 
     def check(
-        self, seed: int | None = 0, *, workers: int | None = None, executor: Any = None
+        self,
+        seed: int | None = 0,
+        *,
+        response: str | None = None,
+        workers: int | None = None,
+        executor: Any = None,
     ) -> pd.DataFrame:
         """Prints whether the fit can be trusted, and what to try where it cannot.
 
@@ -35,6 +42,8 @@ class Validating(Predicting):
         ----------
         seed
             Of the simulations behind the tests. None picks one.
+        response
+            Which one, in a model of several. By default each in turn.
         workers, executor
             Where the chains of a model that is not Gaussian run, as for `predict`.
 
@@ -59,7 +68,11 @@ class Validating(Predicting):
         'try transform="sqrt", under which the variance grows with the level; or let auto() choose'
         """
         how = self._sampling(seed, 2, CHECK_SWEEPS, workers, executor, False, adequacy.FOLDS)
-        table = run_checks(self._result, adequacy.predictive_checks(self._result, how))
+        lines: dict[str, Line] = {}
+        for each in self._result.model.by_response if response is None else [response]:
+            found = adequacy.predictive_checks(self._of(each or None)._result, how)
+            lines |= {f"{name} of {each}" if each else name: line for name, line in found.items()}
+        table = run_checks(self._result, lines)
         for name, ok, finding, advice in table.itertuples():
             print(f"{'ok  ' if ok else 'FAIL'} {name}: {finding}{advice and '. Next: '}{advice}")
         return table
@@ -69,22 +82,36 @@ class Validating(Predicting):
         self._latest.attrs["validation"] = ", ".join(words)
         return validation
 
+    def _holding_out(self, which: Any) -> Result:
+        result = self._result
+        if arguments.one_of("hold_out", which, ("all", "response")) == "all":
+            return result
+        return replace(result, model=result.model.keeping_others())
+
     def _validate(
-        self, label: str, folds: Any, seed: Any, blocks: Any, by: Any, refit: bool, *options: Any
+        self,
+        label: str,
+        hold_out: Any,
+        folds: Any,
+        seed: Any,
+        blocks: Any,
+        by: Any,
+        refit: bool,
+        *options: Any,
     ) -> crossval.Validation:
         """`options` are the chains, sweeps, workers, executor and progress."""
         refit = arguments.flag("refit", refit)
         if isinstance(folds, str) and folds.lower() == "loo":
             if blocks is not None or refit:
                 raise InputError('folds="loo" takes neither blocks= nor refit=. Give a number.')
-            return self._leave_out(label, by, seed, *options)
-        seed = arguments.seed_from(seed)
+            return self._leave_out(label, hold_out, by, seed, *options)
+        seed, result = arguments.seed_from(seed), self._holding_out(hold_out)
         fold, forward = divide(self._result.model.sites, folds, blocks, by, seed)
         how = self._sampling(seed, *options, tasks=fold.max() + 1)  # type: ignore[misc]
-        key = (fold.tobytes(), forward, seed, refit, how.chains, how.sweeps)
+        key = (fold.tobytes(), forward, seed, refit, hold_out, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, int(np.bincount(fold[fold >= 0]).max()), levels=1)
-            made = crossval.cross_validate(self._result, fold, how, refit, label, None, forward)
+            made = crossval.cross_validate(result, fold, how, refit, label, None, forward)
             sampling.warn_of_disagreement(made.doubtful, made.sites.index)
             self._validations[key] = made
         words = [f"{fold.max() + 1} folds", *[f"blocks of {blocks}"] * (blocks is not None)]
@@ -92,14 +119,16 @@ class Validating(Predicting):
         words += [f"seed {seed}", *["refitted"] * refit]
         return self._remember(self._validations[key], *words)
 
-    def _leave_out(self, label: str, by: Any, seed: Any, *options: Any) -> crossval.Validation:
-        model = self._result.model
-        group = groups_of(model.sites, by)
+    def _leave_out(
+        self, label: str, hold_out: Any, by: Any, seed: Any, *options: Any
+    ) -> crossval.Validation:
+        result = self._holding_out(hold_out)
+        group = groups_of(result.model.sites, by)
         how = self._sampling(seed, *options, tasks=loo.FOLDS)  # type: ignore[misc]
-        key = ("loo", group.tobytes(), how.seed, how.chains, how.sweeps)
+        key = ("loo", group.tobytes(), how.seed, hold_out, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, len(group) // loo.FOLDS + 1, levels=1)
-            self._validations[key] = loo.leave_one_out(self._result, group, how, label)
+            self._validations[key] = loo.leave_one_out(result, group, how, label)
         return self._remember(self._validations[key], "leave-one-out")
 
     def cross_validate(
@@ -107,6 +136,8 @@ class Validating(Predicting):
         folds: Any = 10,
         seed: int | None = 0,
         *,
+        response: str | None = None,
+        hold_out: str = "all",
         blocks: float | None = None,
         by: Any = None,
         refit: bool = False,
@@ -124,6 +155,10 @@ class Validating(Predicting):
             The number of random folds, or a label for each row.
         seed
             Of the folds and the simulation. None picks one.
+        response
+            Which one, in a model of several.
+        hold_out
+            In such a model: "all" the responses at a site, or only this "response".
         blocks
             Keeps squares of this side, in the mesh's units, together in a fold. With `by`
             "time" or "future", it is a number of consecutive times.
@@ -163,15 +198,18 @@ class Validating(Predicting):
         >>> len(table), table["fold"].nunique()
         (148, 5)
         """
+        self = self._of(response)
         label = self._result.model.label
         how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
-        return self._validate(label, *how).sites.copy()
+        return self._validate(label, hold_out, *how).sites.copy()
 
     def loo(
         self,
         by: Any = None,
         seed: int | None = 0,
         *,
+        response: str | None = None,
+        hold_out: str = "all",
         chains: int = 2,
         sweeps: int = FOLD_SWEEPS,
         workers: int | None = None,
@@ -192,6 +230,10 @@ class Validating(Predicting):
             row.
         seed
             The same seed gives the same result. None picks one.
+        response
+            Which one, in a model of several.
+        hold_out
+            In such a model: "all" the responses at a site, or only this "response".
         chains, sweeps
             For models that are not Gaussian: how many independent simulations run, and how many
             steps each takes.
@@ -219,6 +261,7 @@ class Validating(Predicting):
         >>> print(0.8 < inside.mean() < 0.95, table["reliable"].all())
         True True
         """
+        self = self._of(response)
         label = self._result.model.label
         how = (by, seed, chains, sweeps, workers, executor, progress)
-        return self._leave_out(label, *how).sites.copy()
+        return self._leave_out(label, hold_out, *how).sites.copy()

@@ -45,6 +45,8 @@ def _changed(given: Any, plain: Any, skipped: Collection[str]) -> Iterator[tuple
 
 def _features(model: Model) -> Iterator[tuple[str, str]]:
     settings = model.settings
+    if len(model.by_response) > 1:
+        yield "responses", "several responses"
     if len(model.fields) > 1:
         yield "fields", "several fields"
     if model.sites.areas:

@@ -18,10 +18,15 @@ _ROUNDING = 1e-6
 
 def check_terms(model: Model, free: np.ndarray) -> None:
     """A scale that is held, or has a prior, is known whatever the data say."""
-    if not model.effects:
-        return
     problem = model.problem
     unknown = free & ~problem.mask([key for prior in problem.priors for key in prior.keys])
+    for name, own in model.by_response.items():
+        if own.effects:
+            _check_terms(own, model.free_of(name, unknown))
+
+
+def _check_terms(model: Model, unknown: np.ndarray) -> None:
+    problem = model.problem
     span = np.linalg.qr(problem.designs["beta"][unknown[problem.blocks["beta"]]].T)[0]
 
     def beyond_trend(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,15 @@ from pyspde_ng import limits
 from pyspde_ng.core.component import Component
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.scheme import settled
-from pyspde_ng.engines import checkpoint, detrending, identification, refusals, released, separation
+from pyspde_ng.engines import (
+    checkpoint,
+    detrending,
+    identification,
+    loadings,
+    refusals,
+    released,
+    separation,
+)
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
@@ -55,13 +63,15 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         asked = f"chains={options.chains} is asked for on {size:,} nodes and rows"
         limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
     with single_thread(), refusals.of_ill_conditioning(problem):
-        refusals.check_drift(model, free)
+        for name, own in model.by_response.items():
+            refusals.check_drift(own, model.free_of(name, free))
         refusals.check_crossing(model)
         identification.check_terms(model, free)
         detrend = options.method == "plain" and model.sites.far_from_zero
         search = _Search(problem, given, free, options, how, detrend)
         model, estimate = separation.in_order(model, search.run(guess), draft.chosen, options.start)
         indistinct = separation.indistinct(model, estimate, free)
+        indistinct = loadings.undetermined(model.problem, estimate, free) or indistinct
     kept = {k: v for k, v in asdict(options).items() if k != "engine"}
     result = Result.of(model, estimate, options=kept, indistinct=indistinct)
     notes = [indistinct, _shortfall(result, estimate, options), *_limit_notes(result, estimate)]

@@ -1,5 +1,7 @@
 """The same model, fitted again to some of its rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyspde_ng.engines import inla, native
@@ -26,4 +28,4 @@ def refit_without(result: Result, rows: np.ndarray, runner: Runner) -> Result:
         refitted = native.fit_native(Draft(smaller), estimation, Execution(runner=runner))
     if not refitted.converged:
         warn(f"In one fold: {refitted.message}", ConvergenceWarning)
-    return refitted
+    return replace(refitted, model=model.alike(refitted.model))

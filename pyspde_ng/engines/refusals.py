@@ -46,6 +46,11 @@ def check_plain(model: Model) -> None:
 
 def check_fields(model: Model) -> None:
     """Refuses what no amount of data could identify."""
+    for own in model.by_response.values():
+        _check_fields(own)
+
+
+def _check_fields(model: Model) -> None:
     fixed, varying = model.fixed, model.settings.varying
     for field in model.fields:
         is_of_rows = field.replicates.independent and len(field.replicates) == len(model.y)

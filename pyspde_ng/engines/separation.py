@@ -42,7 +42,10 @@ def order(
     keys = [str(key) for key in (*settings.fixed, *settings.varying, *settings.priors, *start)]
     groups: dict[tuple, list[int]] = {}
     for k, field in enumerate(fields):
-        if not any(key.startswith(field.key("")) for key in keys) and not field.shares_range:
+        if (
+            not any(key.startswith(field.key("")) for key in keys)
+            and field.name not in model.tied_fields
+        ):
             mesh = None if field.name in chosen else field.mesh
             groups.setdefault((replace(field.options, name=""), mesh), []).append(k)
     source, index = np.arange(len(fields)), np.arange(problem.size)

@@ -12,10 +12,12 @@ from pandas.api.types import infer_dtype
 from pyspde_ng import rds, terms
 from pyspde_ng._version import __version__
 from pyspde_ng.errors import InputError
+from pyspde_ng.files import joint_fits
 from pyspde_ng.files.migrations import migrated
 from pyspde_ng.formula.labels import label
 from pyspde_ng.formula.rules import Rules
 from pyspde_ng.mesh import as_mesh, mesh_to_r_list
+from pyspde_ng.model.joint.model import JointModel
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.model.sites import Learnt, Sites
@@ -98,19 +100,9 @@ def _vectors(saved: Any) -> dict[str, np.ndarray]:
     return {name: np.atleast_1d(np.asarray(values)) for name, values in dict(saved or {}).items()}
 
 
-def _learnt(saved: dict[str, Any], settings: Settings, data: pd.DataFrame) -> Learnt:
-    of_terms = {term["name"]: _vectors(term["learnt"]) for term in saved["terms"] or ()}
-    sides = {
-        key: {kind: _vectors(values) for kind, values in side.items()}
-        for key, side in dict(saved["state"]["sides"] or {}).items()
-    }
-    effects = terms.build(settings.calls, Source(data, saved=of_terms), settings.submodels)
-    return Learnt(effects, None, sides)
-
-
 def to_list(result: Result) -> rds.RList:
     model, names = result.model, result.model.parameters.names
-    settings = asdict(model.settings) | {"coords": np.array(model.settings.coords, str)}
+    settings = model.options | {"coords": np.array(model.settings.coords, str)}
     options = {k: str(v) if k == "seed" else v for k, v in result.options.items()}
     state = {
         "names": np.array(names),
@@ -155,6 +147,8 @@ def to_list(result: Result) -> rds.RList:
         "node_data": _storable(model.fields[0].nodes) if model.fields else None,
         "state": state,
     }
+    if isinstance(model, JointModel):
+        fields |= joint_fits.to_list(model, settings)
     return rds.RList(fields, "pyspde_fit")
 
 
@@ -182,8 +176,18 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
     nodes = [saved["node_data"] if f["node_data"] is None else f["node_data"] for f in fields]
     written = state.get("formula_version", version)
     rules = Rules(r_formulas=written > 1, strict=written > 2)
-    read = Settings(**settings)
-    model = Model(Sites(read, data, rules, _learnt(saved, read, data)), meshes, nodes)
+    of_terms = {term["name"]: _vectors(term["learnt"]) for term in saved["terms"] or ()}
+    sides = {
+        key: {kind: _vectors(values) for kind, values in side.items()}
+        for key, side in dict(state["sides"] or {}).items()
+    }
+    if saved.get("responses"):
+        sites = joint_fits.sites_of(saved["responses"], settings, data, of_terms, sides)
+        model: Model = JointModel(sites, meshes, nodes)
+    else:
+        read = Settings(**settings)
+        effects = terms.build(read.calls, Source(data, saved=of_terms), read.submodels)
+        model = Model(Sites(read, data, rules, Learnt(effects, None, sides)), meshes, nodes)
     compared = list if version > 1 else _outlines
     if compared(state["names"]) != compared(model.parameters.names):
         raise ValueError("its parameters are not those of its formula and data")

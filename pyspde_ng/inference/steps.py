@@ -20,10 +20,14 @@ class Bounds(NamedTuple):
     upper: np.ndarray
 
 
-def residual_sd(problem: Problem) -> float:
-    """The spread of the transformed response about its least-squares trend."""
+def residuals(problem: Problem) -> np.ndarray:
+    """Of the transformed response from its least-squares trend."""
     z, design = problem.observation.working_response(), problem.designs["beta"].T
-    return float(np.sqrt(np.mean((z - design @ np.linalg.lstsq(design, z)[0]) ** 2)))
+    return z - design @ np.linalg.lstsq(design, z)[0]
+
+
+def residual_sd(problem: Problem) -> float:
+    return float(np.sqrt(np.mean(residuals(problem) ** 2)))
 
 
 def scales_of(component: Component | None, spread: float) -> Scales:

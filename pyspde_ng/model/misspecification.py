@@ -24,6 +24,12 @@ class Misspecification(NamedTuple):
 
 
 def misspecifications(model: Model) -> list[Misspecification]:
+    return [
+        *dict.fromkeys(each for own in model.by_response.values() for each in _of_response(own))
+    ]
+
+
+def _of_response(model: Model) -> list[Misspecification]:
     doubts = model.family.doubts(model.sites.response, model.y, model.settings)
     of_space = model.sites.space.doubts(model.sites.places()) if model.fields else ()
     return list(map(Misspecification._make, [*doubts, *_of_sites(model), *of_space]))

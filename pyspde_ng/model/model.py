@@ -4,7 +4,7 @@ import copy
 import functools
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -29,7 +29,7 @@ from pyspde_ng.priors.ridge import Ridge
 from pyspde_ng.terms.effect import Effect
 from pyspde_ng.terms.field import Field
 from pyspde_ng.terms.replicates import Replicates
-from pyspde_ng.terms.term import Term
+from pyspde_ng.terms.term import Derived, Term
 
 
 class Points(NamedTuple):
@@ -66,7 +66,7 @@ class Model:
         self.predictors = {key: p for field in self.fields for key, p in field.predictors.items()}
         self.predictors |= {"sigma_eps": self._error} if self.family.has_error else {}
         self.predictors |= {"beta": sites.trend}
-        self._check_names()
+        self._check_names(self.terms)
         self._check_covariates()
         self._layout, self._designs = uuid.uuid4().hex, {"beta": sites.trend_design}
         for key, predictor in self.predictors.items():
@@ -87,6 +87,48 @@ class Model:
     @property
     def meshes(self) -> list[Any]:
         return [field.mesh for field in self.fields]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Its settings by their names."""
+        return asdict(self.settings)
+
+    @property
+    def by_response(self) -> dict[str, "Model"]:
+        """Each response's model alone, by the name that comes before its parameters'."""
+        return {"": self}
+
+    def focus(self, response: Any, part: Any = None) -> "Model":
+        """Returns the model as it predicts that response, or else the first that has the part."""
+        if response is not None and not (
+            isinstance(response, str) and response == self.sites.response
+        ):
+            raise InputError(
+                f"response={response!r} is not this model's, which is {self.sites.response!r}. "
+                "Leave it out."
+            )
+        return self
+
+    def keeping_others(self) -> "Model":
+        """Returns the same, but that any other responses stay where a site is held out."""
+        return self
+
+    def alike(self, model: "Model") -> "Model":
+        """Returns a model from `on_rows`, with the `focus` that this one has."""
+        return model
+
+    def free_of(self, response: str, free: np.ndarray) -> np.ndarray:
+        """Returns the part of a mask of θ that belongs to one of `by_response`."""
+        return free
+
+    @property
+    def tied_fields(self) -> set[str]:
+        """Those that cannot change places with a like one."""
+        return {field.name for field in self.fields if field.shares_range}
+
+    def derived(self) -> list[Derived]:
+        """Returns what `summary("matern")` shows of the parameters that are no one term's."""
+        return []
 
     def on_rows(self, rows: np.ndarray) -> "Model":
         """The same model of some of the rows."""
@@ -167,8 +209,8 @@ class Model:
             words.append(f"for {self.family.label} responses")
         return " ".join(words)
 
-    def _check_names(self) -> None:
-        names = [term.name for term in self.terms]
+    def _check_names(self, terms: Sequence[Any]) -> None:
+        names = [term.name for term in terms]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(
                 f"Two terms are called {repeated[0]!r}, so they cannot be told apart. Drop one, or "
@@ -256,11 +298,15 @@ class Model:
         return name_parameters(self._without_priors(None), self.predictors, self.sites, self.terms)
 
     @property
+    def offsets(self) -> list[str]:
+        """The names of the coefficients that are 1."""
+        return [p.shown(name) for p in self.predictors.values() for name in p.offsets]
+
+    @property
     def fixed(self) -> dict[str, float]:
         """The values that are held: the user's, and each offset's coefficient."""
-        offsets = (p.shown(name) for p in self.predictors.values() for name in p.offsets)
         own = as_parameters("fixed", self.settings.fixed, self.fields, self.parameters.names, {})
-        return own | dict.fromkeys(offsets, 1.0)
+        return own | dict.fromkeys(self.offsets, 1.0)
 
     def given(self, start: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
         """θ with the values to start from or to hold and NaN elsewhere, and which are free."""
@@ -280,6 +326,14 @@ class Model:
         empty = {c.name: sparse.csr_array((rows, len(c.h))) for c in self.problem.components}
         return patterns.side_by_side([*(empty | dict(bases)).values()])
 
+    def widened_trend(self, design: np.ndarray) -> np.ndarray:
+        """All of β × rows, from a design of the sites' own trend."""
+        return design
+
+    def error_design(self, problem: Problem, in_basis: bool) -> np.ndarray:
+        """That of log σ_ε at the sites, for points that have any shared error `in_basis` or not."""
+        return problem.designs.get("sigma_eps", np.zeros((0, len(self.y))))
+
     def points(
         self, frame: pd.DataFrame, xy: np.ndarray, with_error: bool, parts: Parts | None = None
     ) -> Points:
@@ -291,7 +345,7 @@ class Model:
             bases[term.name] = patterns.spaced(own, term.submodel.place, count)
         trend = self.sites.trend.of_parts(frame, parts.terms, parts.trend)
         input_checks.check_finite("the new data", self.sites.trend.names, trend.T)
-        basis = self.widened(bases, count * len(frame))
+        basis, trend = self.widened(bases, count * len(frame)), self.widened_trend(trend)
         if not with_error:
             every = Points(basis, trend, np.zeros((0, len(xy))), submodels=count)
             return every if parts.submodel is None else every.of_submodel(parts.submodel)
@@ -312,5 +366,5 @@ class Model:
         own, count = problem.observation.rows_of(rows), problem.observation.submodels
         basis = patterns.side_by_side([c.weighted_basis[own] for c in problem.components])
         trend, known = problem.designs["beta"][:, own], self.sites.known(self.data.iloc[rows])
-        error = problem.designs.get("sigma_eps", np.zeros((0, len(self.y))))[:, rows]
+        error = self.error_design(problem, True)[:, rows]
         return Points(basis, trend, *self.family.at_points(error, known), submodels=count)

@@ -1,10 +1,12 @@
 """From the user's arguments to Sites, and from those and meshes to a Model."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments, terms
@@ -17,9 +19,9 @@ from pyspde_ng.model.marks import SIDES, warn_of_unused_marks
 from pyspde_ng.model.misspecification import misspecifications, warn_of_scale
 from pyspde_ng.model.model import Model
 from pyspde_ng.model.pairs import paired_columns, unbound
-from pyspde_ng.model.settings import Settings
+from pyspde_ng.model.settings import S, Settings
 from pyspde_ng.model.sites import Learnt, Sites, response_side
-from pyspde_ng.spaces import holding, space_of
+from pyspde_ng.spaces import Space, holding, space_of
 from pyspde_ng.spaces.coordinates import SHAPES, find_coordinates
 from pyspde_ng.spaces.sources import read_rows
 from pyspde_ng.tables import match_column
@@ -42,35 +44,45 @@ def read_sites(
     **options: Any,
 ) -> Sites:
     """`options` are those of `Settings`."""
-    spatial = arguments.flag("spatial", options.get("spatial", True))
-    frame, coords = read_rows(data, coords, spatial)
-    for name in ("replicate", "error_sd", "trials"):
-        value = options.get(name)
-        if value is not None and not (name != "replicate" and isinstance(value, Real)):
-            options[name] = match_column(frame, value)
-    for name in (name for name in (*SIDES, "weights") if options.get(name) is not None):
-        options[name] = match_column(frame, options[name])
-    names = find_coordinates(frame, coords) if spatial or coords is not None else ()
-    space, frame = space_of(names, None, crs).read(frame)
-    settings, frame = unbound(Settings(formula, space.coords, **options), frame)
+    space, frame = read_places(data, coords, crs, options.get("spatial", True))
+    settings, frame = with_columns(Settings(formula, space.coords, **options), frame)
     if dot.has_dot(formula):
         others = _other_columns(settings, frame, paired_columns(formula, frame))
         settings = replace(settings, formula=dot.expanded(settings.formula, others))
-    rows = input_checks.complete_rows(frame, _used_columns(settings, frame)).copy()
+    rows = input_checks.complete_rows(frame, used_columns(settings, frame)).copy()
     rows.attrs = {}
     read_times(settings.fields, rows, space.coords)
     input_checks.check_rows(len(rows), *((4, LEAST_SITES) if space.coords else (1, 0)))
     space = space.located(rows, " ".join([settings.formula, *settings.varying.values()]))
     effects = terms.build(settings.calls, Source(rows, frame, neighbours), settings.submodels)
     sites = Sites(settings.in_space(space), rows, learnt=Learnt(effects))
-    _warn_of_columns(sites)
-    for column in sites.response_side.columns:
-        warn_of_unused_marks(column, settings.limit_columns, frame)
+    warn_of_columns(sites, frame)
     return sites
 
 
-def _warn_of_columns(sites: Sites) -> None:
-    """Of those that may not be read as they are meant."""
+def read_places(data: Any, coords: Any, crs: Any, spatial: Any) -> tuple[Space, pd.DataFrame]:
+    """Returns the space of the data, and their table with its coordinates as columns."""
+    spatial = arguments.flag("spatial", spatial)
+    frame, coords = read_rows(data, coords, spatial)
+    names = find_coordinates(frame, coords) if spatial or coords is not None else ()
+    return space_of(names, None, crs).read(frame)
+
+
+def with_columns(settings: S, frame: pd.DataFrame) -> tuple[S, pd.DataFrame]:
+    """Returns the options with their columns as the table spells them, and the table with any
+    column that the formula adds."""
+    names = ("replicate", "error_sd", "trials", *SIDES, "weights")
+    given = {name: value for name in names if (value := getattr(settings, name)) is not None}
+    matched: dict[str, Any] = {
+        name: match_column(frame, value)
+        for name, value in given.items()
+        if not (name in ("error_sd", "trials") and isinstance(value, Real))
+    }
+    return unbound(replace(settings, **matched), frame)
+
+
+def warn_of_columns(sites: Sites, table: pd.DataFrame) -> None:
+    """Of those that may not be read as they are meant. `table` is the user's."""
     data = sites.data
     for name, column in data.items():
         if column.dtype.kind == "O" and name != SHAPES:
@@ -84,6 +96,8 @@ def _warn_of_columns(sites: Sites) -> None:
         warn_if_coded(column)
     for doubt in (text for effect in sites.effects for text in effect.doubts()):
         warn(doubt, DataWarning)
+    for name in sites.response_side.columns:
+        warn_of_unused_marks(name, sites.settings.limit_columns, table)
 
 
 def _other_columns(settings: Settings, frame: pd.DataFrame, paired: list[str]) -> list[Any]:
@@ -95,7 +109,7 @@ def _other_columns(settings: Settings, frame: pd.DataFrame, paired: list[str]) -
     return [column for column in frame.columns if column not in [*taken, *paired, settings.weights]]
 
 
-def _used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
+def used_columns(settings: Settings, frame: pd.DataFrame) -> list[str]:
     columns = [*response_side(settings, frame).columns, *settings.coords]
     for block in ("beta", "sigma_eps"):
         columns += [
@@ -143,8 +157,20 @@ def read_meshes(settings: Settings, mesh: Any) -> Any:
     return dict(zip(names, meshes, strict=True)) if settings.names_its_fields else meshes[0]
 
 
+@functools.singledispatch
 def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
-    """A field gets `node_data` if it is alone, or if one of its parameters varies."""
+    model = Model(*on_meshes(sites, meshes, node_data))
+    check_estimable(model, model.given({})[1])
+    return model
+
+
+def on_meshes(
+    sites: Sites, meshes: Sequence[Any], node_data: Any
+) -> tuple[Sites, Sequence[Any], list[pd.DataFrame]]:
+    """Returns the sites and the meshes in one system, and the covariates at each mesh's nodes.
+
+    A field gets `node_data` if it is alone, or if one of its parameters varies.
+    """
     if meshes:
         space, meshes = holding(sites.space, meshes).with_meshes(sites.data, meshes)
         sites = sites.in_space(space)
@@ -152,13 +178,14 @@ def bind(sites: Sites, meshes: Sequence[Any], node_data: Any) -> Model:
     for term, mesh in zip(settings.fields, meshes, strict=True):
         used = len(meshes) == 1 or any(term.key(block) in settings.varying for block in AT_NODES)
         tables.append(node_table(node_data if used else None, mesh.vertices, settings, places))
-    model = Model(sites, meshes, tables)
-    problem = model.problem
+    return sites, meshes, tables
+
+
+def check_estimable(model: Model, free: np.ndarray) -> None:
+    problem, sites = model.problem, model.sites
     input_checks.check_rows(len(sites.y), int((~problem.pooled).sum()), 0)
-    free = model.given({})[1][problem.blocks["beta"]].tolist()
-    columns = dict(zip(sites.trend.names, free, strict=True))
+    columns = dict(zip(sites.trend.names, free[problem.blocks["beta"]].tolist(), strict=True))
     sites.family.check_trend(sites.response, problem.observation, problem.designs["beta"], columns)
-    return model
 
 
 def warn_of_input(model: Model, mesh: Any, node_data: Any) -> None:
@@ -167,7 +194,7 @@ def warn_of_input(model: Model, mesh: Any, node_data: Any) -> None:
     if node_data is not None and not {*model.settings.varying} - {"sigma_eps"}:
         message = "node_data= is not used, since nothing in varying= lies at the nodes."
         warn(message, DataWarning)
-    if model.sites.areas:
-        warn_of_scale(model.settings, "They are close only where it varies little in a polygon.")
+    for own in (own for own in model.by_response.values() if own.sites.areas):
+        warn_of_scale(own.settings, "They are close only where it varies little in a polygon.")
     for finding, advice in misspecifications(model):
         warn(f"The fit may mislead: {finding}. Next: {advice}.", DataWarning)

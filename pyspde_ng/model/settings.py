@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from pyspde_ng import arguments
 from pyspde_ng.errors import InputError
@@ -205,6 +205,9 @@ class Settings:
         if key == "sigma_eps" and self.weights is not None and self.response_family.has_error:
             return f"{text} + offset(-log(`{self.weights}`) / 2)"
         return text
+
+
+S = TypeVar("S", bound=Settings)
 
 
 def _censored(value: Any) -> bool:

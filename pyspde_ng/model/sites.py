@@ -44,6 +44,8 @@ class Learnt(NamedTuple):
     copies: Copies | None = None  # by default those of these rows alone
     #: The levels and knots of each block's formula, by the block's key.
     sides: Mapping[str, Saved] = {}
+    #: The positions that span 1 in standard units, if not these rows' own.
+    spanned: np.ndarray | None = None
 
 
 class Sites:
@@ -69,8 +71,9 @@ class Sites:
                 f"Some sites cannot be projected to {settings.crs}. "
                 "Choose a system that covers them."
             )
-        self._origin = spanned.min(axis=0)
-        self.length = float(np.ptp(spanned, axis=0).max(initial=0)) or 1.0
+        self.spanned = spanned if learnt.spanned is None else learnt.spanned
+        self._origin = self.spanned.min(axis=0)
+        self.length = float(np.ptp(self.spanned, axis=0).max(initial=0)) or 1.0
         self.standard_xy = self.standard(self.xy)
         self.response_side = response_side(settings, data, rules)
         self.response = re.sub(r"^`([^`]*)`$", r"\1", self.response_side.text)
@@ -84,7 +87,7 @@ class Sites:
         #: By each column that gives a field copies, and so a map its layers.
         self.replicates = self.copies.by_column
         self.effects = tuple(e if e.data is data else e.of_rows(data) for e in learnt.effects)
-        self.learnt = Learnt(self.effects, self.copies, learnt.sides)
+        self.learnt = learnt._replace(effects=self.effects, copies=self.copies)
         self.trend = Trend(settings.terms_of("beta"), data, rules, self.effects, settings.submodels)
         self.trend.scales_offsets = rules.by_trend and self.family.has_error
         matrix = self.trend.learn(data, settings.fixed, learnt.sides.get("beta"))

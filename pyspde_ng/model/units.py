@@ -21,6 +21,15 @@ class Coupling:
     scaled: list[int]
     slope: float
 
+    @property
+    def first(self) -> int:
+        return self.alpha
+
+    def moved(self, index: np.ndarray) -> "Coupling":
+        """Returns the same for a larger θ, in which this one's entries lie at `index`."""
+        shifted, scaled = index[self.shifted].tolist(), index[self.scaled].tolist()
+        return Coupling(int(index[self.alpha]), shifted, scaled, self.slope)
+
     def apply(self, values: np.ndarray, sign: int) -> np.ndarray:
         exponent = sign * self.slope * np.expm1(np.nan_to_num(values[..., [self.alpha]]))
         values = values.copy()
@@ -43,6 +52,15 @@ class Orthogonalisation:
 
     entries: slice
     upper: np.ndarray
+
+    @property
+    def first(self) -> int:
+        return self.entries.start
+
+    def moved(self, index: np.ndarray) -> "Orthogonalisation":
+        """As `Coupling.moved`."""
+        start = int(index[self.first])
+        return Orthogonalisation(slice(start, start + len(self.upper)), self.upper)
 
     def apply(self, values: np.ndarray, sign: int) -> np.ndarray:
         """A NaN reaches only the values that depend on it."""

@@ -59,7 +59,7 @@ def warn_if_below_mean(result: Result, averages: np.ndarray) -> None:
         return
     (problem, theta, _), unit = result.arrays(), result.model.sites.response_unit
     outcome = posterior.expected_of(problem, theta, unit)
-    typical = np.sqrt(np.mean(outcome.scale_at(problem.designs["sigma_eps"]) ** 2))
+    typical = np.sqrt(np.mean(outcome.scale_at(result.model.error_design(problem, False)) ** 2))
     z = outcome.field.transform.forward(averages / unit)
     if (share := (averages / outcome.at(z[None], np.array([typical]))).min()) < _LOW:
         warn(

@@ -34,17 +34,20 @@ def pearson(result: Result, how: Sampling) -> np.ndarray:
 
     A continuous response is taken on the model's scale, and over the scale of its error.
     """
-    model, (problem, theta, _), at = result.model, result.arrays(), _at_sites(result)
-    observation = problem.observation
-    if observation.censored.any():
+    model, (problem, theta, _) = result.model, result.arrays()
+    at, observation = Interpolation(model.points(model.data, model.xy, False)), problem.observation
+    own = observation.rows_of(np.arange(len(model.y)))
+    if observation.censored[own].any():
         raise InputError('A censored value has no Pearson residual. Give type="quantile".')
     (sample,) = predict.samples_of([result], how, at.request(0))
     predictor = at.components(sample, slice(None))[0].mean(axis=1)
     if model.family.has_error:
         rows = observation.rows(problem.observation_values(theta))
-        return (rows.target - predictor) / np.sqrt(rows.scale * (1 + rows.floor))
+        outcome = posterior.outcome_of(problem, theta, 1.0, True)
+        variance = outcome.scale_at(model.error_design(problem, False)) ** 2
+        return (rows.target[own] - predictor) / np.sqrt(variance + (rows.scale * rows.floor)[own])
     mean, variance = _law_given(result, predictor).moments()
-    weights = 1.0 if observation.weights is None else model.sites.weights
+    weights = 1.0 if model.sites.observation().weights is None else model.sites.weights
     return (model.y - mean[:, 0]) * np.sqrt(weights / variance)
 
 

@@ -101,7 +101,7 @@ def at_panels(results: Sequence[Result], panels: Sequence[tuple[Effect, Panel]])
     model = results[0].model
     bases = [model.widened({effect.name: p.basis}, len(p.along)) for effect, p in panels]
     trend = np.hstack([model.sites.trend.of_terms(p.trend, len(p.along)) for _, p in panels])
-    count = trend.shape[1]
+    count, trend = trend.shape[1], model.widened_trend(trend)
     points = Points(sparse.vstack(bases, "csr"), trend, np.zeros((0, count)))
     outcomes = [Outcome(Transform(), model.sites.z_unit)] * len(results)
     return Target(results, points, outcomes, pd.RangeIndex(count), np.arange(count))

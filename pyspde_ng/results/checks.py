@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from pyspde_ng.core.component import qualified
 from pyspde_ng.model.misspecification import misspecifications
 from pyspde_ng.results.ranges import Reach, edge_share, margin_share, reach_of
 from pyspde_ng.results.result import Result
@@ -26,10 +27,11 @@ def _reaches(result: Result) -> list[tuple[Field, Reach]]:
 def _limited(result: Result) -> str:
     """A σ_ε of zero is sound beside known errors, or where the field has a node to spare for each
     row. With fewer nodes, only a response that follows a formula is fitted exactly."""
-    at_limit, model = result.at_limit & ~result.harmless, result.model
-    nodes = sum(len(np.unique(term.component.basis.indices)) for term in model.terms)
-    if model.settings.error_sd is not None or nodes >= len(model.y):
-        at_limit &= ~model.problem.mask(["sigma_eps"])
+    at_limit = result.at_limit & ~result.harmless
+    for name, model in result.model.by_response.items():
+        nodes = sum(len(np.unique(term.component.basis.indices)) for term in model.terms)
+        if model.settings.error_sd is not None or nodes >= len(model.y):
+            at_limit &= ~result.model.problem.mask([qualified(name, "sigma_eps")])
     return result.names(at_limit)
 
 
@@ -115,12 +117,13 @@ def run_checks(result: Result, more: dict[str, Line]) -> pd.DataFrame:
     }
     if not reaches:
         del rows["mesh edge"], rows["boundary"]
-    if len(reaches) > 1:
+    if len(reaches) > 1 or result.indistinct:
+        remedy = result.indistinct.rpartition(". ")[2].rstrip(".")
         rows["fields"] = (
             not result.indistinct,
             result.indistinct.partition(": ")[0].replace("The data", "the data", 1)
             or "no two fields are confounded",
-            "drop one of them, or hold a kappa with fixed=",
+            remedy[:1].lower() + remedy[1:],
         )
     table = pd.DataFrame.from_dict(rows | more, "index", columns=["ok", "finding", "advice"])
     table.loc[table["ok"], "advice"] = ""

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.model.marks import SIDES
+from pyspde_ng.model.model import Model
 from pyspde_ng.results import summary
 from pyspde_ng.results.result import Result
 
 _PENALISED = "A weak penalty shrinks mu and eta towards a Gaussian field. penalty=None drops it."
 
 
-def _of_response(result: Result) -> list[str]:
-    settings, words = result.model.settings, []
+def _heading(model: Model) -> str:
+    """Of one response."""
+    settings, words = model.settings, []
     if settings.error != "gaussian":
         words.append(f"{settings.error} errors")
     if settings.error_sd is not None:
@@ -23,13 +25,16 @@ def _of_response(result: Result) -> list[str]:
     if settings.censored:
         words.append("censored")
     for option in settings.limit_columns:
-        count = np.sum(result.model.sites.marks == SIDES[option])
+        count = np.sum(model.sites.marks == SIDES[option])
         words.append(f"{count:,} {option} a limit")
-    if label := result.model.family.label:
+    if label := model.family.label:
         words.append(label if settings.trials is None else f"{label}, in {settings.trials} trials")
     if settings.weights is not None:
         words.append(f"weights {settings.weights}")
-    return words
+    for field in (field for field in model.fields if not field.name):
+        noise, *others = replace(field.options, replicate=None).describe().split(", ")
+        words = [noise, *words, *others]
+    return ": ".join(filter(None, [settings.formula, ", ".join(words)]))
 
 
 def term_lines(result: Result) -> list[str]:
@@ -41,11 +46,8 @@ def term_lines(result: Result) -> list[str]:
 
 
 def text(result: Result) -> str:
-    model, words = result.model, _of_response(result)
-    for field in (field for field in model.fields if not field.name):
-        noise, *others = replace(field.options, replicate=None).describe().split(", ")
-        words = [noise, *words, *others]
-    size = [f"{len(model.y):,} rows"]
+    model, responses = result.model, result.model.by_response.values()
+    size = [" + ".join(f"{len(own.y):,}" for own in responses) + " rows"]
     if areas := model.sites.areas:
         size[0] += f" ({len(areas.rows):,} are areas, which average the linear predictor)"
     if model.fields:
@@ -54,7 +56,7 @@ def text(result: Result) -> str:
         [summary.summarise(result), summary.directions(result), summary.smooths(result)]
     )
     lines = [
-        ": ".join(filter(None, [model.settings.formula, ", ".join(words)])),
+        *map(_heading, responses),
         *(f"  {field.name}: {field.options.describe()}" for field in model.fields if field.name),
         *(line for each in model.sites.replicates.values() for line in each.describe()),
         *term_lines(result),

@@ -45,7 +45,9 @@ class Result:
 
     @classmethod
     def of(cls, model: Model, estimate: Estimate, **more: object) -> "Result":
-        parameters, densities = model.parameters, (~model.problem.observation.censored).sum()
+        parameters, log_unit = model.parameters, 0.0
+        for own in model.by_response.values():
+            log_unit += (~own.problem.observation.censored).sum() * np.log(own.sites.z_unit)
         return cls(
             model,
             "native",
@@ -54,7 +56,7 @@ class Result:
             estimate.unsettled,
             estimate.at_limit,
             parameters.linear(estimate.trace),
-            estimate.log_likelihood - densities * np.log(model.sites.z_unit),
+            estimate.log_likelihood - log_unit,
             estimate.disagreement,
             **more,  # type: ignore[arg-type]
         )
@@ -66,11 +68,12 @@ class Result:
     @property
     def log_jacobian(self) -> float:
         """What takes `log_likelihood` to the response's own scale. Box-Cox's is in it already."""
-        name, y = self.model.settings.transform, self.model.y
-        if name not in ("sqrt", "log"):
-            return 0.0
-        y = y[~self.model.problem.observation.censored]
-        return float(Transform(name).log_jacobian(y).sum()) if y.all() else np.nan
+        total = 0.0
+        for own in self.model.by_response.values():
+            if (name := own.settings.transform) in ("sqrt", "log"):
+                y = own.y[~own.problem.observation.censored]
+                total += float(Transform(name).log_jacobian(y).sum()) if y.all() else np.nan
+        return total
 
     @property
     def gaussian_limits(self) -> list[str]:
@@ -141,9 +144,10 @@ class Result:
             state = settled(problem, theta)
             through = integrate_trend(state, free).through(state.weight)
             each = 1 - state.leverage - state.variance * (through**2).sum(axis=0)
-        owners = [*self.model.sites.trend.owners.values()]
+        owners = [[*own.sites.trend.owners.values()] for own in self.model.by_response.values()]
         return {
-            s.key("edf"): float(max(each[problem.nodes[s.name]].sum(), 0)) + owners.count(s.name)
+            s.key("edf"): float(max(each[problem.nodes[s.name]].sum(), 0))
+            + max(own.count(s.name) for own in owners)
             for s in smooths
         }
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng.errors import InputError
+from pyspde_ng.model.model import Model
 from pyspde_ng.model.naming import TRACE_COLUMNS, apart_from
 from pyspde_ng.operators.anisotropic import ratio_and_angle
 from pyspde_ng.operators.fractional import LEAST_ESTIMATED, MOST_ESTIMATED
@@ -45,11 +46,6 @@ def _replaced(table: Table, changes: dict[str, Table]) -> Table:
     return {name: row for part in rows for name, row in part.items()}
 
 
-def _is_stationary(field: Field) -> bool:
-    varying = field.sites.settings.varying
-    return not any(field.options.key(name) in varying for name in ("kappa", "sigma", "mu"))
-
-
 def _alpha(field: Field, table: Table) -> float:
     alpha = field.options.alpha
     return table[field.options.key("alpha")].value if isinstance(alpha, str) else alpha
@@ -78,7 +74,7 @@ def _paper(result: Result, field: Field, table: Table) -> Table:
     return _replaced(table, {key("eta"): {key(name): Quantity(shape, 0.0, known=eta.known)}})
 
 
-def _derived(term: Term, table: Table) -> dict[str, Table]:
+def _derived(term: Term | Model, table: Table) -> dict[str, Table]:
     changes = {}
     for name, replaces, inputs, function, is_correlation in term.derived():
         value = float(function(*(table[key].value for key in inputs)))
@@ -89,7 +85,7 @@ def _derived(term: Term, table: Table) -> dict[str, Table]:
 
 
 def _matern(field: Field, table: Table) -> dict[str, Table]:
-    key, changes = field.key, _derived(field, table) if _is_stationary(field) else {}
+    key, changes = field.key, _derived(field, table) if field.is_stationary else {}
     if field.options.anisotropic:
         first, second = table[key("aniso_1")], table[key("aniso_2")]
         ratio, angle = ratio_and_angle(first.value, second.value)
@@ -125,7 +121,7 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
         table[key] = table[key]._replace(least=LEAST_ESTIMATED, most=MOST_ESTIMATED)
     if form == "matern":
         changes = [_matern(field, table) for field in fields]
-        changes += [_derived(effect, table) for effect in result.model.effects]
+        changes += [_derived(effect, table) for effect in (*result.model.effects, result.model)]
         return _replaced(table, {name: rows for each in changes for name, rows in each.items()})
     for field in fields if form == "paper" else ():
         table = _paper(result, field, table)
@@ -134,7 +130,9 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
 
 def _check_form(result: Result, form: str) -> None:
     fields = result.model.fields
-    stationary = [_is_stationary(field) for field in fields]
+    if form == "paper" and len(result.model.by_response) > 1:
+        raise InputError('form="paper" describes one response. Use the default form, or "matern".')
+    stationary = [field.is_stationary for field in fields]
     shown = any(stationary) or not fields or any(field.options.anisotropic for field in fields)
     if (form == "paper" and not all(stationary)) or (form == "matern" and not shown):
         raise InputError(

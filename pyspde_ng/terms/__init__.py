@@ -53,10 +53,17 @@ def build(
     calls: Sequence[Call], source: Source, submodels: Sequence[Submodel]
 ) -> tuple[Effect, ...]:
     """Returns the terms of those calls, for each submodel in turn."""
-    effects: list[Effect] = []
+    return tuple(itertools.chain(*build_each(calls, source, submodels)))
+
+
+def build_each(
+    calls: Sequence[Call], source: Source, submodels: Sequence[Submodel]
+) -> list[list[Effect]]:
+    """Returns the same, with a list for each call."""
+    built = []
     for submodel, call in itertools.product(submodels, calls):
         with _within(call):
-            effects += EFFECTS[call.function].build(call, replace(source, submodel=submodel))
-    if source.neighbours is not None and not any(effect.takes_neighbours for effect in effects):
+            built.append(EFFECTS[call.function].build(call, replace(source, submodel=submodel)))
+    if source.neighbours is not None and not any(own[0].takes_neighbours for own in built):
         raise InputError("neighbours= is for a term areal(id). Add one, or leave neighbours out.")
-    return tuple(effects)
+    return built

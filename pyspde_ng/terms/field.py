@@ -152,6 +152,11 @@ class Field(Term):
             options.submodel,
         )
 
+    @property
+    def is_stationary(self) -> bool:
+        varying = self.sites.settings.varying
+        return not any(self.key(name) in varying for name in ("kappa", "sigma", "mu"))
+
     def in_inla(self) -> list[Latent]:
         return self.component.operator.in_inla(len(self.replicates))
 
