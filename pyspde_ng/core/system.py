@@ -109,7 +109,9 @@ class System:
         """
         wide = self.wide[self.pattern.shape[1] :]
         sites = self._sites[~wide]
-        ties = patterns.diagonal_blocks([part.operator.ties for part in self.parts]) + sites.T @ sites
+        ties = (
+            patterns.diagonal_blocks([part.operator.ties for part in self.parts]) + sites.T @ sites
+        )
         if wide.any():
             row, node = self._sites[wide].nonzero()
             node, step = node[np.lexsort((self._clusters[node], row))], np.diff(row) == 0

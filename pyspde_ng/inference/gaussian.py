@@ -6,15 +6,13 @@ from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import Auxiliary
-from pyspde_ng.core.scheme import ROUGH, settled
-from pyspde_ng.core.scheme import TOLERANCE as FINE
+from pyspde_ng.core.scheme import settled
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.derivatives import Derivatives, RoughDerivatives
 from pyspde_ng.inference.estimate import Estimate
 
 MAX_STEPS = 100
 TOLERANCE = 0.01  # the distance left to the maximum, in standard errors
-_SETTLING = 0.01  # the rows' tolerance, for each standard error of that distance
 #: From so many nodes on, the score is rough while the parameters are `FAR` standard errors off.
 LARGE, FAR = 20_000, 1.0
 #: A logarithm with less information than this, and so near its lower limit, counts as at that.
@@ -34,15 +32,10 @@ def maximise(
     problem: Problem, theta: np.ndarray, free: np.ndarray, tolerance: float = TOLERANCE
 ) -> Estimate:
     """Newton's method on the average information, with a secant correction and backtracking."""
-    bounds, distance = steps.bounds_for(problem, free), np.inf if free.any() else 0.0
-
-    def settling() -> float:
-        """Far from the maximum, rows need not be settled finely. A rough fit chooses the default
-        mesh, which saved work depends on, so its path stays as it is."""
-        return float(np.clip(_SETTLING * distance, FINE, ROUGH)) if tolerance <= TOLERANCE else FINE
+    bounds = steps.bounds_for(problem, free)
 
     def evaluate(theta: np.ndarray, near: Auxiliary | None = None) -> tuple[Conditional, float]:
-        state = settled(problem, steps.confine(problem, bounds, theta), near, None, settling())
+        state = settled(problem, steps.confine(problem, bounds, theta), near)
         return state, log_likelihood(state) - problem.penalty(state.theta).value
 
     def position(

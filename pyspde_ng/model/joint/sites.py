@@ -34,8 +34,9 @@ class _Kept(Copies):
 
 def filled(table: pd.DataFrame) -> pd.DataFrame:
     """Returns the table with a neighbour's value in each gap, which adds no level and no time."""
-    with pd.option_context("future.no_silent_downcasting", True):
-        return table.ffill().bfill()
+    rows = pd.DataFrame(np.where(table.isna(), np.nan, np.arange(len(table))[:, None]))
+    nearest = rows.ffill().bfill().to_numpy(int).T
+    return table.assign(**{c: table[c].array[k] for c, k in zip(table, nearest, strict=True)})
 
 
 class JointSites(Sites):
