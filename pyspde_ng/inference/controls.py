@@ -27,6 +27,9 @@ _MOST_POINTS = 64
 _NEGLIGIBLE = 1e-3
 #: A row is left out where rounding could change its gain of log-likelihood by so much.
 ROUNDING = 0.03
+#: No row's share has a true slope of so many times the largest share.
+_STEEPEST = 100
+Shares = list[tuple[slice, np.ndarray]]
 _SIZES, _KNOTS = 32, np.arange(-24.0, 16.5, 0.5)  # of the table of s, over log h and log (V/h)
 
 
@@ -139,7 +142,7 @@ def _of_group(state: Conditional, group: MixtureRows, *arrays: np.ndarray) -> np
     return _changes(laws, *(a[group.rows] for a in arrays), table, classes.astype(np.int64))
 
 
-def shares(state: Conditional) -> list[tuple[slice, np.ndarray]]:
+def shares(state: Conditional) -> Shares:
     """For each group of controls, its rows and each row's share of each."""
     problem, t, out = state.problem, state.matrix, []
     if not count(problem):
@@ -169,5 +172,18 @@ def shares(state: Conditional) -> list[tuple[slice, np.ndarray]]:
     return out
 
 
-def totals(state: Conditional) -> np.ndarray:
-    return np.array([total for _, block in shares(state) for total in block.sum(axis=1)])
+def totals(of_rows: Shares) -> np.ndarray:
+    return np.array([total for _, block in of_rows for total in block.sum(axis=1)])
+
+
+def fall(before: Shares, after: Shares, step: float) -> np.ndarray:
+    """Returns how far each control falls over a small step in a nonlinear parameter.
+
+    Where V is all but zero, rounding can swamp a row's precision, and its share then leaps. One
+    such leap would outweigh hundreds of iterations in the information, so it is left out.
+    """
+    leaps = []
+    for (_, first), (_, second) in zip(before, after, strict=True):
+        most = _STEEPEST * step * np.abs(first).max(axis=1, keepdims=True)
+        leaps += [*np.where(np.abs(first - second) > most, first - second, 0.0).sum(axis=1)]
+    return totals(before) - totals(after) - leaps

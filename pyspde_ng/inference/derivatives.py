@@ -243,7 +243,8 @@ class Derivatives:
         kept among pooled ones. The rest comes from differences.
         """
         state, problem = self.state, self.state.problem
-        own = controls.totals(state) if controlled else np.zeros(0)
+        shares = controls.shares(state) if controlled else []
+        own = controls.totals(shares)
         out, slopes = self.information.copy(), np.zeros((len(own), problem.size))
         centre = self._scheme.follow(state)
         score = self.score if centre is state else Derivatives(centre).score
@@ -251,9 +252,8 @@ class Derivatives:
         unit = np.eye(problem.size)
         for j in np.flatnonzero(core & ~nonlinear & (np.diag(out) > 0) & bool(len(own))):
             step = _LINEAR_STEP / np.sqrt(out[j, j])
-            slopes[:, j] = (
-                own - controls.totals(state.shifted(state.theta + step * unit[j]))
-            ) / step
+            shifted = controls.shares(state.shifted(state.theta + step * unit[j]))
+            slopes[:, j] = (own - controls.totals(shifted)) / step
         curved = np.flatnonzero(core & nonlinear)
         rows = np.empty((len(curved), problem.size))
         for row, j in zip(rows, curved, strict=True):
@@ -263,7 +263,7 @@ class Derivatives:
             )
             row[:] = (score - Derivatives(self._scheme.follow(moved)).score) / _STEP
             if len(own):
-                slopes[:, j] = (own - controls.totals(moved)) / _STEP
+                slopes[:, j] = controls.fall(shares, controls.shares(moved), _STEP) / _STEP
         out[curved], out[:, curved] = rows, rows.T
         return np.vstack([(out + out.T) / 2, slopes])
 

@@ -109,7 +109,9 @@ def test_predictions_are_those_of_quadrature(noise):
     found = fitted.predict(DATA[:20], part="g", sweeps=200)
     sd = np.sqrt(weights @ effect**2 - (weights @ effect) ** 2)
     assert (np.abs(found["mean"] - weights @ effect) < 0.02 * sd + 5 * found["mc_error"]).all()
-    np.testing.assert_allclose(found["sd"], sd, rtol=0.03 if noise == "gaussian" else 0.15)
+    # Expectation propagation is least exact for a group that has limits and no measurement.
+    exact = np.where(DATA.nd.groupby(DATA.g).all(), 0.05, 0.02)
+    assert (np.abs(found["sd"] / sd - 1) < (exact if noise == "gaussian" else 0.15)).all()
 
 
 def test_a_row_beyond_its_limit_is_scored_as_that_event():

@@ -62,7 +62,7 @@ def test_the_controls_slopes_balance_their_covariance_with_the_score(name):
         for state in states(name, 10, 120):
             derivatives, size = Derivatives(state), state.problem.size
             slopes.append(derivatives.curvature(np.ones(size, bool), True)[size:])
-            products.append(np.outer(controls.totals(state), derivatives.score))
+            products.append(np.outer(controls.totals(controls.shares(state)), derivatives.score))
     assert np.abs(in_errors(np.subtract(slopes, products))).max() < LIMIT
     assert np.abs(in_errors(slopes)).max() > 3 * LIMIT
 
@@ -74,6 +74,15 @@ def test_the_controls_follow_the_noise_of_the_score(name):
         for turn in range(150):
             state = sampler.swept(state, rng, turn)
             eta = Derivatives(state).score[state.problem.blocks["eta"]]
-            found.append([*eta, *controls.totals(state)])
+            found.append([*eta, *controls.totals(controls.shares(state))])
     noise = np.cov(np.transpose(found))
     assert 1 / np.linalg.inv(noise)[0, 0] < noise[0, 0] / 3
+
+
+def test_a_share_that_leaps_by_rounding_is_no_part_of_a_slope():
+    before, slopes = np.random.default_rng(0).standard_normal((2, 3, 50))
+    after = before - 1e-4 * slopes
+    after[1, 7] += 0.5
+    slopes[1, 7] = 0
+    found = controls.fall([(slice(50), before)], [(slice(50), after)], 1e-4) / 1e-4
+    np.testing.assert_allclose(found, slopes.sum(axis=1), atol=1e-9)
