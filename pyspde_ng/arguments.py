@@ -80,8 +80,8 @@ def _each(check: Callable[[str, Any], Any], name: str, value: Any) -> None:
 _CHECKS: dict[Any, Callable[[str, Any], Any]] = {
     bool: flag,
     str | None: _name,
-    ByResponse[bool]: functools.partial(_each, flag),
-    ByResponse[str | None]: functools.partial(_each, _name),
+    bool | Mapping[str, bool]: functools.partial(_each, flag),
+    str | Mapping[str, str | None] | None: functools.partial(_each, _name),
     int | None: _whole,
     str | os.PathLike[str]: _path,
 }
@@ -110,3 +110,8 @@ def typed(*, but: Collection[str] = ()) -> Callable[[Callable[P, R]], Callable[P
         return checked
 
     return decorate
+
+
+def one_formula(formula: Any, taker: str) -> None:
+    if isinstance(formula, list | tuple):
+        raise InputError(f"{taker} takes one formula. For several responses, use fit().")

@@ -109,6 +109,7 @@ def auto(
     ['as given', 'square root', 'square root, anisotropic']
     """
     start = time.time()
+    arguments.one_formula(formula, "auto()")
     if budget is not None:
         budget = arguments.number("budget", budget, positive=True)
     data, coords = read_rows(data, coords, options.get("spatial", True) is True)

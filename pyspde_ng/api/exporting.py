@@ -6,6 +6,7 @@ import numpy as np
 
 from pyspde_ng import arguments
 from pyspde_ng.api import limits
+from pyspde_ng.errors import InputError
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.prediction.latent import latent_laws
 from pyspde_ng.results.result import Result
@@ -58,6 +59,8 @@ class Exporting:
         >>> ng.write_rds(parts, "for_inla.rds")
         """
         draws, sweeps = arguments.whole("draws", draws, 0), limits.count("sweeps", sweeps, 4)
+        if len(self._result.model.by_response) > 1:
+            raise InputError("to_inla() is for one response. Fit that alone, or use sample().")
         nodes = 100 * self._result.model.problem.n  # about what a draw's two precisions hold
         limits.check("The result", limits.VALUES, "Give fewer draws.", draws=draws, entries=nodes)
         rng = np.random.default_rng(arguments.seed_from(seed))

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import r_bridge
+from pyspde_ng import arguments
 from pyspde_ng.api.engines import LOGISTICS, by_inla, draft_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.fitting import fit
@@ -135,6 +136,7 @@ def fit_many(
             'Give the tables by name, as in {"jan": a, "feb": "feb.csv"} or '
             'dict(list(data.groupby("month"))).'
         )
+    arguments.one_formula(formula, "fit_many()")
     plan, options = _read_options(formula, mesh, options)
     where = runner(None, len(datasets), workers, executor)
     jobs = [_Job(name, path) for name, path in paths_in(folder, datasets).items()]

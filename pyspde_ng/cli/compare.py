@@ -40,6 +40,10 @@ def run(
     baseline: Annotated[
         str | None, o.option("The model to take differences from; by default the first.", "NAME")
     ] = None,
+    response: o.Response = None,
+    hold_out: Annotated[
+        str, o.option("Of several responses at a site: all, or only that response.", "WHAT")
+    ] = "all",
     chains: o.Chains = 2,
     sweeps: o.Sweeps = None,
     seed: o.Seed = 0,
@@ -50,13 +54,16 @@ def run(
     """Cross-validate saved fits on the same folds. Lower scores are better."""
     paths, formats = _named(fits), files.TABLES + files.NETCDF + files.FIGURES
     files.check_outputs([(path, formats) for path in output or []], paths.values())
-    models = {name: ng.load(path, max_bytes=max_bytes) for name, path in paths.items()}
+    models = {
+        name: ng.load(path, max_bytes=max_bytes)._of(response) for name, path in paths.items()
+    }
     table = ng.compare(
         models,
         "loo" if loo else folds,
         seed,
         blocks=blocks,
         by=by,
+        hold_out=hold_out,
         refit=refit,
         baseline=baseline,
         chains=chains,

@@ -28,6 +28,7 @@ Examples:
   pyspde-ng fit hauls.csv "catch ~ s(depth) + (1 | vessel)" --plot-terms terms.png -o fit.rds
   pyspde-ng fit counties.gpkg "deaths ~ offset(log(births)) + areal(name)" --no-spatial \\
       --family poisson --prior name.sd=1,0.01 -o fit.rds
+  pyspde-ng fit soil.csv "lead ~ 1" "worms ~ 1" --for worms.family=poisson -o fit.rds
 """
 Pairs = list[str] | None
 
@@ -35,7 +36,9 @@ Pairs = list[str] | None
 def run(
     context: typer.Context,
     data: o.Data,
-    formula: Annotated[str, typer.Argument(help='As in R: "precip ~ log(elev) + factor(g)".')],
+    formula: Annotated[
+        list[str], typer.Argument(help='As in R: "precip ~ log(elev)". Or one for each response.')
+    ],
     output: Annotated[Path, o.output("The fit, as .rds.")],
     coords: o.Coords = None,
     source: Annotated[
@@ -66,6 +69,10 @@ def run(
     ] = None,
     raster: o.Rasters = None,
     replicate: Annotated[str | None, o.option("Labels independent fields.", "COLUMN")] = None,
+    of_one: Annotated[
+        Pairs, o.option("An option of one response. Repeatable.", "RESPONSE.OPTION=VALUE", "--for")
+    ] = None,
+    coupling: Annotated[str | None, o.option("Of two responses' fields: type_g.", "NAME")] = None,
     crs: o.Crs = None,
     alpha: Annotated[str, o.option("The smoothness: above 1, or estimate.", "NUMBER")] = "2",
     anisotropic: Annotated[
@@ -88,6 +95,9 @@ def run(
         Path | None, o.option("Write each site's outlier score. Needs --error.", "FILE")
     ] = None,
     plot_terms: Annotated[Path | None, o.option("Draw each term.", "FILE")] = None,
+    response: Annotated[
+        str | None, o.option("Of --outliers and --plot-terms, among several.", "NAME")
+    ] = None,
     chains: o.Chains = 2,
     seed: o.Seed = 0,
     workers: o.Workers = None,
@@ -121,7 +131,12 @@ def run(
         ],
         [*meshes.values(), node_data, neighbours, *(path for _, path in sources + rasters)],
     )
-    if outliers is not None and error.lower() == "gaussian":
+    o.warn_if_unused(
+        context, not (outliers or plot_terms), "--outliers or --plot-terms", "response"
+    )
+    if (outliers or plot_terms) and len(formula) > 1 and response is None:
+        raise InputError("--outliers and --plot-terms are of one response. Add --response NAME.")
+    if outliers is not None and error.lower() == "gaussian" and not of_one:
         raise InputError("Gaussian errors have no outliers. Add --error nig or --error t.")
     read = {name: ng.read_mesh(path, max_bytes=max_bytes) for name, path in meshes.items()}
     rows, columns = files.read_sources(sources, context.params, o.words(coords))
@@ -134,6 +149,7 @@ def run(
     elif grids and {*varying_formulas} - {"sigma_eps"}:
         nodes = {name: grid[[name]] for grid in grids for name in grid.data_vars}
     converted = {
+        "formula": formula if len(formula) > 1 else formula[0],
         "data": rows,
         "coords": columns,
         "mesh": read.get("", read or None),
@@ -152,14 +168,21 @@ def run(
     same = {name: context.params.get(name) for name in inspect.signature(ng.fit).parameters}
     chosen = o.given(**same | converted)
     chosen["penalty"] = o.word_or_none(penalty)
+    for name, values in o.by_response(of_one, rows).items():
+        from pyspde_ng.model.joint.settings import BY_RESPONSE, response_of
+
+        arguments.one_of("the option of --for", name, BY_RESPONSE)
+        chosen[name] = {
+            response_of(text): chosen[name] for text in formula if name in chosen
+        } | values
     fit = ng.fit(**chosen)
     fit.save(output)
     if summary is not None:
         ng.write_table(fit.summary(form).rename_axis("parameter"), summary)
     if plot_terms is not None:
-        files.save_figure(fit.plot_terms(seed=seed, workers=workers), plot_terms)
+        files.save_figure(fit.plot_terms(response=response, seed=seed, workers=workers), plot_terms)
     if outliers is not None:
-        scores = fit.outliers(seed, workers=workers)
+        scores = fit.outliers(seed, response=response, workers=workers)
         from pyspde_ng.api.grids import places_of
 
         places = places_of(fit._result.model)

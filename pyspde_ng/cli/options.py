@@ -46,6 +46,7 @@ Priors = Annotated[
     list[str] | None,
     option("As range=10,0.1 or elev=normal,0,1. Repeatable.", "NAME=VALUE,P", "--prior"),
 ]
+Response = Annotated[str | None, option("Which one, in a model of several.", "NAME")]
 Seed = Annotated[int, option("The same seed gives the same result.", "N")]
 Chains = Annotated[int, option("The number of Markov chains.", "N")]
 Sweeps = Annotated[int | None, option("Of each chain. More give a smaller Monte Carlo error.", "N")]
@@ -116,6 +117,18 @@ def pairs(name: str, items: list[str] | None, example: str) -> dict[str, str]:
 
 def parameters(name: str, items: list[str] | None) -> dict[str, Any]:
     return {key: lengths(name, text) for key, text in pairs(name, items, "kappa=1.5").items()}
+
+
+def by_response(items: list[str] | None, table: Any) -> dict[str, dict[str, Any]]:
+    """From RESPONSE.OPTION=VALUE, each option's values by the response."""
+    found: dict[str, dict[str, Any]] = {}
+    for key, text in pairs("--for", items, "count.family=poisson").items():
+        response, _, name = key.rpartition(".")
+        value = {"true": True, "false": False, "none": None}.get(
+            text.lower(), column_or_number(text, table)
+        )
+        found.setdefault(name.replace("-", "_"), {})[response] = text if text in table else value
+    return found
 
 
 def priors(items: list[str] | None) -> dict[str, Any]:

@@ -41,6 +41,7 @@ def run(
     ] = None,
     grid: Annotated[int | None, o.option("Cells along the default grid (200).", "N")] = None,
     raster: o.Rasters = None,
+    response: o.Response = None,
     kind: Annotated[
         str, o.option("field, mean, observation; link; or presence and positive.", "KIND")
     ] = "field",
@@ -144,7 +145,7 @@ def run(
         sweeps=sweeps,
         workers=workers,
     )
-    model = ng.load(fit, max_bytes=max_bytes)
+    model = ng.load(fit, max_bytes=max_bytes)._of(response, part)
     fitted = model._result.model
     parts = fitted.parts(part, without)
     areal = with_polygons(fitted, parts)

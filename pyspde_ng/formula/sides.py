@@ -57,7 +57,7 @@ class Side:
     ) -> None:
         r_formulas, self._strict = rules.r_formulas, rules.strict
         self.text, self._expression, self._r_formulas = text, expression, r_formulas
-        self._syntax = syntax = Syntax(text, frame, FUNCTIONS, r_formulas)
+        self._syntax = syntax = Syntax(text, frame, frozenset(FUNCTIONS), r_formulas)
         self.columns = syntax.columns
         self._terms: list[Term]
         if expression:

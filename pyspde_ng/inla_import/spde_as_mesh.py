@@ -29,6 +29,8 @@ def with_spdes_read(options: dict[str, Any]) -> dict[str, Any]:
     mesh, is_for_all = options.get("mesh"), _is_spde(options.get("mesh"))
     if not is_for_all and not (isinstance(mesh, Mapping) and any(map(_is_spde, mesh.values()))):
         return options
+    if not isinstance(options["formula"], str):
+        raise InputError("An SPDE object is for one formula. Give its mesh, and priors= by name.")
     options = options | {key: named(key, options.get(key), "{...}") for key in ("priors", "fixed")}
     shared = _read(mesh) if is_for_all else None
     if shared and options.get("alpha", 2) == 2 != shared.alpha:

@@ -73,7 +73,9 @@ class Joint(Observation):
         return self._stacked(lambda each: each.y)
 
     @functools.cached_property
-    def weights(self) -> np.ndarray:  # type: ignore[override]
+    def weights(self) -> np.ndarray | None:  # type: ignore[override]
+        if all(each.observation.weights is None for each in self.responses):
+            return None
         return self._stacked(lambda e: np.ones(len(e.y)) if e.weights is None else e.weights)
 
     @functools.cached_property

@@ -30,12 +30,14 @@ def paired_columns(formula: str, frame: pd.DataFrame) -> list[str]:
 
 
 def unbound(settings: S, frame: pd.DataFrame) -> tuple[S, pd.DataFrame]:
-    """In cbind(k, n - k) the trials are the column n. Otherwise a column of them is added."""
+    """In cbind(k, n - k) the trials are n. Otherwise a column of them is added."""
     left, right = sides.split(settings.formula)
     if not (pair := _pair(left)):
         return settings, frame
     (count, failures), trials = pair, " + ".join(pair)
     whole, *taken = split_at(failures, "-")
+    if taken == [count] and whole.isdecimal():
+        return replace(settings, formula=f"{count} ~ {right}", trials=int(whole)), frame
     if taken == [count] and (side := sides.Side(whole, frame, True)).is_column:
         trials = side.columns[0]
     else:

@@ -121,7 +121,8 @@ def _table(result: Result, form: str, linear: np.ndarray) -> Table:
         table[key] = table[key]._replace(least=LEAST_ESTIMATED, most=MOST_ESTIMATED)
     if form == "matern":
         changes = [_matern(field, table) for field in fields]
-        changes += [_derived(effect, table) for effect in (*result.model.effects, result.model)]
+        changes += [_derived(effect, table) for effect in result.model.effects]
+        changes.append(_derived(result.model, table))
         return _replaced(table, {name: rows for each in changes for name, rows in each.items()})
     for field in fields if form == "paper" else ():
         table = _paper(result, field, table)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.formula.labels import label, like_dates
+from pyspde_ng.likelihoods.joint import Joint
 from pyspde_ng.model.joint.stacking import ERRORS
 from pyspde_ng.model.model import Model, Points
 from pyspde_ng.model.parts import Parts
@@ -84,11 +85,13 @@ class Focus(Model):
             by_response = {name: np.flatnonzero(hidden[rows]) for name, rows in slices.items()}
         problem = self._joint.problem_of(by_response)
         place = self._stacking.names.index(self._response)
-        changes: dict[str, Any] = {"focus": place, "held_with": self._held_with}
-        return replace(problem, observation=replace(problem.observation, **changes))
+        observation = replace(
+            cast(Joint, problem.observation), focus=place, held_with=self._held_with
+        )
+        return replace(problem, observation=observation)
 
     @property
-    def parameters(self) -> Parameters:  # type: ignore[override]
+    def parameters(self) -> Parameters:
         return self._joint.parameters
 
     def given(self, start: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:

@@ -98,7 +98,7 @@ def _field_calls(formula: str) -> list[Call]:
     return take_calls(sides.split(formula)[1], ["field"])[1]
 
 
-def _response(formula: Any) -> str:
+def response_of(formula: Any) -> str:
     if not isinstance(formula, str) or not (left := sides.split(formula)[0]):
         raise InputError(
             f'{formula!r} is not a formula with a response. Write each as in "lead ~ dist".'
@@ -155,7 +155,7 @@ def _fields(
                 f"{own} and {call} are one field, since they have one name. Give its options in "
                 "the first formula that has it, and its name alone in the later ones."
             )
-    calls, found = [call for _, call in first.values()], {}
+    calls, found = [call for _, call in first.values()], dict[str, FieldOptions]()
     for response in formulas:
         given = {k: v for k, v in options[response].items() if k in _OF_FIELDS}
         default = Settings("z ~ 1", (), **given).fields[0]
@@ -181,7 +181,7 @@ def resolve(
     **by_response: Any,
 ) -> JointSettings:
     """Returns the settings of each response, from arguments of `fit`."""
-    names = [_response(each) for each in formula]
+    names = [response_of(each) for each in formula]
     if not 2 <= len({*names}) == len(names) <= MOST_RESPONSES:
         raise InputError(
             f"The formulas have the responses {names}. Give from 2 to {MOST_RESPONSES}, each once."
@@ -193,7 +193,8 @@ def resolve(
     formulas = _with_default_fields(dict(zip(names, formula, strict=True)), options, bool(coupling))
     each, unused = {}, dict(varying)
     for name, shared in _fields(formulas, options).items():
-        own = options[name] | {"varying": _varying(varying, name, shared), "shared": shared}
+        own: dict[str, Any] = {"varying": _varying(varying, name, shared), "shared": shared}
+        own |= options[name]
         own["fixed"] = fixed | {str(k).removeprefix(f"{name}."): v for k, v in fixed.items()}
         each[name] = SharedSettings(formulas[name], coords, data_crs=data_crs, crs=crs, **own)
         _check(name, each[name])

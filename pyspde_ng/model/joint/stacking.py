@@ -71,7 +71,7 @@ class Stacking:
     @functools.cached_property
     def error_rows(self) -> np.ndarray:
         """The rows of the table that have a node for each correlated response."""
-        return np.unique(np.concatenate([np.zeros(0, int), *map(self._rows.get, self.correlated)]))  # type: ignore[list-item]
+        return np.unique(np.concatenate([self._rows[name] for name in self.correlated]))
 
     def error_nodes(self, name: str, rows: np.ndarray) -> np.ndarray:
         """Returns a response's node for each of those rows of the table."""
