@@ -22,6 +22,8 @@ import pandas as pd
 from common import normal_crps, show
 
 import pyspde_ng as ng
+from pyspde_ng import rds
+from pyspde_ng.mesh import mesh_to_r_list
 
 QUIET: dict[str, Any] = {"engine": "native", "workers": 1, "progress": False}
 
@@ -125,6 +127,26 @@ def weather() -> None:
                 }
             scores[model, noise] = row
     show("Pressure and temperature", pd.DataFrame(scores).T)
+
+
+def argo(examples: str, iterations: str = "500") -> None:
+    """Salinity and temperature, each over its sd, on one mesh in degrees."""
+    rows = ng.read_table(Path(examples, "argo_float.rda"))
+    rows = rows.assign(a=rows["sal"] / rows["sal"].std(), b=rows["temp"] / rows["temp"].std())
+    mesh = ng.mesh_2d(rows[["lon", "lat"]], (1.5, 5), 0.3, (1, 6), engine="builtin")
+    options = {"mesh": mesh, "coupling": "type_g"} | QUIET
+    for noise in ("gaussian", "nig"):
+        start = {"a.eta": 1, "b.eta": 1} if noise == "nig" else {}  # as ngme2, whatever a test says
+        fit, seconds = cpu(ng.fit, ["a ~ 1", "b ~ 1"], rows, noise=noise, start=start, **options)
+        print(fit, f"\nin {seconds:.1f} s", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            rds.write(path := Path(folder, "mesh.rds"), mesh_to_r_list(mesh))
+            theirs = in_r("peer_ngme2_bivariate.R", rows, path, noise, iterations).iloc[0]
+        table = fit.summary()[["estimate", "se"]].T.assign(seconds=[seconds, np.nan]).T
+        show(f"Argo floats, {noise}", table.assign(ngme2=theirs))
+        if noise == "gaussian":
+            held = ng.fit(["a ~ 1", "b ~ 1"], rows, fixed=theirs.drop("seconds"), **options)
+            print(f"log-likelihood {fit.log_likelihood:.2f}; at ngme2's {held.log_likelihood:.2f}")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import gaussian, mcem, normality, starts, steps
 from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.inference.faint_fields import without_faint_field
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.priors.shrinkage import shrinkage
 from pyspde_ng.results.result import Result
@@ -138,6 +139,7 @@ class _Search:
         return bool(self.free[self._shape(component)].all() and estimate.theta[eta] > upper - 1)
 
     def _exact(self, estimate: Estimate) -> Estimate:
+        estimate = without_faint_field(self.simple, estimate, self.free[self.shared])
         refusals.check_conditioning(self.simple, estimate.theta, 0)
         return self._widened(estimate, self.simple)
 

@@ -110,7 +110,6 @@ def test_each_response_is_checked_and_drawn(both, capsys):
     both.loo(response="b", hold_out="response")
     assert "leave-one-out" in both.plot_pit(response="b").get_title()
     assert len(both.plot_terms(response="b").axes) >= 2
-    assert ng.nongaussianity(both, 99, part="b").p_value > 0.01
     plt.close("all")
 
 
@@ -217,3 +216,18 @@ def test_the_command_line(tmp_path, monkeypatch, capsys):
     assert pd.read_csv("scores.csv")["crps"][0] == pytest.approx(crps, rel=1e-3)
     assert main(["predict", "fit.rds", "data.csv"]) != 0
     assert "one of 'a', 'n'" in capsys.readouterr().err
+
+
+def test_the_test_of_normality_keeps_its_level(both):
+    p_values = []
+    for seed in range(20):
+        again = fit(BOTH, both.data.assign(**both.simulate(seed)), fixed=both.params)
+        p_values.append(ng.nongaussianity(again, 39, seed, part="b").p_value)
+    assert abs(np.mean(p_values) - 0.5) < 3 * (12 * 20) ** -0.5
+
+
+def test_a_field_that_adds_nothing_to_a_shared_one_is_dropped(both):
+    data = both.data.assign(b=3 * both.data.a + np.random.default_rng(0).normal(0, 0.3, len(DATA)))
+    fitted = fit(["a ~ w", "b ~ w"], data.dropna())
+    assert fitted.converged
+    assert fitted.summary("matern").loc["b.sd", "estimate"] < 0.2
