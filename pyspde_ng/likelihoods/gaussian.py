@@ -119,7 +119,7 @@ class Gaussian(Family):
                 "limit",
                 "mark those rows in a column of booleans, and name that as below=",
             )
-        elif least == 0 and share > MANY_ZEROS and not settings.censored:
+        elif least == 0 and share > MANY_ZEROS and not (settings.censored or settings.below):
             yield (
                 f"{share:.0%} of {name!r} is exactly zero, to which this model gives no "
                 "probability",
