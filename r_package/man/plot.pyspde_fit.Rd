@@ -35,6 +35,7 @@ the terms need Python. Python draws the others, which fill the current panel as 
 }
 \section{Options}{
 \describe{
+\item{\code{response}}{In a model of several responses, the name of the one to draw.}
 \item{\code{newdata}}{The cells of a map or a difference, as from \code{\link{spde_grid}}, with any
   covariates. The options of \code{predict} may come with it. A model with no covariates needs none.}
 \item{\code{layer}}{What they show: \code{"mean"}, \code{"sd"} or another column of the prediction.}

@@ -39,6 +39,7 @@
 }
 \section{Options}{
 \describe{
+\item{\code{response}}{In a model of several responses, the name of the one to predict or draw.}
 \item{\code{kind}}{\code{"field"}, the true value at a place; \code{"observation"}, which adds the
   measurement error; \code{"mean"}, the mean of such observations, which under a transform is more than
   the field; or \code{"link"}, on the scale of the link or the transform. A delta family also has

@@ -26,6 +26,9 @@ spde_cross_validate(fit, folds = 10, ..., seed = NULL)
 \item{\code{by}}{What is left out together: \code{"site"}, \code{"time"}, a column, or a label for
   each row. For \code{spde_loo} the default is \code{"site"}, and \code{"row"} leaves a site's other
   rows in. For folds, \code{"future"} forecasts each of the last times from those before it.}
+\item{\code{response}}{In a model of several responses, the name of the one to score.}
+\item{\code{hold_out}}{With several responses: \code{"all"}, the default, leaves out all those of a site,
+  as at a new place. \code{"response"} leaves the others in, as where only they were measured.}
 \item{\code{blocks}}{Keeps squares of this side, in the mesh's units, in one fold.}
 \item{\code{refit}}{Whether to estimate the parameters again without each fold.}
 \item{\code{chains}, \code{sweeps}}{For a model that is not Gaussian: how many simulations run, and how many

@@ -15,6 +15,9 @@
 \item{\code{by}}{What else is kept together: \code{"site"}, \code{"time"}, a column, or a label for
   each row. \code{"future"} forecasts each of the last times from those before it.}
 \item{\code{refit}}{Whether to estimate the parameters again without each fold.}
+\item{\code{response}}{In a model of several responses, the name of the one to score.}
+\item{\code{hold_out}}{With several responses: \code{"all"}, the default, leaves out all those of a site,
+  as at a new place. \code{"response"} leaves the others in, as where only they were measured.}
 \item{\code{baseline}}{The name of the fit that the others are set against. By default the first.}
 \item{\code{chains}, \code{sweeps}}{For a model that is not Gaussian: how many simulations run, and how many
   steps each takes. More of either lowers the Monte Carlo error.}

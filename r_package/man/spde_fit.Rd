@@ -64,6 +64,8 @@ for \code{None}.
 \item{\code{engine}}{\code{"native"}, which is this package; \code{"inla"}; or \code{"auto"}, for R-INLA
   where it can be used. Without \code{priors} the default is \code{"native"}.}
 \item{\code{noise}}{\code{"gaussian"}, the default, \code{"nig"} or \code{"gal"}.}
+\item{\code{coupling}}{For two responses: \code{"type_g"} is the bivariate model of Bolin and Wallin
+  (2020), in which each keeps a Matern covariance of its own.}
 \item{\code{transform}}{\code{"sqrt"}, \code{"log"} or \code{"boxcox"}. Predictions return to the
   original scale.}
 \item{\code{alpha}}{The smoothness: a number above 1, by default 2, or \code{"estimate"}.}

@@ -17,6 +17,7 @@ spde_outliers(fit, ...)
 \section{Options}{
 \describe{
 \item{\code{part}}{The term whose jumps are found. By default the first that is not Gaussian.}
+\item{\code{response}}{In a model of several responses, the name of the one to examine.}
 \item{\code{sweeps}}{The number of steps in each of two simulations.}
 \item{\code{seed}}{By default 0.}
 \item{\code{workers}}{The number of local processes. The result does not depend on it.}

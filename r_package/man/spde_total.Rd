@@ -24,6 +24,7 @@ spde_grid(fit, ...)
 }
 \section{Options}{
 \describe{
+\item{\code{response}}{In a model of several responses, the name of the one to report.}
 \item{\code{area}}{For a total: the name of a column of the cells' areas, or one number. A raster knows
   its own, in square km.}
 \item{\code{weights}}{For an average: the name of a column of the cells' weights.}
