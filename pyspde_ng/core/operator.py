@@ -102,6 +102,11 @@ class Operator(ABC):
         """Returns the entries of R, one for each of `output_pattern`."""
         return np.zeros(0)
 
+    def guesses(self, basis: sparse.csr_array, residuals: np.ndarray) -> dict[str, float]:
+        """Returns what the rows' residuals suggest for some blocks' linear predictors. A search
+        begins there if that is likelier than the blocks' own starts."""
+        return {}
+
     def in_inla(self, copies: int) -> list[Latent]:
         """Returns the ways in which R-INLA can write it, best first, for so many like copies."""
         return []

@@ -96,6 +96,7 @@ def _kappas(problem: Problem, longest: float) -> list[float]:
 def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: float) -> Estimate:
     """The Gaussian estimate. Where a parameter such as ρ would do nearly as well with its sign
     turned, the search is made again from the other side."""
+    given = _with_guesses(problem, given)
     best = _from_each_range(problem, given, free, tolerance)
     for key, (block, component) in problem.members.items():
         own = np.arange(problem.size) == problem.blocks[key].start
@@ -109,6 +110,23 @@ def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: flo
                 least = _FIELD_GAIN if component and component.is_field else 0.01
                 best = other if _height(problem, other) > _height(problem, best) + least else best
     return best
+
+
+def _with_guesses(problem: Problem, given: np.ndarray) -> np.ndarray:
+    """`given`, with each operator's guesses from the data, where they raise the likelihood."""
+
+    def height(given: np.ndarray) -> float:
+        return gaussian.log_likelihood(settled(problem, initial(problem, given)))
+
+    residuals = steps.residuals(problem)
+    for c in _fields(problem):
+        guessed, own = given.copy(), residuals if c.weights is None else residuals * c.weights
+        for name, value in c.operator.guesses(c.basis, own).items():
+            if np.isnan(given[first := problem.blocks[c.key(name)].start]):
+                guessed[first] = value
+        if not np.array_equal(guessed, given, equal_nan=True) and height(guessed) > height(given):
+            given = guessed
+    return given
 
 
 def _height(problem: Problem, estimate: Estimate) -> float:

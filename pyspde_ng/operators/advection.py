@@ -28,13 +28,14 @@ from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.lu import LU
 from pyspde_ng.operators.autoregressive import RHO, graph_in_time
+from pyspde_ng.operators.displacement import displacement
 from pyspde_ng.operators.step_spectrum import Spectrum
 from pyspde_ng.operators.transport import Transport
 
 #: A very fast flow turns the sign of each wave, so a negative ρ would be a second, false maximum.
 PERSISTENCE = replace(RHO, limits=lambda _: (0.01, 0.9999), other_start=None)
 VELOCITY = tuple(
-    Block(f"velocity_{axis}", unit=lambda units: units.length, limits=lambda _: (-10.0, 10.0))
+    Block(f"velocity_{axis}", unit=lambda u: u.length, limits=lambda _: (-10, 10), needs=("rho",))
     for axis in "xy"
 )
 DIFFUSION = Block(
@@ -44,6 +45,7 @@ DIFFUSION = Block(
     limits=lambda scales: (1e-3 * scales.cell ** (2 / scales.dimension), 100.0),
     start=lambda scales: np.log(0.02) - 2 * scales.log_kappa,
     harmless=("lower",),
+    needs=("rho",),
 )
 
 
@@ -150,6 +152,13 @@ class Advected(Operator):
     def log_determinant(self, factors: list[LU]) -> float:
         """Returns that of the operator, but for K."""
         return factors[0].log_determinant + (self.steps - 1) * factors[1].log_determinant
+
+    def guesses(self, basis: sparse.csr_array, residuals: np.ndarray) -> dict[str, float]:
+        """From rest, a search does not find a flow that crosses the range in a step."""
+        seen = np.diff(basis.indptr) > 0
+        xy = basis[seen] @ np.tile(self._transport.vertices, (self.steps, 1))
+        lag = displacement(xy, patterns.first_columns(basis)[seen] // self.nodes, residuals[seen])
+        return {block.name: each for block, each in zip(self._velocity, lag, strict=True)}
 
     def bind(self, coefficients: Values, designs: Values) -> "BoundAdvected":
         of_one_step = {name: design[:, : self.nodes] for name, design in designs.items()}

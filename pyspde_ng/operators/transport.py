@@ -15,7 +15,7 @@ class Transport:
     """Its matrices are entries on `graph`, with each row over its node's lumped mass."""
 
     def __init__(self, graph: sparse.csr_array, vertices: np.ndarray, cells: np.ndarray) -> None:
-        corners = cells.shape[1]
+        self.vertices, corners = vertices, cells.shape[1]
         affine = np.insert(vertices[cells], 0, 1.0, axis=2)
         #: Cells × axes × corners: the gradient of each corner's basis function.
         self._slopes = np.linalg.inv(affine)[:, 1:]
