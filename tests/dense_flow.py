@@ -12,17 +12,18 @@ def _cells(vertices, triangles):
         yield corners, np.linalg.inv(affine)[1:], abs(np.linalg.det(affine)) / 2
 
 
-def _along_the_boundary(vertices, triangles, h, velocity):
-    """The velocity at each node, with normals from the edges that one triangle alone has."""
+def _at_the_boundary(vertices, triangles, h, velocity):
+    """Each node's velocity and inflow, with normals from the edges that one triangle alone has."""
     edges = {edge for a, b, c in triangles.tolist() for edge in ((a, b), (b, c), (c, a))}
-    normals, out = np.zeros_like(vertices), np.tile(velocity, (len(h), 1))
+    normals, inflow = np.zeros_like(vertices), np.zeros(len(h))
     for a, b in (edge for edge in edges if edge[::-1] not in edges):
         normals[[a, b]] += (vertices[b] - vertices[a]) @ [[0, -1], [1, 0]]
     for node in np.flatnonzero(normals.any(axis=1)):
-        normal = normals[node] / np.linalg.norm(normals[node])
-        outflow = normal @ velocity
-        out[node] -= normal * outflow / (1 + np.exp(10 * outflow / np.sqrt(h[node])))
-    return out
+        normals[node] /= np.linalg.norm(normals[node])
+        inward = -normals[node] @ velocity
+        ratio = 10 * inward / np.sqrt(h[node])
+        inflow[node] = inward * ratio / np.sqrt(1 + ratio**2) / (1 + np.exp(-ratio))
+    return velocity + inflow[:, None] * normals, inflow
 
 
 def operator(recipe, k, values, steps):
@@ -33,7 +34,7 @@ def operator(recipe, k, values, steps):
     spectrum = Spectrum(recipe.in_space.alpha, 2, kappa * np.sqrt(np.median(h)))
     velocity = np.r_[values["velocity_x"], values["velocity_y"]]
     velocity *= spectrum.speed_factor(kappa * np.hypot(*velocity), diffusion * kappa**2)
-    at_nodes = _along_the_boundary(*mesh, h, velocity)
+    at_nodes, inflow = _at_the_boundary(*mesh, h, velocity)
     mass, flow, streamline = np.zeros((3, len(h), len(h)))
     for corners, slopes, area in _cells(*mesh):
         own, along = np.ix_(corners, corners), velocity @ slopes
@@ -44,7 +45,8 @@ def operator(recipe, k, values, steps):
     spreading, fresh = diffusion * recipe.elements.stiffness.toarray(), np.sqrt(1 - rho**2)
     restored = spectrum.restoring(rho, diffusion * kappa**2) * spreading + streamline / fresh
     output = (mass + flow / 2 + restored) / h[:, None]
-    now = (mass + flow / 2 + spreading + streamline) / h[:, None] / fresh
-    before = rho * (mass - flow / 2) / h[:, None] / fresh
+    kept = rho * np.exp(-kappa * inflow)[:, None]
+    rows = h[:, None] * np.sqrt(fresh**2 + (rho**2 - kept**2) / 2)
+    now, before = (mass + flow / 2 + spreading + streamline) / rows, kept * (mass - flow / 2) / rows
     whole = linalg.block_diag(output, *[now] * (steps - 1)) - np.kron(np.eye(steps, k=-1), before)
     return np.kron(np.eye(steps), k) @ whole, np.kron(np.eye(steps), output)

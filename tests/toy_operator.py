@@ -1,4 +1,4 @@
-"""An operator from outside the package, as docs/architecture.md shows it."""
+"""An operator from outside the package, whose K is not symmetric."""
 
 import numpy as np
 

@@ -65,6 +65,7 @@ class Fit(Validating, TermPlots, Reporting, Updating, Exporting):
         | `mu`, `eta` | Non-Gaussian noise's skewness and shape. A small `eta` gives heavy tails |
         | `sigma_eps` | The scale of the measurement error: if Gaussian, its standard deviation |
         | `rho` | For a field with `time`: the correlation from one step to the next |
+        | `velocity_x`, `velocity_y`, `diffusion` | With `advection`: the flow, and its spreading |
         | `size` | For "negbin": the smaller, the more the counts vary |
         | `Intercept`, … | The coefficients of the formula's terms |
 

@@ -19,9 +19,11 @@ from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.mesh import as_mesh
 from pyspde_ng.model.settings import Settings
 from pyspde_ng.operators import Recipe
+from pyspde_ng.operators.advection import VELOCITY
 from pyspde_ng.operators.anisotropic import ANISO, from_ratio_and_angle
 from pyspde_ng.spaces import kind_of
 from pyspde_ng.terms.field_options import AT_NODES
+from pyspde_ng.terms.flow import in_flow
 from pyspde_ng.terms.replicates import in_copies
 from pyspde_ng.terms.timeline import Timeline
 
@@ -55,6 +57,8 @@ def simulate(
     size: float | None = None,
     time: Any = None,
     rho: float = 0.0,
+    velocity: Any = None,
+    diffusion: float = 0.0,
     **parameters: float,
 ) -> np.ndarray:
     """Makes up one data set from a model with known parameters.
@@ -117,6 +121,9 @@ def simulate(
         ones, whose variance is m + m² / size.
     time, rho
         A date or a number for each point, and the field's correlation from one step to the next.
+    velocity, diffusion
+        With `time`, they make the field drift: the distance a step along each axis, and the
+        diffusion coefficient, in squared lengths a step.
     **parameters
         Any other parameters of the family, by the names that `Fit.params` gives them.
 
@@ -186,10 +193,8 @@ def simulate(
             DataWarning,
         )
     mesh, (term,) = as_mesh(mesh), s.fields
-    basis, elements = (
-        mesh.basis(points),
-        kind_of(mesh).geometry(mesh, np.asarray).elements(term.kind.directional),
-    )
+    basis, geometry = mesh.basis(points), kind_of(mesh).geometry(mesh, np.asarray)
+    elements = geometry.elements(term.kind.directional)
     count = basis.shape[0]
     given = {"kappa": kappa, "sigma": sigma, "mu": mu, "drift": drift}
     given |= {"sigma_eps": sigma_eps, "mean": mean, "error_sd": error_sd}
@@ -219,9 +224,14 @@ def simulate(
             designs[block.name] = block.predictor([[value]])
     if unknown := own.keys() - {"size"}:
         raise TypeError(f"simulate() got an unexpected keyword argument {min(unknown)!r}")
-    component = Component("", elements, Recipe(term.kind, s.alpha), s.noise, basis)
-    if time is not None or arguments.number("rho", rho):
+    recipe = Recipe(term.kind, s.alpha)
+    component = Component("", elements, recipe, s.noise, basis)
+    drifts = velocity is not None or arguments.number("diffusion", diffusion)
+    if time is not None or arguments.number("rho", rho) or drifts:
         component = _in_time(component, time, rho, designs)
+    if drifts:
+        component = replace(component, make_operator=in_flow("", recipe, geometry, elements))
+        designs |= _flow(velocity, diffusion, geometry.dimension)
     problem = Problem((component,), observation, designs)
     return draw_response(
         problem, np.ones(problem.size), np.random.default_rng(arguments.seed_from(seed))
@@ -250,6 +260,18 @@ def _in_time(component: Component, time: Any, rho: Any, designs: dict[str, Any])
         make_operator=timeline.coupled(component.make_operator),
         basis=in_copies(component.basis, timeline.of_sites, steps),
     )
+
+
+def _flow(velocity: Any, diffusion: float, dimension: int) -> dict[str, np.ndarray]:
+    """Returns the designs of its blocks."""
+    parts = np.zeros(dimension) if velocity is None else np.ravel(velocity)
+    if len(parts) != dimension or diffusion < 0:
+        raise InputError(
+            "Give velocity= a number for each coordinate, and a diffusion that is not negative."
+        )
+    out = {b.name: arguments.number("velocity", v) for b, v in zip(VELOCITY, parts, strict=False)}
+    out["diffusion"] = np.log(max(diffusion, 1e-50))
+    return {name: np.array([[value]]) for name, value in out.items()}
 
 
 def _spread(name: str, value: Any, points: int, nodes: int) -> np.ndarray:

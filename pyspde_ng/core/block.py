@@ -59,6 +59,10 @@ class Block:
     needs: tuple[str, ...] = ()
     #: A second first guess of the linear predictor, for a likelihood that may have two maxima.
     other_start: float | None = None
+    #: The linear predictor at which it has no effect, if the model without it is another maximum.
+    at_rest: float | None = None
+    #: How far its linear predictor may move in one step of a search, over what others may.
+    stride: float = 1.0
 
     @property
     def interval(self) -> tuple[float, float] | None:

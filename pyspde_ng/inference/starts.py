@@ -96,8 +96,9 @@ def _kappas(problem: Problem, longest: float) -> list[float]:
 def search(problem: Problem, given: np.ndarray, free: np.ndarray, tolerance: float) -> Estimate:
     """The Gaussian estimate. Where a parameter such as ρ would do nearly as well with its sign
     turned, the search is made again from the other side."""
-    given = _with_guesses(problem, given)
-    best = _from_each_range(problem, given, free, tolerance)
+    best = _from_each_range(problem, _with_guesses(problem, given), free, tolerance)
+    with suppress(np.linalg.LinAlgError):
+        best = _against_rest(problem, best, given, free, tolerance)
     for key, (block, component) in problem.members.items():
         own = np.arange(problem.size) == problem.blocks[key].start
         if block.other_start is None or not np.isnan(given[own]).all():
@@ -127,6 +128,29 @@ def _with_guesses(problem: Problem, given: np.ndarray) -> np.ndarray:
         if not np.array_equal(guessed, given, equal_nan=True) and height(guessed) > height(given):
             given = guessed
     return given
+
+
+def _against_rest(
+    problem: Problem, best: Estimate, given: np.ndarray, free: np.ndarray, tolerance: float
+) -> Estimate:
+    """`best`, or a higher maximum near the model with no flow.
+
+    Where large patterns drift and small ones stay, each makes a maximum. The model at rest is
+    climbed only while Newton's method foresees at least half of the gain that it needs.
+    """
+    theta, held = best.theta.copy(), np.zeros(problem.size, bool)
+    for key, (block, _) in problem.members.items():
+        if block.at_rest is not None and np.isnan(given[first := problem.blocks[key].start]):
+            theta[first], held[first] = block.at_rest, True
+    if not held.any():
+        return best
+    height = gaussian.log_likelihood(settled(problem, theta)) - problem.penalty(theta).value
+    while (gap := _height(problem, best) + _FIELD_GAIN - height) > 0:
+        found = gaussian.maximise(problem, theta, free & ~held, np.sqrt(gap))
+        if found.trace.shape[1] == 1 or _height(problem, found) < height + 0.1:
+            return best
+        theta, height = found.theta, _height(problem, found)
+    return gaussian.maximise(problem, theta, free, tolerance)
 
 
 def _height(problem: Problem, estimate: Estimate) -> float:

@@ -76,8 +76,11 @@ def movable(problem: Problem, bounds: Bounds, theta: np.ndarray, score: np.ndarr
 
 
 def largest_change(problem: Problem, step: np.ndarray) -> float:
-    """Of any nonlinear block, at any node or site."""
-    changes = (step[problem.blocks[key]] @ problem.designs[key] for key in problem.nonlinear_blocks)
+    """Of any nonlinear block, at any node or site, in that block's strides."""
+    changes = (
+        step[problem.blocks[key]] @ problem.designs[key] / problem.members[key].block.stride
+        for key in problem.nonlinear_blocks
+    )
     return max((np.abs(change).max() for change in changes), default=0.0)
 
 
@@ -99,7 +102,8 @@ def newton(
     metric = np.zeros_like(information)
     for name in problem.nonlinear_blocks:
         block, design = problem.blocks[name], problem.designs[name]
-        metric[block, block] = design @ design.T / design.shape[1]
+        stride = problem.members[name].block.stride
+        metric[block, block] = design @ design.T / design.shape[1] / stride**2
     if not np.isfinite(information).all() or not np.isfinite(score).all():
         raise np.linalg.LinAlgError("the score or its information is not finite")
     for damping in (0.0, *np.geomspace(1e-9, 1e9, 120)):

@@ -35,7 +35,13 @@ from pyspde_ng.operators.transport import Transport
 #: A very fast flow turns the sign of each wave, so a negative ρ would be a second, false maximum.
 PERSISTENCE = replace(RHO, limits=lambda _: (0.01, 0.9999), other_start=None)
 VELOCITY = tuple(
-    Block(f"velocity_{axis}", unit=lambda u: u.length, limits=lambda _: (-10, 10), needs=("rho",))
+    Block(
+        f"velocity_{axis}",
+        unit=lambda u: u.length,
+        limits=lambda _: (-10, 10),
+        needs=("rho",),
+        at_rest=0.0,
+    )
     for axis in "xy"
 )
 DIFFUSION = Block(
@@ -46,6 +52,8 @@ DIFFUSION = Block(
     start=lambda scales: np.log(0.02) - 2 * scales.log_kappa,
     harmless=("lower",),
     needs=("rho",),
+    at_rest=-30.0,
+    stride=3.0,  # it often ends at its lower limit, far below its start
 )
 
 
@@ -124,10 +132,13 @@ class Advected(Operator):
         half, spreading = transport.advection(velocity) / 2, diffusion * transport.stiffness
         streamline, fresh = transport.streamline_diffusion(velocity), np.sqrt(1 - rho**2)
         restored = spectrum.restoring(rho, diffusion * kappa**2) * spreading + streamline / fresh
+        # What flows in is new after 1/κ. A Matérn field has twice its variance on the boundary.
+        kept = rho * np.exp(-kappa * transport.inflow(velocity))[patterns.rows_of(self.base.graph)]
+        added = np.sqrt(1 - (rho**2 + kept**2) / 2)
         return Step(
             transport.mass + half + restored,
-            (transport.mass + half + spreading + streamline) / fresh,
-            (half - transport.mass) * rho / fresh,
+            (transport.mass + half + spreading + streamline) / added,
+            (half - transport.mass) * kept / added,
         )
 
     def distinct(self, values: Values, step: Step) -> np.ndarray:

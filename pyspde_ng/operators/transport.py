@@ -40,12 +40,15 @@ class Transport:
         """From each cell's average of the integrand, as cells × corners × corners."""
         return np.bincount(self._places, (self._weights * averages).ravel())
 
+    def inflow(self, velocity: np.ndarray) -> np.ndarray:
+        """The speed at which the flow enters the mesh at each node, smooth in the velocity."""
+        inward, width = -self._normals @ velocity, _TURNING * self._spacing
+        return inward**2 / np.hypot(inward, width) * special.expit(inward / width)
+
     def advection(self, velocity: np.ndarray) -> np.ndarray:
         """∫ φ_i v · ∇φ_j. Where the flow would enter the mesh it runs along the boundary, so that
         what comes in is like the field there."""
-        outflow = self._normals @ velocity
-        inflow = outflow * special.expit(-outflow / (_TURNING * self._spacing))
-        at_corners = (velocity - inflow[:, None] * self._normals)[self._cells]
+        at_corners = (velocity + self.inflow(velocity)[:, None] * self._normals)[self._cells]
         return self._assembled(at_corners @ self._slopes / self._cells.shape[1])
 
     def streamline_diffusion(self, velocity: np.ndarray) -> np.ndarray:

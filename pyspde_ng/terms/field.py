@@ -16,10 +16,9 @@ from pyspde_ng.errors import InputError, MissingColumn, OutsideMesh
 from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.formula.variables import Multiplier
 from pyspde_ng.linalg import patterns
-from pyspde_ng.mesh import SphereMesh
 from pyspde_ng.operators import Recipe
-from pyspde_ng.operators.advection import InFlow
 from pyspde_ng.terms.field_options import AT_NODES, FieldOptions
+from pyspde_ng.terms.flow import in_flow
 from pyspde_ng.terms.replicates import in_copies
 from pyspde_ng.terms.term import Derived, Term, noise_sd
 
@@ -45,19 +44,6 @@ def _sd(shape: _Shape, kappa: float, *rest: float) -> float:
     return noise_sd(*noise) / sigma_over_sd(kappa, alpha, shape[0])
 
 
-def _check_flow(name: str, mesh: Any) -> None:
-    if isinstance(mesh, SphereMesh):
-        raise InputError(
-            f"The field {name!r} has advection, but no velocity is the same all over the sphere. "
-            'Project the region with crs="auto", or leave advection out.'
-        )
-    if mesh.barrier is not None:
-        raise InputError(
-            f"The field {name!r} has advection, whose uniform flow would pass through the mesh's "
-            "barrier. Give it a mesh with no barrier, or leave advection out."
-        )
-
-
 class Field(Term):
     """`nodes` has a row of covariates for each node of the mesh."""
 
@@ -74,8 +60,6 @@ class Field(Term):
         self.dimension = self.geometry.dimension
         self.replicates = sites.copies.of_fields[options.name]
         self.replicates.check_size(len(nodes))
-        if options.advection:
-            _check_flow(options.name, mesh)
         settings = sites.settings
         #: Whether its κ is that of another field too, and so one number for all nodes.
         self.shares_range = any(
@@ -141,7 +125,7 @@ class Field(Term):
         return Component(
             self.name,
             elements.copies(len(self.replicates)),
-            InFlow(recipe, elements, self.geometry.nodes, self.mesh.triangles)
+            in_flow(self.name, recipe, self.geometry, elements)
             if options.advection
             else self.replicates.coupled(recipe),
             options.noise,

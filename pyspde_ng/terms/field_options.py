@@ -150,16 +150,6 @@ def read_fields(calls: Sequence[Call], default: FieldOptions) -> tuple[FieldOpti
     return fields
 
 
-def _check_advection(term: FieldOptions) -> None:
-    has = f"The field {term.name!r} has advection"
-    if term.time is None:
-        raise InputError(f"{has} but no time= to move in. Add that, or leave advection out.")
-    if isinstance(term.alpha, str) or term.alpha % 2:
-        raise InputError(f"{has}, which needs an even alpha. Give it alpha=2, or 4 to be smoother.")
-    if term.operator != "matern":
-        raise InputError(f"{has}, which cannot carry the operator {term.operator}. Leave one out.")
-
-
 def _read(call: Call, default: FieldOptions) -> FieldOptions:
     given = call.arguments(_ARGUMENTS)
     name = unquoted(given.texts.get("name", ""))
@@ -186,8 +176,10 @@ def _read(call: Call, default: FieldOptions) -> FieldOptions:
         term = replace(term, operator="matern", anisotropic=True)
     if term.step is not None and term.time is None:
         raise InputError(f"The field {name!r} has step= but no time=. Add that, or leave step out.")
-    if term.advection:
-        _check_advection(term)
+    if term.advection and term.time is None:
+        raise InputError(
+            f"The field {name!r} has advection but no time=. Add that, or leave advection out."
+        )
     if term.time is not None and term.replicate is not None:
         raise InputError(
             f"The field {name!r} has both time and replicate. Give it replicate=NULL, or lay the "

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from terms.covariances import assert_is_the_maximum, fit, kriging, short_fit
-from toy_operator import Advected
 
 import pyspde_ng as ng
 from pyspde_ng.likelihoods import LIKELIHOODS
@@ -31,7 +30,7 @@ def _registries():
     yield
     EFFECTS.pop("ordinal", None)
     LIKELIHOODS.pop("exponential", None)
-    OPERATORS.pop("advected", None)
+    OPERATORS.pop("layered", None)
 
 
 def run(heading, data=DATA):
@@ -84,11 +83,12 @@ def test_the_likelihood_is_the_gamma_of_shape_one():
     pd.testing.assert_frame_equal(found, expected, rtol=0.01)
 
 
-def test_the_operator_is_the_one_that_is_checked_against_dense_algebra():
+def test_the_operator_is_the_anisotropic_one_along_the_axes():
     sites = pd.DataFrame(np.random.default_rng(0).uniform(0, 10, (60, 2)), columns=["x", "y"])
-    sites["z"] = np.sin(sites.x / 2) + np.random.default_rng(1).normal(0, 0.3, 60)
-    scope = run("An operator", sites)
-    elements = scope["fit"]._result.model.problem.components[0].elements
-    values = {"kappa": np.array([2.0]), "lean": np.array([0.3])}
-    found, expected = (kind(elements).entries(values) for kind in (scope["Advected"], Advected))
-    np.testing.assert_allclose(found, expected)
+    sites["z"] = np.sin(sites.x / 4 + sites.y) + np.random.default_rng(1).normal(0, 0.3, 60)
+    fitted = run("An operator", sites)["fit"]
+    formula, held = "z ~ field('beds', anisotropic=True)", {"beds.aniso_2": 0}
+    expected = ng.fit(formula, sites, mesh=fitted.mesh, fixed=held)
+    assert fitted.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-3)
+    ratio = np.exp(expected.params["beds.aniso_1"])
+    assert fitted.params["beds.stretch"] == pytest.approx(ratio, rel=0.02)
