@@ -1,8 +1,9 @@
 """Meshes for the fields that were given none.
 
-The paper's single planar field gets that of `remeshing`. Any other model is first fitted roughly,
-as a Gaussian one on small meshes. Each field then gets a mesh that suits its range and direction,
-and the rough estimate becomes the start. The space's `Region` makes these meshes.
+The paper's planar field, alone or one to each response, gets that of `remeshing`. Any other model
+is first fitted roughly, as a Gaussian one on small meshes. Each field then gets a mesh that suits
+its range and direction, and the rough estimate becomes the start. The space's `Region` makes these
+meshes.
 """
 
 from collections.abc import Mapping
@@ -59,10 +60,11 @@ def draft(
     settings, terms = sites.settings, sites.settings.fields
     wanted = [k for k, given in enumerate(meshes) if given is None]
     most = MOST_CROSSED if wanted and _widespread_levels(sites) > MOST_CROSSED else np.inf
-    is_classic = len(terms) == 1 and terms[0].is_classic and most == np.inf and not sites.areas
+    is_classic = all(term.is_classic for term in terms) and most == np.inf and not sites.areas
+    is_classic &= len({term.submodel for term in terms}) == len(terms) == len(wanted)
     if wanted and sites.space.has_directions and is_classic:
         mesh = mesh_2d(sites.xy, engine=mesher, crs=settings.crs or settings.data_crs)
-        first = bind(sites, [mesh], node_data)
+        first = bind(sites, [mesh] * len(terms), node_data)
         return Draft(*remeshed(first, node_data, start, mesher), released=first)
     if not wanted:
         return Draft(bind(sites, meshes, node_data))

@@ -18,11 +18,15 @@ class Pilot(NamedTuple):
     error_ratio: float  # the measurement error's sd, over that of the first field
 
 
-def pilot_fit(model: Model, start: Mapping[str, float], tolerance: float = 1.0) -> Pilot:
-    """It stops within `tolerance` standard errors of the maximum."""
+def pilot_fit(
+    model: Model, start: Mapping[str, float], tolerance: float = 1.0, near: Pilot | None = None
+) -> Pilot:
+    """It stops within `tolerance` standard errors of the maximum, and begins at any fit `near`."""
     problem, parameters = model.problem.plain(), model.parameters
     shared = model.problem.positions(problem)
     given, free = model.given(start)
+    if near is not None:
+        given = np.where(np.isnan(given), parameters.read_guess(near.guess), given)
     refusals.check_fields(model)
     with single_thread(), refusals.of_ill_conditioning(problem):
         own = starts.search(problem, given[shared], free[shared], tolerance).theta

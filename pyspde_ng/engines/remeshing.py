@@ -1,4 +1,4 @@
-"""The default mesh of the paper's single field.
+"""The default mesh of the paper's single field, which also serves one such field a response.
 
 It begins as that of `mesh_2d`, which knows the sites alone. It is made again where a pilot fit
 shows that its edges are long or its margin narrow for the field's range, or that it merges sites
@@ -30,6 +30,7 @@ WIDEST_MARGIN = 6  # as a multiple of the region's side
 LEAST_GAIN = 1.15
 ROUNDS = 3
 _CUTOFF = 0.6  # as a share of the finest detail that the data show
+_FAINT = 0.5  # a field's sd, over the error's
 _NODE_AREA = 0.45  # as a share of the square of max_edge
 
 
@@ -84,7 +85,16 @@ def resolution(spacings: np.ndarray, side: float, pilot: Pilot) -> float:
 
 
 def _wanted(model: Model, pilot: Pilot, now: _Lengths, distinct: _Sites) -> _Lengths:
-    field, reach, sites = model.fields[0], pilot.reaches[0], model.sites
+    """What suits the first field, and any other that stands out from the error."""
+    least = _FAINT * pilot.error_ratio * pilot.reaches[0].sd
+    shown = [k for k, reach in enumerate(pilot.reaches) if k == 0 or reach.sd > least]
+    each = (_wanted_for(model, k, pilot, now, distinct) for k in shown)
+    edges, cutoffs, margins, refined = zip(*each, strict=True)
+    return _Lengths(min(edges), min(cutoffs), max(margins), any(refined))
+
+
+def _wanted_for(model: Model, k: int, pilot: Pilot, now: _Lengths, distinct: _Sites) -> _Lengths:
+    field, reach, sites = model.fields[k], pilot.reaches[k], model.sites
     max_edge, cutoff, margin, refined = now
     rows = len(model.xy) / len(field.replicates)
     if (edge := edge_share(field, reach)) > LONGEST_EDGE:
@@ -114,8 +124,12 @@ def remeshed(
     distinct = _Sites(xy, spacings_of(xy), hull.area)
     edge, margin = default_edge(hull, len(xy)), model.meshes[0].boundary_distance(xy)
     lengths = _Lengths(edge, 0.4 * edge, float(margin.min()))
+    near = None
     for _ in range(ROUNDS):
-        pilot = pilot_fit(model, start, 0.2)
+        # Saved work depends on the path that one field takes. Several take a shorter one.
+        is_alone = len(model.fields) == 1
+        pilot = pilot_fit(model, start, 0.2 if is_alone else 2.0, near)
+        near = None if is_alone else pilot
         if (wanted := _wanted(model, pilot, lengths, distinct)) == lengths:
             break
         max_edge, cutoff, margin, _ = lengths = wanted
@@ -129,7 +143,7 @@ def remeshed(
                 engine=mesher,
                 crs=model.meshes[0].crs,
             )
-            model = bind(sites, [mesh], node_data)
+            model = bind(sites, [mesh] * len(model.fields), node_data)
         except InputError:  # as where node_data has a row for each node of the first mesh
             break
     return model, pilot.guess
