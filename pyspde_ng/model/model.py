@@ -130,6 +130,10 @@ class Model:
         """Returns what `summary("matern")` shows of the parameters that are no one term's."""
         return []
 
+    def remarks(self) -> list[str]:
+        """Returns what a printed fit says of it, beyond its responses and terms."""
+        return []
+
     def on_rows(self, rows: np.ndarray) -> "Model":
         """The same model of some of the rows."""
         learnt = self.sites.learnt._replace(sides={})

@@ -60,6 +60,7 @@ def text(result: Result) -> str:
         *(f"  {field.name}: {field.options.describe()}" for field in model.fields if field.name),
         *(line for each in model.sites.replicates.values() for line in each.describe()),
         *term_lines(result),
+        *model.remarks(),
         f"{', '.join(size)}, {result.engine} engine, "
         f"{'converged' if result.converged else 'NOT CONVERGED'}",
         table[~table.index.str.contains(r":smooth\[")].to_string(float_format="{:.4g}".format),

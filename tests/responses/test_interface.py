@@ -231,3 +231,16 @@ def test_a_field_that_adds_nothing_to_a_shared_one_is_dropped(both):
     fitted = fit(["a ~ w", "b ~ w"], data.dropna())
     assert fitted.converged
     assert fitted.summary("matern").loc["b.sd", "estimate"] < 0.2
+
+
+def test_a_type_g_field_has_the_sd_that_its_summary_gives():
+    held = {"a.kappa": 1.2, "a.sigma": 2, "a.mu": 2, "a.eta": 1, "b.kappa": 1.2, "b.sigma": 1}
+    held |= {"b.a.cor": -0.6, "b.a.angle": 0.7, "a.Intercept": 0, "b.Intercept": 0}
+    held |= {"a.sigma_eps": 0.01, "b.sigma_eps": 0.01, "b.a.cor_eps": 0}
+    rows = DATA.dropna(subset=["a", "b"]).assign(a=DATA.w, b=DATA.x - 5)
+    fitted = fit(["a ~ 1", "b ~ 1"], rows, noise={"a": "nig"}, coupling="type_g", fixed=held)
+    squares = np.array([(fitted.simulate(seed) ** 2).mean() for seed in range(150)])
+    # The mesh's own variance, over the continuous field's.
+    of_mesh = 4 * np.pi * 1.2**2 * np.mean((response_to_noise(rows, 1.2) ** 2).sum(axis=1))
+    expected = of_mesh * fitted.summary("matern").loc[["a.sd", "b.sd"], "estimate"] ** 2
+    assert (np.abs(squares.mean(0) - expected) < 3.5 * squares.std(0) / 150**0.5).all()

@@ -104,6 +104,14 @@ class JointModel(Model):
     def free_of(self, response: str, free: np.ndarray) -> np.ndarray:
         return free[self.stacking.positions(response, self.problem)]
 
+    def remarks(self) -> list[str]:
+        continuous = [name for name, own in self._each.items() if own.family.has_error]
+        apart = [name for name in continuous if name not in self.stacking.correlated]
+        lines = ["  the fields are coupled as type G"] * bool(self.sites.joint.coupling)
+        if apart and len(continuous) > 1:
+            lines.append(f"  errors that are taken as independent: {', '.join(apart)}")
+        return lines
+
     def derived(self) -> list[Derived]:
         return [*self._error_correlations(), *self._coupled_sds()]
 
