@@ -42,7 +42,8 @@ def operator(recipe, k, values, steps):
         flow[own] += area * at_nodes[corners] @ slopes / 3
         if (crossed := np.sqrt(along @ along / 2)) > 1:
             streamline[own] += area * np.outer(along, along) * (crossed - 1) ** 2 / crossed**3 / 2
-    spreading, fresh = diffusion * recipe.elements.stiffness.toarray(), np.sqrt(1 - rho**2)
+    least, fresh = 1e-3 * np.quantile(np.tile(h, steps), 0.1), np.sqrt(1 - rho**2)
+    spreading = (diffusion - least) * recipe.elements.stiffness.toarray()
     restored = spectrum.restoring(rho, diffusion * kappa**2) * spreading + streamline / fresh
     output = (mass + flow / 2 + restored) / h[:, None]
     kept = rho * np.exp(-kappa * inflow)[:, None]

@@ -5,10 +5,10 @@ and Euler's in the diffusion:
 
     J y_t = ρ E y_(t−1) + √(1 − ρ²) u_t,    J = M + A/2 + P,    E = M − A/2,
 
-where each u_t is a Matérn field, K u_t = noise. The field is x_t = R y_t, with R = M + A/2 + r P.
-That filter undoes the smoothing by J, so that x has nearly the covariance of u at any velocity,
-and κ and σ keep their meaning. The first step is R y_1 = u_1. With no flow and no diffusion, this
-is the AR(1) of fields.
+where each u_t is a Matérn field, K u_t = noise. P has streamline diffusion too, where the flow
+crosses more than a cell. The field is x_t = R y_t, with R = M + A/2 + r P. That filter undoes the
+smoothing by J, so that x has nearly the covariance of u at any velocity, and κ and σ keep their
+meaning. The first step is R y_1 = u_1. With no flow and no diffusion, this is the AR(1) of fields.
 
 The operator is block bidiagonal, and all its later rows are alike. So its determinant and solves
 need only the factors of one step's K, J and R.
@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng.core.block import Block
+from pyspde_ng.core.block import Block, Scales
 from pyspde_ng.core.elements import Elements
 from pyspde_ng.core.operator import BoundOperator, Operator, Values
 from pyspde_ng.linalg import patterns
@@ -31,6 +31,12 @@ from pyspde_ng.operators.autoregressive import RHO, graph_in_time
 from pyspde_ng.operators.displacement import displacement
 from pyspde_ng.operators.step_spectrum import Spectrum
 from pyspde_ng.operators.transport import Transport
+
+
+def _least_diffusion(scales: Scales) -> float:
+    """It stands for none, and is taken off. A lower limit would take a search longer to reach."""
+    return 1e-3 * scales.cell ** (2 / scales.dimension)
+
 
 #: A very fast flow turns the sign of each wave, so a negative ρ would be a second, false maximum.
 PERSISTENCE = replace(RHO, limits=lambda _: (0.01, 0.9999), other_start=None)
@@ -48,7 +54,7 @@ DIFFUSION = Block(
     "diffusion",
     link="log",
     unit=lambda units: units.length**2,
-    limits=lambda scales: (1e-3 * scales.cell ** (2 / scales.dimension), 100.0),
+    limits=lambda scales: (_least_diffusion(scales), 100.0),
     start=lambda scales: np.log(0.02) - 2 * scales.log_kappa,
     harmless=("lower",),
     needs=("rho",),
@@ -93,6 +99,7 @@ class Advected(Operator):
         self.blocks = (*base.blocks, PERSISTENCE, *self._velocity, DIFFUSION)
         self.output_pattern = patterns.repeated(base.graph, self.steps)
         self._spacing = float(np.median(base.elements.h)) ** (1 / elements.dimension)
+        self._no_diffusion = _least_diffusion(self.scales(1.0))
         self._within = patterns.product([base.pattern, base.graph])
 
     @property
@@ -129,7 +136,8 @@ class Advected(Operator):
         spectrum = Spectrum(self.alpha, self.elements.dimension, kappa * self._spacing)
         velocity = np.array([values[block.name][0] for block in self._velocity])
         velocity *= spectrum.speed_factor(kappa * np.linalg.norm(velocity), diffusion * kappa**2)
-        half, spreading = transport.advection(velocity) / 2, diffusion * transport.stiffness
+        half = transport.advection(velocity) / 2
+        spreading = max(diffusion - self._no_diffusion, 0) * transport.stiffness
         streamline, fresh = transport.streamline_diffusion(velocity), np.sqrt(1 - rho**2)
         restored = spectrum.restoring(rho, diffusion * kappa**2) * spreading + streamline / fresh
         # What flows in is new after 1/κ. A Matérn field has twice its variance on the boundary.

@@ -60,6 +60,17 @@ def test_a_flow_that_crosses_the_range_in_a_step_is_found():
     assert abs(table["estimate"] + 4) < 3 * table["se"] < 1.5
 
 
+def test_a_pattern_at_rest_is_preferred_where_it_is_likelier():
+    """The flow is another maximum, and the one that the first search finds."""
+    data = drifting((3.0,), 25, 30)
+    data = data.assign(z=data["z"] + np.tile(np.random.default_rng(0).normal(0, 0.5, 25), 30))
+    found, still = (
+        fit(data, formula, coords=("x",), mesh=LINE[::2])
+        for formula in (FORMULA, "z ~ field('f', time=t)")
+    )
+    assert found.log_likelihood > still.log_likelihood - 0.1
+
+
 def test_with_no_flow_and_no_diffusion_it_is_the_autoregression():
     data, still = drifting(TRUTH, 40, 15)[:160], dict.fromkeys(VELOCITY, 0) | {"f.diffusion": 1e-12}
     found, expected = fit(data, fixed=HELD | still), fit(data, "z ~ field('f', time=t)", fixed=HELD)
