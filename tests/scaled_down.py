@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import pyspde_ng as ng
 
 ROWS, EDGES_ACROSS = 300, 13
-CEILINGS = {"max_iterations": 10, "folds": 2, "sweeps": 4, "cells": 30}
+CEILINGS = {"max_iterations": 10, "folds": 2, "sweeps": 4, "cells": 30, "n": 50}
 LARGE_FILE = 100_000  # rows. A smaller file is one that the vignette wrote, and is read whole
 
 
@@ -27,6 +27,8 @@ def cap(given):
     for name, ceiling in CEILINGS.items():
         if isinstance(given.get(name), int):
             given[name] = min(given[name], ceiling)
+    if isinstance(given.get("folds"), str):
+        given["folds"] = CEILINGS["folds"]
     if given.get("max_iterations", 0) is None:
         given["max_iterations"] = CEILINGS["max_iterations"]
     if "data" in given:
@@ -67,7 +69,7 @@ if __name__ == "__main__":
     wrap(ng, "fit", cap_fit)
     wrap(ng, "compare")
     wrap(ng, "auto", lambda given: given.update(budget=0.1))
-    for name in ("cross_validate", "loo", "grid", "predict", "outliers"):
+    for name in ("cross_validate", "loo", "grid", "predict", "outliers", "total", "excursion"):
         wrap(ng.Fit, name)
     wrap(ng, "mesh_2d", coarsen)
     wrap(ng.datasets, "us_precip", change_result=thinned)
