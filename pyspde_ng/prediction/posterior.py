@@ -77,14 +77,19 @@ class _Gaussian:
         return self.mean + noise - shifts @ self.response, self.beta + shifts
 
 
+def edges(problem: Problem) -> sparse.csr_array:
+    """Returns a one for each edge of each mesh, as nodes × nodes."""
+    each = [patterns.ones_on(c.elements.stiffness) * float(c.is_field) for c in problem.components]
+    return patterns.diagonal_blocks(each)
+
+
 def _covering(problem: Problem, request: Request) -> Problem:
     """The problem whose selected inverse has the pairs, which by itself has those of a mesh's
     edges."""
     i, j = np.divmod(request.pairs, problem.n)
     if request.held_out is not None or not len(i):  # each site's own pairs are there
         return problem
-    edges = [patterns.ones_on(c.elements.stiffness) * float(c.is_field) for c in problem.components]
-    across = (i != j) & (patterns.diagonal_blocks(edges)[i, j] == 0)
+    across = (i != j) & (edges(problem)[i, j] == 0)
     if not across.any():
         return problem
     probes = sparse.csr_array((np.ones(across.sum()), (i[across], j[across])), (problem.n,) * 2)

@@ -11,7 +11,7 @@ from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.likelihoods.error_law import error_law
 from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.model.model import Points
-from pyspde_ng.prediction import posterior, sampling
+from pyspde_ng.prediction import kept, posterior, sampling
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import Law, Pooled
@@ -24,6 +24,13 @@ LEAST_SWEEPS = 4
 
 def samples_of(results: list[Result], how: Sampling, request: Request) -> list[Sample]:
     """For each result. Several share the work of one, but each gets a chain of some length."""
+    if len(results) > 1:
+        return _run(results, how, request)
+    options = how.seed, how.chains, how.sweeps
+    return [kept.sampled(results[0], options, request, lambda own: _run(results, how, own)[0])]
+
+
+def _run(results: list[Result], how: Sampling, request: Request) -> list[Sample]:
     problem, count = results[0].arrays()[0], len(results)
     chains, sweeps = how.plan(problem)
     if count > 1 and not problem.is_deterministic:
