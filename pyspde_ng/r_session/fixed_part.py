@@ -33,6 +33,12 @@ def _smooths(model: Model) -> list[Effect]:
     return [effect for effect in model.effects if effect.is_smooth]
 
 
+def coefficients(fit: ng.Fit) -> np.ndarray:
+    """The names of those of all responses."""
+    model = fit._result.model
+    return np.array(model.parameters.names[model.problem.blocks["beta"]], object)
+
+
 def design(fit: ng.Fit, new: Any = None) -> dict[str, Any]:
     """The trend's columns in the user's units, at the fitted rows or at `new`, less any offset."""
     model = fit._result.model
@@ -73,7 +79,7 @@ def with_smooths(fit: ng.Fit, new: pd.DataFrame, submodel: int) -> dict[str, Any
     mean, covariance = _joint_law(fit, replace(result, model=model), nodes)
     return {
         "basis": model.sites.z_unit * basis[:, nodes].toarray(),
-        "names": np.array(model.parameters.names[model.problem.blocks["beta"]], object),
+        "names": coefficients(fit),
         "mean": mean,
         "covariance": covariance,
     }

@@ -17,10 +17,11 @@ from pyspde_ng.api.predicting import SWEEPS
 from pyspde_ng.api.updating import with_what_remains
 from pyspde_ng.arguments import seed_from
 from pyspde_ng.errors import InputError
+from pyspde_ng.model.joint.settings import BY_RESPONSE
 from pyspde_ng.prediction import residuals as of_rows
 from pyspde_ng.r_session import figures, fixed_part
 from pyspde_ng.r_session.levels import level_effects
-from pyspde_ng.r_session.values import cells_for_r, to_r
+from pyspde_ng.r_session.values import cells_for_r, from_r, to_r
 from pyspde_ng.r_session.wording import R_ARGUMENTS, in_r_terms
 from pyspde_ng.spaces.coordinates import find_coordinates
 from pyspde_ng.spaces.georeference import is_grid
@@ -47,6 +48,9 @@ def fit(options: dict[str, Any], inherited: Options = None) -> ng.Fit:
     parameters = inspect.signature(ng.fit).parameters
     kept = {k: v for k, v in (inherited or {}).items() if k in parameters and k not in options}
     options = kept | options
+    for name in BY_RESPONSE:
+        if isinstance(vector := options.get(name), pd.Series):  # a named one
+            options[name] = from_r(dict(zip(vector.index, vector.tolist(), strict=True)))
     if not options.get("priors"):  # so that AIC() does not depend on whether INLA is installed
         options.setdefault("engine", "native")
     return with_what_remains(lambda each: _called(ng.fit, each), options, kept)
@@ -223,6 +227,7 @@ TASKS: dict[str, Callable[..., Any]] = {
         residuals,
         ranef,
         figure,
+        fixed_part.coefficients,
         fixed_part.design,
         fixed_part.with_smooths,
         fixed_part.restricted,

@@ -24,7 +24,9 @@ def from_r(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return numbered_from_one(value)
     if "pyspde_fit_file" in r_class:
-        return ng.load(value["path"], max_bytes=sys.maxsize)
+        fit = ng.load(value["path"], max_bytes=sys.maxsize)
+        response = value.get("response")
+        return fit if response is None else fit._of(response)
     if "pyspde_grid" in r_class:
         return _grid(value)
     if "pyspde_nb" in r_class:

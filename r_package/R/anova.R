@@ -59,6 +59,7 @@ test_words <- c(LRT = "likelihood-ratio tests", Wald = "Wald tests")
 
 drop1.pyspde_fit <- function(object, scope, test = "none", k = 2, ...) {
   pyspde_unused(list(...), harmless = list(trace = FALSE, scale = 0))
+  refuse_joint(object, "drop1()", joint_remedies[["test"]])
   how <- chosen_test(test, list(object))
   sets <- coefficients_by_term(object)
   fixed <- formula(object, fixed.only = TRUE)
@@ -93,6 +94,7 @@ anova.pyspde_fit <- function(object, ..., test = "Chisq") {
   labels <- vapply(written, function(x) if (is.language(x)) deparse1(x) else "fit", "")
   if (!is.null(names(fits))) labels <- ifelse(nzchar(names(fits)), names(fits), labels)
   fits <- stats::setNames(fits, make.unique(labels))[!is_option]
+  for (fit in fits) refuse_joint(fit, "anova()", joint_remedies[["test"]])
   how <- chosen_test(test, fits)
   table <- if (length(fits) > 1) nested_tests(fits, how) else sequential_tests(object, how, sys.call())
   if (startsWith("none", test)) table$`Pr(>Chisq)` <- NULL

@@ -28,7 +28,8 @@ coding_functions <- list2env(parent = emptyenv(), mget(
 
 # The variables that have coefficients such as soil[T.clay], as expressions, by their labels.
 coded_variables <- function(fit) {
-  names <- rownames(fit$parameters)
+  names <- if (pyspde_is_joint(fit)) unlist(lapply(pyspde_each(fit), function(one) names(own_coef(one))))
+  if (is.null(names)) names <- rownames(fit$parameters)
   labels <- unlist(regmatches(names, gregexpr("(`[^`]*`|[^]:`])+(?=\\[T[.])", names, perl = TRUE)))
   sapply(unique(labels), simplify = FALSE, function(label) {
     tryCatch(str2lang(label), error = function(e) as.name(label))

@@ -32,12 +32,14 @@ frame_of <- function(fit, formula) {
 terms.pyspde_fit <- function(x, ...) {
   pyspde_unused(list(...), harmless = list(fixed.only = TRUE),
                 remedies = c(fixed.only = "formula() has the random terms."))
+  refuse_joint(x, "terms()", joint_remedies[["design"]])
   attr(frame_of(x, formula(x, fixed.only = TRUE)), "terms")
 }
 
 model.frame.pyspde_fit <- function(formula, ..., fixed.only = FALSE) {
   pyspde_unused(list(...), remedies = c(data = "For other data, use model.frame(terms(fit), data)."))
   fit <- formula
+  refuse_joint(fit, "model.frame()", joint_remedies[["design"]])
   frame <- frame_of(fit, formula(fit, fixed.only = TRUE))
   weights <- fit$settings[["weights"]]
   used <- tolower(c(all.vars(attr(frame, "terms")), weights))
@@ -85,6 +87,7 @@ submodel_place <- function(design, model) {
 }
 
 model.matrix.pyspde_fit <- function(object, data = NULL, ..., model = NULL) {
+  refuse_joint(object, "model.matrix()", joint_remedies[["design"]])
   pyspde_unused(list(...), harmless = list(type = "fixed"))
   if (!is.null(data) && !is.data.frame(data)) pyspde_stop("`data` must be a data frame.")
   design <- design_of(object, data)

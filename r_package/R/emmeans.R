@@ -2,6 +2,9 @@
 # the other random terms at their mean of zero.
 
 recover_data.pyspde_fit <- function(object, ..., data = NULL, model = NULL) {
+  refusal <- tryCatch(refuse_joint(object, "emmeans", joint_remedies[["means"]]),
+                      pyspde_error = conditionMessage)
+  if (is.character(refusal)) return(refusal)
   fixed <- formula(object, fixed.only = TRUE)
   design <- design_of(object)
   terms <- summands(fixed[[3]])

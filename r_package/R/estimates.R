@@ -2,22 +2,24 @@
 
 nobs.pyspde_fit <- function(object, ...) {
   pyspde_unused(list(...), "use.fallback")
-  nrow(object$data)
+  sum(vapply(pyspde_each(object), function(one) nrow(one$data), 0L))
 }
 
 sigma.pyspde_fit <- function(object, ...) {
   pyspde_unused(list(...), "use.fallback")
-  unname(coef(object)["sigma_eps"])
+  vapply(pyspde_each(object), function(one) unname(own_coef(one)["sigma_eps"]), 0)
 }
 
 # The square root's slope is infinite at zero, so the response has no density there.
 lacks_density <- function(fit) {
+  if (pyspde_is_joint(fit)) return(any(vapply(pyspde_each(fit), lacks_density, NA)))
   identical(fit$settings[["transform"]], "sqrt") && !fit$settings$censored &&
     is.null(fit$settings[["below"]]) && any(fit$response == 0)
 }
 
 # What takes the saved likelihood to the response's own scale. That of Box-Cox is there already.
 log_jacobian <- function(fit) {
+  if (pyspde_is_joint(fit)) return(sum(vapply(pyspde_each(fit), log_jacobian, 0)))
   y <- fit$response[fit$response > 0 & !is_limit(fit)]
   switch(c(fit$settings[["transform"]], "none")[1], log = -sum(log(y)), sqrt = -sum(log(4 * y)) / 2, 0)
 }
@@ -109,6 +111,7 @@ confint.pyspde_fit <- function(object, parm, level = 0.95, ...) {
 
 # The names of the formula's coefficients. They come last in `state`, led by any intercept.
 coefficient_names <- function(fit) {
+  if (pyspde_is_joint(fit)) return(intersect(ask_python("coefficients", fit = fit), rownames(fit$parameters)))
   names <- fit$state$names
   if (!is.null(count <- fit$state[["coefficients"]])) {
     return(intersect(utils::tail(names, count), rownames(fit$parameters)))
@@ -131,7 +134,10 @@ fixef.pyspde_fit <- function(object, ...) {
 
 # The rows of tidy(), with the columns of `parameters` and those that name them.
 effects_table <- function(fit, effects, level) {
-  if (identical(effects, "ran_vals")) return(level_effects(fit, level))
+  if (identical(effects, "ran_vals")) {
+    refuse_joint(fit, 'effects = "ran_vals"', "Use ranef(), with `response`.")
+    return(level_effects(fit, level))
+  }
   table <- at_level(if (identical(effects, "ran_pars")) matern_parameters(fit) else fit$parameters, level)
   table <- cbind(term = rownames(table), table)
   if (is.null(effects)) return(table)

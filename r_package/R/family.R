@@ -1,6 +1,6 @@
 # Families as R's objects, to Python and back.
 
-family_setting <- function(fit) c(fit$settings[["family"]], "continuous")[1]
+family_setting <- function(fit) c(pyspde_focus(fit, NULL)$settings[["family"]], "continuous")[1]
 
 # One of stats' families, such as poisson(), or one from family(fit), stands for its name.
 family_name <- function(family) {
@@ -25,10 +25,11 @@ own_family <- function(name, link, variance) {
             class = c("pyspde_family", "family"))
 }
 
-family.pyspde_fit <- function(object, ...) {
+family.pyspde_fit <- function(object, ..., response = NULL) {
   pyspde_unused(list(...))
+  object <- pyspde_focus(object, response)
   name <- family_setting(object)
-  own <- coef(object)
+  own <- own_coef(object)
   switch(
     name,
     continuous = stats::gaussian(),
@@ -51,7 +52,7 @@ family.pyspde_fit <- function(object, ...) {
 
 # What multiplies the variance function of family(fit), as in a glm.
 dispersion <- function(fit) {
-  own <- coef(fit)
+  own <- own_coef(fit)
   switch(family_setting(fit), continuous = sigma(fit)^2, gamma = 1 / own[["shape"]],
          tweedie = own[["dispersion"]], 1)
 }

@@ -1,8 +1,12 @@
 # The figures that Python draws, shown on R's device. pyspde_ng/r_session/figures.py is the other end.
 
 draw_figure <- function(fit, what, options) {
+  if (!what %in% c("trace", "jumps")) fit <- pyspde_focus(fit, NULL)
   options <- checked_options(Filter(Negate(is.null), options))
   check_newdata(options[["newdata"]], NULL)
+  if (is_fit(other <- options[["other"]]) && pyspde_is_joint(other)) {
+    options$other <- pyspde_focus(other, c(fit[["focus"]], formula_text(formula(fit)[[2]]))[1])
+  }
   table <- options[["validation"]]
   if (inherits(fit[["na.action"]], "exclude") && identical(NROW(table), nrow(given_data(fit)))) {
     options$validation <- rows_of(table, -unclass(fit$na.action))

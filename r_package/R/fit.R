@@ -34,7 +34,8 @@ fit_with <- function(task, data, options, seed, na.action, call, ..., rows = NUL
   options <- for_python(with_formula_values(options, names(data)))
   # A checkpoint serves only the call that wrote it, so each call must not draw a new seed.
   used <- if (is.null(seed) && !is.null(options[["checkpoint"]])) 0 else seed_or_draw(seed)
-  given <- c(list(data = chosen$sent, seed = used), weights = chosen$weights)
+  given <- list(data = chosen$sent, seed = used)
+  given$weights <- chosen$weights
   fit <- ask_python(task, options = c(options, given), ..., call = call)
   check_contrasts(fit, data, call)
   dropped <- which(!row.names(data) %in% row.names(fit$data))
@@ -61,18 +62,25 @@ na_treatment <- function(na.action) {
 without_environments <- function(call) {
   as.call(lapply(as.list(call), function(part) {
     if (inherits(part, "formula")) return(as.call(as.list(unclass(part))))
+    if (is.list(part) && length(part) && all(vapply(part, inherits, NA, "formula"))) {
+      return(without_environments(c(quote(list), part)))
+    }
     if (is.null(part) || is.language(part) || is.atomic(part)) part else as.name(class(part)[1])
   }))
 }
 
-formula.pyspde_fit <- function(x, ..., env = globalenv(), fixed.only = FALSE) {
+formula.pyspde_fit <- function(x, ..., env = globalenv(), fixed.only = FALSE, response = NULL) {
   pyspde_unused(list(...))
+  if (pyspde_is_joint(x) && is.null(response)) {
+    return(lapply(pyspde_each(x), formula, env = env, fixed.only = fixed.only))
+  }
+  x <- pyspde_focus(x, response)
   if (!is.environment(env)) pyspde_stop("`env` must be an environment.")
   whole <- stats::as.formula(x$settings$formula, env)
   # The settings have the successes in place of cbind().
-  if (isTRUE(startsWith(text <- c(x[["input"]]$options[["formula"]], "")[1], "cbind("))) {
-    whole[[2]] <- str2lang(text)[[2]]
-  }
+  place <- if (is.null(x[["joint"]])) 1 else match(x$focus, names(x$joint$responses))
+  text <- c(unlist(x[["input"]]$options[["formula"]]), "")[place]
+  if (isTRUE(startsWith(text, "cbind("))) whole[[2]] <- str2lang(text)[[2]]
   if (pyspde_flag(fixed.only, "fixed.only")) without_random_terms(whole, x) else whole
 }
 
@@ -81,15 +89,7 @@ update.pyspde_fit <- function(object, formula., ..., subset = NULL, weights = NU
   caller <- parent.frame()
   call <- if (is.null(object[["call"]])) quote(spde_fit()) else object[["call"]]
   written <- as.list(match.call(expand.dots = FALSE)$...)
-  if (!missing(formula.)) {
-    formula. <- if (is.language(formula.) || is.character(formula.)) {
-      tryCatch(stats::as.formula(formula., caller), error = function(e) NULL)
-    }
-    if (!length(formula.)) {
-      pyspde_stop("`formula.` must be a formula, such as . ~ . + elev. Give other changes by name.")
-    }
-    changes$formula <- written$formula <- stats::update(formula(object, env = environment(formula.)), formula.)
-  }
+  if (!missing(formula.)) changes$formula <- written$formula <- revised_formulas(object, formula., caller)
   if ("coords" %in% names(changes)) changes["coords"] <- list(coordinate_names(changes[["coords"]]))
   input <- object[["input"]]
   inherited <- if (is.null(input$options)) saved_options(object) else input$inherited

@@ -12,7 +12,12 @@ variables_in <- function(x) {
 
 # The options of a fit, with with_values() of each formula among them.
 with_formula_values <- function(options, columns) {
-  options$formula <- with_values(options[["formula"]], columns)
+  given <- options[["formula"]]
+  options$formula <- if (is.list(given) || (is.character(given) && length(given) > 1)) {
+    lapply(unname(given), with_values, columns)
+  } else {
+    with_values(given, columns)
+  }
   if (is.list(options[["varying"]])) {
     at_nodes <- c(columns, names(options[["node_data"]]), "level", "spread")
     options$varying <- lapply(options$varying, with_values, at_nodes)

@@ -72,6 +72,7 @@ predictions <- function(fit, newdata, options, call) {
 predict.pyspde_fit <- function(object, newdata = NULL, ..., se.fit = FALSE, interval = "none",
                                level = 0.95) {
   options <- predicting_options(...)
+  object <- focused(object, options)
   interval <- one_of(interval, c("none", "confidence", "prediction"), "interval")
   if (interval == "none" && !missing(level)) {
     pyspde_stop("`level` is that of an `interval`. Give one, or give the limits as `quantiles`.")
@@ -138,7 +139,9 @@ mean_options <- function(fit, options) {
 }
 
 fitted.pyspde_fit <- function(object, ...) {
-  values <- predictions(object, NULL, mean_options(object, predicting_options(...)), sys.call())
+  options <- predicting_options(...)
+  object <- focused(object, options)
+  values <- predictions(object, NULL, mean_options(object, options), sys.call())
   stats::setNames(values$mean, reported_names(object))
 }
 
@@ -146,7 +149,9 @@ augment.pyspde_fit <- function(x, newdata = NULL, ...) {
   if (!is.null(newdata) && !is.data.frame(newdata)) {
     pyspde_stop("augment() takes a data frame as `newdata`. Use predict() for anything else.")
   }
-  options <- with_kind(x, predicting_options(...), "mean")
+  options <- predicting_options(...)
+  x <- focused(x, options)
+  options <- with_kind(x, options, "mean")
   values <- predictions(x, newdata, options, sys.call())
   names(values) <- paste0(".", names(values))
   names(values)[match(c(".mean", ".sd"), names(values))] <- c(".fitted", ".se.fit")
@@ -161,6 +166,7 @@ augment.pyspde_fit <- function(x, newdata = NULL, ...) {
 simulate.pyspde_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_newdata(newdata, sys.call())
   options <- options_in(...)
+  object <- focused(object, options)
   new <- newdata
   if ("re.form" %in% names(options)) {
     form <- options[["re.form"]]

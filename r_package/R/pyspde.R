@@ -79,6 +79,47 @@ pyspde_fields <- function(fit) {
   stats::setNames(fields, vapply(fields, function(f) if (nzchar(f$name)) f$name else "field", ""))
 }
 
+pyspde_is_joint <- function(fit) length(fit[["responses"]]) > 0
+
+# One of several responses, with the settings and rows that a fit of it alone would have. The
+# parameters are those of all, `joint` is the whole fit, and `focus` the response's name.
+pyspde_focus <- function(fit, response) {
+  if (!pyspde_is_joint(fit)) {
+    own <- gsub("^`|`$", "", trimws(sub("~.*", "", fit$settings$formula)))
+    if (is.null(response) || identical(unname(response), own)) return(fit)
+    pyspde_stop("This model's only response is ", own, ". Leave `response` out.")
+  }
+  names <- names(fit$responses)
+  if (!is.character(response) || !isTRUE(response %in% names)) {
+    pyspde_stop("This model has several responses. Give `response` as one of ",
+                toString(dQuote(names, FALSE)), ".")
+  }
+  one <- fit
+  rows <- fit$responses[[response]]$rows
+  by_response <- setdiff(names(Filter(is.list, fit$settings)), c("varying", "fixed", "priors"))
+  one$settings[by_response] <- lapply(fit$settings[by_response], `[[`, response)
+  one$settings$formula <- fit$settings$formula[match(response, names)]
+  quoted <- chartr('"', "'", one$settings$formula)
+  one$fields <- Filter(function(f) grepl(sQuote(f$name, FALSE), quoted, fixed = TRUE), as.list(fit$fields))
+  one$data <- pyspde_data(fit)[rows, , drop = FALSE]
+  one$state$index <- one$responses <- one$na.action <- NULL
+  one$response <- fit$responses[[response]]$response
+  if (length(fit$sites)) one$sites <- as.matrix(fit$sites)[rows, , drop = FALSE]
+  if (!is.null(input <- fit[["input"]])) {
+    every <- stats::setNames(seq_len(nrow(input$data)), row.names(input$data))
+    lacking <- every[-setdiff(every, fit[["na.action"]])[rows]]
+    if (length(lacking)) one$na.action <- structure(lacking, class = sub("na.", "", input$na.action))
+  }
+  one[c("joint", "focus")] <- list(fit, unname(response))
+  one
+}
+
+# pyspde_focus() of each response, or else the fit alone.
+pyspde_each <- function(fit) {
+  if (!pyspde_is_joint(fit)) return(list(fit))
+  sapply(names(fit$responses), pyspde_focus, fit = fit, simplify = FALSE)
+}
+
 coef.pyspde_fit <- function(object, ...) {
   pyspde_unused(list(...), "complete") # no coefficient is aliased
   stats::setNames(object$parameters$estimate, rownames(object$parameters))
@@ -102,7 +143,6 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
     correlation = "Use cov2cor(vcov(fit)).", digits = "Give it to print().",
     level = "Use confint().", conf.level = "Use confint()."
   ))
-  s <- object$settings
   fields <- pyspde_fields(object)
   # Any other option of a field that is set to a name or a number is shown as it is.
   others <- function(f) {
@@ -115,24 +155,31 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
     if (f$anisotropic) "anisotropic", others(f),
     if (!is.null(f$replicate)) paste("one for each", f$replicate)
   )
-  model <- c(
-    if (isTRUE(s[["family"]] != "continuous")) paste(s$family, "response"),
-    if (s$error != "gaussian") paste(s$error, "errors"),
-    if (!is.null(s$error_sd)) paste("known errors", s$error_sd),
-    if (!is.null(s$transform)) paste(s$transform, "transform"),
-    if (s$censored) "censored",
-    vapply(Filter(function(side) !is.null(s[[side]]), c("below", "above")),
-           function(side) paste(sum(object$data[[s[[side]]]]), side, "a limit"), ""),
-    if (!is.null(s[["weights"]])) sub(" (weights)", "", paste("weights", s$weights), fixed = TRUE)
-  )
   named <- !length(fields) || nzchar(fields[[1]]$name)
-  if (!named) model <- append(words(fields[[1]]), model, after = 1)
+  line <- function(one) {
+    s <- one$settings
+    model <- c(
+      if (isTRUE(s[["family"]] != "continuous")) paste(s$family, "response"),
+      if (s$error != "gaussian") paste(s$error, "errors"),
+      if (!is.null(s$error_sd)) paste("known errors", s$error_sd),
+      if (!is.null(s$transform)) paste(s$transform, "transform"),
+      if (s$censored) "censored",
+      vapply(Filter(function(side) !is.null(s[[side]]), c("below", "above")),
+             function(side) paste(sum(one$data[[s[[side]]]]), side, "a limit"), ""),
+      if (!is.null(s[["weights"]])) sub(" [(]weights.*[)]$", "", paste("weights", s$weights))
+    )
+    if (!named) model <- append(words(fields[[1]]), model, after = 1)
+    paste0(s$formula, if (length(model)) ": ", paste(model, collapse = ", "))
+  }
+  each <- unname(pyspde_each(object))
   nodes <- vapply(fields, function(f) NROW(f$mesh$loc), 0L)
   heading <- c(
-    paste0(s$formula, if (length(model)) ": ", paste(model, collapse = ", ")),
+    vapply(each, line, ""),
+    if (!is.null(coupling <- object$settings[["coupling"]])) paste("  coupling:", coupling),
     if (named) vapply(fields, function(f) paste0("  ", f$name, ": ", toString(words(f))), ""),
     vapply(object[["terms"]], function(t) paste0("  ", t$name, ": ", t$noise, " noise, ", t$description), ""),
-    sprintf("%d rows, %s%s engine, %s", nrow(object$data),
+    sprintf("%s rows, %s%s engine, %s",
+            paste(vapply(each, function(one) nrow(one$data), 0L), collapse = " + "),
             if (length(nodes)) paste(paste(nodes, collapse = " + "), "nodes, ") else "",
             object$engine, if (object$converged) "converged" else "NOT CONVERGED"),
     if (nzchar(object$message)) strwrap(object$message)
@@ -244,16 +291,27 @@ pyspde_draw_terms <- function(fit, part, given) {
 # Maps are in the mesh's coordinates, and the data are those of one replicate: by default the first.
 # `part` names the field whose mesh is drawn, or the terms to draw.
 plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
-                            part = NULL) {
+                            part = NULL, response = NULL) {
   if (identical(what, c("data", "trace", "mesh"))) what <- "data"
   if (!is.character(what) || length(what) != 1) pyspde_stop('`what` must be one word, such as "data".')
   own <- c("data", "trace", "mesh", "terms")
   what <- c(own[pmatch(what, own, 0)], what)[1]
   of_python <- c("column", "time", "outline", "units", "scale", "parameter")
+  if (!is.null(response) && what %in% c("trace", "mesh", "jumps")) {
+    pyspde_stop('"', what, '" is of all responses together. Leave `response` out.')
+  }
+  whole <- x
+  if (!is.null(response) || what == "terms") x <- pyspde_focus(x, response)
   if (!what %in% own || (what %in% own[1:2] && any(names(list(...)) %in% of_python))) {
     pyspde_package(dQuote(what, FALSE))
     get("draw_figure", topenv())(x, what, c(list(...), replicate = list(replicate), part = part))
-    return(invisible(x))
+    return(invisible(whole))
+  }
+  if (what == "data" && pyspde_is_joint(x)) {
+    old <- graphics::par(mfrow = rev(grDevices::n2mfrow(length(x$responses))))
+    on.exit(graphics::par(old))
+    for (one in pyspde_each(x)) plot.pyspde_fit(one, what, replicate, ..., part = part)
+    return(invisible(whole))
   }
   columns <- unlist(lapply(pyspde_fields(x), function(f) f$replicate))
   if (!is.null(replicate) && (what != "data" || is.null(columns) || length(replicate) != 1)) {
@@ -273,12 +331,12 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
   given <- list(...)
   if (what == "trace") {
     pyspde_draw_trace(x$trace, given)
-    return(invisible(x))
+    return(invisible(whole))
   }
   if (!length(x$sites)) {
     pyspde_draw(graphics::plot, given, x = c(x$response), xlab = "row", pch = 16,
                 ylab = trimws(sub("~.*", "", x$settings$formula)))
-    return(invisible(x))
+    return(invisible(whole))
   }
   marks <- pyspde_style(given)
   sites <- pyspde_flat(x$sites, mesh)
@@ -295,7 +353,7 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
     frame(pyspde_flat(mesh$loc, mesh))
     pyspde_draw_mesh(mesh)
     pyspde_draw(graphics::points, marks, x = sites, pch = 16, cex = 0.4, col = "red")
-    return(invisible(x))
+    return(invisible(whole))
   }
   groups <- if (is.null(columns)) 1 else x$data[[columns[1]]]
   rows <- groups == if (is.null(replicate)) groups[1] else replicate
@@ -315,7 +373,7 @@ plot.pyspde_fit <- function(x, what = c("data", "trace", "mesh"), replicate = NU
     graphics::legend("bottomright", levels(level), col = colours, pch = 16, cex = 0.7, bg = "white",
                      title = response)
   }
-  invisible(x)
+  invisible(whole)
 }
 
 # The name of a zone in which `times` have the clock times that R shows. Python knows zones by name

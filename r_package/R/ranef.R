@@ -7,9 +7,9 @@ level_effects <- function(fit, level, options = NULL, call = NULL) {
   table
 }
 
-ranef.pyspde_fit <- function(object, ..., condVar = TRUE) {
+ranef.pyspde_fit <- function(object, ..., condVar = TRUE, response = NULL) {
   refuse_foreign(...names(), c(level = 'Use tidy(fit, effects = "ran_vals") for intervals.'))
-  table <- level_effects(object, 0.95, options_in(...), sys.call())
+  table <- level_effects(pyspde_focus(object, response), 0.95, options_in(...), sys.call())
   in_order <- function(labels) factor(labels, unique(labels))
   lapply(split(table, in_order(table$group_name)), function(rows) {
     wide <- function(values) {

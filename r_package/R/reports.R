@@ -2,6 +2,7 @@
 
 reported <- function(task, fit, newdata, options, n, call) {
   check_fit(fit)
+  fit <- focused(fit, options)
   check_newdata(newdata, call)
   if (!is.null(n)) options <- c(options, options_in(n = n))
   options <- with_kind(fit, options, if (task == "total") "mean")

@@ -3,6 +3,8 @@
 residuals.pyspde_fit <- function(object, type = "response", ..., scaled = FALSE) {
   type <- one_of(type, c("response", "pearson", "quantile"), "type")
   options <- predicting_options(...)
+  object <- pyspde_focus(object, options[["response"]])
+  options[["response"]] <- NULL
   if (pyspde_flag(scaled, "scaled") && type != "pearson") {
     pyspde_stop('`scaled` is for type = "pearson". Leave it out.')
   }

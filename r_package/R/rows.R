@@ -5,6 +5,7 @@ weights_column <- "(weights)"
 # Both arguments, from their expressions. As in lm(), what is no column is sought where the formula
 # was written.
 row_arguments <- function(subset, weights, data, formula, caller) {
+  if (is.list(formula) && length(formula)) formula <- formula[[1]]
   env <- if (inherits(formula, "formula") && !is.null(environment(formula))) environment(formula) else caller
   columns <- if (is.matrix(data)) colnames(data) else names(data)
   list(subset = captured(subset, columns, env), weights = captured(weights, columns, env), env = env)
@@ -48,19 +49,29 @@ subset_rows <- function(subset, data, env) {
 }
 
 # The rows that `subset` keeps, as `data`; the same for Python, with any weights, as `sent`; and the
-# name of their column there, as `weights`.
+# name of their column there, or a list of those by response, as `weights`.
 chosen_rows <- function(data, arguments) {
   if (is.null(arguments)) return(list(data = data, sent = data))
-  name <- if (is.name(arguments$weights)) as.character(arguments$weights)
-  values <- evaluated(arguments$weights, "weights", data, arguments$env)
   sent <- data
-  if (is.character(values) && length(values) == 1) {
-    name <- values
-  } else if (!is.null(values) && !isTRUE(name %in% names(data))) {
+  column_of <- function(values, written, added) {
+    if (is.character(values) && length(values) == 1) return(values)
+    if (is.null(values)) return(NULL)
+    if (is.name(written) && as.character(written) %in% names(data)) return(as.character(written))
     if (!is.numeric(values) || length(values) != nrow(data)) {
       pyspde_stop("`weights` must be a number for each of the ", nrow(data), " rows of `data`.")
     }
-    sent[[name <- weights_column]] <- as.vector(values)
+    sent[[added]] <<- as.vector(values)
+    added
+  }
+  written <- arguments$weights
+  values <- evaluated(written, "weights", data, arguments$env)
+  name <- if (!is.null(names(values)) && !is.object(values) && (is.list(values) || is.character(values))) {
+    sapply(names(values), simplify = FALSE, function(response) {
+      own <- if (called(written) == "list") written[[response]]
+      column_of(values[[response]], own, paste0("(weights of ", response, ")"))
+    })
+  } else {
+    column_of(values, written, weights_column)
   }
   rows <- subset_rows(arguments$subset, data, arguments$env)
   if (is.null(rows)) return(list(data = data, sent = sent, weights = name))
@@ -68,8 +79,9 @@ chosen_rows <- function(data, arguments) {
 }
 
 # As for glm(), they include a binomial's trials.
-weights.pyspde_fit <- function(object, ...) {
+weights.pyspde_fit <- function(object, ..., response = NULL) {
   pyspde_unused(list(...), harmless = list(type = "prior"))
+  object <- pyspde_focus(object, response)
   column <- object$settings[["weights"]]
   values <- if (!is.null(column)) object$data[[column]]
   if (!is.null(object$settings[["trials"]])) values <- trials_of(object) * if (is.null(values)) 1 else values

@@ -33,9 +33,12 @@ spde_jumps <- function(fit, ...) {
 # The table of a task that has a row for each fitted row.
 of_fitted_rows <- function(task, fit, options, call) {
   check_fit(fit)
+  fit <- focused(fit, options)
   by <- options[["by"]]
   # Python's fit has only the columns that the model uses.
-  unused <- setdiff(names(given_data(fit)), c(names(fit$data), "site", "row"))
+  # One of several responses lacks the others' columns too.
+  used <- if (is.null(fit[["joint"]])) names(fit$data) else intersect(names(fit$data), "time")
+  unused <- setdiff(names(given_data(fit)), c(used, "site", "row"))
   if (is.character(by) && length(by) == 1 && by %in% unused) {
     labels <- given_data(fit)[[by]]
     options$by <- labels[setdiff(seq_along(labels), fit[["na.action"]])]

@@ -27,7 +27,7 @@ for_python <- function(x, name = "argument") {
                 "Give values, a data frame or a raster.")
   }
   if (length(x) == 0) return(NULL)
-  labels <- if (is.null(names(x))) name else names(x)
+  labels <- if (is.null(names(x)) || name == "family") name else names(x)
   Map(for_python, unclass(x), labels)
 }
 
@@ -60,9 +60,11 @@ with_fits_as_files <- function(x, folder) {
   if (inherits(x, "pyspde_fit")) {
     dir.create(folder, showWarnings = FALSE)
     path <- tempfile("fit", folder, ".rds")
+    response <- x[["focus"]]
+    if (!is.null(response)) x <- x$joint
     x[c("call", "input", "na.action")] <- NULL
     saveRDS(x, path, compress = FALSE)
-    return(structure(list(path = path), class = "pyspde_fit_file"))
+    return(structure(list(path = path, response = response), class = "pyspde_fit_file"))
   }
   if (is.list(x) && !is.object(x)) lapply(x, with_fits_as_files, folder) else x
 }

@@ -14,9 +14,9 @@
 
 \method{terms}{pyspde_fit}(x, ...)
 
-\method{family}{pyspde_fit}(object, ...)
+\method{family}{pyspde_fit}(object, ..., response = NULL)
 
-\method{weights}{pyspde_fit}(object, ...)
+\method{weights}{pyspde_fit}(object, ..., response = NULL)
 }
 \arguments{
 \item{formula, object, x}{A fit.}
@@ -24,6 +24,8 @@
   \code{formula(fit)} takes it too.}
 \item{data}{A data frame. By default the fitted rows.}
 \item{model}{The part of a delta family: \code{"presence"} or \code{"positive"}, or 1 or 2.}
+\item{response}{In a model of several responses, the name of one. \code{formula(fit)} takes it too, and
+  without it gives a list. The other functions here refuse such a model.}
 \item{...}{Refused, unless they change nothing.}
 }
 \value{

@@ -5,7 +5,7 @@
 the terms need Python. Python draws the others, which fill the current panel as an image.}
 \usage{
 \method{plot}{pyspde_fit}(x, what = c("data", "trace", "mesh"), replicate = NULL, ...,
-     part = NULL)
+     part = NULL, response = NULL)
 }
 \arguments{
 \item{x}{A fit.}
@@ -15,6 +15,8 @@ the terms need Python. Python draws the others, which fill the current panel as 
   \code{cmap}, \code{vmin} and \code{color}; and the options below.}
 \item{part}{The field whose mesh is drawn, by default the first; or the term that a map is of. For
   \code{"terms"}, the names of those to draw.}
+\item{response}{In a model of several responses, the name of one. Without it, \code{"data"} draws each.
+  The trace, the mesh and the jumps take none.}
 }
 \section{Plots}{
 \describe{
@@ -35,7 +37,6 @@ the terms need Python. Python draws the others, which fill the current panel as 
 }
 \section{Options}{
 \describe{
-\item{\code{response}}{In a model of several responses, the name of the one to draw.}
 \item{\code{newdata}}{The cells of a map or a difference, as from \code{\link{spde_grid}}, with any
   covariates. The options of \code{predict} may come with it. A model with no covariates needs none.}
 \item{\code{layer}}{What they show: \code{"mean"}, \code{"sd"} or another column of the prediction.}

@@ -8,13 +8,15 @@
 \code{ranef} the mean, given the data, of each level of a group, step of a series and region. For a
 field or a spline, use \code{predict} with \code{part}.}
 \usage{
-\method{ranef}{pyspde_fit}(object, ..., condVar = TRUE)
+\method{ranef}{pyspde_fit}(object, ..., condVar = TRUE, response = NULL)
 
 \method{fixef}{pyspde_fit}(object, ...)
 }
 \arguments{
 \item{object}{A fit.}
 \item{...}{For \code{ranef}, the options below, by name.}
+\item{response}{In a model of several responses, the name of one. A shared term's effects are
+  multiplied by its loading.}
 \item{condVar}{Whether to add the standard deviations.}
 }
 \section{Options}{

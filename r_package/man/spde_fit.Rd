@@ -21,7 +21,8 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
   \code{noise}, \code{alpha}, \code{anisotropic} and \code{replicate}; \code{by}, a covariate that
   multiplies the field; and \code{time}, a column in which it follows an AR(1). Other random terms are lme4's, such as
   \code{(1 | g)} and \code{(x | g)}; \code{iid(g)}; the spline \code{s(x)}; the series \code{ar1(t)},
-  \code{ou(t)}, \code{rw1(t)} and \code{rw2(t)}; and \code{areal(id)} for regions.}
+  \code{ou(t)}, \code{rw1(t)} and \code{rw2(t)}; and \code{areal(id)} for regions.
+  A list of formulas gives a model of several responses: see below.}
 \item{data}{A data frame, a tibble, or an sf table of points or, for \code{areal}, of polygons.
   Factors get treatment contrasts, with a warning where \code{lm} would use others. Times with no
   zone are in the session's.}
@@ -41,7 +42,8 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
   row's log-likelihood, as in glmmTMB.}
 \item{object}{A fit. \code{update} uses the data and options that the fit holds, not the variables
   in its call, so it also works in a later session.}
-\item{formula.}{Changes to the formula, as in \code{. ~ . + elev}.}
+\item{formula.}{Changes to the formula, as in \code{. ~ . + elev}. With several responses that
+  changes all. A list changes each in turn, or those that it names, and further formulas add responses.}
 }
 \section{Options}{
 Every option of Python's \code{pyspde_ng.fit} is taken under the same name, and \code{NULL} stands
@@ -92,6 +94,18 @@ for \code{None}.
 \item{\code{progress}}{Whether a long fit reports its progress.}
 \item{\code{checkpoint}}{A file from which the same call resumes after an interrupt.}
 }
+}
+\section{Several responses}{
+With a list of formulas, such as \code{list(Pb ~ dist, Zn ~ dist)}, a row may lack any response. A term
+that two formulas name is one term, on which the later response has a loading. By default each response
+has a field of its own, and a loading on all earlier ones. Errors in one row are correlated. An option,
+or \code{weights}, is one value for all, or a list or vector by the responses' names, as in
+\code{family = list(n = poisson)}.
+
+Predictions, residuals, validations and maps then need \code{response}. Those of the fitted rows are
+for the rows that have that response, or under \code{na.exclude} have \code{NA} in the others.
+\code{nobs} counts the values of all responses, and \code{sigma} has one for each. \code{anova},
+\code{drop1}, \code{terms}, \code{model.frame}, \code{model.matrix} and emmeans refuse such a fit.
 }
 \value{
 A list of class \code{pyspde_fit}. It is plain data: \code{saveRDS} keeps it whole, and Python's
