@@ -120,6 +120,17 @@ pyspde_each <- function(fit) {
   sapply(names(fit$responses), pyspde_focus, fit = fit, simplify = FALSE)
 }
 
+# The continuous responses, if there are several, whose errors are correlated with no other's.
+pyspde_independent <- function(fit) {
+  if (!pyspde_is_joint(fit)) return(NULL)
+  names <- names(Filter(function(one) one$settings$family == "continuous", pyspde_each(fit)))
+  if (length(names) < 2) return(NULL)
+  pairs <- outer(names, names, paste, sep = ".")
+  known <- sub("[.]p?cor_eps$", "", grep("[.]p?cor_eps$", rownames(fit$parameters), value = TRUE))
+  is_pair <- matrix(pairs %in% known, length(names))
+  names[rowSums(is_pair | t(is_pair)) == 0]
+}
+
 coef.pyspde_fit <- function(object, ...) {
   pyspde_unused(list(...), "complete") # no coefficient is aliased
   stats::setNames(object$parameters$estimate, rownames(object$parameters))
@@ -178,6 +189,9 @@ summary.pyspde_fit <- function(object, ..., form = "spde") {
     if (!is.null(coupling <- object$settings[["coupling"]])) paste("  coupling:", coupling),
     if (named) vapply(fields, function(f) paste0("  ", f$name, ": ", toString(words(f))), ""),
     vapply(object[["terms"]], function(t) paste0("  ", t$name, ": ", t$noise, " noise, ", t$description), ""),
+    if (length(apart <- pyspde_independent(object))) {
+      paste("  errors that are taken as independent:", toString(apart))
+    },
     sprintf("%s rows, %s%s engine, %s",
             paste(vapply(each, function(one) nrow(one$data), 0L), collapse = " + "),
             if (length(nodes)) paste(paste(nodes, collapse = " + "), "nodes, ") else "",

@@ -98,7 +98,8 @@ for \code{None}.
 \section{Several responses}{
 With a list of formulas, such as \code{list(Pb ~ dist, Zn ~ dist)}, a row may lack any response. A term
 that two formulas name is one term, on which the later response has a loading. By default each response
-has a field of its own, and a loading on all earlier ones. Errors in one row are correlated. An option,
+has a field of its own, and a loading on all earlier ones. Gaussian errors in one row are correlated, and
+the printed fit names those that are not, as under \code{weights}. An option,
 or \code{weights}, is one value for all, or a list or vector by the responses' names, as in
 \code{family = list(n = poisson)}.
 

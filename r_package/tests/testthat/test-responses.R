@@ -48,6 +48,12 @@ test_that("a saved fit of several responses is read without Python", {
   expect_identical(plot(fit), fit)
 })
 
+test_that("the printed fit names errors that are not correlated", {
+  expect_false(any(grepl("independent", summary(both())$heading)))
+  weighted <- plain_fit(list(Pb ~ 1, Zn ~ 1, dist ~ 1), metals, weights = c(Zn = "w"))
+  expect_output(print(weighted), "taken as independent: Zn\n")
+})
+
 test_that("update changes the formulas that it names, and takes a coupling", {
   fit <- update(both(), list(Zn = . ~ . - dist), coupling = "type_g")
   expect_named(fixef(fit), c("Pb.Intercept", "Pb.dist", "Zn.Intercept"))
