@@ -119,12 +119,13 @@ def compare(
         every,
         key=lambda s: (word in s.data, s.has_steps and by is not None, bool(s.space.coords)),
     )
+    holding = {name: fit._holding_out(hold_out, folds, blocks, by) for name, fit in fits.items()}
     if isinstance(folds, str) and folds.lower() == "loo":
         by = groups_of(sites, by)
     else:
         folds, blocks = divide(sites, folds, blocks, by, seed), None
     how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
-    results = {name: fit._validate(str(name), hold_out, *how) for name, fit in fits.items()}
+    results = {name: fit._validate(str(name), holding[name], *how) for name, fit in fits.items()}
     common = np.all([result.sites["pit"].notna() for result in results.values()], axis=0)
     rows = [
         crossval.summarise(result, results[baseline], common)

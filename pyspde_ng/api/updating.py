@@ -120,6 +120,8 @@ def _revised(old: Any, new: Any) -> Any:
     if not isinstance(new, list | tuple):
         raise InputError(f"formula={new!r} is not a formula. Give one such as '. ~ . + elev'.")
     olds = [old] if isinstance(old, str) else old
+    if len(new) < len(olds) and any(str(each).lstrip().startswith(".") for each in new):
+        raise InputError(f"There are {len(olds)} formulas. Revise each, or write the new in full.")
     return [*map(revision.revised, olds, new), *new[len(olds) :]]
 
 

@@ -1,7 +1,8 @@
 """The methods that judge a fit: its checks, and its predictions at held-out sites."""
 
+import functools
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,18 @@ from pyspde_ng import arguments
 from pyspde_ng.api.predicting import Predicting
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import adequacy, crossval, loo, sampling
-from pyspde_ng.prediction.folds import divide, groups_of
+from pyspde_ng.prediction.folds import divide, groups_of, kept_together
 from pyspde_ng.results.checks import Line, run_checks
 from pyspde_ng.results.result import Result
 
 FOLD_SWEEPS, CHECK_SWEEPS = 24, 10
+
+
+class Holding(NamedTuple):
+    """A result whose model knows what to do with any other responses at a held-out site."""
+
+    result: Result
+    key: tuple  # tells it from others of the same fit
 
 
 class Validating(Predicting):
@@ -82,16 +90,21 @@ class Validating(Predicting):
         self._latest.attrs["validation"] = ", ".join(words)
         return validation
 
-    def _holding_out(self, which: Any) -> Result:
-        result = self._result
-        if arguments.one_of("hold_out", which, ("all", "response")) == "all":
-            return result
-        return replace(result, model=result.model.keeping_others())
+    def _holding_out(self, which: Any, folds: Any, blocks: Any, by: Any) -> Holding:
+        result, which = self._result, arguments.one_of("hold_out", which, ("all", "response"))
+        by = "site" if by is None and isinstance(folds, str) else by
+        groups = functools.partial(kept_together, result.model.sites, blocks=blocks, by=by)
+        model = result.model.holding_out(which == "all", groups)
+        if model is result.model:
+            return Holding(result, ())
+        return Holding(
+            replace(result, model=model), (which, str(blocks), isinstance(by, str) and by)
+        )
 
     def _validate(
         self,
         label: str,
-        hold_out: Any,
+        holding: Holding,
         folds: Any,
         seed: Any,
         blocks: Any,
@@ -104,11 +117,11 @@ class Validating(Predicting):
         if isinstance(folds, str) and folds.lower() == "loo":
             if blocks is not None or refit:
                 raise InputError('folds="loo" takes neither blocks= nor refit=. Give a number.')
-            return self._leave_out(label, hold_out, by, seed, *options)
-        seed, result = arguments.seed_from(seed), self._holding_out(hold_out)
+            return self._leave_out(label, holding, by, seed, *options)
+        seed, result = arguments.seed_from(seed), holding.result
         fold, forward = divide(self._result.model.sites, folds, blocks, by, seed)
         how = self._sampling(seed, *options, tasks=fold.max() + 1)  # type: ignore[misc]
-        key = (fold.tobytes(), forward, seed, refit, hold_out, how.chains, how.sweeps)
+        key = (fold.tobytes(), forward, seed, refit, holding.key, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, int(np.bincount(fold[fold >= 0]).max()), levels=1)
             made = crossval.cross_validate(result, fold, how, refit, label, None, forward)
@@ -120,12 +133,12 @@ class Validating(Predicting):
         return self._remember(self._validations[key], *words)
 
     def _leave_out(
-        self, label: str, hold_out: Any, by: Any, seed: Any, *options: Any
+        self, label: str, holding: Holding, by: Any, seed: Any, *options: Any
     ) -> crossval.Validation:
-        result = self._holding_out(hold_out)
+        result = holding.result
         group = groups_of(result.model.sites, by)
         how = self._sampling(seed, *options, tasks=loo.FOLDS)  # type: ignore[misc]
-        key = ("loo", group.tobytes(), how.seed, hold_out, how.chains, how.sweeps)
+        key = ("loo", group.tobytes(), how.seed, holding.key, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, len(group) // loo.FOLDS + 1, levels=1)
             self._validations[key] = loo.leave_one_out(result, group, how, label)
@@ -201,7 +214,8 @@ class Validating(Predicting):
         self = self._of(response)
         label = self._result.model.label
         how = (folds, seed, blocks, by, refit, chains, sweeps, workers, executor, progress)
-        return self._validate(label, hold_out, *how).sites.copy()
+        holding = self._holding_out(hold_out, folds, blocks, by)
+        return self._validate(label, holding, *how).sites.copy()
 
     def loo(
         self,
@@ -264,4 +278,6 @@ class Validating(Predicting):
         self = self._of(response)
         label = self._result.model.label
         how = (by, seed, chains, sweeps, workers, executor, progress)
-        return self._leave_out(label, hold_out, *how).sites.copy()
+        return self._leave_out(
+            label, self._holding_out(hold_out, "loo", None, by), *how
+        ).sites.copy()

@@ -12,7 +12,7 @@ from pyspde_ng.inference.estimate import Estimate
 
 _NORMAL_QUANTILE = 1.96
 #: In standard units, a loading of this size gives a term about its full share of a response.
-_LARGE = 1.0
+_LARGE, _RUNAWAY = 1.0, 10.0
 #: Where two responses share so many nodes, a standard error can be trusted.
 _OVERLAP = 100
 
@@ -28,6 +28,11 @@ def undetermined(problem: Problem, estimate: Estimate, free: np.ndarray) -> str:
         k = problem.blocks[loading.key].start
         if free[k] and problem.members[loading.key].component is component:
             size, reach = abs(estimate.theta[k]), _NORMAL_QUANTILE * error[k]
+            if size > _RUNAWAY and estimate.unsettled[k]:
+                return (
+                    f"{loading.key} grows without bound: the first response that has the term "
+                    "shows none of it. Put the other's formula first, or give each its own term."
+                )
             is_clear = reach < size and _shared_nodes(problem, component, loading) >= _OVERLAP
             doubted += [loading.key] * (not (is_clear or size < reach < _LARGE - size))
     if not doubted:

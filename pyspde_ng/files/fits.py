@@ -106,7 +106,7 @@ def to_list(result: Result) -> rds.RList:
     options = {k: str(v) if k == "seed" else v for k, v in result.options.items()}
     state = {
         "names": np.array(names),
-        "coefficients": len(model.sites.trend.names),
+        "coefficients": len(model.problem.designs["beta"]),
         **{name: getattr(result, name) for name in _VECTORS},
         "covariance": result.covariance,
         "trace": result.trace.reshape(-1, len(names)),

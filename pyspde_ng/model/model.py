@@ -3,7 +3,7 @@
 import copy
 import functools
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -46,6 +46,13 @@ class Points(NamedTuple):
     def of_submodel(self, place: int) -> "Points":
         own = slice(place, None, self.submodels)
         return self._replace(basis=self.basis[own], trend=self.trend[:, own], submodels=1)
+
+
+class Groups(NamedTuple):
+    """Rows that are held out together."""
+
+    labels: np.ndarray  # one, or a row of several, for each
+    is_ordered: bool = False  # as times are
 
 
 class Model:
@@ -109,8 +116,9 @@ class Model:
             )
         return self
 
-    def keeping_others(self) -> "Model":
-        """Returns the same, but that any other responses stay where a site is held out."""
+    def holding_out(self, holds_all: bool, groups: Callable[[Sites], Groups | None]) -> "Model":
+        """Returns the same, told whether any other responses are held out with a site, and in
+        which groups of the rows of all responses."""
         return self
 
     def alike(self, model: "Model") -> "Model":

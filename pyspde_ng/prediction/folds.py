@@ -1,5 +1,6 @@
 """Dividing the rows into folds."""
 
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import spatial
 from pyspde_ng import arguments, limits
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.input_checks import by_index
+from pyspde_ng.model.model import Groups
 from pyspde_ng.model.sites import Sites
 
 NEVER = -1  # the fold of a row that is never held out
@@ -100,6 +102,24 @@ def divide(sites: Sites, folds: Any, blocks: float | None, by: Any, seed: int) -
     if word == "future":
         return Folds(np.maximum(count - 1 - unit, NEVER), True)
     return Folds(_dealt(unit, count, seed))
+
+
+def kept_together(sites: Sites, every: Sites, blocks: Any, by: Any) -> Groups | None:
+    """Returns the groups of `divide` or `groups_of` for `every` row, of which the `sites` are some.
+
+    None where the arguments say nothing of other rows.
+    """
+    word = by if isinstance(by, str) else None
+    if word == "future" or _means_time(sites, by):
+        times = every.times
+        return None if times is None else Groups(times, word == "future" or blocks is not None)
+    if word == "site" and every.space.coords:
+        return Groups(every.xy)
+    if word in every.data.columns and word != "row":
+        return Groups(pd.factorize(every.data[word])[0])
+    if isinstance(blocks, Real) and float(blocks) > 0 and every.space.coords:
+        return Groups((every.xy - sites.xy.min(axis=0)) // float(blocks))
+    return None
 
 
 def groups_of(sites: Sites, by: Any) -> np.ndarray:

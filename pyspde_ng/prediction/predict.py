@@ -79,9 +79,12 @@ class Target:
     def draws(self, how: Sampling, count: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Joint draws of y, for a run of points at a time."""
         samples = samples_of(self.results, how, self.interpolation.request(0, count, laws=False))
+        focus = self.results[0].model.problem.observation.focus
         rng = np.random.default_rng([how.seed, 1])
         each = samples[0].beta_draws.shape[1]
         variant, order = np.divmod(rng.permutation(each * len(samples))[:count], each)
+        if focus:  # one seed gives the same terms to each response, but not the same errors
+            rng = np.random.default_rng([how.seed, 1, focus])
         for rows in self.interpolation.chunks(count):
             error = self.points.error[:, rows]
             out = np.empty((error.shape[1], count))

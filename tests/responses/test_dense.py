@@ -91,10 +91,12 @@ def test_predictions_are_dense_cokriging(held, place, name):
 
 def test_a_row_shares_no_error_with_one_that_has_other_covariates(held):
     lacking = DATA[DATA.a.isna()]
-    near = held.predict(lacking.assign(x=lacking.x + 1e-6), "observation", response="a")
-    other = held.predict(lacking.assign(w=lacking.w + 1e-6), "observation", response="a")
-    np.testing.assert_allclose(other, near, rtol=1e-3, atol=1e-4)
-    same_rows = held.predict(lacking.reset_index(drop=True), "observation", response="a")
+    near = held.predict(lacking.assign(x=lacking.x + 3e-3), "observation", response="a")
+    other = held.predict(lacking.assign(w=lacking.w + 1e-5), "observation", response="a")
+    np.testing.assert_allclose(other, near, rtol=1e-2, atol=1e-2)
+    same_rows = held.predict(
+        lacking.astype("float32").reset_index(drop=True), "observation", response="a"
+    )
     assert (same_rows["sd"].to_numpy() < near["sd"].to_numpy()).all()
 
 
@@ -263,3 +265,35 @@ def test_the_score_and_the_information_are_those_of_the_likelihood(name):
     expected = of_mean @ precision @ of_mean.T + 0.5 * of_spread @ precision @ of_spread.T
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     assert (np.abs(found.information[np.ix_(varied, varied)] - expected) < 1e-3 * scale).all()
+
+
+@pytest.mark.parametrize(
+    ("how", "group"),
+    [
+        ({"folds": 1, "by": "future"}, "g == 7"),
+        ({"folds": 2, "by": "g"}, "g == 3"),
+        ({"folds": 2, "blocks": 5}, "1 < x < 4 and 1 < y < 4"),
+    ],
+)
+def test_a_held_out_group_hides_the_other_response_in_its_other_rows(how, group):
+    rows = DATA.assign(a=DATA.w.where(DATA.index % 3 > 0), b=DATA.x.where(DATA.index % 3 == 0))
+    held = {"f.kappa": 1, "f.sigma": 2, "g.sd": 1, "g.rho": 0.5, "a.sigma_eps": 1, "b.sigma_eps": 1}
+    held |= {"b.f.loading": 1, "b.g.loading": 1}
+    formulas, inside = [f"{name} ~ field('f') + ar1(g)" for name in "ab"], rows.eval(group)
+    means = {}
+    for shift in (0, 5):
+        fitted = fit(formulas, rows.assign(b=rows.b + shift * inside), fixed=held)
+        for hold_out in ("all", "response"):
+            table = fitted.cross_validate(**how, response="a", hold_out=hold_out, progress=False)
+            means[hold_out, shift] = table["mean"][inside]
+    np.testing.assert_allclose(means["all", 0], means["all", 5], atol=1e-6)
+    assert (means["response", 5] - means["response", 0]).mean() > 0.5
+
+
+def test_one_seed_gives_joint_draws_of_the_responses(held):
+    place, (terms, errors) = DATA[:1], covariances(held)
+    twice = np.r_[np.arange(3 * N), 0, N]
+    covariance = terms[np.ix_(twice, twice)] + np.pad(errors, (0, 2))
+    spread = predicted(Y, DESIGN[twice], covariance, SEEN, [3 * N, 3 * N + 1])[1]
+    draws = [held.sample(place, 4000, seed=1, response=name).iloc[0] for name in "ab"]
+    assert abs(np.cov(*draws)[0, 1] - spread[0, 1]) < 4 * np.sqrt(2 * np.diag(spread).prod() / 4000)

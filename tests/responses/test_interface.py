@@ -76,6 +76,18 @@ def test_a_saved_or_updated_fit_predicts_the_same(tmp_path, formulas, options):
     assert updated.log_likelihood == pytest.approx(fitted.log_likelihood, abs=1e-3)
 
 
+def test_an_update_may_change_how_the_responses_are_tied(both):
+    assert "b.a.cor" in both.update(coupling="type_g").params
+    with pytest.raises(ng.InputError, match="Revise each"):
+        both.update([". ~ ."])
+
+
+def test_a_term_that_its_first_response_lacks_is_reported():
+    rows = DATA.assign(a=np.tile([-1.0, 1], 75)[DATA.index // 8] + DATA.x / 99, b=DATA.g + DATA.w)
+    with pytest.warns(ng.ConvergenceWarning, match="b.g.loading"):
+        ng.fit(["a ~ (1 | g)", "b ~ (1 | g)"], rows[:144], spatial=False)
+
+
 def test_a_forecast_of_one_response_follows_the_other():
     t = np.arange(60.0)
     level = np.cumsum(np.random.default_rng(0).standard_normal((3, 60)), axis=1)[0]

@@ -68,7 +68,7 @@ class JointModel(Model):
                 f"{given} response{'s' * (response is None)}. Give response= one of "
                 f"{', '.join(map(repr, self._each))}."
             )
-        return Focus(self, response, True)
+        return Focus(self, response)
 
     def on(self, sites: Any) -> "JointModel":
         return JointModel(sites, self.meshes, [field.nodes for field in self.fields])

@@ -45,6 +45,8 @@ class JointSettings:
     varying: dict[str, str]
     fixed: dict[str, float]
     priors: dict[str, Any]
+    #: The fields that were added to each response's formula, as text.
+    added: dict[str, str]
 
     @functools.cached_property
     def calls(self) -> list[Call]:
@@ -85,7 +87,7 @@ class JointSettings:
         for option in BY_RESPONSE:
             values = {name: getattr(own, option) for name, own in self.each.items()}
             out[option] = values if len({*values.values()}) > 1 else values.popitem()[1]
-        formulas = [own.formula for own in self.each.values()]
+        formulas = [own.formula.removesuffix(self.added[name]) for name, own in self.each.items()]
         return out | {"formula": formulas, "varying": self.varying, "coupling": self.coupling}
 
 
@@ -207,7 +209,8 @@ def resolve(
     _check_owners(each, by_response)
     if coupling:
         _check_coupled(each)
-    return JointSettings(each, coupling, varying, fixed, named("priors", priors, "{…}"))
+    added = {name: formulas[name][len(text) :] for name, text in zip(names, formula, strict=True)}
+    return JointSettings(each, coupling, varying, fixed, named("priors", priors, "{…}"), added)
 
 
 def _check(name: str, settings: Settings) -> None:
