@@ -20,6 +20,7 @@ from pyspde_ng.engines import (
 )
 from pyspde_ng.engines.default_meshes import Draft
 from pyspde_ng.engines.options import Estimation, Execution
+from pyspde_ng.engines.shortfall import shortfall
 from pyspde_ng.errors import InputError
 from pyspde_ng.inference import gaussian, mcem, normality, starts, steps
 from pyspde_ng.inference.estimate import Estimate
@@ -75,7 +76,7 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         indistinct = loadings.undetermined(model.problem, estimate, free) or indistinct
     kept = {k: v for k, v in asdict(options).items() if k != "engine"}
     result = Result.of(model, estimate, options=kept, indistinct=indistinct)
-    notes = [indistinct, _shortfall(result, estimate, options), *_limit_notes(result, estimate)]
+    notes = [indistinct, shortfall(result, estimate, options), *_limit_notes(result, estimate)]
     return replace(result, message=" ".join(filter(None, notes)))
 
 
@@ -174,21 +175,6 @@ class _Search:
 
         run = run or mcem.begin(problem, theta, *settings)
         return mcem.estimate(problem, free, run, most, how.runner, report)
-
-
-def _shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
-    if result.converged:
-        return ""
-    head = f"The fit has not converged in {result.names(result.unsettled)}"
-    if np.isfinite(estimate.log_likelihood):
-        return (
-            f"{head}: the likelihood is flat there. Hold one of them with fixed=, or simplify "
-            "the model."
-        )
-    cause = f"it reached max_iterations={options.max_iterations}. Raise that"
-    if estimate.failure:
-        cause = f"{estimate.failure}. Use a coarser mesh"
-    return f"{head}: {cause}, or hold a parameter that the data cannot identify with fixed=."
 
 
 def _scales(problem: Problem) -> np.ndarray:
