@@ -182,7 +182,7 @@ def simulate(
         "eta": eta is not None and s.noise == "gaussian",
         "mu": bool(np.any(mu)) and s.noise == "gaussian",
         "eta_eps": eta_eps is not None and s.error == "gaussian",
-        "power": power != 0.5 and s.transform != "boxcox",
+        "power": power != 0.5 and s.transform != "boxcox" and "power" not in own_blocks,
         "trials": not np.array_equal(trials, 1) and "trials" not in s.response_family.options,
         "size": size is not None and "size" not in own_blocks,
     }
@@ -211,6 +211,7 @@ def simulate(
         np.ones(count), back, s.error, known_sd if np.any(error_sd) else None
     )
     own = parameters if size is None else parameters | {"size": size}
+    own |= {"power": power} if "power" in own_blocks else {}
     if not (response := s.response_family).has_error:
         if np.any(sigma_eps) or np.any(error_sd):
             raise InputError(
@@ -221,6 +222,9 @@ def simulate(
         observation = response.observation(np.ones(count), totals, s)
         for block in observation.blocks:
             value = arguments.number(block.name, own.pop(block.name, None), block.link == "log")
+            if (interval := block.interval) and not abs(value - interval[0]) < interval[1]:
+                low, high = interval[0] - interval[1], interval[0] + interval[1]
+                raise InputError(f"Give {block.name}= a number between {low:g} and {high:g}.")
             designs[block.name] = block.predictor([[value]])
     if unknown := own.keys() - {"size"}:
         raise TypeError(f"simulate() got an unexpected keyword argument {min(unknown)!r}")

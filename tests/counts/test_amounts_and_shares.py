@@ -122,3 +122,14 @@ def test_nig_effects_are_recovered(family):
 def test_a_response_outside_the_support_is_named(family, serves):
     with pytest.raises(ng.InputError, match=rf"\[1, 4\].*{serves}"):
         fit("z ~ 1", {"z": [0, 0.2, 0.5, 0, 0.7, special.expit(1)]}, family=family)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tweedie_response_is_simulated_with_its_power():
+    mesh, places = ng.mesh_2d([[0, 0], [1, 0], [0, 1]], 1.0, engine="builtin"), np.zeros((4000, 2))
+    options = {"family": "tweedie", "sigma": 1e-9, "mean": 1.0, "dispersion": 2.0, "seed": 0}
+    zeros = np.mean(ng.simulate(mesh, places, power=1.7, **options) == 0)
+    expected = np.exp(-np.exp(0.3) / (2 * 0.3))
+    assert abs(zeros - expected) < 4 * np.sqrt(expected / 4000)
+    with pytest.raises(ng.InputError, match="power= a number between 1 and 2"):
+        ng.simulate(mesh, places, **options)
