@@ -1,12 +1,14 @@
 """Whether a fit can be trusted, a line a question."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pyspde_ng.core.component import qualified
 from pyspde_ng.model.misspecification import misspecifications
+from pyspde_ng.operators.advection import VELOCITY
 from pyspde_ng.results.ranges import Reach, edge_share, margin_share, reach_of
 from pyspde_ng.results.result import Result
 from pyspde_ng.terms.field import Field
@@ -14,6 +16,7 @@ from pyspde_ng.terms.field import Field
 MAX_DISAGREEMENT = 3.5
 MAX_EDGE = 1 / 3  # as shares of the range
 MIN_MARGIN = 0.75
+MAX_DRIFT = 0.6  # in a step
 #: Whether a check passes, what it found, and the next step if it fails.
 Line = tuple[bool, str, str]
 
@@ -70,6 +73,18 @@ def _boundary_line(field: Field, reach: Reach) -> Line:
     )
 
 
+def _flow_line(result: Result, field: Field, reach: Reach) -> Line:
+    keys = [field.key(block.name) for block in VELOCITY[: field.geometry.dimension]]
+    velocity = result.linear[result.model.problem.mask(keys)]
+    share = np.linalg.norm(velocity if reach.metric is None else reach.metric @ velocity)
+    share /= reach.typical
+    return (
+        bool(share <= MAX_DRIFT),
+        f"the flow crosses {share:.2f} of the range in a step",
+        f"forecasts fade too fast: divide step= by {np.ceil(2 * share):.0f}",
+    )
+
+
 def _of_all(check: Callable[[Field, Reach], Line], reaches: list[tuple[Field, Reach]]) -> Line:
     lines = {f"for {f.name}, " * bool(f.name): check(f, reach) for f, reach in reaches}
     return (
@@ -117,6 +132,8 @@ def run_checks(result: Result, more: dict[str, Line]) -> pd.DataFrame:
     }
     if not reaches:
         del rows["mesh edge"], rows["boundary"]
+    if drifting := [(field, reach) for field, reach in reaches if field.options.advection]:
+        rows["flow"] = _of_all(partial(_flow_line, result), drifting)
     if len(reaches) > 1 or result.indistinct:
         remedy = result.indistinct.rpartition(". ")[2].rstrip(".")
         rows["fields"] = (

@@ -60,6 +60,13 @@ def test_a_flow_that_crosses_the_range_in_a_step_is_found():
     assert abs(table["estimate"] + 4) < 3 * table["se"] < 1.5
 
 
+@pytest.mark.parametrize(("speed", "ok"), [(1.0, True), (-4.0, False)])
+def test_a_flow_too_fast_for_its_steps_fails_a_check(speed, ok):
+    line = on_a_line(speed, steps=4).check().loc["flow"]
+    assert line["ok"] == ok
+    assert f"crosses {abs(speed) / HELD['f.range']:.2f} of the range" in line["finding"]
+
+
 def test_a_pattern_at_rest_is_preferred_where_it_is_likelier():
     """The flow is another maximum, and the one that the first search finds."""
     data = drifting((3.0,), 25, 30)
