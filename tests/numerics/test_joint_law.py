@@ -107,7 +107,7 @@ def test_a_sweep_keeps_the_joint_law(family, noise, steps):
 
 def test_the_test_sees_a_wrong_augmentation(monkeypatch):
     right = binomial.polya_gamma
-    monkeypatch.setattr(binomial, "polya_gamma", lambda rng, b, c: right(rng, b, 0.5 * c))
+    monkeypatch.setattr(binomial, "polya_gamma", lambda rng, b, c: right(rng, b + 1, c))
     assert np.abs(departures("binomial", "nig", 1)).max() > LIMIT
 
 

@@ -15,7 +15,7 @@ def stacked(alpha=2, side=13):
     problem, theta = tiny_problem(side, 90, alpha=alpha)
     theta[problem.blocks["kappa"]] = np.log(150) / 2
     system = system_for(problem)
-    matrix = system.matrix(bind_operators(problem, theta))
+    matrix = system.matrix(bind_operators(problem, theta), [1.0])
     # Rows of unit length keep the dense reference accurate.
     matrix.data /= np.repeat(sparse.linalg.norm(matrix, axis=1), np.diff(matrix.indptr))
     return system, matrix
