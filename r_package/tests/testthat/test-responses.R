@@ -40,7 +40,7 @@ test_that("results are for the rows that have the response", {
 test_that("a saved fit of several responses is read without Python", {
   fit <- saved_and_read(both())
   without_python()
-  expect_output(print(fit), "Zn ~ dist .*: log transform.*50 \\+ 79 rows")
+  expect_output(print(fit), "Zn ~ dist: log transform.*50 \\+ 79 rows")
   expect_equal(nobs(fit), 129)
   expect_lt(confint(fit)["Zn.Pb.loading", 2], 0)
   expect_equal(formula(fit, response = "Zn", fixed.only = TRUE), Zn ~ dist, ignore_attr = TRUE)
