@@ -1,6 +1,7 @@
 """The predicting methods of a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -264,7 +265,8 @@ class Predicting(Focusing):
         kind
             "field", "mean", "observation" or "link", as for `predict`.
         seed
-            The same seed gives the same result. None picks one.
+            The same seed gives the same result. None gives new draws at each call, from the chains
+            of a default `predict`.
         response
             Which one, in a model of several. By default the first that has the `part`.
         part
@@ -312,10 +314,9 @@ class Predicting(Focusing):
         True
         """
         self = self._of(response, part)
-        n, how = (
-            limits.count("n", n, 1),
-            self._sampling(seed, chains, sweeps, workers, executor, progress),
-        )
+        n = limits.count("n", n, 1)
+        how = self._sampling(seed, chains, sweeps, workers, executor, progress)
+        how = replace(how, is_unseeded=seed is None)
         of = quantity(self._result.model, kind, part, without)
         frame, grid = self._rows(new, of)
         size = len(grid.selected if grid else frame)

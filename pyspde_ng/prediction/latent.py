@@ -7,12 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from pyspde_ng.core.conditional import Conditional
-from pyspde_ng.core.rows import Auxiliary, prior_mean_auxiliary
+from pyspde_ng.core.rows import Auxiliary
 from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.trend import integrate_trend
-from pyspde_ng.engines.refusals import ill_conditioned
-from pyspde_ng.inference import sampler
-from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
+from pyspde_ng.prediction import chains
 from pyspde_ng.results.result import Result
 
 BURN_IN = 20
@@ -92,21 +90,8 @@ class Latent:
 
     def chain(self, rng: np.random.Generator, sweeps: int) -> Iterator[Auxiliary]:
         """Yields V after each sweep of a Markov chain whose law is that given the data."""
-        problem, theta = self.problem, self.theta.copy()
-        auxiliary, sweep, failures = prior_mean_auxiliary(problem), -BURN_IN, 0
-        while sweep < sweeps:
-            try:
-                state = sampler.swept(Conditional(problem, theta, auxiliary), rng, sweep)
-                if problem.observation.scheme.is_exact:  # else the chain holds β at its estimate
-                    _, _, root, shift = integrate_trend(state, self.free)
-                    theta[problem.blocks["beta"]] += shift + rng.standard_normal(len(root)) @ root
-            except NUMERICAL_FAILURES as error:
-                if (failures := failures + 1) > RETRIES:
-                    raise ill_conditioned(problem) from error
-                continue
-            auxiliary, sweep, failures = state.auxiliary, sweep + 1, 0
-            if sweep > 0:
-                yield auxiliary
+        states = chains.walk(self.problem, self.theta, self.free, range(-BURN_IN, sweeps), rng)
+        return (state.auxiliary for state, _ in states)
 
 
 def _gram(rows: sparse.csr_array, weight: np.ndarray) -> sparse.csr_array:

@@ -2,29 +2,27 @@
 
 Given V it is Gaussian, so each sweep yields a whole Gaussian component, not one draw: its mean
 and, by selected inversion, its covariance between the nodes around each point. Their mixture is
-the Rao-Blackwellised predictive law. Chains start from V = h, which does not depend on the data.
+the Rao-Blackwellised predictive law.
 """
 
 import functools
+import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pyspde_ng import deadline
 from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
-from pyspde_ng.core.rows import prior_mean_auxiliary
-from pyspde_ng.core.scheme import settled
-from pyspde_ng.core.trend import integrate_trend
-from pyspde_ng.engines.refusals import ill_conditioned
-from pyspde_ng.inference import sampler
-from pyspde_ng.inference.chain import NUMERICAL_FAILURES, RETRIES
+from pyspde_ng.core.trend import IntegratedTrend
 from pyspde_ng.likelihoods import AnyOutcome
 from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.linalg import patterns
 from pyspde_ng.linalg.gram import Gram
 from pyspde_ng.model.model import Points
+from pyspde_ng.prediction import chains
+from pyspde_ng.prediction.chains import Path
 
 BURN_IN = 5
 _BATCH = 25  # joint draws solved for at once
@@ -42,6 +40,9 @@ class Request(NamedTuple):
     threshold: np.ndarray | float = np.inf
     #: Wide rows of a basis. The k-th counts as the node n + k, and its variance follows the pairs'.
     averages: sparse.csr_array | None = None
+    keeps_path: bool = False
+    #: Whether nothing but the draws will be read.
+    is_for_draws: bool = False
 
 
 class Sample(NamedTuple):
@@ -56,23 +57,23 @@ class Sample(NamedTuple):
     beta_draws: np.ndarray
     mean_v: np.ndarray
     exceeded: np.ndarray
+    paths: tuple[Path, ...]  # of each chain, and empty unless they were asked for
 
 
 class _Gaussian:
     """The fields given V. They are linear in β, so p more solves integrate β out."""
 
-    def __init__(self, state: Conditional, free: np.ndarray, output: sparse.csr_array) -> None:
+    def __init__(
+        self, state: Conditional, trend: IntegratedTrend, output: sparse.csr_array
+    ) -> None:
         problem, self.state, self.output = state.problem, state, output
-        solved, _, self.root, shift = integrate_trend(state, free)
+        solved, _, self.root, shift = trend
         self.beta = state.theta[problem.blocks["beta"]] + shift
         solved = solved @ output.T
         self.response, self.mean = solved[1:], solved[0] - shift @ solved[1:]
 
-    def shifts(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return rng.standard_normal((count, len(self.beta))) @ self.root
-
     def draws(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        shifts = self.shifts(rng, count)
+        shifts = rng.standard_normal((count, len(self.beta))) @ self.root
         noise = self.state.regress(self.state.noise(rng, count)) @ self.output.T
         return self.mean + noise - shifts @ self.response, self.beta + shifts
 
@@ -102,58 +103,67 @@ def run_chain(
     free: np.ndarray,
     request: Request,
     rng: np.random.Generator,
+    path: Path | None = None,
+    draw_rng: np.random.Generator | None = None,
 ) -> Sample:
-    """`free` marks the coefficients to integrate out. A Gaussian model takes one sweep."""
-    theta, auxiliary, p = theta.copy(), prior_mean_auxiliary(problem), len(free)
-    problem, nodes, sweeps = _covering(problem, request), request.nodes, request.sweeps
-    averages, paired = request.averages, len(request.pairs)
+    """`free` marks the coefficients to integrate out. A Gaussian model takes one sweep.
+
+    Given the `path` of an earlier run it makes no sweep. Given a `draw_rng`, `rng` serves the
+    sweeps alone, so that the path is the same whatever is asked for.
+    """
+    covering, held_out = _covering(problem, request), request.held_out
+    counts = np.diff(np.linspace(0, request.draws, request.sweeps + 1).round().astype(int))
+    if draw_rng is not None and request.sweeps > 1:  # so that any sweep may give a lone draw
+        counts = np.roll(counts, draw_rng.integers(request.sweeps))
+    sweeps = range(-BURN_IN, request.sweeps)
+    if path is None and (covering is problem or problem.is_deterministic):
+        states = chains.walk(covering, theta, free, sweeps, rng, held_out)
+    else:
+        walked = chains.walk(problem, theta, free, sweeps, rng, held_out)
+        path = path or [chains.stop_at(state) for state, _ in walked]
+        if request.is_for_draws:
+            path, counts = list(itertools.compress(path, counts)), counts[counts > 0]
+        states = chains.retrace(covering, path, free, held_out)
+    return _collected(covering, states, request, counts, draw_rng or rng)
+
+
+def _collected(
+    problem: Problem,
+    states: Iterable[tuple[Conditional, IntegratedTrend]],
+    request: Request,
+    counts: np.ndarray,
+    rng: np.random.Generator,
+) -> Sample:
+    """`counts` has the number of draws from each state."""
+    nodes, averages, paired = request.nodes, request.averages, len(request.pairs)
     moments = paired + (0 if averages is None else averages.shape[0])
-    out = Sample(
-        *(
-            np.zeros((*s, sweeps))
-            for s in ((len(nodes),), (moments,), (len(nodes), p), (p,), (p, p))
-        ),
-        *(np.empty((rows, request.draws)) for rows in (len(nodes), p)),
-        *np.zeros((2, len(auxiliary.log_v))),
-    )
-    share = np.linspace(0, request.draws, sweeps + 1).round().astype(int)
-    sweep, failures = 0 if problem.is_deterministic else -BURN_IN, 0
+    p, sweeps, share = len(problem.designs["beta"]), len(counts), np.r_[0, np.cumsum(counts)]
+    shapes = (len(nodes),), (moments,), (len(nodes), p), (p,), (p, p)
+    # Each sweep fills one stretch of memory.
+    series = (np.moveaxis(np.zeros((sweeps, *shape)), 0, -1) for shape in shapes)
+    draws = (np.empty((rows, request.draws)) for rows in (len(nodes), p))
+    out = Sample._make([*series, *draws, *np.zeros((2, problem.n + len(problem.y))), ([],)])
     pairs = np.divmod(request.pairs, problem.n)
-    while sweep < sweeps:
-        deadline.check()
-        try:
-            if problem.is_deterministic:
-                state = settled(problem, theta, auxiliary, request.held_out)
-            else:
-                state = Conditional(problem, theta, auxiliary, request.held_out)
-                state = sampler.swept(state, rng, sweep)
-            output = state.output
-            if averages is not None:
-                output = sparse.vstack([output, averages @ output], "csr")
-            gaussian = _Gaussian(state, free, output)
-        except NUMERICAL_FAILURES as error:
-            failures += 1
-            if failures > RETRIES:
-                raise ill_conditioned(problem) from error
-            continue
-        if sweep >= 0:
-            if paired:
-                congruence = state.system.gram.congruence
-                out.covariance[:paired, sweep] = congruence(state.covariance, state.output, *pairs)
-            if averages is not None:
-                out.covariance[paired:, sweep] = state.variances(output[problem.n :])
-            out.mean[:, sweep], out.beta[:, sweep] = gaussian.mean[nodes], gaussian.beta
-            out.response[..., sweep] = gaussian.response[:, nodes].T
-            out.beta_covariance[..., sweep] = gaussian.root.T @ gaussian.root
-            out.mean_v[:] += state.v / sweeps
-            out.exceeded[:] += (state.v > request.threshold) / sweeps
-            for start in range(share[sweep], share[sweep + 1], _BATCH):
-                batch = slice(start, min(start + _BATCH, share[sweep + 1]))
-                w, beta = gaussian.draws(rng, batch.stop - start)
-                out.field_draws[:, batch], out.beta_draws[:, batch] = w[:, nodes].T, beta.T
-        if problem.observation.scheme.is_exact:  # else the chain of V holds β at its estimate
-            theta[problem.blocks["beta"]] = gaussian.beta + gaussian.shifts(rng, 1)[0]
-        auxiliary, sweep, failures = state.auxiliary, sweep + 1, 0
+    for sweep, (state, trend) in enumerate(states):
+        output = state.output
+        if averages is not None:
+            output = sparse.vstack([output, averages @ output], "csr")
+        gaussian = _Gaussian(state, trend, output)
+        if paired:
+            congruence = state.system.gram.congruence
+            out.covariance[:paired, sweep] = congruence(state.covariance, state.output, *pairs)
+        if averages is not None and not request.is_for_draws:
+            out.covariance[paired:, sweep] = state.variances(output[problem.n :])
+        out.mean[:, sweep], out.beta[:, sweep] = gaussian.mean[nodes], gaussian.beta
+        out.response[..., sweep] = gaussian.response[:, nodes].T
+        out.beta_covariance[..., sweep] = gaussian.root.T @ gaussian.root
+        out.mean_v[:] += state.v / sweeps
+        out.exceeded[:] += (state.v > request.threshold) / sweeps
+        out.paths[0].extend([chains.stop_at(state)] if request.keeps_path else [])
+        for start in range(share[sweep], share[sweep + 1], _BATCH):
+            batch = slice(start, min(start + _BATCH, share[sweep + 1]))
+            w, beta = gaussian.draws(rng, batch.stop - start)
+            out.field_draws[:, batch], out.beta_draws[:, batch] = w[:, nodes].T, beta.T
     return out
 
 
@@ -178,7 +188,8 @@ class Interpolation:
     ) -> Request:
         """What a chain must keep for `draws`, and with `laws` for `components`."""
         pairs = self.pairs if laws else self.nodes[:0]
-        return Request(self.nodes, pairs, sweeps, draws, held_out, averages=self._averages)
+        request = Request(self.nodes, pairs, sweeps, draws, held_out, averages=self._averages)
+        return request._replace(is_for_draws=not laws)
 
     @functools.cached_property
     def _gram(self) -> Gram:
@@ -239,6 +250,7 @@ def expected_of(problem: Problem, theta: np.ndarray, unit: float) -> ExpectedOut
 
 def join(samples: list[Sample]) -> Sample:
     """Chains of equal length, one after another."""
-    *series, mean_v, exceeded = zip(*samples, strict=True)
+    *series, mean_v, exceeded, paths = zip(*samples, strict=True)
     joined = (np.concatenate(parts, axis=-1) for parts in series)
-    return Sample._make([*joined, np.mean(mean_v, axis=0), np.mean(exceeded, axis=0)])
+    averages = np.mean(mean_v, axis=0), np.mean(exceeded, axis=0)
+    return Sample._make([*joined, *averages, sum(paths, ())])

@@ -12,6 +12,7 @@ from pyspde_ng.likelihoods.error_law import error_law
 from pyspde_ng.likelihoods.expected import ExpectedOutcome
 from pyspde_ng.model.model import Points
 from pyspde_ng.prediction import kept, posterior, sampling
+from pyspde_ng.prediction.chains import Path
 from pyspde_ng.prediction.posterior import Interpolation, Request, Sample
 from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.prediction.uncertainty import Law, Pooled
@@ -26,18 +27,26 @@ def samples_of(results: list[Result], how: Sampling, request: Request) -> list[S
     """For each result. Several share the work of one, but each gets a chain of some length."""
     if len(results) > 1:
         return _run(results, how, request)
-    options = how.seed, how.chains, how.sweeps
-    return [kept.sampled(results[0], options, request, lambda own: _run(results, how, own)[0])]
+    options = how.seed_of_chains, how.chains, how.sweeps
+    return [kept.sampled(results[0], options, request, lambda *own: _run(results, how, *own)[0])]
 
 
-def _run(results: list[Result], how: Sampling, request: Request) -> list[Sample]:
+def _run(
+    results: list[Result], how: Sampling, request: Request, paths: Sequence[Path] | None = None
+) -> list[Sample]:
     problem, count = results[0].arrays()[0], len(results)
     chains, sweeps = how.plan(problem)
     if count > 1 and not problem.is_deterministic:
         chains, sweeps = 1, max(chains * sweeps // count, LEAST_SWEEPS)
     request = request._replace(sweeps=sweeps, draws=-(-request.draws // chains // count))
-    rngs = iter(np.random.default_rng(how.seed).spawn(chains * count))
-    tasks = [(*result.arrays(), request, next(rngs)) for result in results for _ in range(chains)]
+    of_chains, of_draws = (
+        np.random.default_rng(seed).spawn(chains * count)
+        for seed in (how.seed_of_chains, how.seed if problem.is_deterministic else [how.seed, 3])
+    )
+    tasks = [
+        (*results[k // chains].arrays(), request, of_chains[k], paths and paths[k], of_draws[k])
+        for k in range(chains * count)
+    ]
     finished = how.runner_for(problem).each(posterior.run_chain, tasks)
     samples = dict(tracked(finished, "sampling", len(tasks), how.progress))
     return [

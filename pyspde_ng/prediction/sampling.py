@@ -20,6 +20,13 @@ class Sampling:
     sweeps: int
     runner: Runner = field(default_factory=Runner)
     progress: bool = False
+    #: Whether the user left the seed to chance. It then serves the draws alone.
+    is_unseeded: bool = False
+
+    @property
+    def seed_of_chains(self) -> int:
+        """Unseeded draws follow the chains of a default prediction, which may have been kept."""
+        return 0 if self.is_unseeded else self.seed
 
     def plan(self, problem: Problem) -> tuple[int, int]:
         """The chains and sweeps needed: a Gaussian posterior is exact after one."""

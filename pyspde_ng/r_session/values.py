@@ -1,5 +1,6 @@
 """Arguments as R sends them, and results as R takes them. r_package/R/values.R is the other end."""
 
+import hashlib
 import math
 import sys
 from collections.abc import Mapping
@@ -12,10 +13,13 @@ import pyspde_ng as ng
 from pyspde_ng.files import fits
 from pyspde_ng.mesh import as_mesh, is_mesh_list, mesh_to_r_list
 from pyspde_ng.r_session.wording import in_r_terms
+from pyspde_ng.results.result import Result
 from pyspde_ng.terms.adjacency import Numbered
 
 if TYPE_CHECKING:
     import xarray
+
+_latest_fit: dict[bytes, Result] = {}
 
 
 def from_r(value: Any) -> Any:
@@ -24,7 +28,7 @@ def from_r(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return numbered_from_one(value)
     if "pyspde_fit_file" in r_class:
-        fit = ng.load(value["path"], max_bytes=sys.maxsize)
+        fit = _opened(value["path"])
         response = value.get("response")
         return fit if response is None else fit._of(response)
     if "pyspde_grid" in r_class:
@@ -45,6 +49,16 @@ def from_r(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
     return value
+
+
+def _opened(path: str) -> ng.Fit:
+    """R sends a fit anew with each call. The latest is held, so that its chains are kept too."""
+    with open(path, "rb") as file:
+        digest = hashlib.file_digest(file, "sha256").digest()
+    if digest not in _latest_fit:
+        _latest_fit.clear()
+        _latest_fit[digest] = ng.load(path, max_bytes=sys.maxsize)._result
+    return ng.Fit(_latest_fit[digest])
 
 
 def numbered_from_one(table: pd.DataFrame) -> pd.DataFrame:
