@@ -175,7 +175,8 @@ def fit(
         take no penalty.
     chains, max_iterations
         How many chains run, up to 256, and after how many iterations each gives up. By default
-        that is 1,000, or 3,000 for a small model, whose iterations are quick and say less.
+        that is 1,000, or 3,000 for a small model, whose iterations are quick and say less. A small
+        model then also stops early if it is far from converging, and says why.
     checkpoint
         A file that is saved as the run goes. The same call resumes from it, to the same result, and
         says so on stderr. A call that would give another result is refused.

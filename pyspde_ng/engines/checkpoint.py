@@ -16,6 +16,7 @@ from pyspde_ng.errors import InputError
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.chain import Chain, Record
 from pyspde_ng.inference.mcem import Run
+from pyspde_ng.inference.secants import Secant
 from pyspde_ng.linalg import patterns
 
 FORMAT, VERSION = "pyspde_ng_checkpoint", 3
@@ -77,20 +78,43 @@ def _unpacked(item: dict[str, np.ndarray]) -> np.ndarray:
     return np.array(item["values"]).reshape(np.atleast_1d(item["dim"]))
 
 
+def _chain_to_r(chain: Chain) -> dict[str, Any]:
+    return {
+        "arrays": [_packed(a) for a in (chain.theta, *chain.auxiliary[:2], chain.velocity)],
+        "predictor": _packed(chain.auxiliary.latent),
+        "generator": json.dumps(chain.rng.bit_generator.state),
+        "age": chain.age,
+    }
+
+
+def _chain_from_r(saved: dict[str, Any]) -> Chain:
+    theta, log_v, slack, velocity = map(_unpacked, saved["arrays"])
+    rng = np.random.default_rng()
+    rng.bit_generator.state = json.loads(saved["generator"])
+    latent = _unpacked(saved["predictor"]) if "predictor" in saved else np.zeros(0)
+    return Chain(theta, Auxiliary(log_v, slack, latent), velocity, rng, saved["age"])
+
+
+def _secant_to_r(secant: Secant) -> dict[str, Any]:
+    arrays = secant._asdict()
+    chains = list(map(_chain_to_r, arrays.pop("chains")))
+    return {name: _packed(array) for name, array in arrays.items()} | {"chains": chains}
+
+
+def _secant_from_r(saved: dict[str, Any]) -> Secant:
+    arrays = {name: _unpacked(item) for name, item in saved.items() if name != "chains"}
+    return Secant(chains=list(map(_chain_from_r, saved["chains"])), **arrays)
+
+
 def write(path: Path, run: Run, digests: Digests) -> None:
-    chains = [
-        {
-            "arrays": [_packed(a) for a in (chain.theta, *chain.auxiliary[:2], chain.velocity)],
-            "predictor": _packed(chain.auxiliary.latent),
-            "generator": json.dumps(chain.rng.bit_generator.state),
-            "age": chain.age,
-        }
-        for chain in run.chains
-    ]
+    chains = list(map(_chain_to_r, run.chains))
     rounds = [[list(map(_packed, record)) for record in records] for records in run.rounds]
     state = {"mode": run.mode, "streak": run.streak, "trace": _packed(run.trace), "rounds": rounds}
+    state["stalled"] = run.stalled
     if run.misfit is not None:
         state["strain"] = _packed(run.misfit)
+    if run.secants:
+        state["secants"] = list(map(_secant_to_r, run.secants))
     head = {"format": FORMAT, "format_version": VERSION, **digests._asdict()}
     del head["released_identity"]
     rds.write(path, head | state | {"chains": chains, "cells": list(map(_packed, run.cells))})
@@ -128,13 +152,8 @@ def _from_list(saved: dict[str, Any], path: Path, digests: Digests) -> Run:
             "another mesh or start. Repeat that call to resume it, or give checkpoint= "
             "another name."
         )
-    chains = []
-    for chain in saved["chains"]:
-        theta, log_v, slack, velocity = map(_unpacked, chain["arrays"])
-        rng = np.random.default_rng()
-        rng.bit_generator.state = json.loads(chain["generator"])
-        latent = _unpacked(chain["predictor"]) if "predictor" in chain else np.zeros(0)
-        chains.append(Chain(theta, Auxiliary(log_v, slack, latent), velocity, rng, chain["age"]))
+    chains = list(map(_chain_from_r, saved["chains"]))
+    secants = list(map(_secant_from_r, saved.get("secants") or ()))
     of_row, *rest = map(_unpacked, saved["cells"])
     rounds = [
         [Record(*map(_unpacked, record)) for record in records] for records in saved["rounds"]
@@ -142,7 +161,17 @@ def _from_list(saved: dict[str, Any], path: Path, digests: Digests) -> Run:
     cells = Cells(of_row.astype(np.int64), *rest)
     trace = _unpacked(saved["trace"])
     misfit = _unpacked(saved["strain"]) if "strain" in saved else None
-    return Run(chains, cells, saved["mode"], trace, rounds, saved["streak"], misfit)
+    return Run(
+        chains,
+        cells,
+        saved["mode"],
+        trace,
+        rounds,
+        saved["streak"],
+        misfit,
+        secants,
+        saved.get("stalled", 0),
+    )
 
 
 class Keeper:

@@ -29,8 +29,9 @@ from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.priors.shrinkage import shrinkage
 from pyspde_ng.results.result import Result
 
-#: Where the score test's p-value is above this, η is not identified and the field is Gaussian.
-GAUSSIAN_LEVEL = 0.01
+#: Where the score test's p-value is above the first, the field is Gaussian: by Akaike's criterion,
+#: μ and η would not pay their way. Above the second it is so too if their fit does not converge.
+GAUSSIAN_LEVEL, CLEAR_LEVEL = np.exp(-2), 0.01
 
 
 def fit_native(draft: Draft, options: Estimation, how: Execution | None = None) -> Result:
@@ -60,7 +61,6 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
     if options.penalty:
         problem = replace(problem, priors=problem.priors + shrinkage(problem, free))
     size = problem.n + len(problem.y)
-    options = replace(options, max_iterations=options.iterations_for(size))
     if not problem.is_deterministic:
         asked = f"chains={options.chains} is asked for on {size:,} nodes and rows"
         limits.check(options.chains, limits.MAX_CHAIN_STATES // size, asked, "Give fewer")
@@ -74,6 +74,7 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         model, estimate = separation.in_order(model, search.run(guess), draft.chosen, options.start)
         indistinct = separation.indistinct(model, estimate, free)
         indistinct = loadings.undetermined(model.problem, estimate, free) or indistinct
+    options = replace(options, max_iterations=options.iterations_for(size))
     kept = {k: v for k, v in asdict(options).items() if k != "engine"}
     result = Result.of(model, estimate, options=kept, indistinct=indistinct)
     notes = [indistinct, shortfall(result, estimate, options), *_limit_notes(result, estimate)]
@@ -99,6 +100,8 @@ class _Search:
         self.shared = problem.positions(self.simple)
         #: For each field that proves Gaussian, the p-value that says so, or NaN if its η does.
         self.p_values: dict[str, float] = {}
+        #: The same for each field whose heavy tails are likely, but not clear.
+        self.doubtful: dict[str, float] = {}
 
     def run(self, guess: np.ndarray) -> Estimate:
         problem, simple, given = self.problem, self.simple, self.given
@@ -117,11 +120,14 @@ class _Search:
 
         sampled = problem.with_gaussian_noise(self.p_values)
         if not sampled.is_deterministic:
-            kept = problem.positions(sampled)
+            kept, names = problem.positions(sampled), [c.name for c in sampled.heavy_tailed]
             estimate = self._widened(self.estimator(sampled, theta[kept], self.free[kept]), sampled)
-            if not testable or not all(self._unbounded(c, estimate) for c in sampled.heavy_tailed):
+            if testable and all(self._unbounded(c, estimate) for c in sampled.heavy_tailed):
+                self.p_values |= dict.fromkeys(names, np.nan)
+            elif testable and estimate.unsettled.any() and {*names} <= {*self.doubtful}:
+                self.p_values |= self.doubtful
+            else:
                 return estimate
-            self.p_values |= {component.name: np.nan for component in sampled.heavy_tailed}
         return self._exact(gaussian.maximise(simple, pilot, free))
 
     def _shape(self, component: Component) -> np.ndarray:
@@ -131,8 +137,9 @@ class _Search:
         for component in components:
             state = settled(self.simple, pilot)
             nodes, rng = self.simple.nodes[component.name], np.random.default_rng(self.options.seed)
-            if (p_value := normality.p_value(state, nodes, rng, GAUSSIAN_LEVEL)) > GAUSSIAN_LEVEL:
-                self.p_values[component.name] = p_value
+            if (p_value := normality.p_value(state, nodes, rng, CLEAR_LEVEL)) > CLEAR_LEVEL:
+                found = self.p_values if p_value > GAUSSIAN_LEVEL else self.doubtful
+                found[component.name] = p_value
 
     def _unbounded(self, component: Component, estimate: Estimate) -> bool:
         eta = self.problem.blocks[component.key("eta")].start
@@ -165,7 +172,7 @@ class _Search:
                 checkpoint.is_always_sampled(how.checkpoint),
             )
             keeper = checkpoint.Keeper(how.checkpoint, digests)
-        most = options.iterations_for(problem.n + len(problem.y))
+        most = options.iterations_for(size := problem.n + len(problem.y))
         run = keeper.resume(most, how.announce) if keeper else None
 
         def report(run: mcem.Run, progress: float) -> None:
@@ -174,7 +181,9 @@ class _Search:
             how.report(run.iterations, progress)
 
         run = run or mcem.begin(problem, theta, *settings)
-        return mcem.estimate(problem, free, run, most, how.runner, report)
+        return mcem.estimate(
+            problem, free, run, most, how.runner, report, options.patience_for(size)
+        )
 
 
 def _scales(problem: Problem) -> np.ndarray:
@@ -195,7 +204,9 @@ def _limit_notes(result: Result, estimate: Estimate) -> list[str]:
     for component in problem.components:
         if component.name in result.gaussian_limits and estimate.p_values is not None:
             p = estimate.p_values[problem.blocks[component.key("eta")].start]
-            evidence = f"at the 1% level, by the score test (p = {p:.2f})"
+            evidence = f"by the score test (p = {p:.2f})"
+            if p <= GAUSSIAN_LEVEL:
+                evidence = f"at the 1% level, {evidence}, and a fit of its tails did not converge"
             evidence = "in that eta grew without bound" if np.isnan(p) else evidence
             field = "field" if component.is_field else "term"
             field += f" {component.name!r}" if component.name else ""

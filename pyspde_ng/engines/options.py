@@ -1,5 +1,6 @@
 """How a model is to be fitted."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,9 @@ from pyspde_ng.parallel import Runner
 #: The default limit on iterations; and that below `SMALL` nodes and rows, where few places have a
 #: jump, so that the standard errors take more draws to measure.
 ITERATIONS, SMALL_ITERATIONS, SMALL = 1000, 3000, 6000
+#: Under the default limit, a small fit that is stalled gives up after so many iterations of a node
+#: or row, which take some 15 seconds, and at least so many iterations.
+PATIENCE, LEAST_PATIENCE = 540_000, 128
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,10 @@ class Estimation:
 
     def iterations_for(self, size: int) -> int:
         return self.max_iterations or (SMALL_ITERATIONS if size < SMALL else ITERATIONS)
+
+    def patience_for(self, size: int) -> float:
+        is_patient = self.max_iterations is not None or size >= SMALL
+        return math.inf if is_patient else max(PATIENCE / size, LEAST_PATIENCE)
 
     def as_released(self) -> "Estimation":
         """What the first release made of the same call."""

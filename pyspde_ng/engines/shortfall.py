@@ -12,6 +12,11 @@ from pyspde_ng.results.result import Result
 #: are each holding on to something.
 APART, LONG = 1.5, 500
 _SKEWED = 2.0
+_RIVALS = (
+    "the chains stay apart, as they do where a few extreme values can be explained by jumps in "
+    "several ways"
+)
+_RIDGE = "the data barely tell them apart, as happens where a few large jumps explain most of them"
 
 
 def shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
@@ -26,11 +31,16 @@ def shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
     cause = f"it reached max_iterations={options.max_iterations}. Raise that"
     if estimate.failure:
         cause = f"{estimate.failure}. Use a coarser mesh"
-    elif estimate.trace.shape[1] >= LONG and estimate.disagreement > APART:
-        cause = (
-            "the chains stay apart, as they do where a few extreme values can be explained by "
-            f"jumps in several ways. More iterations seldom help. {_for_extremes(result.model)}"
+    elif estimate.needed:
+        why = _RIVALS if estimate.disagreement > APART else _RIDGE
+        return (
+            f"{head}: {why}. It stopped after {estimate.trace.shape[1]:,} iterations, since it "
+            f"would need about {float(f'{estimate.needed:.1g}'):,.0f}. "
+            f"{_for_extremes(result.model)}, or hold one of them with fixed=. To run on, give "
+            "max_iterations=."
         )
+    elif estimate.trace.shape[1] >= LONG and estimate.disagreement > APART:
+        cause = f"{_RIVALS}. More iterations seldom help. {_for_extremes(result.model)}"
     return f"{head}: {cause}, or hold a parameter that the data cannot identify with fixed=."
 
 

@@ -18,6 +18,9 @@ from pyspde_ng.linalg.graph import balanced_parts
 #: The field's effective degrees of freedom in a cell. Dependence reaches across two or three.
 FREEDOM = 12
 MOST = 500
+#: With fewer cells nearly all are neighbours. Leaving the other pairs out would remove little
+#: noise, and their covariance can be as large as the information in a weak direction.
+FEWEST = 20
 
 
 class Cells(NamedTuple):
@@ -79,7 +82,7 @@ def divide(state: Conditional, most: int = MOST) -> Cells:
     n, graph, anchors = state.problem.n, state.system.graph, state.system.anchors
     freedom = np.bincount(anchors, np.maximum(state.leverage[n:], 0), n)
     count = int(np.clip(freedom.sum() / FREEDOM, 1, most))
-    cell = np.zeros(n, np.int64)
+    count, cell = count if count >= FEWEST else 1, np.zeros(n, np.int64)
     if count > 1:
         weights = np.rint(1 + 100 * n * freedom / freedom.sum()).astype(np.int64)
         cell = balanced_parts(graph, count, weights)

@@ -13,7 +13,8 @@ from pyspde_ng.inference import plain, sampler, steps
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.derivatives import Derivatives
 
-SEARCH, HOLD, PLAIN = "search", "hold", "plain"
+#: SIDE holds θ too, and measures only the score.
+SEARCH, HOLD, SIDE, PLAIN = "search", "hold", "side", "plain"
 GAIN, MOMENTUM, CAP = 1.0, 0.4, 0.3
 RETRIES = 5
 NUMERICAL_FAILURES = (np.linalg.LinAlgError, FloatingPointError)
@@ -77,7 +78,7 @@ def iterate(
     state = settled(problem, theta, chain.auxiliary, None, ROUGH)
     derivatives = Derivatives(state)
     score, totals = derivatives.score, cells.totals(derivatives)
-    if mode == HOLD:
+    if mode in (HOLD, SIDE):
         more = cells.control_totals(state)
         score, totals = np.r_[score, more.sum(axis=0)], np.hstack([totals, more])
     if not np.isfinite(score).all():
@@ -132,7 +133,7 @@ def advance(
     failures = 0
     while (done := len(trace)) < length:
         fresh = done % (2 if mode == SEARCH else length) == 0
-        curved = mode != SEARCH and done % 8 == 0
+        curved = mode in (HOLD, PLAIN) and done % 8 == 0
         try:
             start = Conditional(problem, chain.theta, chain.auxiliary)
             auxiliary = sampler.collapsed_sweep(start, chain.rng, chain.age, misfit)

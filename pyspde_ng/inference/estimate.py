@@ -22,6 +22,8 @@ class Estimate:
     disagreement: float = np.nan
     #: Why the run ended early, if it did.
     failure: str = ""
+    #: If it gave up, about how many iterations the stopping rule would have taken.
+    needed: int = 0
     #: At a shape that is infinite, the p-value of the test that found its field to be Gaussian.
     p_values: np.ndarray | None = None
 

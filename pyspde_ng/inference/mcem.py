@@ -6,6 +6,7 @@ information in y, and θ moves between rounds by Newton's method, which is not s
 by the information that V hides. The plain method takes the paper's M-step throughout.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,23 +18,30 @@ from pyspde_ng.core.conditional import Conditional
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.core.rows import at_same_quantiles, prior_mean_auxiliary
 from pyspde_ng.core.scheme import settled
-from pyspde_ng.inference import monitor, sampler, steps
+from pyspde_ng.inference import monitor, sampler, secants, steps
 from pyspde_ng.inference.cells import MOST, Cells, divide
 from pyspde_ng.inference.chain import (
     HOLD,
     NUMERICAL_FAILURES,
     PLAIN,
     SEARCH,
+    SIDE,
     Chain,
     Record,
     advance,
 )
 from pyspde_ng.inference.estimate import Estimate
+from pyspde_ng.inference.secants import Secant
 from pyspde_ng.parallel import Runner
 
 ROUND = 8  # iterations, at least
 LONGEST_ROUND = 64
 SEARCH_PATIENCE = 10  # rounds, after which the search hands over even if it is not at rest
+#: A secant doubles a round's work, and takes three to count. So one begins only where Louis'
+#: estimate alone would need so many more rounds.
+WORTH_A_SECANT = 9
+#: A run is stalled if so many rounds in a row have each found under this share of the work done.
+STALLED_ROUNDS, STALLED_PROGRESS = 4, 0.15
 
 
 @dataclass
@@ -47,10 +55,17 @@ class Run:
     rounds: list[list[Record]] = field(default_factory=list)  # those that the estimate rests on
     streak: int = 0  # rounds in this mode
     misfit: np.ndarray | None = None  # which guides the sampler, from the end of the search
+    secants: list[Secant] = field(default_factory=list)
+    stalled: int = 0  # rounds in a row
 
     @property
     def iterations(self) -> int:
         return self.trace.shape[1]
+
+    @property
+    def held(self) -> int:
+        """The iterations that the estimate rests on."""
+        return sum(len(records[0].trace) for records in self.rounds)
 
     @property
     def round_length(self) -> int:
@@ -58,6 +73,11 @@ class Run:
         if self.mode == SEARCH:
             return ROUND
         return ROUND * int(np.clip(self.iterations // (8 * ROUND), 1, LONGEST_ROUND // ROUND))
+
+
+def _assess(problem: Problem, bounds: steps.Bounds, run: Run) -> monitor.Verdict:
+    ready = [secant for secant in run.secants if secant.counts]
+    return monitor.assess(problem, bounds, run.cells, run.rounds, ready)
 
 
 def begin(problem: Problem, theta: np.ndarray, method: str, chains: int, seed: int) -> Run:
@@ -108,14 +128,47 @@ def _after_round(problem: Problem, bounds: steps.Bounds, run: Run, records: list
     if run.streak % (2 if run.mode == PLAIN else 4) == 0 and len(run.rounds) > monitor.MIN_ROUNDS:
         del run.rounds[0]
     if run.mode == HOLD:
-        verdict = monitor.assess(problem, bounds, run.cells, run.rounds)
+        verdict = _assess(problem, bounds, run)
         _gather(problem, run, verdict.cautious)
+        is_stalled = len(run.rounds) >= monitor.MIN_ROUNDS and verdict.progress < STALLED_PROGRESS
+        run.stalled = run.stalled + 1 if is_stalled else 0
+        run.secants = [
+            secant
+            for secant in run.secants
+            if not secant.offset[~verdict.moving].any()
+            and secants.has_room(problem, bounds, verdict.cautious, secant.offset)
+        ]
         if verdict.distance > 1.5:
             if len(run.rounds) == 1 and run.streak > 1:  # far again: the search's steps are safer
                 run.mode, run.streak = SEARCH, 0
-            run.rounds = []
+            run.rounds, run.secants = [], []
         elif verdict.lagging and len(run.rounds) > monitor.MIN_ROUNDS:
             del run.rounds[0]
+        run.secants = [secant.since(run.iterations - run.held) for secant in run.secants]
+
+
+def _next_secant(
+    problem: Problem, bounds: steps.Bounds, run: Run, doubt: monitor.Doubt
+) -> int | None:
+    """Returns the secant that would do most for the standard errors, which may be a new one."""
+    for k, secant in enumerate(run.secants):
+        if not secant.counts:
+            return k
+    if run.mode != HOLD or len(run.rounds) < monitor.MIN_ROUNDS or doubt.excess <= 1:
+        return None
+    if (worst := int(np.argmax(doubt.errors))) > 0:
+        return worst - 1
+    offset, source = secants.offset_along(problem, doubt.direction), run.chains[0]
+    length = np.linalg.norm(offset) / np.linalg.norm(doubt.direction)
+    if (
+        run.held * (doubt.excess**2 - 1) > WORTH_A_SECANT * run.round_length
+        and len(run.secants) < secants.MOST
+        and np.sqrt(doubt.noise) / length < doubt.errors[0]
+        and secants.has_room(problem, bounds, source.theta, offset)
+    ):
+        run.secants.append(secants.begin(offset, source))
+        return len(run.secants) - 1
+    return None
 
 
 def estimate(
@@ -125,27 +178,39 @@ def estimate(
     max_iterations: int,
     runner: Runner,
     report: Callable[[Run, float], None],
+    patience: float = math.inf,
 ) -> Estimate:
-    """Runs until the stopping rule is met. `report` gets the run and its progress each round."""
-    bounds, failure = steps.bounds_for(problem, free), ""
+    """Runs until the stopping rule is met. `report` gets the run and its progress each round.
+
+    From the iteration `patience` on, a run that is stalled gives up.
+    """
+    bounds, failure, needed = steps.bounds_for(problem, free), "", 0
     while True:
-        verdict = monitor.assess(problem, bounds, run.cells, run.rounds) if run.rounds else None
+        verdict = _assess(problem, bounds, run) if run.rounds else None
         report(run, verdict.progress if verdict else 0.0)
         if run.iterations >= max_iterations or (verdict and not verdict.unsettled.any()):
             break
+        if verdict and run.iterations >= patience and run.stalled >= STALLED_ROUNDS:
+            needed = round(run.iterations / max(verdict.progress, 0.01))
+            break
         deadline.check()
         length = max(2, min(run.round_length, max_iterations - run.iterations))
-        tasks = [
-            (problem, bounds, run.cells, chain, run.mode, length, run.misfit)
-            for chain in run.chains
-        ]
+        jobs, count = [(chain, run.mode) for chain in run.chains], len(run.chains)
+        k = _next_secant(problem, bounds, run, verdict.doubt) if verdict else None
+        if k is not None:
+            sides = secants.chains_around(problem, run.secants[k], run.chains[0].theta)
+            jobs += [(chain, SIDE) for chain in sides]
+        tasks = [(problem, bounds, run.cells, *job, length, run.misfit) for job in jobs]
         try:
             results = runner.map(advance, tasks)
         except NUMERICAL_FAILURES as error:
             failure = f"an iteration failed repeatedly ({error})"
             break
-        run.chains = [chain for chain, _ in results]
-        _after_round(problem, bounds, run, [record for _, record in results])
+        chains, records = [chain for chain, _ in results], [record for _, record in results]
+        if k is not None:
+            run.secants[k] = run.secants[k].after(run.iterations, chains[count:], records[count:])
+        run.chains = chains[:count]
+        _after_round(problem, bounds, run, records[:count])
 
     last = np.mean([chain.theta for chain in run.chains], axis=0)
     if verdict is None:
@@ -170,5 +235,6 @@ def estimate(
         at_limit=free & ~verdict.moving,
         trace=run.trace,
         disagreement=verdict.disagreement,
+        needed=needed,
         failure=failure,
     )

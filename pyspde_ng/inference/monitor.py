@@ -10,6 +10,7 @@ The score is used less its regression on the control variates. Louis' identity h
 the information is minus its slope given V, less its covariance with the plain score.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference import steps
 from pyspde_ng.inference.cells import Cells
 from pyspde_ng.inference.chain import Record
+from pyspde_ng.inference.information import Information
+from pyspde_ng.inference.secants import Secant
 
 # As fractions of the standard error:
 MAX_CORRECTION = 0.75
@@ -29,6 +32,15 @@ MIN_ROUNDS = 3
 LEAST_SHARE = 0.01
 #: The most error assumed for those shares until there are enough rounds to measure it.
 EARLY_SHARE_ERROR = 0.15
+
+
+class Doubt(NamedTuple):
+    """About the information in the direction where it is least certain."""
+
+    excess: float  # the largest error of a standard error, over what the stopping rule allows
+    errors: np.ndarray  # of Louis' part, and of each secant's
+    direction: np.ndarray  # what no secant covers of it, one standard error given V long
+    noise: float  # the variance that a secant of that length would leave, if as old as the run
 
 
 class Verdict(NamedTuple):
@@ -42,6 +54,7 @@ class Verdict(NamedTuple):
     distance: float  # of the average θ from the estimate, in standard errors
     lagging: bool  # whether the last step is too long, and by more than noise explains
     progress: float  # the share of the work done, roughly
+    doubt: Doubt
 
 
 def has_arrived(problem: Problem, bounds: steps.Bounds, records: list[Record]) -> bool:
@@ -83,7 +96,11 @@ def _louis(
 
 
 def assess(
-    problem: Problem, bounds: steps.Bounds, cells: Cells, rounds: list[list[Record]]
+    problem: Problem,
+    bounds: steps.Bounds,
+    cells: Cells,
+    rounds: list[list[Record]],
+    secants: Sequence[Secant] = (),
 ) -> Verdict:
     weights = np.array([len(records[0].trace) for records in rounds], float)
     iterations, chains, width = weights.sum(), len(rounds[0]), len(rounds[-1][0].score)
@@ -107,6 +124,25 @@ def assess(
     louis = (_louis(cells, records, projection) for records in rounds)
     each, between = map(np.array, zip(*louis, strict=True))
 
+    # The mean score's covariance: with independent iterations, with independent rounds, and with
+    # whatever a chain never forgets. The later see more and are noisier, so the largest counts.
+    variances = (
+        np.array(
+            [
+                scatter / iterations,
+                np.tensordot(weights**2, between, 1),
+                cells.covariance(by_chain("totals") @ projection.T),
+            ]
+        )
+        / chains
+    )
+
+    def noise(directions: np.ndarray) -> np.ndarray:
+        along = np.einsum("ia,kij,ja->ka", directions, variances, directions)
+        return optimism * chains * iterations * np.maximum(along.max(axis=0), 0)
+
+    information = Information(each, weights, given_v, secants, projection, noise)
+
     # Directions in which both informations are diagonal. Penalised parameters are too many for
     # Louis' estimate. They keep the information given V, and the rest is made orthogonal to them.
     penalised, core = moving & problem.pooled, moving & ~problem.pooled
@@ -114,22 +150,15 @@ def assess(
     basis = (np.eye(problem.size) - of_penalised @ given_v)[:, core]
     values, vectors = np.linalg.eigh(steps.inverse(basis.T @ given_v @ basis, core[core]))
     basis = basis @ (vectors * np.sqrt(np.abs(values)))
-    share, vectors = linalg.eigh(basis.T @ np.tensordot(weights, each, 1) @ basis)
+    share, vectors = linalg.eigh(basis.T @ information.matrix @ basis)
     basis = basis @ vectors
 
-    def uncertainty(directions: np.ndarray) -> np.ndarray:
-        """The standard error of the information along each direction, from the rounds' spread."""
-        along = np.einsum("ia,kij,ja->ka", directions, each, directions)
-        return np.sqrt(
-            weights**2 @ (along - weights @ along) ** 2 * len(each) / max(len(each) - 1, 1)
-        )
-
     if len(rounds) >= MIN_ROUNDS:
-        share_error = uncertainty(basis)
+        share_error = information.error(basis)
     else:  # twice that of a covariance of normal variables, of which the plain score's is below 1
         draws = chains * iterations * cells.independent
-        noise = np.abs(np.einsum("ia,ij,ja->a", basis, scatter, basis))
-        share_error = np.minimum(2 * np.sqrt(noise / draws), EARLY_SHARE_ERROR)
+        spread = np.abs(np.einsum("ia,ij,ja->a", basis, scatter, basis))
+        share_error = np.minimum(2 * np.sqrt(spread / draws), EARLY_SHARE_ERROR)
     of_core = basis / np.maximum(share, np.maximum(LEAST_SHARE, share_error / 2)) @ basis.T
     covariance = of_core + of_penalised
     error = np.sqrt(np.diag(covariance))
@@ -139,23 +168,22 @@ def assess(
     )
     careful = basis / (damped + share_error) @ basis.T + of_penalised
 
-    # Three estimates: with independent iterations, with independent rounds, and with whatever a
-    # chain never forgets. The later ones see more and are noisier, so the largest counts.
-    least = np.diag(covariance @ scatter @ covariance) / iterations
-    brief = np.diag(covariance @ np.tensordot(weights**2, between, 1) @ covariance)
-    brief = np.maximum(brief, least) / chains
-    apart = cells.covariance(by_chain("totals") @ projection.T)
-    lasting = np.diag(covariance @ apart @ covariance) / chains
+    least, brief, lasting = (np.diag(covariance @ each @ covariance) for each in variances)
+    brief = np.maximum(brief, least)
     mc_error = np.sqrt(optimism * np.maximum(np.maximum(brief, lasting), 0))
 
     correction, scale = covariance @ score, np.where(error > 0, error, 1.0)
-    se_error = 0.5 * uncertainty(of_core) / scale**2
+    se_error = 0.5 * information.error(of_core) / scale**2
     excess = np.maximum(mc_error / scale / MAX_MC_ERROR, se_error / MAX_SE_ERROR) * core
     unresolved = (basis[:, share < np.maximum(LEAST_SHARE, share_error)] ** 2).sum(axis=1)
     unsettled = (
         (excess > 1) | (np.abs(correction) > MAX_CORRECTION * scale) | (len(rounds) < MIN_ROUNDS)
     )
     unsettled |= unresolved > 0.1 * (basis**2).sum(axis=1)
+
+    weakest = basis[:, [np.argmax(share_error / np.maximum(share, LEAST_SHARE))]]
+    rest = information.rest @ weakest
+    length = np.sqrt((rest.T @ given_v @ rest).item())
 
     def towards(step: np.ndarray) -> np.ndarray:
         shrink = max(1.0, steps.largest_change(problem, step) / 0.5)
@@ -174,4 +202,10 @@ def assess(
         distance=float(np.sqrt(abs(score @ careful @ score) / max(moving.sum(), 1))),
         lagging=bool(np.any(np.abs(correction) > np.maximum(MAX_CORRECTION * scale, 3 * mc_error))),
         progress=min(len(rounds) / MIN_ROUNDS, 1 / max(excess.max(), 1) ** 2),
+        doubt=Doubt(
+            excess=float((se_error * core).max() / MAX_SE_ERROR),
+            errors=information.errors(weakest)[:, 0],
+            direction=rest[:, 0] / max(length, 1e-300),
+            noise=float(length**2 * noise(weakest + rest).item() / (2 * iterations)),
+        ),
     )

@@ -18,6 +18,7 @@ from pyspde_ng.core.scheme import settled
 from pyspde_ng.core.simulation import draw_response
 
 _BATCH = 20
+_PLAINLY_GAUSSIAN = 0.25  # as the p-value of one batch
 
 
 class Evidence(NamedTuple):
@@ -74,6 +75,6 @@ def p_value(state: Conditional, nodes: slice, rng: np.random.Generator, level: f
         return 0.0
     if state.problem.observation.scheme.is_exact:
         return score_test(state, nodes, rng, round(5 / level) - 1).p_value
-    if quick.p_value > 10 * level:  # each simulation takes several factorisations here
+    if quick.p_value > _PLAINLY_GAUSSIAN:  # each simulation takes several factorisations here
         return quick.p_value
     return score_test(state, nodes, rng, round(1 / level) - 1).p_value

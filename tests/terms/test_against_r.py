@@ -80,6 +80,13 @@ def test_mcycle_agrees_with_gam(from_r):
     np.testing.assert_allclose(found["sd"], data["se.fit"], rtol=0.05)
 
 
+def test_heavy_tails_that_are_likely_but_not_clear_are_fitted(from_r):
+    """The score test's p-value is 0.02."""
+    found = fit("accel ~ 1", from_r("mcycle"), spatial=True, coords=["times"], noise="nig")
+    assert found.converged
+    assert found.params["eta"] < 1
+
+
 @pytest.mark.parametrize("side", SIDES)
 def test_regression_splines_agree_with_lm(from_r, side):
     new = from_r("bases")[1:-1] if side.startswith("bs") else from_r("bases")
