@@ -98,9 +98,11 @@ class Predicting(Focusing):
         uncertainty: Any,
         seed: int,
         result: Result | None = None,
+        is_drawn: bool = True,
     ) -> predict.Target:
         allowed = arguments.one_of("outside", outside, ("raise", "nan")) == "nan"
-        return targets.at_rows(self._variants(uncertainty, seed, result), frame, of, allowed)
+        variants = self._variants(uncertainty, seed, result)
+        return targets.at_rows(variants, frame, of, allowed, is_drawn)
 
     def _check_chains(self, how: Sampling, points: int, draws: int = 0, levels: int = 0) -> None:
         """Limits what the chains keep for these points, and the work of summing it up."""
@@ -177,7 +179,9 @@ class Predicting(Focusing):
         exceed
             Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
         outside
-            What a point outside the mesh gives: "raise" for an error, or "nan".
+            With "nan", a point outside the mesh gives NaN. With "raise", the field fades to the
+            trend beyond a default mesh, and a point is an error if it is outside a mesh that you
+            gave, or beyond a default one by over twice the sites' extent.
         uncertainty
             Whether to allow for the uncertainty of all the parameters, such as the range. It widens
             the intervals of small data sets, and takes up to 24 times as long.
@@ -225,9 +229,8 @@ class Predicting(Focusing):
         size, fewer = len(grid.selected if grid else frame), "Give fewer points or levels."
         limits.check("The prediction", limits.VALUES, fewer, points=size, columns=columns)
         self._check_chains(how, len(frame), levels=columns)
-        table = predict.predict(
-            self._target(frame, of, outside, uncertainty, how.seed), how, quantiles, exceed
-        )
+        target = self._target(frame, of, outside, uncertainty, how.seed, is_drawn=False)
+        table = predict.predict(target, how, quantiles, exceed)
         if grid is not None:
             return grid.restore(table)
         model = self._result.model
@@ -276,7 +279,9 @@ class Predicting(Focusing):
             The names of terms to leave out, as if they were zero. `new` then needs none of their
             columns.
         outside
-            What a point outside the mesh gives: "raise" for an error, or "nan".
+            With "nan", a point outside the mesh gives NaN. With "raise", the field fades to the
+            trend beyond a default mesh, and a point is an error if it is outside a mesh that you
+            gave, or beyond a default one by over twice the sites' extent.
         uncertainty
             Whether to allow for the uncertainty of all the parameters, such as the range. It widens
             the intervals of small data sets, and takes up to 24 times as long.
@@ -383,7 +388,9 @@ class Predicting(Focusing):
         exceed
             Thresholds. Each adds the probability of a larger value, such as `p_above_100`.
         outside
-            What a point outside the mesh gives: "raise" for an error, or "nan".
+            With "nan", a point outside the mesh gives NaN. With "raise", the field fades to the
+            trend beyond a default mesh, and a point is an error if it is outside a mesh that you
+            gave, or beyond a default one by over twice the sites' extent.
         uncertainty
             Whether to allow for the uncertainty of all the parameters, such as the range. It widens
             the intervals of small data sets, and takes up to 24 times as long.

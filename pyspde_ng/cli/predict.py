@@ -53,7 +53,10 @@ def run(
     exceed: Annotated[
         list[str] | None, o.option("Add the probability of a larger value.", "T,T,...")
     ] = None,
-    outside: Annotated[str, o.option("Points beyond the mesh: raise or nan.", "WHAT")] = "raise",
+    outside: Annotated[
+        str,
+        o.option("Beyond the mesh: raise, which lets a default one fade; or nan.", "WHAT"),
+    ] = "raise",
     uncertainty: Annotated[
         bool, o.option("Allow for that of the parameters.", None, "--uncertainty")
     ] = False,

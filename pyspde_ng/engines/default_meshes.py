@@ -64,7 +64,7 @@ def draft(
     is_classic &= len({term.submodel for term in terms}) == len(terms) == len(wanted)
     if wanted and sites.space.has_directions and is_classic:
         mesh = mesh_2d(sites.xy, engine=mesher, crs=settings.crs or settings.data_crs)
-        first = bind(sites, [mesh] * len(terms), node_data)
+        first = bind(sites, [replace(mesh, unbounded=True)] * len(terms), node_data)
         return Draft(*remeshed(first, node_data, start, mesher), released=first)
     if not wanted:
         return Draft(bind(sites, meshes, node_data))
@@ -101,7 +101,8 @@ def draft(
             spacings[k] = max(region.finest(demands[k], reach.typical), enough)
             enough = enough if sites.copies.of_fields[term.name].independent else np.inf
         if k in wanted:
-            meshes[k] = region.mesh(spacings[k], shown[k], _stretch(reach), enough)
+            made = region.mesh(spacings[k], shown[k], _stretch(reach), enough)
+            meshes[k] = replace(made, unbounded=True)
     return Draft(bind(sites, meshes, node_data), guess, tuple(terms[k].name for k in wanted))
 
 

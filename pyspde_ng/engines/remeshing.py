@@ -6,6 +6,7 @@ which the data tell apart.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,7 +144,7 @@ def remeshed(
                 engine=mesher,
                 crs=model.meshes[0].crs,
             )
-            model = bind(sites, [mesh] * len(model.fields), node_data)
+            model = bind(sites, [replace(mesh, unbounded=True)] * len(model.fields), node_data)
         except InputError:  # as where node_data has a row for each node of the first mesh
             break
     return model, pilot.guess

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
+from pyspde_ng import arguments
 from pyspde_ng.errors import InputError, OutsideMesh
 from pyspde_ng.mesh import elements, systems
 from pyspde_ng.mesh.points import as_points, describe_extent
@@ -49,6 +50,9 @@ class Mesh:
     barrier
         The rows of `triangles` that correlation does not cross, or None. A point in one of them
         counts as outside the mesh.
+    unbounded
+        Whether a fit's predictions go on beyond it, and fade to the trend there. That is so for the
+        meshes that a fit chooses itself.
 
     See Also
     --------
@@ -67,6 +71,7 @@ class Mesh:
     engine: str = "builtin"
     crs: str | None = None
     barrier: np.ndarray | None = None
+    unbounded: bool = False
 
     def __post_init__(self) -> None:
         vertices = self._checked_vertices()
@@ -74,6 +79,8 @@ class Mesh:
             raise InputError("Some of the mesh's vertices are NaN or infinite. Make it again.")
         triangles = self._checked_triangles(vertices)
         barrier = _checked_barrier(self.barrier, len(triangles))
+        if arguments.flag("unbounded", self.unbounded) and barrier is not None:
+            raise InputError("A mesh with a barrier cannot be unbounded. Leave one of them out.")
         object.__setattr__(self, "crs", self._system())
         for name, array in (("vertices", vertices), ("triangles", triangles), ("barrier", barrier)):
             if array is not None:
@@ -90,7 +97,7 @@ class Mesh:
         return systems.as_text(self.crs)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.vertices, self.triangles, self.engine, self.crs, self.barrier)
+        return type(self), tuple(getattr(self, item.name) for item in fields(self))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -272,10 +279,13 @@ class Mesh:
         missing = int(np.isnan(xy).any(axis=1).sum())
         note = f" ({missing:,} of them have a missing coordinate)" if missing else ""
         return (
-            f"{outside.sum():,} of {len(xy):,} points are outside the mesh{note}. The points span "
-            f"{self._extent_of(xy)}; the mesh spans {self._extent_of(self.vertices)}. "
-            f"{self._outside_remedy()}"
+            f"{outside.sum():,} of {len(xy):,} points are outside the mesh{note}. "
+            f"{self._spans(xy)} {self._outside_remedy()}"
         )
+
+    def _spans(self, xy: np.ndarray) -> str:
+        points, own = self._extent_of(xy), self._extent_of(self.vertices)
+        return f"The points span {points}; the mesh spans {own}."
 
     def _outside_remedy(self) -> str:
         return (

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -106,10 +107,11 @@ def _from_list(obj: Any, name: str | None, source: object) -> Mesh:
     meta = found.get("meta")
     is_ours = isinstance(meta, Mapping) and "engine" in meta
     engine = str(meta["engine"]) if is_ours else "fmesher"
+    unbounded = is_ours and bool(meta.get("unbounded", False))
     if manifold == "R1":
         if not is_ours:  # a saved fit opens at any size
             line.check_size(np.size(found["loc"]))
-        return LineMesh.through(np.atleast_1d(found["loc"]), engine)
+        return replace(LineMesh.through(np.atleast_1d(found["loc"]), engine), unbounded=unbounded)
     if manifold not in ("R2", "S2"):
         raise InputError(
             f"The mesh in {source} has the manifold {manifold}. Make it in the plane, on the "
@@ -122,12 +124,13 @@ def _from_list(obj: Any, name: str | None, source: object) -> Mesh:
     except (IndexError, TypeError, ValueError) as error:
         raise InputError(f"The mesh in {source} is damaged. Make and save it again.") from error
     if manifold == "S2":
-        return SphereMesh(vertices, triangles, engine, barrier=barrier)
+        return SphereMesh(vertices, triangles, engine, None, barrier, unbounded)
     crs = found.get("crs")
     # `input` has the system as it was given, unless R has since transformed the mesh.
     given = crs_text(crs.get("input")) if is_ours and isinstance(crs, Mapping) else None
     is_current = systems.readable(given) and systems.same(given, systems.readable(crs_text(crs)))
-    return Mesh(vertices, triangles, engine, given if is_current else crs_text(crs), barrier)
+    system = given if is_current else crs_text(crs)
+    return Mesh(vertices, triangles, engine, system, barrier, unbounded)
 
 
 def mesh_to_r_list(mesh: Mesh) -> rds.RList:
@@ -150,7 +153,7 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
         "vv": adjacency,
     }
     fields = {
-        "meta": {"is.refined": True, "engine": mesh.engine},
+        "meta": {"is.refined": True, **_meta(mesh)},
         "manifold": "S2" if on_sphere else "R2",
         "n": mesh.n,
         "loc": mesh.vertices if on_sphere else np.column_stack([mesh.vertices, np.zeros(mesh.n)]),
@@ -167,6 +170,10 @@ def mesh_to_r_list(mesh: Mesh) -> rds.RList:
     return rds.RList(fields, ("fm_mesh_2d", "inla.mesh"))
 
 
+def _meta(mesh: Mesh) -> dict[str, Any]:
+    return {"engine": mesh.engine} | ({"unbounded": True} if mesh.unbounded else {})
+
+
 def _sf_system(crs: str | None) -> rds.RList:
     """sf reads `wkt` alone, and only as WKT."""
     text = np.ma.masked_all((), "U1") if crs is None else crs
@@ -177,7 +184,7 @@ def _sf_system(crs: str | None) -> rds.RList:
 def _line_to_r_list(mesh: LineMesh) -> rds.RList:
     nodes = mesh.vertices[:, 0]
     fields = {
-        "meta": {"engine": mesh.engine},
+        "meta": _meta(mesh),
         "manifold": "R1",
         "n": mesh.n,
         "m": mesh.n,

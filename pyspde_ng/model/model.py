@@ -163,6 +163,16 @@ class Model:
     def on(self, sites: Sites) -> "Model":
         return Model(sites, self.meshes, [field.nodes for field in self.fields])
 
+    @property
+    def coupled_fields(self) -> list[list[Field]]:
+        """All fields of the problem, in groups that must have the same nodes."""
+        return [[field] for field in self.fields]
+
+    def with_meshes(self, meshes: Mapping[str, Any]) -> "Model":
+        """The same model, in which the fields that are named have those meshes continued."""
+        own = [meshes.get(field.name, field.mesh) for field in self.fields]
+        return type(self)(self.sites, own, [field.nodes for field in self.fields])
+
     def in_earlier_units(self) -> Iterator["Model"]:
         """Yields the same model in the standard units of each earlier release."""
         second = self.sites.rules._replace(by_trend=False)

@@ -16,7 +16,7 @@ from pyspde_ng.likelihoods.transform import Transform
 from pyspde_ng.model.misspecification import warn_of_scale
 from pyspde_ng.model.model import Model, Points
 from pyspde_ng.model.parts import Parts
-from pyspde_ng.prediction import posterior
+from pyspde_ng.prediction import fading, posterior
 from pyspde_ng.prediction.predict import Target
 from pyspde_ng.prediction.quantity import Quantity
 from pyspde_ng.results.result import Result
@@ -48,11 +48,16 @@ def _has_areas(new: pd.DataFrame) -> bool:
 
 
 def at_rows(
-    results: Sequence[Result], new: pd.DataFrame, of: Quantity, allow_outside: bool
+    results: Sequence[Result],
+    new: pd.DataFrame,
+    of: Quantity,
+    allow_outside: bool,
+    is_drawn: bool = True,
 ) -> Target:
     """Rows with a missing value, or on request those outside the mesh, are left out.
 
-    A part that is taken alone is on the model's scale, as the link is.
+    A part that is taken alone is on the model's scale, as the link is. Unless `is_drawn`, the
+    target has each point's own law, but serves no joint draws.
     """
     model, index, parts, with_error = results[0].model, new.index, of.parts, of.with_error
     sites, columns = model.sites, model.columns(parts, with_error)
@@ -74,12 +79,18 @@ def at_rows(
     new, xy = new.iloc[rows], xy[rows]
     if model.fields_in(parts) and not (parts.part or of.kind == "link") and _has_areas(new):
         warn_of_scale(model.settings, "For the response's own, use average().")
-    if (wider := model.extended(new, parts)) is not model:
-        model, results = wider, [replace(each, model=wider) for each in results]
+    wider = model.extended(new, parts)
     try:
-        points = model.points(new, xy, with_error, parts)
+        try:
+            points = wider.points(new, xy, with_error, parts)
+        except OutsideMesh:
+            first = replace(results[0], model=wider)
+            wider = fading.continued(first, xy, sites.areas_of(new), parts, is_drawn)
+            points = wider.points(new, xy, with_error, parts)
     except OutsideMesh as error:
         raise OutsideMesh(f'{error} Or pass outside="nan".') from None
+    if wider is not model:
+        model, results = wider, [replace(each, model=wider) for each in results]
     outcomes: list[AnyOutcome | ExpectedOutcome]
     arrays = (each.arrays()[:2] for each in results)
     if parts.part or of.kind == "link":

@@ -32,6 +32,15 @@ class Geometry(ABC):
         #: The nodes, in standard units.
         self.nodes = standardise(mesh.vertices)
 
+    @property
+    def stands_for(self) -> np.ndarray:
+        """For each node of its `elements`, the node of the mesh whose covariates it has."""
+        return np.arange(len(self.nodes))
+
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes of its `elements` in standard units, and the corners of each element."""
+        return self.nodes, self.mesh.triangles
+
     @abstractmethod
     def elements(self, directional: bool) -> Elements:
         """Raises InputError if they are to be `directional`, and the space has no directions."""

@@ -17,6 +17,8 @@ from pyspde_ng.formula.predictor import Predictor
 from pyspde_ng.formula.variables import Multiplier
 from pyspde_ng.linalg import patterns
 from pyspde_ng.operators import Recipe
+from pyspde_ng.spaces.continued import Continued, ContinuedGeometry
+from pyspde_ng.spaces.geometry import Geometry
 from pyspde_ng.terms.field_options import AT_NODES, FieldOptions
 from pyspde_ng.terms.flow import in_flow
 from pyspde_ng.terms.replicates import in_copies
@@ -44,6 +46,12 @@ def _sd(shape: _Shape, kappa: float, *rest: float) -> float:
     return noise_sd(*noise) / sigma_over_sd(kappa, alpha, shape[0])
 
 
+def _geometry(sites: "Sites", mesh: Any) -> Geometry:
+    if isinstance(mesh, Continued):
+        return ContinuedGeometry(_geometry(sites, mesh.mesh), mesh, sites.extent, sites.length)
+    return sites.space.geometry(mesh, sites.standard)
+
+
 class Field(Term):
     """`nodes` has a row of covariates for each node of the mesh."""
 
@@ -56,10 +64,10 @@ class Field(Term):
         if self.name == self.submodel.name:
             is_taken = any(effect.part == self.submodel.key("field") for effect in sites.effects)
             self.part = self.submodel.key("spatial" if is_taken else "field")
-        self.geometry = sites.space.geometry(mesh, sites.standard)
+        self.geometry = _geometry(sites, mesh)
         self.dimension = self.geometry.dimension
         self.replicates = sites.copies.of_fields[options.name]
-        self.replicates.check_size(len(nodes))
+        self.replicates.check_size(len(self.geometry.stands_for))
         settings = sites.settings
         #: Whether its κ is that of another field too, and so one number for all nodes.
         self.shares_range = any(
@@ -163,8 +171,8 @@ class Field(Term):
         self, predictor: Predictor, held_out: np.ndarray | None
     ) -> tuple[pd.DataFrame, np.ndarray]:
         """The covariates and the positions of the nodes of all copies."""
-        count = len(self.nodes)
-        replicate, node = np.divmod(np.arange(len(self.replicates) * count), count)
+        own, copies = self.geometry.stands_for, len(self.replicates)
+        replicate, node = np.arange(copies).repeat(len(own)), np.tile(own, copies)
         frame, xy = self.nodes.iloc[node], self.geometry.nodes[node]
         if names := predictor.neighbour_terms:
             around = self.sites.neighbours(self.replicates, held_out)
@@ -172,8 +180,11 @@ class Field(Term):
         return frame, xy
 
     def to_learn_from(self, covariates: pd.DataFrame) -> pd.DataFrame:
-        """The rows from which `scale()` and the like learn. A forecast must not change them."""
-        return covariates if self.replicates.independent else self.nodes
+        """The rows from which `scale()` and the like learn. A prediction must not change them."""
+        if not self.replicates.independent:
+            return self.nodes
+        is_meshed = np.arange(len(self.geometry.stands_for)) < len(self.nodes)
+        return covariates[np.tile(is_meshed, len(self.replicates))]
 
     def node_table(self) -> pd.DataFrame:
         """A row for each node of each copy: its coordinates, and its replicate if any."""

@@ -25,4 +25,4 @@ def in_flow(name: str, recipe: Recipe, geometry: Geometry, elements: Elements) -
             f"{has}, whose uniform flow would pass through the mesh's barrier. Give it a mesh with "
             "no barrier, or leave advection out."
         )
-    return InFlow(recipe, elements, geometry.nodes, mesh.triangles)
+    return InFlow(recipe, elements, *geometry.cells())

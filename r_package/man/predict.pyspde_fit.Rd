@@ -49,7 +49,8 @@
 \item{\code{without}}{The names of terms to leave out.}
 \item{\code{quantiles}}{Probabilities, by default 0.05 and 0.95. Each adds a column such as \code{q0.05}.}
 \item{\code{exceed}}{Thresholds. Each adds the probability of a larger value, such as \code{p_above_12}.}
-\item{\code{outside}}{\code{"nan"} gives \code{NA} beyond the mesh, in place of an error.}
+\item{\code{outside}}{\code{"nan"} gives \code{NA} beyond the mesh. Otherwise a prediction fades to the
+trend beyond a default mesh, and is an error far beyond it, or outside a mesh that you gave.}
 \item{\code{uncertainty}}{Whether to add that of the parameters other than the coefficients.}
 \item{\code{chains}, \code{sweeps}}{For a model that is not Gaussian: how many simulations run, and how many
   steps each takes. More of either lowers the Monte Carlo error.}

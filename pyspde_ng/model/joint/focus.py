@@ -18,6 +18,7 @@ from pyspde_ng.model.parts import Parts
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.model.units import Parameters
 from pyspde_ng.tables import match_column
+from pyspde_ng.terms.field import Field
 
 if TYPE_CHECKING:
     from pyspde_ng.model.joint.model import JointModel
@@ -59,6 +60,14 @@ class Focus(Model):
 
     def on(self, sites: Sites) -> Model:
         return self.alike(self._joint.on(self._joint.sites.with_own(self._response, sites)))
+
+    @property
+    def coupled_fields(self) -> list[list[Field]]:
+        joint = self._joint
+        return [joint.fields] if joint.sites.joint.coupling else joint.coupled_fields
+
+    def with_meshes(self, meshes: Mapping[str, Any]) -> Model:
+        return self.alike(self._joint.with_meshes(meshes))
 
     def on_rows(self, rows: np.ndarray) -> Model:
         """Returns the joint model, which is the one to fit."""

@@ -10,6 +10,14 @@ test_that("errors have Python's classes and R's words", {
   expect_identical(conditionCall(error)[[3]], quote(far))
 })
 
+test_that("beyond a default mesh a prediction fades to the trend", {
+  skip_without_python()
+  fit <- spde_fit(rain ~ 1, complete, fixed = c(range = 4), engine = "native")
+  beyond <- data.frame(x = 30, y = 5)
+  expect_equal(predict(fit, beyond)$mean, coef(fit)[["Intercept"]], tolerance = 1e-3)
+  expect_true(is.na(predict(fit, beyond, outside = "nan")$mean))
+})
+
 test_that("a misspelt option is refused, with the right one", {
   fit <- the_fit()
   expect_error(update(fit, max.iterations = 5), "mean max_iterations", class = "pyspde_input_error")
