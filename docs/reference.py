@@ -17,6 +17,7 @@ import pyspde_ng as ng
 import r_bridge
 from pyspde_ng import rds
 from pyspde_ng.api.normality import NonGaussianity
+from pyspde_ng.sklearn import SpatialRegressor
 
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """\
@@ -28,7 +29,8 @@ Start at [`fit`](#fit), which returns a [`Fit`](#fit-class). `help()` shows the 
 example runs as it stands. [Fitting and checking](fitting.md) has what holds for all fits.
 
 Names are those under `import pyspde_ng as ng`, except for `r_bridge`, which is a package of its
-own, and `rds`, which needs `from pyspde_ng import rds`."""
+own; `rds`, which needs `from pyspde_ng import rds`; and `SpatialRegressor`, which is in
+`pyspde_ng.sklearn`."""
 
 _PARSER = NumpydocParser()
 _PARSER.add_section(Section("Examples", "examples"))  # as written, not cut into statements
@@ -51,6 +53,8 @@ def public() -> dict[str, Any]:
         for member, item in inspect.getmembers(owner):
             if member[0] != "_" and (is_function(item) or isinstance(item, property)):
                 found[f"{name}.{member}"] = item
+    found["SpatialRegressor"] = SpatialRegressor  # its other members are scikit-learn's
+    found |= {f"SpatialRegressor.{m}": getattr(SpatialRegressor, m) for m in ("fit", "predict")}
     bridge = {f"r_bridge.{name}": getattr(r_bridge, name) for name in r_bridge.__all__}
     return found | {name: item for name, item in bridge.items() if is_function(item)}
 
