@@ -24,10 +24,19 @@ _MODELS: dict[str, dict[str, Any]] = {
     "GAL": {"transform": "sqrt", "noise": "gal"},
     "Local": {"transform": "sqrt", "varying": _LOCAL, "error": "nig"},
 }
-_LEGEND = """
+_PRESSURE = """\
+1. Where heavy tails help: the errors of a pressure forecast (Pa) at 157 stations.
+They have both signs, so no transform applies, and a few places are far off together.
+Gauss is ordinary kriging, and NIG has a field with heavy tails."""
+_SCORES = """
+Each station is predicted from the others. crps is a mean absolute error of the whole predictive
+distribution, so lower is better. crps_diff is against Gauss, and coverage90 should be near 0.9."""
+_LEGEND = """\
 Gauss is ordinary kriging. The others are of the square root: tGauss is the usual baseline, NIG and
 GAL have heavy-tailed fields, and Local has variances that follow the data, and NIG errors."""
 _MESH: dict[str, Any] = {"max_edge": (1.0, 5), "cutoff": 0.4, "offset": (1, 8)}
+_PRESSURE_MESH: dict[str, Any] = {"max_edge": (0.6, 3), "cutoff": 0.15, "offset": (0.7, 5)}
+_QUICK_PRESSURE_MESH: dict[str, Any] = {"max_edge": (1.5, 5), "cutoff": 0.6, "offset": (0.7, 5)}
 _QUICK_MESH: dict[str, Any] = {"max_edge": (3, 10), "cutoff": 1.2, "offset": (1, 8)}
 
 
@@ -41,6 +50,34 @@ def _stations(offline: bool) -> tuple[Any, str, str]:
         except InputError as error:
             say(f"{error} Going on with April 1948, which has no elevation.")
     return precipitation.observed_april_1948(), "precip ~ 1", "April 1948"
+
+
+def _pressure(output: Path, quick: bool, how: dict[str, Any], progress: bool) -> None:
+    """Compares a Gaussian and a NIG field of data that suit the second."""
+    from pyspde_ng.datasets.pressure import forecast_errors
+
+    data = forecast_errors()
+    sizes = _QUICK_PRESSURE_MESH if quick else _PRESSURE_MESH
+    mesh = ng.mesh_2d(data[["lon", "lat"]], engine="builtin", **sizes)
+    options: dict[str, Any] = {"progress": progress, "max_iterations": 20 if quick else None} | how
+    fits = {
+        name: ng.fit("pressure ~ 1", data, mesh=mesh, noise=noise, engine="native", **options)
+        for name, noise in (("Gauss", "gaussian"), ("NIG", "nig"))
+    }
+    how = how | ({"sweeps": 4} if quick else {})
+    folds: int | str = 3 if quick else "loo"
+    table = ng.compare(fits, folds=folds, baseline="Gauss", progress=progress, **how)
+    ng.write_table(table, output / "pressure.csv")
+    print(_SCORES)
+    shown = table[["crps", "crps_diff", "crps_diff_se", "mae", "coverage90"]]
+    print(shown.rename_axis(None).to_string(float_format="{:.2f}".format), end="\n\n", flush=True)
+    panels = []
+    for name, fit in fits.items():
+        maps = fit.predict(fit.grid(30 if quick else 120), **how)
+        for what, (low, high) in {"mean": (-300, 700), "sd": (0, 250)}.items():
+            draw = partial(fit.plot_map, what, maps, vmin=low, vmax=high)
+            panels.append(files.titled(name, draw))
+    files.write_figure(panels, output / "pressure.png", 2)
 
 
 def run(
@@ -57,7 +94,7 @@ def run(
     workers: o.Workers = None,
     quiet: o.Quiet = False,
 ) -> None:
-    """Compare five models of US precipitation in January 1997. Needs no R."""
+    """Compare models of a pressure forecast's errors, and of US precipitation. Needs no R."""
     began, output = time.monotonic(), output.expanduser()
     if output.is_file():
         raise InputError(f"{output} is a file. Give a folder for the results.")
@@ -70,17 +107,22 @@ def run(
 
     import pandas as pd
 
+    how: dict[str, Any] = {"seed": seed, "workers": workers}
+    print(_PRESSURE, flush=True)
+    step("fitting and scoring both; a first run also compiles the kernels")
+    _pressure(output, quick, how, not quiet)
+
     data, formula, month = _stations(offline or quick)
     data = data.sample(500, random_state=0) if quick else data
     mesh = ng.mesh_2d(data[["lon", "lat"]], engine="builtin", **(_QUICK_MESH if quick else _MESH))
-    print(f"US precipitation (mm), {month}, from NCAR: {len(data):,} stations.")
-    print(f"Each model is {formula}, on {mesh.n:,} mesh nodes.{_LEGEND}", flush=True)
+    print(f"2. Where a transform does most: US precipitation (mm), {month}, from NCAR.")
+    print(f"Each model is {formula}, of {len(data):,} stations on {mesh.n:,} nodes.")
+    print(_LEGEND, flush=True)
 
-    how: dict[str, Any] = {"seed": seed, "workers": workers}
     short: dict[str, Any] = {"sweeps": 4 if quick else 12}
     fits: dict[str, ng.Fit] = {}
     for name, model in _MODELS.items():
-        step(f"fitting {name}" + "; a first run also compiles the kernels" * (not fits))
+        step(f"fitting {name}")
         settings: dict[str, Any] = model | how | ({"max_iterations": 20} if quick else {})
         fits[name] = ng.fit(
             formula, data, mesh=mesh, engine="native", progress=not quiet, **settings

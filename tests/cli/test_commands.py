@@ -216,6 +216,7 @@ def test_the_quick_demo_needs_no_r(run, tmp_path, monkeypatch):
     models = ["Gauss", "tGauss", "NIG", "GAL", "Local"]
     assert list(ng.read_table(folder / "comparison.rds").index) == models
     assert "eta" in ng.load(folder / "GAL.rds").params
+    assert ng.read_table(folder / "pressure.csv")["model"].tolist() == ["Gauss", "NIG"]
     assert (folder / "mean.png").read_bytes().startswith(PNG)
 
 
