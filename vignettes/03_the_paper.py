@@ -5,7 +5,7 @@
 # field, a Gaussian field for the square root (tGauss), a normal inverse Gaussian (NIG) field and a
 # generalised asymmetric Laplace (GAL) field. Each is fitted with and without a climate covariate.
 # This notebook repeats all sixteen fits, their cross-validation and the paper's figures.
-# [Vignette 2](02_nig_and_gal.md) introduces the NIG and GAL fields.
+# [Another vignette](02_nig_and_gal.md) introduces the NIG and GAL fields.
 #
 # The paper's covariate is PRISM, a gridded map of the normal climate, which we do not have.
 # `climatology`, each station's 1961–1990 mean for the month, stands in for it. **It is not PRISM.**
@@ -418,5 +418,5 @@ plt.show()
 # **It is the model.** On simulated data the chains cover about 90% in every fifth, and the PIT is
 # flat. On the real data the intervals are too wide where it is dry and much too narrow where it is
 # wet. The model's jumps are as likely in one place as in another, and it has one error variance,
-# whereas rain varies most where there is most of it. [Vignette 5](05_beyond_the_paper.md) lets the
+# whereas rain varies most where there is most of it. [A sequel](05_beyond_the_paper.md) lets the
 # variances follow the data.
