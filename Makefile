@@ -3,12 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := build/lowest
 
-.PHONY: demo test test-python test-lowest wheels r
+.PHONY: demo docs test test-python test-lowest wheels r
 
 # Needs no root and no R.
 demo: $(BIN)/pip
 	$(BIN)/pip install --quiet .
 	$(BIN)/pyspde-ng demo
+
+# Needs neither the package nor R. Open build/site/index.html.
+docs: $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile --requirement docs/site/requirements.txt
+	.ci/build-manual $(BIN)/python build/site
 
 # SYSTEM_PACKAGES=no keeps it from installing system packages.
 test: test-python
