@@ -22,6 +22,7 @@ from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.prepare import bind, read_sites
 
 RESULTS = Path(__file__).parent / "results"
+MANUAL = Path(__file__).parents[1] / "docs" / "performance.md"
 COORDS = ["lon", "lat"]
 #: Near the estimates for January 1997 on the 31k mesh.
 TYPICAL = {
@@ -46,9 +47,11 @@ TYPICAL = {
 pd.set_option("display.width", 160, "display.max_columns", 30, "display.precision", 4)
 
 
-@functools.cache
+stations = functools.cache(ng.datasets.us_precip)
+
+
 def january():
-    return ng.datasets.us_precip(1997, 1)
+    return stations(1997, 1)
 
 
 @functools.cache
@@ -59,9 +62,9 @@ def us_mesh(size):
     return ng.mesh_2d(january()[COORDS], (edge, 4), edge / 3, (1, 8), engine="builtin")
 
 
-def fit(size, noise, **options):
+def fit(size, noise, month=(1997, 1), **options):
     options = {"engine": "native", "progress": False} | options
-    return ng.fit("precip ~ 1", january(), mesh=us_mesh(size), noise=noise, **options)
+    return ng.fit("precip ~ 1", stations(*month), mesh=us_mesh(size), noise=noise, **options)
 
 
 def normal_crps(y, mean, sd):
@@ -91,7 +94,7 @@ def peak_megabytes():
 def median_time(function, repeats=9):
     with single_thread():
         function()
-        return float(np.median([timed(function)[1] for _ in range(repeats)]))
+        return float(np.median([cpu_timed(function)[1] for _ in range(repeats)]))
 
 
 def typical_state(data, mesh, noise, sweeps=3):
@@ -118,6 +121,32 @@ def bare_factorisation(size):
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     factor = analyze(matrix, mode="supernodal", ordering_method="metis")
     return median_time(lambda: factor.cholesky_inplace(matrix), 15)
+
+
+def publish(key, rows):
+    """Writes rows into the table that follows `<!-- key -->` in the manual's page on performance.
+
+    Each row is a list of cells. It replaces the row with the same first cell, or else is added.
+    """
+    lines = MANUAL.read_text().split("\n")
+    first = next(
+        k for k in range(lines.index(f"<!-- {key} -->"), len(lines)) if lines[k][:1] == "|"
+    )
+    end = lines.index("", first)
+    table = {line.split("|")[1].strip(): line for line in lines[first:end]}
+    table |= {cells[0]: f"| {' | '.join(cells)} |" for cells in rows}
+    MANUAL.write_text("\n".join([*lines[:first], *table.values(), *lines[end:]]))
+
+
+def median_and_worst(values, digits=2):
+    """As a cell of a table, to so many significant digits."""
+    median, worst = (float(f"{value:.{digits}g}") for value in (np.median(values), max(values)))
+    return f"{median:,g} ({worst:,g})"
+
+
+def cpu_timed(function, *arguments, **options):
+    start = time.process_time()
+    return function(*arguments, **options), time.process_time() - start
 
 
 def show(title, table):

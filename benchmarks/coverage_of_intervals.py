@@ -1,8 +1,12 @@
 """How often the 95% intervals hold the truth, over 100 simulated data sets for each noise.
 
+    python coverage_of_intervals.py [SITES]
+
 Every fit counts, converged or not. An interval that is missing counts as a miss.
 """
 
+import sys
+import time
 import warnings
 
 import loky
@@ -12,7 +16,7 @@ from common import show
 
 import pyspde_ng as ng
 
-DATA_SETS, SITES = 100, 1000
+DATA_SETS, SITES = 100, int(sys.argv[1]) if sys.argv[1:] else 1000
 TRUTH = {"kappa": 1.0, "sigma": 4.0, "mu": 2.0, "sigma_eps": 0.5}
 ETA = {"nig": 0.5, "gal": 0.8}
 
@@ -21,10 +25,17 @@ def trial(mesh, sites, noise, seed):
     warnings.simplefilter("ignore", ng.ConvergenceWarning)
     truth = TRUTH | {"eta": ETA[noise]}
     data = sites.assign(z=ng.simulate(mesh, sites, noise, **truth, seed=seed))
+    start = time.process_time()
     fit = ng.fit("z ~ 1", data, mesh=mesh, noise=noise, seed=seed, workers=1, progress=False)
     table, truth = fit.summary(), pd.Series(truth | {"Intercept": 0.0})
     covered = (table["lower"] <= truth[table.index]) & (truth[table.index] <= table["upper"])
-    return {**covered, "converged": fit.converged, "iterations": fit.trace[".iteration"].max()}
+    sampled = {"sampled": bool(fit.penalty), "iterations": fit.trace[".iteration"].max()}
+    return {
+        **covered,
+        "converged": fit.converged,
+        **sampled,
+        "seconds": time.process_time() - start,
+    }
 
 
 def main():

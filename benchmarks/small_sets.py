@@ -50,6 +50,16 @@ def simulated(kind, seed, sites=None):
     return table[:sites], table[sites:]
 
 
+def extreme():
+    """300 values of a rough log-normal field."""
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 100, (300, 2))
+    root = np.linalg.cholesky(np.exp(-cdist(xy, xy) / 25) + 0.05 * np.eye(300))
+    return pd.DataFrame(
+        {"x": xy[:, 0], "y": xy[:, 1], "z": np.exp(1.5 * root @ rng.normal(size=300))}
+    )
+
+
 def from_r(package, name, table):
     """A data set of an installed R package."""
     code = (
