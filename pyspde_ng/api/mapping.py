@@ -297,7 +297,8 @@ class RowMapper(Mapper):
             means = pd.Series(values).groupby(regions.of_rows(effect, model.data)).mean()
             return regions.draw(effect, means.index, means.array, label, ax, **style)
         along = model.effects[0].variable(model.data) if model.effects else None
-        along = pd.Series(np.arange(1, len(values) + 1), name="row") if along is None else along
+        if not isinstance(along, pd.Series):  # there is no term, or it has several variables
+            along = pd.Series(np.arange(1, len(values) + 1), name="row")
         return effects.values(along, values, label, ax, **style)
 
 

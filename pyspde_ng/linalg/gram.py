@@ -19,8 +19,18 @@ class Gram:
         self.lower = sparse.csr_array(sparse.tril(whole if more is None else whole + more))
         self.lower.sort_indices()
         self._start = pattern.indptr.astype(np.int64)
-        lower = self.lower.indptr, self.lower.indices
-        self._place = _places(self._start, pattern.indices, *lower, self._pair_start[-1])
+        self._index = pattern.indices
+
+    def _places(self, first: int, last: int) -> np.ndarray:
+        """Of the pairs in a run of rows."""
+        lower, starts = (self.lower.indptr, self.lower.indices), self._pair_start
+        return _places(
+            self._start[first : last + 1], self._index, *lower, starts[last] - starts[first]
+        )
+
+    @functools.cached_property
+    def _place(self) -> np.ndarray:
+        return self._places(0, len(self._start) - 1)
 
     def assemble(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """The product's entries on `lower`, from the entries of T."""
@@ -35,7 +45,7 @@ class Gram:
         first, last, _ = rows.indices(len(self._start) - 1)
         starts = self._pair_start[first : last + 1]
         products = _products(self._start[first : last + 1], values, starts[-1] - starts[0])
-        index = self._place[starts[0] : starts[-1]].astype(np.int64), starts - starts[0]
+        index = self._places(first, last).astype(np.int64), starts - starts[0]
         return sparse.csr_array((products, *index), shape=(last - first, self.lower.nnz))
 
     @functools.cached_property
@@ -62,11 +72,14 @@ def _places(
     place, k = np.empty(pairs, np.uint32), 0
     for row in range(len(start) - 1):
         for a in range(start[row], start[row + 1]):
-            entry = lower_start[index[a]]
+            entry, end = lower_start[index[a]], lower_start[index[a] + 1]
             for b in range(start[row], a + 1):
                 while lower_index[entry] != index[b]:
                     entry += 1
-                    if entry >= lower_start[index[a] + 1]:
+                    # A term that acts everywhere is tied to all nodes, too many to step through.
+                    while entry + 32 < end and lower_index[entry + 32] <= index[b]:
+                        entry += 32
+                    if entry >= end:
                         raise ValueError("a row's columns are not in increasing order")
                 place[k] = entry
                 k += 1

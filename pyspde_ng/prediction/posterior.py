@@ -173,6 +173,9 @@ class Interpolation:
     A large area has too many pairs, so given the `problem` it is kept as a node of its own.
     """
 
+    #: The length of the runs of points, where several models must go in step.
+    run: int | None = None
+
     def __init__(self, points: Points, problem: Problem | None = None) -> None:
         self.points, basis, self._averages = points, points.basis, None
         if problem is not None and (wide := problem.are_wide(basis)).any():
@@ -204,7 +207,8 @@ class Interpolation:
 
     def chunks(self, width: int) -> list[slice]:
         """Runs of points whose arrays, `width` wide, stay in the cache."""
-        size = max(1, 200_000 // width)
+        pairs = int(np.diff(self._basis.indptr).max(initial=0)) ** 2 // 50
+        size = self.run or max(1, 200_000 // max(width, pairs))
         count = self._basis.shape[0] // self.points.submodels
         return [slice(k, k + size) for k in range(0, count, size)]
 

@@ -22,10 +22,12 @@ EFFECTS = Registry[type[Effect]](
         "ar1": "series.Ar1",
         "areal": "areal.Areal",
         "iid": "iid.Iid",
+        "interact": "several.Interact",
         "ou": "series.Ou",
         "rw1": "walk.Rw1",
         "rw2": "walk.Rw2",
         "s": "spline.Spline",
+        "shrink": "several.Shrink",
     },
 )
 
