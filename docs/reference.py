@@ -51,6 +51,8 @@ def public() -> dict[str, Any]:
     for name, owner in sorted(classes.items(), key=lambda pair: issubclass(pair[1], Exception)):
         found[name] = owner
         for member, item in inspect.getmembers(owner):
+            if owner is ng.Blend and (item is getattr(ng.Fit, member, None) or not item.__doc__):
+                continue  # its entry is Fit's, or it only refuses
             if member[0] != "_" and (is_function(item) or isinstance(item, property)):
                 found[f"{name}.{member}"] = item
     found["SpatialRegressor"] = SpatialRegressor  # its other members are scikit-learn's

@@ -12,6 +12,8 @@ from pyspde_ng.errors import ConvergenceWarning, DataWarning, InputError, Moment
 if TYPE_CHECKING:
     from pyspde_ng import datasets
     from pyspde_ng.api.auto import auto
+    from pyspde_ng.api.blended_model import Blend
+    from pyspde_ng.api.blending import blend
     from pyspde_ng.api.comparison import compare
     from pyspde_ng.api.fitted_model import Fit
     from pyspde_ng.api.fitting import fit, load
@@ -25,9 +27,11 @@ if TYPE_CHECKING:
     from pyspde_ng.tables import read_table, write_table
 
 _HOMES = {
+    "Blend": "api.blended_model",
     "Fit": "api.fitted_model",
     "Mesh": "mesh",
     "auto": "api.auto",
+    "blend": "api.blending",
     "compare": "api.comparison",
     "fit": "api.fitting",
     "fit_many": "api.many",
@@ -46,6 +50,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Blend",
     "ConvergenceWarning",
     "DataWarning",
     "Fit",
@@ -54,6 +59,7 @@ __all__ = [
     "MomentWarning",
     "__version__",
     "auto",
+    "blend",
     "compare",
     "datasets",
     "fit",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyspde_ng import arguments
+from pyspde_ng.api.blended_model import Blend
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.api.validating import FOLD_SWEEPS
 from pyspde_ng.errors import InputError
@@ -15,7 +16,7 @@ from pyspde_ng.prediction.folds import divide, groups_of
 
 
 def compare(
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, Fit | Blend],
     folds: Any = 10,
     seed: int | None = 0,
     *,
@@ -39,7 +40,7 @@ def compare(
     Parameters
     ----------
     fits
-        The fits by name. All are of the same rows, in the same order.
+        The fits or blends by name. All are of the same rows, in the same order.
     folds
         The number of random folds, a label for each row, or "loo" to leave out one site at a time.
     seed
@@ -88,7 +89,7 @@ def compare(
     if (
         not isinstance(fits, Mapping)
         or not fits
-        or not all(isinstance(f, Fit) for f in fits.values())
+        or not all(isinstance(f, Fit | Blend) for f in fits.values())
     ):
         raise InputError('Give the fits by name, as in compare({"tGauss": a, "GAL": b}).')
     baseline = next(iter(fits)) if baseline is None else baseline
@@ -129,7 +130,7 @@ def compare(
     common = np.all([result.sites["pit"].notna() for result in results.values()], axis=0)
     rows = [
         crossval.summarise(result, results[baseline], common)
-        | {"engine": fits[name].engine, "note": result.note}
+        | {"engine": fits[name]._result.engine, "note": result.note}
         for name, result in results.items()
     ]
     return pd.DataFrame(rows, index=pd.Index(list(fits), name="model"))

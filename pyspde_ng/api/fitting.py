@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from pyspde_ng.api import options
+from pyspde_ng.api.blended_model import Blend
 from pyspde_ng.api.engines import by_inla, draft_from, taken_by, warn_of_outcome
 from pyspde_ng.api.fitted_model import Fit
 from pyspde_ng.arguments import ByResponse, typed
 from pyspde_ng.engines import native
 from pyspde_ng.engines.options import Estimation, Execution
 from pyspde_ng.errors import InputError
-from pyspde_ng.files import fits
+from pyspde_ng.files import blends
 from pyspde_ng.inla_import.spde_as_mesh import with_spdes_read
+from pyspde_ng.prediction.mixture import Mixture
 from pyspde_ng.progress import bar
 
 
@@ -233,19 +235,19 @@ def _announce(line: str) -> None:
 
 
 @typed()
-def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:
-    """Opens a saved fit, also after R has saved it again. Needs no R, and runs no code from it.
+def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Any:
+    """Opens a saved fit or blend, also after R has saved it again. Needs no R, and runs no code.
 
     Parameters
     ----------
     path
-        An .rds file from `Fit.save`, of this release or an earlier one.
+        An .rds file from `Fit.save` or `Blend.save`, of this release or an earlier one.
     max_bytes
         How far the compressed file may expand. Raise it for a very large fit.
 
     Returns
     -------
-    Fit
+    Fit or Blend
         The same as the one that was saved.
 
     See Also
@@ -260,4 +262,5 @@ def load(path: str | os.PathLike[str], *, max_bytes: int | None = None) -> Fit:
     >>> len(ng.load("fit.rds").data)
     148
     """
-    return Fit(fits.read(path, max_bytes))
+    saved = blends.read_either(path, max_bytes)
+    return Blend(saved) if isinstance(saved, Mixture) else Fit(saved)

@@ -1,6 +1,6 @@
 """The predicting methods of a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +29,9 @@ SWEEPS = 64
 
 class Predicting(Focusing):
     """Predictions, joint draws and averages, at points or on a grid."""
+
+    #: From a target to the table of `predict`.
+    _summarise: Callable[..., pd.DataFrame] = staticmethod(predict.predict)
 
     def grid(self, cells: int = CELLS, *, outline: Any = None) -> "xarray.Dataset":
         """A regular grid over the sites, to predict on.
@@ -87,7 +90,7 @@ class Predicting(Focusing):
         return frame, grid
 
     def _variants(self, uncertainty: Any, seed: int, result: Result | None = None) -> list[Result]:
-        result = result or self._result
+        result = (result or self._result).widened()
         return plausible(result, seed) if arguments.flag("uncertainty", uncertainty) else [result]
 
     def _target(
@@ -230,7 +233,7 @@ class Predicting(Focusing):
         limits.check("The prediction", limits.VALUES, fewer, points=size, columns=columns)
         self._check_chains(how, len(frame), levels=columns)
         target = self._target(frame, of, outside, uncertainty, how.seed, is_drawn=False)
-        table = predict.predict(target, how, quantiles, exceed)
+        table = self._summarise(target, how, quantiles, exceed)
         if grid is not None:
             return grid.restore(table)
         model = self._result.model

@@ -12,6 +12,7 @@ from pyspde_ng.api.predicting import Predicting
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import adequacy, crossval, loo, sampling
 from pyspde_ng.prediction.folds import divide, groups_of, kept_together
+from pyspde_ng.prediction.sampling import Sampling
 from pyspde_ng.results.checks import Line, run_checks
 from pyspde_ng.results.result import Result
 
@@ -101,6 +102,22 @@ class Validating(Predicting):
             replace(result, model=model), (which, str(blocks), isinstance(by, str) and by)
         )
 
+    def _on_folds(
+        self,
+        result: Result,
+        fold: np.ndarray,
+        how: Sampling,
+        refit: bool,
+        label: str,
+        forward: bool,
+    ) -> crossval.Validation:
+        return crossval.cross_validate(result, fold, how, refit, label, None, forward)
+
+    def _on_groups(
+        self, result: Result, group: np.ndarray, how: Sampling, label: str
+    ) -> crossval.Validation:
+        return loo.leave_one_out(result, group, how, label)
+
     def _validate(
         self,
         label: str,
@@ -124,7 +141,7 @@ class Validating(Predicting):
         key = (fold.tobytes(), forward, seed, refit, holding.key, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, int(np.bincount(fold[fold >= 0]).max()), levels=1)
-            made = crossval.cross_validate(result, fold, how, refit, label, None, forward)
+            made = self._on_folds(result, fold, how, refit, label, forward)
             sampling.warn_of_disagreement(made.doubtful, made.sites.index)
             self._validations[key] = made
         words = [f"{fold.max() + 1} folds", *[f"blocks of {blocks}"] * (blocks is not None)]
@@ -141,7 +158,7 @@ class Validating(Predicting):
         key = ("loo", group.tobytes(), how.seed, holding.key, how.chains, how.sweeps)
         if key not in self._validations:
             self._check_chains(how, len(group) // loo.FOLDS + 1, levels=1)
-            self._validations[key] = loo.leave_one_out(result, group, how, label)
+            self._validations[key] = self._on_groups(result, group, how, label)
         return self._remember(self._validations[key], "leave-one-out")
 
     def cross_validate(

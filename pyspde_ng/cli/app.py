@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pyspde_ng._version import __version__
-from pyspde_ng.cli import auto, compare, demo, doctor, fit, from_inla, mesh, predict, to_inla
+from pyspde_ng.cli import auto, blend, compare, demo, doctor, fit, from_inla, mesh, predict, to_inla
 from pyspde_ng.cli.console import say
 from pyspde_ng.errors import InputError
 
@@ -33,7 +33,7 @@ app = typer.Typer(
     epilog=_EXAMPLES,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in (auto, fit, predict, compare, mesh, from_inla, to_inla, demo, doctor):
+for _module in (auto, blend, fit, predict, compare, mesh, from_inla, to_inla, demo, doctor):
     _name = _module.__name__.rpartition(".")[2].replace("_", "-")
     app.command(_name, epilog=_module.EXAMPLES)(_module.run)
 

@@ -15,6 +15,7 @@ import numpy as np
 from pyspde_ng.engines.pilot import pilot_fit
 from pyspde_ng.engines.remeshing import remeshed, resolution, spacings_of
 from pyspde_ng.formula import sides
+from pyspde_ng.inference.gaussian import TOLERANCE
 from pyspde_ng.linalg import patterns
 from pyspde_ng.mesh import mesh_2d
 from pyspde_ng.model.model import Model
@@ -47,6 +48,8 @@ class Draft(NamedTuple):
     chosen: tuple[str, ...] = ()
     #: The model on the default mesh of the first release, if the mesh was chosen here.
     released: Model | None = None
+    #: How near the maximum an exact fit must come, in standard errors.
+    tolerance: float = TOLERANCE
 
     def as_released(self) -> "Draft":
         return Draft(self.released or self.model)

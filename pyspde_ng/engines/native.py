@@ -71,7 +71,9 @@ def _fit(draft: Draft, options: Estimation, how: Execution) -> Result:
         identification.check_terms(model, free)
         detrend = options.method == "plain" and model.sites.far_from_zero
         search = _Search(problem, given, free, options, how, detrend)
-        model, estimate = separation.in_order(model, search.run(guess), draft.chosen, options.start)
+        model, estimate = separation.in_order(
+            model, search.run(guess, draft.tolerance), draft.chosen, options.start
+        )
         indistinct = separation.indistinct(model, estimate, free)
         indistinct = loadings.undetermined(model.problem, estimate, free) or indistinct
     options = replace(options, max_iterations=options.iterations_for(size))
@@ -103,11 +105,11 @@ class _Search:
         #: The same for each field whose heavy tails are likely, but not clear.
         self.doubtful: dict[str, float] = {}
 
-    def run(self, guess: np.ndarray) -> Estimate:
+    def run(self, guess: np.ndarray, tolerance: float) -> Estimate:
         problem, simple, given = self.problem, self.simple, self.given
         guess, free = guess[self.shared], self.free[self.shared]
         if problem.is_deterministic:
-            return self._exact(starts.search(simple, guess, free, gaussian.TOLERANCE))
+            return self._exact(starts.search(simple, guess, free, tolerance))
 
         first = starts.from_gaussian(problem, starts.initial(simple, guess), given)
         self.how.runner.prepare(mcem.warm_up, problem, first)

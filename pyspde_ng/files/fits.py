@@ -115,6 +115,7 @@ def to_list(result: Result) -> rds.RList:
         "disagreement": result.disagreement,
         "gaussian_limit": bool(result.gaussian_limits),
         "indistinct": result.indistinct,
+        "widening": result.widening,
         "index": _index_to_r(model.data.index),
         "sides": {key: predictor.side.saved for key, predictor in model.predictors.items()},
         "fingerprint": _fingerprint(model),
@@ -211,6 +212,7 @@ def _from_list(saved: dict[str, Any], version: int) -> Result:
         posterior=state["posterior"],
         options=options,
         candidates=_candidates(saved.get("candidates")),
+        widening=float(state.get("widening", 1.0)),
     )
 
 
@@ -223,10 +225,10 @@ def write(result: Result, path: str | os.PathLike[str], request: str | None = No
     saved = to_list(result)
     if request is not None:
         saved["request"] = request
-    rds.write(_checked(path), saved)
+    rds.write(checked_path(path), saved)
 
 
-def _checked(path: Any) -> str | os.PathLike[str]:
+def checked_path(path: Any) -> str | os.PathLike[str]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f'A {type(path).__name__} is not a path. Give one, such as "fit.rds".')
     return path
@@ -235,7 +237,11 @@ def _checked(path: Any) -> str | os.PathLike[str]:
 def read(
     path: str | os.PathLike[str], max_bytes: int | None = None, request: str | None = None
 ) -> Result:
-    saved = rds.read(_checked(path), max_bytes=max_bytes)
+    return from_contents(rds.read(checked_path(path), max_bytes=max_bytes), path, request)
+
+
+def from_contents(saved: Any, path: str | os.PathLike[str], request: str | None = None) -> Result:
+    """The fit in what was read from that path."""
 
     def is_fit(item: Any) -> bool:
         return (

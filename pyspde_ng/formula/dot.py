@@ -13,7 +13,7 @@ def has_dot(formula: str) -> bool:
     return any(piece[0] == "." for piece, _ in pieces(sides.split(formula)[1]))
 
 
-def _spelled(column: Any) -> str:
+def spelled(column: Any) -> str:
     if "`" in (name := str(column)):
         raise InputError(
             f"The dot would take in {name!r}, which has a backtick. Rename that column."
@@ -24,7 +24,7 @@ def _spelled(column: Any) -> str:
 def expanded(formula: str, columns: Sequence[Any]) -> str:
     """Returns the formula with the sum of those columns in place of each dot on its right side."""
     left, right = sides.split(formula)
-    total = " + ".join(map(_spelled, columns)) or "1"
+    total = " + ".join(map(spelled, columns)) or "1"
     is_first_term = re.match(r"\.\s*($|[-+])", right)
     parts = [
         piece[0]

@@ -68,7 +68,11 @@ def _for_tails(model: Model, wide: bool) -> str:
 
 
 def _coverage(result: Result, how: Sampling) -> Line:
-    sites = _held_out(result, how).dropna(subset="pit")
+    return coverage(result, _held_out(result, how))
+
+
+def coverage(result: Result, held_out: pd.DataFrame) -> Line:
+    sites = held_out.dropna(subset="pit")
     order = np.lexsort((sites["mean"], sites["q0.05"] + sites["q0.95"]))
     covered, fifth = np.abs(sites["pit"].to_numpy()[order] - 0.5) <= NOMINAL / 2, len(order) // 5
     parts = covered, covered[: max(fifth, 1)], covered[-max(fifth, 1) :]

@@ -41,7 +41,7 @@ def as_in_python(
     if "prediction" in own and "newdata" in options:
         new, asked = options.pop("newdata"), _taken(fit.predict, options)
         options["prediction"] = fit.predict(new, **asked)
-        if isinstance(other := options.get("other"), ng.Fit):
+        if isinstance(other := options.get("other"), ng.Fit | ng.Blend):
             options["other_prediction"] = other.predict(new, **asked)
     return options | {
         name: _indexed(fit, name, table)

@@ -60,6 +60,10 @@ def auto(options: dict[str, Any]) -> ng.Fit:
     return _called(ng.auto, options)
 
 
+def blend(options: dict[str, Any]) -> ng.Blend:
+    return _called(ng.blend, options)
+
+
 def mesh(points: Any, coords: Any, options: Options) -> ng.Mesh:
     if isinstance(points, pd.DataFrame) and (coords is not None or points.shape[1] != 2):
         names = list(find_coordinates(points, coords))
@@ -210,6 +214,7 @@ TASKS: dict[str, Callable[..., Any]] = {
     for task in (
         fit,
         auto,
+        blend,
         mesh,
         predict,
         total,

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 import pyspde_ng as ng
-from pyspde_ng.files import fits
+from pyspde_ng.files import blends, fits
 from pyspde_ng.mesh import as_mesh, is_mesh_list, mesh_to_r_list
+from pyspde_ng.prediction.mixture import Mixture
 from pyspde_ng.r_session.wording import in_r_terms
 from pyspde_ng.results.result import Result
 from pyspde_ng.terms.adjacency import Numbered
@@ -19,7 +20,7 @@ from pyspde_ng.terms.adjacency import Numbered
 if TYPE_CHECKING:
     import xarray
 
-_latest_fit: dict[bytes, Result] = {}
+_latest_fit: dict[bytes, Result | Mixture] = {}
 
 
 def from_r(value: Any) -> Any:
@@ -51,14 +52,14 @@ def from_r(value: Any) -> Any:
     return value
 
 
-def _opened(path: str) -> ng.Fit:
+def _opened(path: str) -> ng.Fit | ng.Blend:
     """R sends a fit anew with each call. The latest is held, so that its chains are kept too."""
     with open(path, "rb") as file:
         digest = hashlib.file_digest(file, "sha256").digest()
     if digest not in _latest_fit:
         _latest_fit.clear()
-        _latest_fit[digest] = ng.load(path, max_bytes=sys.maxsize)._result
-    return ng.Fit(_latest_fit[digest])
+        _latest_fit[digest] = blends.read_either(path, sys.maxsize)
+    return ng.Blend(held) if isinstance(held := _latest_fit[digest], Mixture) else ng.Fit(held)
 
 
 def numbered_from_one(table: pd.DataFrame) -> pd.DataFrame:
@@ -105,9 +106,12 @@ def cells_for_r(result: "xarray.Dataset", grid: "xarray.Dataset") -> pd.DataFram
 
 def to_r(value: Any) -> Any:
     """What `rds.write` can write."""
-    if isinstance(value, ng.Fit):
-        saved = fits.to_list(value._result)
-        saved["message"] = in_r_terms(saved["message"])
+    if isinstance(value, ng.Fit | ng.Blend):
+        if isinstance(value, ng.Blend):
+            saved = blends.to_list(value._mixture)
+        else:
+            saved = fits.to_list(value._result)
+            saved["message"] = in_r_terms(saved["message"])
         if (tried := saved["candidates"]) is not None:
             worded = {name: tried[name].map(in_r_terms) for name in ("note", "arguments")}
             saved["candidates"] = tried.assign(**worded)

@@ -24,7 +24,7 @@ _PHRASES = {
     "mesh_2d()": "spde_mesh()",
     **{
         f"{owner}{name}()": f"spde_{name}()"
-        for name in ("auto", "check", "compare", "cross_validate", "grid", "jumps", "loo")
+        for name in ("auto", "blend", "check", "compare", "cross_validate", "grid", "jumps", "loo")
         for owner in ("ng.", "fit.", "")
     },
 }

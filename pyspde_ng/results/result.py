@@ -1,7 +1,7 @@
 """A fitted model, as data."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,8 @@ class Result:
     options: dict = field(default_factory=dict)
     #: The models that `auto` chose this one from.
     candidates: pd.DataFrame | None = None
+    #: The factor on the sds of new predictions that stands for the parameters' uncertainty.
+    widening: float = 1.0
 
     @classmethod
     def of(cls, model: Model, estimate: Estimate, **more: object) -> "Result":
@@ -101,6 +103,26 @@ class Result:
             simpler = problem.with_gaussian_noise(limits)
             return simpler, theta[problem.positions(simpler)], free
         return problem, theta, free
+
+    @functools.cached_property
+    def scales(self) -> np.ndarray:
+        """Marks the logarithms that set the sizes of the terms and of the error."""
+        problem, out = self.model.problem, np.zeros(len(self.linear), bool)
+        for key, (block, _) in problem.members.items():
+            may_vanish = block.link == "log" and "lower" in block.harmless and not block.needs
+            out[problem.blocks[key].start :][:1] |= may_vanish or block.name in (
+                "sigma",
+                "sigma_eps",
+            )
+        return out
+
+    @functools.cached_property
+    def _widened(self) -> "Result":
+        return replace(self, linear=self.linear + np.log(self.widening) * self.scales, widening=1.0)
+
+    def widened(self) -> "Result":
+        """The fit as it predicts new rows. Scaling all sds alike keeps a Gaussian model's mean."""
+        return self if self.widening == 1 else self._widened
 
     @functools.cached_property
     def harmless(self) -> np.ndarray:

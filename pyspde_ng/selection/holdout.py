@@ -15,6 +15,7 @@ from scipy import spatial, stats
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.prediction.estimable import Estimable
 from pyspde_ng.prediction.folds import (
+    NEVER,
     divide,
     make_folds,
     make_groups,
@@ -24,6 +25,8 @@ from pyspde_ng.prediction.folds import (
 
 FOLDS = 10
 MOST_SCORED = 10_000
+#: From so many rows on, a few of the folds tell models apart well enough.
+MANY_ROWS, FEW_FOLDS = 20_000, 4
 FEWEST_BLOCKS = 20
 _MEASURED = 2000  # points, for each distribution of distances
 #: Other folds must match the distances so much better than the first, which are the least noisy.
@@ -93,5 +96,9 @@ def holdout(sites: Sites, new: np.ndarray | None, seed: int) -> Holdout:
             if (found := mismatch(other[0])) < least:
                 least, (fold, unit, words) = found, other
     fold = renumbered(Estimable(sites.trend_design, sites.observation()).keeping_rare_rows(fold))
-    scored = _some(len(fold), MOST_SCORED, seed) & (fold >= 0)
-    return Holdout(fold, scored, unit[scored], f"{fold.max() + 1} {words}")
+    words, most = f"{fold.max() + 1} {words}", MOST_SCORED
+    if len(fold) >= MANY_ROWS:
+        fold, words = np.where(fold < FEW_FOLDS, fold, NEVER), f"{FEW_FOLDS} of {words}"
+        most = most * FOLDS // FEW_FOLDS
+    scored = _some(len(fold), most, seed) & (fold >= 0)
+    return Holdout(fold, scored, unit[scored], words)

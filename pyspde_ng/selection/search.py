@@ -1,70 +1,100 @@
 """Forward selection, from the cheapest models to the dearest."""
 
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
-from pyspde_ng.selection.candidates import Candidate, Choices
+from pyspde_ng import deadline
+from pyspde_ng.selection.allowance import Allowance
+from pyspde_ng.selection.candidates import Candidate
+from pyspde_ng.selection.choices import Choices, Step
 from pyspde_ng.selection.trials import Judge, Trial
 
-#: A model that needs Monte Carlo takes at least so many times as long as its Gaussian parent.
-SLOWER = 6
-#: The share of the time that is kept for such models, if that is enough for one.
-RESERVE = 0.45
-#: Heavy tails seldom gain more than this factor, unless they remain after a transform.
-WITHIN_REACH = 1.2
-#: Scores candidates, and gives up on those that are not done at that reading of `time.time`.
-Run = Callable[[Sequence[Candidate], float], list[Trial]]
-#: From a trial to its next steps by name, and the time at which they must end.
-Neighbours = Callable[[Trial], tuple[dict[str, Candidate], float]]
+#: Heavy tails gain up to so many times what the shape of the law alone does, since they also keep
+#: an outlier from spoiling its neighbours' predictions.
+BEYOND_SHAPE = 3
+LIGHT = "not tried: the residuals' tails are too light for it to gain"
+#: Fits and scores candidates, each from the trial beside it.
+Run = Callable[[Sequence[tuple[Candidate, Trial]]], list[Trial]]
 
 
-class _Search:
-    def __init__(self, judge: Judge, run: Run) -> None:
-        self._judge, self._run = judge, run
-        self.trials: dict[Candidate, Trial] = {}
+class Search:
+    def __init__(
+        self,
+        given: Trial,
+        choices: Choices,
+        judge: Judge,
+        allowance: Allowance,
+        run: Run,
+        is_saved: Callable[[Candidate], bool],
+    ) -> None:
+        self._given, self._choices, self._judge = given, choices, judge
+        self._allowance, self._run, self._is_saved = allowance, run, is_saved
+        self._trials = {given.candidate: given}
 
-    def attempt(self, candidates: Iterable[Candidate], end: float) -> None:
-        if fresh := [c for c in dict.fromkeys(candidates) if c not in self.trials]:
-            self.trials |= {trial.candidate: trial for trial in self._run(fresh, end)}
+    @property
+    def _leader(self) -> Trial:
+        return self._judge.leader([*self._trials.values()])
 
-    def climb(self, neighbours: Neighbours) -> None:
-        """Takes the best step again and again. One that has once gained nothing is dropped."""
-        useless: set[str] = set()
-        last = None
-        while (current := self._judge.leader([*self.trials.values()])) is not last:
-            last, (steps, end) = current, neighbours(current)
-            steps = {name: candidate for name, candidate in steps.items() if name not in useless}
-            self.attempt(steps.values(), end)
-            useless |= {n for n, c in steps.items() if not self.trials[c].score < current.score}
+    def _attempt(self, parent: Trial, steps: list[Step], refusal: str = "") -> list[Step]:
+        """Returns the steps that gain, the best first."""
+        steps, tasks = self._choices.allowed(parent.candidate, steps), []
+        made = {replace(parent.candidate, **step): step for step in steps}
+        for candidate in (each for each in made if each not in self._trials):
+            note = refusal or self._allowance.refusal(candidate, parent, self._is_saved(candidate))
+            self._trials[candidate] = Trial(candidate, 0.0, note=note)
+            tasks += [] if note else [(candidate, parent)]
+        for trial in self._run(tasks):
+            self._trials[trial.candidate] = trial
+            self._allowance.settle(trial)
+        gains = [c for c in made if self._judge.leads(self._trials[c], parent)]
+        return [made[c] for c in sorted(gains, key=lambda c: self._trials[c].score)]
+
+    def _stage(self, parent: Trial, steps: list[Step]) -> None:
+        """Tries each step alone, and then the two best together if both gain."""
+        if len(gains := self._attempt(parent, steps)) > 1:
+            best, second = gains[:2]
+            if both := _together(best, second):
+                self._attempt(self._trials[replace(parent.candidate, **best)], [both])
+
+    def _can_gain(self, start: Trial, best: Trial) -> bool:
+        """Whether heavy tails on the start might make it the best."""
+        hope = start.score * (1 - BEYOND_SHAPE * start.tail_gain)
+        if (name := start.candidate.transform) in ("log", "boxcox"):  # which give way to the root
+            root, own = (self._trials.get(Candidate(each)) for each in ("sqrt", name))
+            hope *= root.score / own.score if root and own else 1
+        return start.has_heavy_tails and (best.held_out is None or hope < best.score)
+
+    def _tails(self) -> None:
+        """They go on the best model, and on the one as given, since a transform may have won only
+        by standing in for them. Beside interactions their chains would be several times slower."""
+        best, trials = self._leader, [*self._trials.values()]
+        first = self._judge.leader([t for t in trials if not t.candidate.interacting])
+        starts = [first] if first is self._given else [first, self._given]
+        starts = [start for start in starts if self._can_gain(start, best)]
+        for start in starts:
+            self._attempt(start, self._choices.tails(start.candidate))
+        if not starts:
+            self._attempt(first, self._choices.tails(first.candidate), LIGHT)
+        elif (best := self._judge.chosen([*self._trials.values()])).candidate.is_sampled:
+            self._attempt(best, self._choices.tails(best.candidate))
+
+    def trials(self, report: Callable[[float], None]) -> list[Trial]:
+        """The first is the model as it was given. `report` gets the share that is done."""
+        stages = self._choices.stages
+        for k, stage in enumerate(stages):
+            best = self._leader
+            with suppress(deadline.OutOfTime):
+                self._stage(best, stage(best))
+            report((k + 1) / (len(stages) + 2))
+        self._tails()
+        return [*self._trials.values()]
 
 
-def search(choices: Choices, judge: Judge, run: Run, end: float) -> list[Trial]:
-    """The first is the model as it was given."""
-    state, plain, reserve = _Search(judge, run), Candidate(), RESERVE * (end - time.time())
-
-    def structures(trial: Trial) -> tuple[dict[str, Candidate], float]:
-        return choices.structures(trial.candidate), end - reserve * (
-            SLOWER * trial.seconds < reserve
-        )
-
-    state.attempt([plain, *choices.transforms(plain).values()], end)
-    state.climb(structures)
-    given, best = state.trials[plain], judge.chosen([*state.trials.values()])
-    gaussian = {*state.trials}
-
-    def tails(trial: Trial) -> dict[str, Candidate]:
-        steps = choices.tails(trial.candidate, best.has_heavy_tails or trial is given)
-        if trial.candidate in gaussian:
-            return steps
-        return steps | {"alpha": replace(trial.candidate, alpha=best.candidate.alpha)}
-
-    # A transform or a varying variance may have won only by standing in for heavy tails.
-    near = best.has_heavy_tails or given.score < WITHIN_REACH * best.score
-    starts = [best, given] if given.has_heavy_tails and near else [best]
-    for trial in starts:
-        if time.time() + SLOWER * trial.seconds > end:
-            state.attempt(tails(trial).values(), 0.0)
-    state.attempt([step for trial in starts for step in tails(trial).values()], end)
-    state.climb(lambda trial: ({} if trial.candidate in gaussian else tails(trial), end))
-    return [*state.trials.values()]
+def _together(first: Step, second: Step) -> Step:
+    """Nothing, if they exclude each other."""
+    if first.keys() == second.keys() == {"variance"}:
+        return {"variance": "level + spread"}
+    if first.keys() == second.keys() == {"slopes"}:
+        return {"slopes": tuple(sorted(first["slopes"] + second["slopes"]))}
+    return {} if first.keys() & second.keys() or "family" in first | second else second

@@ -44,6 +44,7 @@ read_pyspde <- function(path) {
   fit <- tryCatch(readRDS(path), error = function(e) {
     pyspde_stop(path, " is not a whole .rds file: ", conditionMessage(e))
   })
+  if (is.list(fit) && identical(fit[["format"]], "pyspde_ng_blend")) return(fit)
   if (!is.list(fit) || !identical(fit[["format"]], "pyspde_ng_fit")) {
     pyspde_stop(path, " is not a pyspde-ng fit. readRDS() opens tables and meshes.")
   }
@@ -129,6 +130,17 @@ pyspde_independent <- function(fit) {
   known <- sub("[.]p?cor_eps$", "", grep("[.]p?cor_eps$", rownames(fit$parameters), value = TRUE))
   is_pair <- matrix(pairs %in% known, length(names))
   names[rowSums(is_pair | t(is_pair)) == 0]
+}
+
+print.pyspde_blend <- function(x, digits = 4, ...) {
+  pyspde_check_printing(digits, ...)
+  tried <- x$candidates
+  shown <- tried[order(-tried$weight)[seq_len(sum(tried$weight > 0))], ]
+  writeLines(c(sprintf("%s: a blend of %d of %d models", x$settings$formula, nrow(shown), nrow(tried)),
+               sprintf("%d rows, weighed on %s", nrow(x$data), tried$validation[1])))
+  print(data.frame(weight = round(shown$weight, 2), crps = shown$crps, row.names = shown$model),
+        digits = digits)
+  invisible(x)
 }
 
 coef.pyspde_fit <- function(object, ...) {
@@ -436,7 +448,7 @@ to_pyspde <- function(x) {
   path <- tempfile(fileext = ".rds")
   on.exit(unlink(path))
   saveRDS(pyspde_zoned(x), path, compress = FALSE)
-  if (inherits(x, "pyspde_fit")) return(ng$load(path))
+  if (inherits(x, c("pyspde_fit", "pyspde_blend"))) return(ng$load(path))
   if (inherits(x, c("fm_mesh_2d", "inla.mesh"))) return(ng$read_mesh(path))
   values <- reticulate::import("pyspde_ng.r_session.values", convert = FALSE)
   values$numbered_from_one(ng$read_table(path))
@@ -447,7 +459,7 @@ from_pyspde <- function(x) {
   if (!inherits(x, "python.builtin.object")) return(x)
   path <- tempfile(fileext = ".rds")
   on.exit(unlink(path))
-  if (any(grepl("^pyspde_ng[.].*[.]Fit$", class(x)))) {
+  if (any(grepl("^pyspde_ng[.].*[.](Fit|Blend)$", class(x)))) {
     x$save(path)
     return(read_pyspde(path))
   }

@@ -2,8 +2,11 @@
 
 is_fit <- function(x) inherits(x, "pyspde_fit")
 
+is_model <- function(x) inherits(x, c("pyspde_fit", "pyspde_blend"))
+
+# Python refuses what a blend cannot do.
 check_fit <- function(fit) {
-  if (!is_fit(fit)) {
+  if (!is_model(fit)) {
     pyspde_stop("`fit` is of class ", class(fit)[1], ". Give the result of spde_fit() or spde_auto().")
   }
 }
@@ -54,10 +57,10 @@ spde_compare <- function(..., seed = NULL) {
   fits <- options <- list()
   for (k in seq_along(given)) {
     item <- given[[k]]
-    if (is_fit(item)) {
+    if (is_model(item)) {
       label <- if (is.language(written[[k]])) deparse1(written[[k]]) else ""
       fits <- c(fits, stats::setNames(list(item), if (nzchar(labels[k])) labels[k] else label))
-    } else if (is.list(item) && length(item) && all(vapply(item, is_fit, NA))) {
+    } else if (is.list(item) && length(item) && all(vapply(item, is_model, NA))) {
       fits <- c(fits, item)
     } else if (nzchar(labels[k]) && !(is.list(item) && is.object(item))) {
       options <- c(options, given[k])

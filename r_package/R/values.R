@@ -2,7 +2,7 @@
 
 # Applying this twice changes nothing more, so a fit can keep its arguments in this form.
 for_python <- function(x, name = "argument") {
-  if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_grid", "pyspde_nb"))) return(x)
+  if (is.null(x) || inherits(x, c("pyspde_fit", "pyspde_blend", "pyspde_grid", "pyspde_nb"))) return(x)
   if (name == "neighbours" && is_graph(x)) return(as_nb(x))
   if (is_raster(x)) return(as_grid(x))
   if (inherits(x, "inla.spde")) {
@@ -57,7 +57,7 @@ as_table <- function(x) {
 
 # Each fit travels in a file of its own, as ng.load() reads it, without what only R uses.
 with_fits_as_files <- function(x, folder) {
-  if (inherits(x, "pyspde_fit")) {
+  if (is_model(x)) {
     dir.create(folder, showWarnings = FALSE)
     path <- tempfile("fit", folder, ".rds")
     response <- x[["focus"]]

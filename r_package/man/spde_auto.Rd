@@ -1,9 +1,9 @@
 \name{spde_auto}
 \alias{spde_auto}
 \title{Choose a Model}
-\description{Tries transforms, anisotropy, other smoothness, more fields, varying variances and heavy
-tails, and scores each model on the same held-out sites. It returns the simplest that no other beats
-by more than a standard error.}
+\description{Tries transforms and families; smooths, shrinkage and interactions of the formula's
+covariates; anisotropy, more fields, varying variances and heavy tails. It scores each model on the
+same held-out sites, and takes a richer one only if it clearly beats the simpler ones.}
 \usage{
 spde_auto(formula, data, coords = NULL, newdata = NULL, ..., seed = NULL,
           na.action = getOption("na.action"), subset = NULL, weights = NULL)
@@ -17,14 +17,17 @@ spde_auto(formula, data, coords = NULL, newdata = NULL, ..., seed = NULL,
 }
 \section{Options}{
 \describe{
-\item{\code{budget}}{The time in seconds, which by default grows with the data from 90 for 500 rows.}
+\item{\code{budget}}{The time in seconds. By default the work is limited by the size of the data, and
+  not by the clock.}
+\item{\code{checkpoint}}{A folder that keeps each candidate as it is done. The same call resumes.}
 \item{\code{workers}}{The number of local processes that fit candidates.}
 \item{\code{progress}}{Whether a long run reports its progress.}
 }
 }
 \value{A fit, as from \code{\link{spde_fit}}. Its data frame \code{candidates} has a row for each
 model that was tried, with its \code{crps} and the \code{arguments} that give it. A seed repeats the
-choice as long as no candidate runs out of time.}
+choice, unless a \code{budget} runs out.}
+\seealso{\code{\link{spde_blend}} mixes the candidates.}
 \examples{
 if (spde_available()) withAutoprint({
   set.seed(1)

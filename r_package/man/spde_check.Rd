@@ -16,7 +16,7 @@ spde_loo(fit, ...)
 spde_cross_validate(fit, folds = 10, ..., seed = NULL)
 }
 \arguments{
-\item{fit}{From \code{\link{spde_fit}} or \code{\link{spde_auto}}.}
+\item{fit}{From \code{\link{spde_fit}}, \code{\link{spde_auto}} or \code{\link{spde_blend}}.}
 \item{folds}{The number of random folds, or a label for each fitted row.}
 \item{...}{The options below, by name. \code{spde_check} takes \code{seed} and \code{workers} alone.}
 \item{seed}{For folds, one is by default drawn from R's generator. Otherwise the default is 0.}

@@ -4,7 +4,7 @@
 \description{Scores fits of the same rows on the same folds, on the response's original scale.}
 \usage{spde_compare(..., seed = NULL)}
 \arguments{
-\item{...}{Fits, or a list of them, and then the options below, by name.}
+\item{...}{Fits or blends, or a list of them, and then the options below, by name.}
 \item{seed}{By default one is drawn from R's generator.}
 }
 \section{Options}{

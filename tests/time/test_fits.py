@@ -191,4 +191,5 @@ def test_auto_scores_forecasts_when_they_are_asked_for():
     held = {"alpha": 2, "noise": "gaussian", "error": "gaussian", "mesh": mesh()}
     best = ng.auto(FORMULA, data(), new=at_days(14, 15), **held, **QUIET)
     assert set(best.candidates["validation"]) == {"forecasts of the last 6 times"}
-    assert best.candidates["crps"].notna().tolist() == [True, True]
+    assert best.candidates["crps"]["as given"] > 0
+    assert best.candidates["note"]["anisotropic"].startswith("dropped")
