@@ -9,6 +9,7 @@ It needs R with gstat, and for `weather` with RandomFields.
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 import satellite
 import small_sets
-from common import held_out_crps, january, normal_crps, show, timed
+from common import held_out_crps, january, normal_crps, show
 
 import pyspde_ng as ng
 
@@ -39,8 +40,15 @@ def by_gstat(given, new):
     return normal_crps(new["z"], kriged["var1.pred"], np.sqrt(kriged["var1.var"]))
 
 
+def chosen(formula, data, **options):
+    """The fit, and its CPU seconds on one core."""
+    start = time.process_time()
+    best = ng.auto(formula, data, workers=1, progress=False, **options)
+    return best, time.process_time() - start
+
+
 def scores(formula, given, new, **baseline):
-    best, seconds = timed(ng.auto, formula, given, new=new, progress=False)
+    best, seconds = chosen(formula, given, new=new)
     print(best.candidates.iloc[:, :6].to_string(), best, sep="\n", file=sys.stderr, flush=True)
     y, plain = new[formula.split()[0]], ng.fit(formula, given, engine="native", **baseline)
     return {
@@ -60,10 +68,10 @@ def named(name):
         return scores("z ~ 1", *(small_sets.xyz(t, "X", "Y", "rainfall") for t in tables))
     if name == "weather":  # too small to split: these are scores by leave-one-out
         data = small_sets.real()["weather pressure"]
-        best, seconds = timed(ng.auto, "z ~ 1", data, progress=False)
+        best, seconds = chosen("z ~ 1", data)
         print(best.candidates.iloc[:, :6].to_string(), best, sep="\n", file=sys.stderr)
         fits = {"auto": best, "baseline": ng.fit("z ~ 1", data, engine="native")}
-        row = ng.compare(fits, folds="loo", progress=False)["crps"].to_dict()
+        row = ng.compare(fits, folds="loo", workers=1, progress=False)["crps"].to_dict()
         model = best.candidates["chosen"].idxmax()
         return row | {"sites": len(data), "seconds": seconds, "model": model}
     if name == "january":

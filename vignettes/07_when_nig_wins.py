@@ -70,8 +70,10 @@ plt.show()
 # ## Letting `auto` choose
 #
 # One call makes this comparison, and others. Here `crps_diff` is taken from the winner. Neither
-# another smoothness nor a direction gains what heavy tails do.
+# another smoothness nor a direction gains what heavy tails do, and a model that fits no better than
+# a simpler one is not even scored. The scores are a little higher than those above, since they
+# allow for parameters that have seen the held-out sites.
 
 # %%
 best = ng.auto("pressure ~ 1", data)
-print(best.candidates[["crps", "crps_diff", "crps_diff_se", "seconds", "chosen"]])
+print(best.candidates[["crps", "crps_diff", "crps_diff_se", "seconds", "chosen"]].dropna())
