@@ -181,7 +181,8 @@ def assess(
     )
     unsettled |= unresolved > 0.1 * (basis**2).sum(axis=1)
 
-    weakest = basis[:, [np.argmax(share_error / np.maximum(share, LEAST_SHARE))]]
+    doubtful = np.argsort(-share_error / np.maximum(share, LEAST_SHARE))
+    weakest = basis[:, doubtful[:1]].sum(axis=1, keepdims=True)  # zero, if all parameters are held
     rest = information.rest @ weakest
     length = np.sqrt((rest.T @ given_v @ rest).item())
 
