@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from pyspde_ng.core.problem import Problem
 from pyspde_ng.inference import gaussian, starts
@@ -94,7 +94,7 @@ def _is_superfluous(problem: Problem, estimate: Estimate, free: np.ndarray, name
         return False
     is_known = problem.is_deterministic and np.isfinite(estimate.log_likelihood)
     highest = estimate.log_likelihood if is_known else best(whole)
-    return bool(2 * (highest - best(whole.without(name))) < stats.chi2.isf(LEVEL, count))
+    return bool(2 * (highest - best(whole.without(name))) < scipy.stats.chi2.isf(LEVEL, count))
 
 
 def _message(ranges: dict[str, float]) -> str:

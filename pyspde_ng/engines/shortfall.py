@@ -1,7 +1,7 @@
 """Why a fit has not converged, and what to do about it."""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from pyspde_ng.engines.options import Estimation
 from pyspde_ng.inference.estimate import Estimate
@@ -46,7 +46,8 @@ def shortfall(result: Result, estimate: Estimate, options: Estimation) -> str:
 
 def _for_extremes(model: Model) -> str:
     for own in (own for own in model.by_response.values() if own.family.has_error):
-        if own.settings.transform is None and own.y.min() >= 0 and stats.skew(own.y) > _SKEWED:
+        can_transform = own.settings.transform is None and own.y.min() >= 0
+        if can_transform and scipy.stats.skew(own.y) > _SKEWED:
             transform = "log" if own.y.all() else "sqrt"
             return (
                 f'{own.sites.response!r} is skewed and not negative: give transform="{transform}"'

@@ -25,8 +25,9 @@ class Beta(Likelihood):
     in_inla = Law("beta", (Hyper("phi", {"precision": 1}),))
 
     def _shapes(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        within, precision = predictor.clip(-200, 200), self.values["precision"]
-        return precision * special.expit(within), precision * special.expit(-within)
+        odds = np.exp(predictor.clip(-200, 200))
+        b = self.values["precision"] / (1 + odds)
+        return odds * b, b
 
     def check(self, name: str, y: np.ndarray) -> None:
         remedy = 'Divide percentages by 100. For successes in trials, give family="binomial"'
@@ -34,7 +35,8 @@ class Beta(Likelihood):
 
     def log_density(self, y: np.ndarray, predictor: np.ndarray) -> np.ndarray:
         a, b = self._shapes(predictor)
-        return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - special.betaln(a, b)
+        scale = special.gammaln(a) + special.gammaln(b) - special.gammaln(self.values["precision"])
+        return (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - scale
 
     def slopes(self, y: np.ndarray, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (a, b), precision = self._shapes(predictor), self.values["precision"]

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import signal, sparse
+import scipy
+from scipy import sparse
 
 from pyspde_ng.core.block import Block
 from pyspde_ng.core.elements import Elements
@@ -163,10 +164,10 @@ class BoundAutoregressive(BoundOperator):
     def solve(self, x: np.ndarray, transposed: bool = False) -> np.ndarray:
         out = self._by_step(self._base.solve(x, transposed))
         if transposed:
-            out = np.flip(signal.lfilter([1], [1, -self._rho], np.flip(out, -2), axis=-2), -2)
+            out = np.flip(scipy.signal.lfilter([1], [1, -self._rho], np.flip(out, -2), axis=-2), -2)
         out[..., 1:, :] /= self._gain
         if not transposed:
-            out = signal.lfilter([1], [1, -self._rho], out, axis=-2)
+            out = scipy.signal.lfilter([1], [1, -self._rho], out, axis=-2)
         return out.reshape(x.shape)
 
     @property

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy import special, stats
+from scipy import special
 
 from pyspde_ng.plots.canvas import axes, plain
 
@@ -25,7 +26,8 @@ def qq(residuals: np.ndarray, ax: Axes | None, **style: Any) -> Axes:
 def pit(values: np.ndarray, bins: int, ax: Axes | None, **style: Any) -> Axes:
     """A histogram, and the band that holds 95% of the bars of independent uniform values."""
     ax = axes(ax)
-    low, high = np.array(stats.binom.interval(0.95, len(values), 1 / bins)) * bins / len(values)
+    counts = scipy.stats.binom.interval(0.95, len(values), 1 / bins)
+    low, high = np.array(counts) * bins / len(values)
     style.setdefault("edgecolor", "white")
     ax.hist(values, bins, range=(0, 1), density=True, **style)
     ax.axhspan(low, high, color="0.3", alpha=0.2, linewidth=0)

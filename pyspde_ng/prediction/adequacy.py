@@ -6,7 +6,7 @@ they fail about one in twenty data sets that follow the model.
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from pyspde_ng.linalg.threads import single_thread
 from pyspde_ng.model.model import Model
@@ -38,7 +38,7 @@ def _held_out(result: Result, how: Sampling) -> pd.DataFrame:
 def _departure(covered: np.ndarray, slack: float) -> int:
     """1 for intervals that are too wide, −1 for too narrow, and else 0."""
     gap = covered.mean() - NOMINAL
-    chance = stats.binomtest(int(covered.sum()), len(covered), NOMINAL).pvalue
+    chance = scipy.stats.binomtest(int(covered.sum()), len(covered), NOMINAL).pvalue
     return int(np.sign(gap)) * (abs(gap) > slack and chance < LEVEL)
 
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, stats
+import scipy
+from scipy import sparse
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula import dot
@@ -77,7 +78,7 @@ class Trees(NamedTuple):
         forest = regressor()(
             count, min_samples_leaf=LEAF, max_features=FEATURE_SHARE, random_state=seed % 2**32
         )
-        trees = [each.tree_ for each in forest.fit(inputs, stats.rankdata(y)).estimators_]
+        trees = [each.tree_ for each in forest.fit(inputs, scipy.stats.rankdata(y)).estimators_]
         roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
         nodes = (
             (np.maximum(t.feature, -1), t.threshold, t.children_left + r, t.children_right + r)

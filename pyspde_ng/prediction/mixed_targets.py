@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.prediction import predict, targets
@@ -146,7 +146,7 @@ class MixedTarget(Target):
 
 def _levels(draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Returns uniform numbers with the ranks of each point's draws. Ties are spread at random."""
-    low, high = (stats.rankdata(draws, method, axis=1) for method in ("min", "max"))
+    low, high = (scipy.stats.rankdata(draws, method, axis=1) for method in ("min", "max"))
     return (low - 1 + (high - low + 1) * rng.random(draws.shape)) / draws.shape[1]
 
 

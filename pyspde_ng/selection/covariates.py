@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from pyspde_ng.errors import InputError
 from pyspde_ng.formula.calls import split_at
@@ -76,12 +76,12 @@ def _bend(x: np.ndarray, residuals: np.ndarray) -> float:
     more, left = fits[1][1][2] - 2, len(x) - fits[1][1][2]
     if min(more, left) < 1:
         return 1.0
-    return float(stats.f.sf((straight - bent) / more / (bent / left), more, left))
+    return float(scipy.stats.f.sf((straight - bent) / more / (bent / left), more, left))
 
 
 def go_together(x: np.ndarray, y: np.ndarray) -> bool:
     """Whether their correlation is beyond chance."""
-    return bool(np.ptp(x) and np.ptp(y) and stats.pearsonr(x, y).pvalue < LEVEL)
+    return bool(np.ptp(x) and np.ptp(y) and scipy.stats.pearsonr(x, y).pvalue < LEVEL)
 
 
 def bending(covariates: list[Covariate], rows: np.ndarray, residuals: np.ndarray) -> list[str]:

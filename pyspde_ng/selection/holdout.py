@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import spatial, stats
+import scipy
+from scipy import spatial
 
 from pyspde_ng.model.sites import Sites
 from pyspde_ng.prediction.estimable import Estimable
@@ -89,7 +90,7 @@ def holdout(sites: Sites, new: np.ndarray | None, seed: int) -> Holdout:
 
         # A prediction's sd grows about as the root of the distance.
         def mismatch(fold: np.ndarray) -> float:
-            return stats.wasserstein_distance(wanted**0.5, _gaps(sites.xy, fold, seed) ** 0.5)
+            return scipy.stats.wasserstein_distance(wanted**0.5, _gaps(sites.xy, fold, seed) ** 0.5)
 
         least = _BETTER * mismatch(fold)
         for other in designs:

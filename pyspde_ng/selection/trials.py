@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from pyspde_ng.prediction.unseen import HeldOut
 from pyspde_ng.results.result import Result
@@ -93,7 +94,7 @@ class Trial:
     @property
     def is_left_skewed(self) -> bool:
         z = self.residuals
-        return z is not None and bool(stats.skew(z) < -2 * np.sqrt(6 / len(z)))
+        return z is not None and bool(scipy.stats.skew(z) < -2 * np.sqrt(6 / len(z)))
 
     @property
     def tail_gain(self) -> float:
@@ -102,7 +103,7 @@ class Trial:
             return np.inf
         z, count = np.sort(z - z.mean()) / z.std(), len(z)
         own = z @ (2 * np.arange(count) + 1 - count) / count / (count - 1)
-        normal = z * (2 * special.ndtr(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
+        normal = z * (2 * special.ndtr(z) - 1) + 2 * scipy.stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
         return float(1 - own / normal.mean())
 
     @property
@@ -111,7 +112,7 @@ class Trial:
         if (z := self.residuals) is None:
             return True
         least = max(TAIL_GAIN, TAIL_NOISE / np.sqrt(len(z)))
-        return bool(stats.kurtosis(z) > 2 * np.sqrt(24 / len(z)) and self.tail_gain > least)
+        return bool(scipy.stats.kurtosis(z) > 2 * np.sqrt(24 / len(z)) and self.tail_gain > least)
 
     @property
     def complexity(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from pyspde_ng.formula.variables import Levels, Variable, is_numeric
 from pyspde_ng.terms.effect import Saved
@@ -23,7 +23,7 @@ class Numbers:
         if not saved:
             x = as_numbers(values)
             knots, first = np.unique(np.sort(x), return_index=True)
-            ranks = (stats.rankdata(np.sort(x))[first] - 0.5) / len(x)
+            ranks = (scipy.stats.rankdata(np.sort(x))[first] - 0.5) / len(x)
             kept = np.unique(np.linspace(0, len(knots) - 1, _KNOTS).round().astype(int))
             moments = np.array([x.mean(), x.std() or 1.0])
             saved = {"knots": knots[kept], "ranks": ranks[kept], "moments": moments}

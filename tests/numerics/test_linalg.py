@@ -114,8 +114,9 @@ def test_patch_precisions(alpha, size, changing):
 
 
 def test_the_gram_map_refuses_unsorted_columns():
+    gram = Gram(sparse.csr_array((np.ones(3), [2, 1, 0], [0, 3]), shape=(1, 3)))
     with pytest.raises(ValueError, match="increasing order"):
-        Gram(sparse.csr_array((np.ones(3), [2, 1, 0], [0, 3]), shape=(1, 3)))
+        gram.assemble(np.ones(3), np.ones(1))
 
 
 @pytest.mark.parametrize(
