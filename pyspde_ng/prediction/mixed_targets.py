@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -98,15 +99,14 @@ class MixedTarget(Target):
         assert self._features is not None
         guides = (self._laws(self._guide, k, how) for k in ("observation", self._kind))
         for rows, observed, asked in zip(self._runs, *guides, strict=True):
-            wide, narrow = (np.transpose([*map(g.quantile, GUIDING)]) for g in (observed, asked))
-            laws = []
+            wide, laws = _guiding(observed), []
             for forest in self._forests:
                 guiding = wide if forest.is_guided else None
                 inputs = self._features(self._frame.iloc[rows], self._xy[rows], guiding)
                 laws.append(Atoms(forest.quantiles(inputs, ATOMS)))
             if self._kind == "mean":
-                share = np.ptp(narrow, axis=1) / np.maximum(np.ptp(wide, axis=1), 1e-300)
-                laws = [law.narrowed(np.minimum(share, 1)) for law in laws]
+                share = _share_of_spread(asked, observed)
+                laws = [law.narrowed(share) for law in laws]
             yield laws
 
     def laws(self, how: Sampling) -> Iterator[tuple[slice, list]]:
@@ -142,6 +142,19 @@ class MixedTarget(Target):
                 for k, (law, own) in enumerate(zip(next(forests), each, strict=True), fits):
                     out[:, member == k] = law.at(own)
             yield rows, out
+
+
+def _guiding(law: Any) -> np.ndarray:
+    return np.transpose([*map(law.quantile, GUIDING)])
+
+
+def _share_of_spread(mean: Any, observation: Any) -> np.ndarray:
+    """By the sds, since a count's quantiles can coincide. Quantiles serve where there is no sd."""
+    laws = mean, observation
+    spreads = np.sqrt([law.moments()[1] for law in laws])
+    if not (has_sd := np.isfinite(spreads).all(axis=0)).all():
+        spreads = np.where(has_sd, spreads, [np.ptp(_guiding(law), axis=1) for law in laws])
+    return np.minimum(spreads[0] / np.maximum(spreads[1], 1e-300), 1)
 
 
 def _levels(draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -87,6 +87,21 @@ def test_a_forests_draws_depend_as_the_fields_do():
     assert abs(alike[0][2]) < 0.3
 
 
+def test_a_forests_probability_is_as_much_surer_than_an_outcome_as_the_fields():
+    pytest.importorskip("sklearn")
+    data = DATA.assign(z=1 * (DATA.z > DATA.z.quantile(0.85)))
+    options = {"family": "binomial", "forest": True, "mesh": mesh(), "alpha": 2} | QUIET
+    mixed = ng.blend("z ~ b", data, noise="gaussian", anisotropic=False, **options)._mixture
+    alone = ng.Blend(replace(mixed, weights=np.eye(len(mixed.names))[-1]))
+    found, wanted = (
+        model.predict(data, "mean")["sd"] / model.predict(data, "observation")["sd"]
+        for model in (alone, ng.Fit(mixed.fits[mixed.guide].result))
+    )
+    assert mixed.names[-1].startswith("forest")
+    assert found.count() > 20
+    np.testing.assert_allclose(found.dropna(), wanted[found.notna()], rtol=1e-6)
+
+
 def test_a_forest_has_the_quantiles_of_its_leaves():
     pytest.importorskip("sklearn")
     rng = np.random.default_rng(2)
