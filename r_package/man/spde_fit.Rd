@@ -23,7 +23,8 @@ spde_fit(formula, data, coords = NULL, ..., seed = NULL,
   \code{(1 | g)} and \code{(x | g)}; \code{iid(g)}; the spline \code{s(x)}; the series \code{ar1(t)},
   \code{ou(t)}, \code{rw1(t)} and \code{rw2(t)}; and \code{areal(id)} for regions.
   A list of formulas gives a model of several responses: see below.}
-\item{data}{A data frame, a tibble, or an sf table of points or, for \code{areal}, of polygons.
+\item{data}{A data frame, a tibble, or an sf table of points or polygons. A field is averaged over
+  a polygon, and \code{areal} takes its neighbours from them.
   Factors get treatment contrasts, with a warning where \code{lm} would use others. Times with no
   zone are in the session's.}
 \item{coords}{The two columns of coordinates, as \code{c("x", "y")} or \code{~ x + y}. By default
