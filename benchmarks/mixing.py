@@ -69,7 +69,7 @@ def main():
                         "crps": crps * model.sites.response_unit,
                     }
                 )
-    show("RowLaws", pd.DataFrame(rows))
+    show("Mixing", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -132,11 +132,15 @@ def test_the_priors_give_inlas_posterior_mode(saved, name):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_family_gives_inlas_coefficients(saved, name):
-    fit, _ = carried(saved(name), progress=False)
+    # With t errors a standard error is simulated, with an sd of 7%. A mean of five has 3%.
+    seeds = range(5 if name == "student" else 1)
+    fits = [carried(saved(name), progress=False, seed=seed)[0] for seed in seeds]
     theirs = rds.read(saved(name))["result"]["summary.fixed"]
-    gap = (fit.params[["Intercept", "e"]].to_numpy() - theirs["mean"]) / theirs["sd"]
-    assert np.abs(gap).max() < 0.3
-    assert fit.summary().loc["e", "se"] == pytest.approx(theirs["sd"].iloc[1], rel=0.1)
+    for fit in fits:
+        gap = (fit.params[["Intercept", "e"]].to_numpy() - theirs["mean"]) / theirs["sd"]
+        assert np.abs(gap).max() < 0.3
+    se = np.mean([fit.summary().loc["e", "se"] for fit in fits])
+    assert se == pytest.approx(theirs["sd"].iloc[1], rel=0.1)
 
 
 def test_the_priors_of_series_and_regions_are_read(saved):
