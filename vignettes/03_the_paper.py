@@ -11,7 +11,7 @@
 # `climatology`, each station's 1961–1990 mean for the month, stands in for it. **It is not PRISM.**
 # If you have PRISM, add it as a column in `stations` below, and name that column in `COVARIATE`.
 #
-# A full run takes about 50 minutes on one core. Every result is saved in `paper/` as it
+# A full run takes about 40 minutes on one core. Every result is saved in `paper/` as it
 # finishes, and the fits have checkpoints, so a run that is stopped goes on where it was. Remove
 # that folder after changing the data or the settings.
 
@@ -234,8 +234,8 @@ print(pd.DataFrame(ratios).T.astype(float).rename_axis(["covariate", "month", "m
 #
 # - **The ranking is the paper's.** The square-root model has the best CRPS in every setting.
 #   Without the covariate, NIG and GAL beat the Gaussian model, by much in January and little in
-#   June. NIG's CRPS is below the paper's in both months. GAL's equals the paper's to the digits
-#   that it prints; January's has a Monte Carlo error of 0.1.
+#   June. NIG's CRPS is below the paper's in both months. GAL's is close to the paper's;
+#   January's has a Monte Carlo error of 0.1.
 # - **The square-root estimates are close to the paper's; the plain Gaussian ones are not.** Ours
 #   maximise the exact likelihood, and agree with the independent implementation. The paper's
 #   intercepts of 3 to 5 mm lie far below the data's mean, and its standardised variances are well
